@@ -1,0 +1,124 @@
+# Everything is built twice: build/ for use, and build/sanitize/ with ASan and UBSan for the tests.
+
+PYTHON ?= /usr/bin/python3
+CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2 -fstack-protector-strong
+OUT ?= build
+JOBS := -j$(shell nproc)
+MAKEFLAGS += --no-print-directory
+
+PACKAGES := gcc make pkg-config libre-dev librem-dev libxml2-dev libsqlite3-dev libssl-dev \
+	libopencore-amrwb-dev libvo-amrwbenc-dev sqlite3 espeak-ng \
+	libcmocka-dev python3 python3-pytest python3-pytest-xdist libxml2-utils \
+	sip-tester kamailio kamailio-sqlite-modules kamailio-xml-modules \
+	clang-format clang-tidy black flake8 mypy shellcheck
+
+# Expanded late, so that `make deps demo` asks pkg-config after `deps` has installed it.
+library_flags = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags libre librem libxml-2.0)) \
+	-DLIBRE_VERSION=$(subst .,,$(shell pkg-config --modversion libre))
+LIBRARY_FLAGS = $(eval LIBRARY_FLAGS := $(library_flags))$(LIBRARY_FLAGS)
+# libre.pc leaves out the definitions that its headers need.
+SOURCE_FLAGS = -std=c11 -D_GNU_SOURCE -Isrc $(LIBRARY_FLAGS) \
+	-DHAVE_INTTYPES_H -DHAVE_STDBOOL_H -DHAVE_INET6 -DUSE_OPENSSL -DRELEASE
+WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes \
+	-Wformat=2 -Wundef -Wvla -Wwrite-strings -Wno-missing-field-initializers $(WERROR)
+SANITIZE := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
+
+objects = $(patsubst %.c,$(OUT)/obj/%.o,$(wildcard $(addsuffix /*.c,$(1))))
+MIGRATIONS := $(sort $(wildcard db/*.sql))
+COMMON := $(call objects,src/base src/libre src/wire)
+STORE := $(call objects,src/store) $(OUT)/obj/migrations.o
+SIP := $(call objects,src/sip)
+CORE := $(COMMON) $(STORE) $(SIP) $(call objects,src/media src/call)
+CORE_LIBRARIES := -lre -lxml2 -lsqlite3 -pthread
+
+PROGRAMS := $(OUT)/mcpttd $(OUT)/mcpttctl $(OUT)/mcptt-client
+MODULES := $(patsubst modules/%,$(OUT)/modules/%.so,$(wildcard modules/*))
+UNIT_TESTS := $(patsubst test/unit/%.c,$(OUT)/test/%,$(wildcard test/unit/test_*.c))
+C_FILES = $(shell find src modules test -name '*.[ch]')
+
+.PHONY: all deps demo test sanitize test-programs bench lint format clean
+.SECONDARY:
+.SECONDEXPANSION:
+.DELETE_ON_ERROR:
+
+all: $(PROGRAMS) $(MODULES)
+
+# `make -j deps demo` must still install before it builds.
+AFTER_DEPS := $(filter deps,$(MAKECMDGOALS))
+
+deps:
+	@etc/install-packages.sh $(PACKAGES)
+
+demo: $(AFTER_DEPS)
+	@$(MAKE) -s $(JOBS) all
+	@etc/demo.sh build
+
+test: sanitize
+	@$(MAKE) -s $(JOBS) all
+	@for unit in $(UNIT_TESTS:$(OUT)/%=build/sanitize/%); do $$unit || exit; done
+	$(PYTHON) -B -m pytest -c test/pytest.ini -n 4 test
+
+sanitize: $(AFTER_DEPS)
+	@$(MAKE) -s $(JOBS) OUT=build/sanitize CFLAGS='$(SANITIZE)' all test-programs
+
+test-programs: $(UNIT_TESTS) $(OUT)/modules/test-clock.so
+
+bench: $(AFTER_DEPS)
+	@$(MAKE) -s $(JOBS) all
+	$(PYTHON) -B test/bench/bench.py $(BENCH_FLAGS)
+
+lint: $(AFTER_DEPS)
+	clang-format --dry-run --Werror $(C_FILES)
+	@$(MAKE) -s $(JOBS) OUT=build/strict WERROR=-Werror all test-programs
+	@$(MAKE) -s $(JOBS) $(patsubst %.c,build/tidy/%.ok,$(filter %.c,$(C_FILES)))
+	black --quiet --check --diff --line-length 100 test
+	flake8 --max-line-length 100 --extend-ignore E203 test
+	mypy --strict --cache-dir build/mypy test/bench
+	shellcheck .ci/run etc/*.sh src/store/*.sh
+
+build/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES))
+	@mkdir -p $(@D)
+	clang-tidy --quiet $< -- $(SOURCE_FLAGS) 2>$@.log || { cat $@.log; exit 1; }
+	@touch $@
+
+format:
+	clang-format -i $(C_FILES)
+	black --quiet --line-length 100 test
+
+clean:
+	rm -rf build
+
+$(OUT)/obj/%.o: %.c Makefile | $(AFTER_DEPS)
+	@mkdir -p $(@D)
+	$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(CFLAGS) $(if $(filter src/%,$<),,-fPIC) -MMD -MP -c $< -o $@
+
+$(OUT)/obj/migrations.o: src/store/embed.sh src/store/migrations.h $(MIGRATIONS) | $(AFTER_DEPS)
+	@mkdir -p $(@D)
+	src/store/embed.sh $(MIGRATIONS) > $(@:.o=.c)
+	$(CC) -Isrc $(CFLAGS) -c $(@:.o=.c) -o $@
+
+# -rdynamic: modules call the core, and libre must find the functions that src/libre replaces.
+LINK = $(CC) $(CFLAGS) $(LDFLAGS) -rdynamic $^ -o $@
+
+$(OUT)/mcpttd: $(call objects,src/daemon) $(CORE)
+	$(LINK) $(CORE_LIBRARIES)
+
+$(OUT)/mcpttctl: $(call objects,src/ctl) $(COMMON) $(STORE)
+	$(LINK) $(CORE_LIBRARIES) -lcrypto
+
+$(OUT)/mcptt-client: $(call objects,src/client) $(COMMON) $(SIP)
+	$(LINK) -lrem -lre -lxml2 -lvo-amrwbenc -lopencore-amrwb
+
+$(OUT)/modules/test-clock.so: $(OUT)/obj/test/call/clock_module.o
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared $^ -o $@
+
+$(OUT)/modules/%.so: $$(call objects,modules/$$*)
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared $^ -o $@
+
+$(OUT)/test/%: $(OUT)/obj/test/unit/%.o $(CORE)
+	@mkdir -p $(@D)
+	$(LINK) $(CORE_LIBRARIES) -lcmocka
+
+-include $(shell find $(OUT)/obj -name '*.d' 2>/dev/null)

@@ -1,0 +1,114 @@
+#include "base/identity.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#include "base/syntax.h"
+#include "base/text.h"
+
+struct spelling {
+	char text[IDENTITY_MAX];
+	size_t length; /* counts on past the end of `text` */
+};
+
+static void put(struct spelling *out, int c)
+{
+	if (out->length < sizeof(out->text))
+		out->text[out->length] = (char)c;
+	out->length++;
+}
+
+static void put_lower(struct spelling *out, struct pl text)
+{
+	for (size_t i = 0; i < text.l; i++)
+		put(out, tolower((unsigned char)text.p[i]));
+}
+
+static int put_user(struct spelling *out, struct pl user)
+{
+	static const char hex[] = "0123456789ABCDEF";
+
+	for (size_t i = 0; i < user.l; i++) {
+		unsigned char c = (unsigned char)user.p[i];
+
+		if (c == '%') {
+			if (i + 2 >= user.l || !isxdigit((unsigned char)user.p[i + 1]) ||
+			    !isxdigit((unsigned char)user.p[i + 2]))
+				return EBADMSG;
+			c = (unsigned char)(ch_hex(user.p[i + 1]) << 4 | ch_hex(user.p[i + 2]));
+			i += 2;
+		}
+		/* RFC 3261 25.1: unreserved and user-unreserved */
+		if (isalnum(c) || (c && strchr("-_.!~*'()&=+$,;?/", c))) {
+			put(out, c);
+		} else {
+			put(out, '%');
+			put(out, hex[c >> 4]);
+			put(out, hex[c & 15]);
+		}
+	}
+	return 0;
+}
+
+static int put_tel(struct spelling *out, const struct uri_parts *uri)
+{
+	struct pl context;
+
+	put_lower(out, text_of("tel:"));
+	if (uri->user.p[0] == '+') {
+		put(out, '+');
+		for (size_t i = 1; i < uri->user.l; i++) {
+			if (isdigit((unsigned char)uri->user.p[i]))
+				put(out, uri->user.p[i]);
+			else if (!strchr("-.()", uri->user.p[i]))
+				return EBADMSG;
+		}
+		return 0;
+	}
+	int err = put_user(out, uri->user);
+	/* RFC 3966 5.1.5: a local number means nothing without its context. */
+	if (!err && syntax_parameter(uri->parameters, "phone-context", &context)) {
+		put_lower(out, text_of(";phone-context="));
+		put_lower(out, context);
+		err = syntax_is_token(context) ? 0 : EBADMSG;
+	}
+	return err;
+}
+
+static int put_sip(struct spelling *out, const struct uri_parts *uri)
+{
+	char port[sizeof(":65535")];
+
+	put_lower(out, text_of("sip:"));
+	int err = put_user(out, uri->user);
+	if (uri->user.l)
+		put(out, '@');
+	put_lower(out, uri->host);
+	if (uri->port) {
+		re_snprintf(port, sizeof(port), ":%u", uri->port);
+		put_lower(out, text_of(port));
+	}
+	return err;
+}
+
+int identity_read(char **identity, struct pl uri)
+{
+	struct uri_parts parts;
+	struct spelling out;
+
+	out.length = 0;
+	if (syntax_uri(&parts, text_trim(uri)))
+		return EBADMSG;
+	int err = parts.host.l ? put_sip(&out, &parts) : put_tel(&out, &parts);
+	if (err || out.length > sizeof(out.text))
+		return EBADMSG;
+	return text_store(identity, (struct pl){out.text, out.length});
+}
+
+int identity_read_header(char **identity, struct pl value)
+{
+	struct name_addr address;
+	int err = syntax_name_addr(&address, value);
+
+	return err ? err : identity_read(identity, address.uri);
+}

@@ -1,0 +1,17 @@
+/* Identities: one spelling for each sip: or tel: URI, so that strcmp and SQL can compare them. */
+#pragma once
+
+#include <re.h>
+
+enum { IDENTITY_MAX = 255 };
+
+/*
+ * Replaces `*identity` with the canonical form of `uri`: scheme and host in lower case, sips: as
+ * sip:, no password, parameters or headers, only the escapes that are needed, and a global number
+ * without its separators. The result is safe in a SIP header and in a log line, but not in XML.
+ * EBADMSG if `uri` is not such a URI, or is longer than IDENTITY_MAX.
+ */
+int identity_read(char **identity, struct pl uri);
+
+/* The same for a header's value, which may have a display name, <> and parameters. */
+int identity_read_header(char **identity, struct pl value);

@@ -1,0 +1,109 @@
+#include "base/log.h"
+
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+
+enum {
+	LINE_MAX_BYTES = 2048, /* under PIPE_BUF, so that a writable pipe takes it whole */
+	QUOTE_MAX = 200,
+};
+
+struct line {
+	char text[LINE_MAX_BYTES];
+	size_t length;
+};
+
+const char *const log_level_names[] = {"error", "warning", "info", "debug", NULL};
+
+static enum log_level threshold = LOG_INFO;
+static unsigned lines_dropped;
+
+void log_set_level(enum log_level level)
+{
+	threshold = level;
+}
+
+static int append(const char *text, size_t size, void *arg)
+{
+	struct line *line = arg;
+
+	for (size_t i = 0; i < size && line->length < sizeof(line->text) - 1; i++)
+		line->text[line->length++] = (char)((unsigned char)text[i] < ' ' ? '?' : text[i]);
+	return 0;
+}
+
+static void begin(struct line *line, enum log_level level)
+{
+	static time_t stamped = -1;
+	static char stamp[sizeof("2000-01-01T00:00:00")];
+	struct re_printf pf = {append, line};
+	int64_t now = clock_wall_ms();
+	struct tm fields;
+
+	if (stamped != now / 1000) {
+		stamped = now / 1000;
+		strftime(stamp, sizeof(stamp), "%FT%T", gmtime_r(&stamped, &fields));
+	}
+	line->length = 0;
+	re_hprintf(&pf, "%s.%03uZ %s ", stamp, (unsigned)(now % 1000), log_level_names[level]);
+}
+
+static bool stderr_is_ready(void)
+{
+	static int is_file = -1;
+	struct pollfd waiting = {.fd = STDERR_FILENO, .events = POLLOUT};
+	struct stat status;
+
+	if (is_file < 0)
+		is_file = fstat(STDERR_FILENO, &status) == 0 && S_ISREG(status.st_mode);
+	return is_file || (poll(&waiting, 1, 0) == 1 && (waiting.revents & POLLOUT));
+}
+
+static bool emit(struct line *line)
+{
+	line->text[line->length++] = '\n';
+	return stderr_is_ready() && write(STDERR_FILENO, line->text, line->length) > 0;
+}
+
+void log_line(enum log_level level, const char *format, ...)
+{
+	struct line line;
+	struct re_printf pf = {append, &line};
+	va_list arguments;
+
+	if (level > threshold)
+		return;
+	if (lines_dropped) {
+		begin(&line, LOG_WARNING);
+		re_hprintf(&pf, "log-overrun lines=%u", lines_dropped);
+		if (emit(&line))
+			lines_dropped = 0;
+	}
+	begin(&line, level);
+	va_start(arguments, format);
+	re_vhprintf(format, arguments, append, &line);
+	va_end(arguments);
+	if (!emit(&line))
+		lines_dropped++;
+}
+
+int log_quote(struct re_printf *pf, const struct pl *text)
+{
+	int err = re_hprintf(pf, "\"");
+
+	for (size_t i = 0; i < MIN(text->l, (size_t)QUOTE_MAX); i++) {
+		unsigned char c = (unsigned char)text->p[i];
+
+		if (c < ' ' || c > '~' || c == '"' || c == '\\')
+			err |= re_hprintf(pf, "\\x%02x", c);
+		else
+			err |= pf->vph(&text->p[i], 1, pf->arg);
+	}
+	return err | re_hprintf(pf, text->l > QUOTE_MAX ? "...\"" : "\"");
+}

@@ -1,0 +1,24 @@
+/* One line on stderr for each event: time, level, the event's name, then key=value pairs. */
+#pragma once
+
+#include <re.h>
+
+enum log_level {
+	LOG_ERROR,
+	LOG_WARNING,
+	LOG_INFO,
+	LOG_DEBUG,
+};
+
+extern const char *const log_level_names[];
+
+void log_set_level(enum log_level level);
+
+/*
+ * Takes libre's formats. Never blocks: lines that stderr will not take are counted, and the count
+ * is logged when it takes lines again.
+ */
+void log_line(enum log_level level, const char *format, ...);
+
+/* For "%H": text from outside, quoted and cut short, so that it cannot pose as other fields. */
+int log_quote(struct re_printf *pf, const struct pl *text);

@@ -1,0 +1,262 @@
+#include "base/settings.h"
+
+#include <ctype.h>
+
+#include "base/log.h"
+#include "base/syntax.h"
+#include "base/text.h"
+
+const char *const service_default_users[SERVICE_COUNT] = {
+	[SERVICE_ORIGINATING] = "mcptt",
+	[SERVICE_CONTROLLING] = "mcptt-controlling",
+	[SERVICE_NON_CONTROLLING] = "mcptt-non-controlling",
+	[SERVICE_TERMINATING] = "mcptt-terminating",
+	[SERVICE_SESSION] = "mcptt-session",
+};
+
+static struct settings loaded;
+const struct settings *settings = &loaded;
+
+static int read_domain(void *field, const struct config_value *value, struct problem *expected)
+{
+	char **domain = field;
+	struct pl host;
+	uint16_t port;
+
+	if (syntax_host_port(value->text, &host, &port) || host.l != value->text.l)
+		return problem_set(expected, EINVAL, "expected a name such as example.org");
+	int err = text_store(domain, host);
+	for (char *c = *domain; !err && *c; c++)
+		*c = (char)tolower((unsigned char)*c);
+	return err;
+}
+
+static int read_hop(void *field, const struct config_value *value, struct problem *expected)
+{
+	struct hop *hop = field;
+
+	if (hop_read(hop, value->text))
+		return problem_set(expected, EINVAL,
+				   "expected transport:address:port, such as udp:192.0.2.1:5060 "
+				   "or tcp:[2001:db8::1]:5060");
+	if (hop->transport == SIP_TRANSP_TLS)
+		return problem_set(expected, EINVAL, "this version speaks udp and tcp only");
+	if (sa_is_any(&hop->address))
+		return problem_set(expected, EINVAL, "name one address; it goes into Via and Contact");
+	return 0;
+}
+
+static int read_listen(void *field, const struct config_value *value, struct problem *expected)
+{
+	struct listen_setting *listen = mem_zalloc(sizeof(*listen), NULL);
+	struct list *all = field;
+
+	if (!listen)
+		return ENOMEM;
+	list_append(all, &listen->le, listen);
+	listen->line = value->line;
+	int err = read_hop(&listen->hop, value, expected);
+	for (struct le *le = all->head; !err && le != &listen->le; le = le->next) {
+		const struct listen_setting *earlier = le->data;
+
+		if (hop_equal(&earlier->hop, &listen->hop))
+			err = problem_set(expected, EINVAL, "already on line %u", earlier->line);
+	}
+	return err;
+}
+
+static int read_peer(void *field, const struct config_value *value, struct problem *expected)
+{
+	struct peer_setting *peer = mem_zalloc(sizeof(*peer), NULL);
+	struct pl rest = value->text;
+
+	if (!peer)
+		return ENOMEM;
+	list_append(field, &peer->le, peer);
+	int err = network_read(&peer->network, text_cut_word(&rest));
+	peer->learn_media = text_is(rest, "learn_media");
+	if (err || (rest.l && !peer->learn_media))
+		return problem_set(expected, EINVAL,
+				   "expected one address or network, such as 192.0.2.0/24, and "
+				   "after it at most the word learn_media");
+	return 0;
+}
+
+static int read_media_address(void *field, const struct config_value *value,
+			      struct problem *expected)
+{
+	struct media_addresses *addresses = field;
+	struct sa address;
+
+	if (address_read(&address, value->text, 0) || sa_is_any(&address))
+		return problem_set(expected, EINVAL, "expected an address of this machine");
+	struct sa *slot = sa_af(&address) == AF_INET ? &addresses->ipv4 : &addresses->ipv6;
+	if (sa_isset(slot, SA_ADDR))
+		return problem_set(expected, EINVAL, "this address family has one already");
+	*slot = address;
+	return 0;
+}
+
+static int read_ports(void *field, const struct config_value *value, struct problem *expected)
+{
+	struct pl rest = value->text;
+	uint64_t first;
+	uint64_t last;
+
+	if (text_number(text_trim(text_cut(&rest, '-')), UINT16_MAX, &first) ||
+	    text_number(text_trim(rest), UINT16_MAX, &last) || !first || first + first % 2 + 2 > last)
+		return problem_set(expected, EINVAL,
+				   "expected a range such as 20000-29999, with room for an even "
+				   "port and the two after it");
+	*(struct port_range *)field = (struct port_range){(uint16_t)first, (uint16_t)last};
+	return 0;
+}
+
+static int read_name(void *field, const struct config_value *value, struct problem *expected)
+{
+	struct le *le;
+
+	if (!syntax_is_token(value->text))
+		return problem_set(expected, EINVAL, "expected one name on each line");
+	LIST_FOREACH (field, le) {
+		const struct name_setting *earlier = le->data;
+
+		if (text_is(value->text, earlier->name))
+			return problem_set(expected, EINVAL, "already on line %u", earlier->line);
+	}
+	struct name_setting *setting = mem_zalloc(sizeof(*setting) + value->text.l + 1, NULL);
+	if (!setting)
+		return ENOMEM;
+	for (size_t i = 0; i < value->text.l; i++)
+		setting->name[i] = (char)tolower((unsigned char)value->text.p[i]);
+	setting->line = value->line;
+	list_append(field, &setting->le, setting);
+	return 0;
+}
+
+static int read_log_level(void *field, const struct config_value *value, struct problem *expected)
+{
+	for (uint32_t level = 0; log_level_names[level]; level++) {
+		if (text_is(value->text, log_level_names[level])) {
+			*(uint32_t *)field = level;
+			return 0;
+		}
+	}
+	return problem_set(expected, EINVAL, "expected error, warning, info or debug");
+}
+
+#define AT(field) .offset = offsetof(struct settings, field)
+
+static const struct config_key keys[] = {
+	{"domain", read_domain, AT(domain), .required = true},
+	{"listen", read_listen, AT(listen), .required = true, .repeatable = true},
+	{"trusted_peer", read_peer, AT(trusted_peers), .repeatable = true},
+	{"sip_core", read_hop, AT(sip_core)},
+	{"media_address", read_media_address, AT(media_addresses), .repeatable = true},
+	{"media_ports", read_ports, AT(media_ports), "20000-29999"},
+	{"allow_codec", read_name, AT(codecs), .repeatable = true},
+	{"module", read_name, AT(modules), .repeatable = true},
+	{"profiles_db", config_read_path, AT(profiles_db), "profiles.db"},
+	{"state_db", config_read_path, AT(state_db), "state.db"},
+	{"control_socket", config_read_path, AT(control_socket), "control.sock"},
+	{"log_level", read_log_level, AT(log_level), "info"},
+	{"max_body_size", config_read_number, AT(max_body_size), "65536", 1024, 1 << 20},
+	{"session_expires", config_read_number, AT(session_expires), "1800", 90, 86400},
+	{"no_answer_timeout", config_read_number, AT(no_answer_timeout), "60", 1, 300},
+	{"originating_identity", config_read_identity, AT(identities[SERVICE_ORIGINATING])},
+	{"controlling_identity", config_read_identity, AT(identities[SERVICE_CONTROLLING])},
+	{"non_controlling_identity", config_read_identity, AT(identities[SERVICE_NON_CONTROLLING])},
+	{"terminating_identity", config_read_identity, AT(identities[SERVICE_TERMINATING])},
+	{"session_identity", config_read_identity, AT(identities[SERVICE_SESSION])},
+	{0},
+};
+
+static void default_media_addresses(void)
+{
+	struct media_addresses *media = &loaded.media_addresses;
+
+	if (sa_isset(&media->ipv4, SA_ADDR) || sa_isset(&media->ipv6, SA_ADDR))
+		return;
+	for (struct le *le = loaded.listen.tail; le; le = le->prev) {
+		const struct sa *address = &((struct listen_setting *)le->data)->hop.address;
+
+		*(sa_af(address) == AF_INET ? &media->ipv4 : &media->ipv6) = *address;
+	}
+}
+
+static int default_identities(const char *path, struct problem *problem)
+{
+	for (size_t i = 0; i < SERVICE_COUNT; i++) {
+		if (!loaded.identities[i] && re_sdprintf(&loaded.identities[i], "sip:%s@%s",
+							 service_default_users[i], loaded.domain))
+			return problem_set(problem, ENOMEM, "out of memory");
+		for (size_t earlier = 0; earlier < i; earlier++) {
+			if (str_cmp(loaded.identities[i], loaded.identities[earlier]) == 0)
+				return problem_set(problem, EINVAL,
+						   "%s: two services have the identity %s", path,
+						   loaded.identities[i]);
+		}
+	}
+	return 0;
+}
+
+static int check_sip_core(const char *path, struct problem *problem)
+{
+	const struct hop *core = &loaded.sip_core;
+	struct le *le;
+
+	if (!sa_isset(&core->address, SA_ADDR))
+		return 0;
+	if (!settings_trusted_peer(&core->address))
+		return problem_set(problem, EINVAL, "%s: sip_core needs the line \"trusted_peer %j\"",
+				   path, &core->address);
+	LIST_FOREACH (&loaded.listen, le) {
+		const struct hop *hop = &((struct listen_setting *)le->data)->hop;
+
+		if (hop->transport == core->transport && sa_af(&hop->address) == sa_af(&core->address))
+			return 0;
+	}
+	return problem_set(problem, EINVAL,
+			   "%s: sip_core needs a listen line of its transport and address family", path);
+}
+
+int settings_load(struct config *config, struct problem *problem)
+{
+	int err = config_apply(config, keys, &loaded, problem);
+
+	if (err)
+		return err;
+	default_media_addresses();
+	err = default_identities(config_path(config), problem);
+	return err ? err : check_sip_core(config_path(config), problem);
+}
+
+void settings_unload(void)
+{
+	for (size_t i = 0; i < SERVICE_COUNT; i++)
+		mem_deref(loaded.identities[i]);
+	list_flush(&loaded.listen);
+	list_flush(&loaded.trusted_peers);
+	list_flush(&loaded.codecs);
+	list_flush(&loaded.modules);
+	mem_deref(loaded.domain);
+	mem_deref(loaded.profiles_db);
+	mem_deref(loaded.state_db);
+	mem_deref(loaded.control_socket);
+	loaded = (struct settings){0};
+}
+
+const struct peer_setting *settings_trusted_peer(const struct sa *address)
+{
+	const struct peer_setting *closest = NULL;
+	struct le *le;
+
+	LIST_FOREACH (&loaded.trusted_peers, le) {
+		const struct peer_setting *peer = le->data;
+
+		if (network_contains(&peer->network, address) &&
+		    (!closest || peer->network.prefix > closest->network.prefix))
+			closest = peer;
+	}
+	return closest;
+}

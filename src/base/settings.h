@@ -1,0 +1,73 @@
+/* The core's configuration keys. docs/configuration.md describes each. */
+#pragma once
+
+#include "base/address.h"
+#include "base/config.h"
+
+enum service {
+	SERVICE_ORIGINATING,
+	SERVICE_CONTROLLING,
+	SERVICE_NON_CONTROLLING,
+	SERVICE_TERMINATING,
+	SERVICE_SESSION,
+	SERVICE_COUNT,
+};
+
+/* The user part of each service's default identity. */
+extern const char *const service_default_users[SERVICE_COUNT];
+
+struct listen_setting {
+	struct le le;
+	struct hop hop;
+	unsigned line;
+};
+
+struct peer_setting {
+	struct le le;
+	struct network network;
+	bool learn_media;
+};
+
+struct name_setting {
+	struct le le;
+	unsigned line;
+	char name[];
+};
+
+struct port_range {
+	uint16_t first;
+	uint16_t last;
+};
+
+struct media_addresses {
+	struct sa ipv4;
+	struct sa ipv6;
+};
+
+struct settings {
+	char *domain;
+	char *identities[SERVICE_COUNT];
+	struct list listen;	   /* struct listen_setting */
+	struct list trusted_peers; /* struct peer_setting */
+	struct hop sip_core;	   /* its address is unset for none */
+	struct media_addresses media_addresses;
+	struct port_range media_ports;
+	struct list codecs;  /* struct name_setting */
+	struct list modules; /* struct name_setting */
+	char *profiles_db;
+	char *state_db;
+	char *control_socket;
+	uint32_t log_level;
+	uint32_t max_body_size;
+	uint32_t session_expires;
+	uint32_t no_answer_timeout;
+};
+
+/* What settings_load read. */
+extern const struct settings *settings;
+
+int settings_load(struct config *config, struct problem *problem);
+void settings_unload(void);
+
+/* NULL unless the address is trusted. */
+const struct peer_setting *settings_trusted_peer(const struct sa *address);

@@ -1,0 +1,163 @@
+#include "base/syntax.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#include "base/text.h"
+
+enum { HOST_MAX = 255 };
+
+static bool consists_of(struct pl text, const char *besides_alphanumerics)
+{
+	for (size_t i = 0; i < text.l; i++) {
+		char c = text.p[i];
+
+		if (!isalnum((unsigned char)c) && (!c || !strchr(besides_alphanumerics, c)))
+			return false;
+	}
+	return text.l > 0;
+}
+
+bool syntax_is_token(struct pl text)
+{
+	return consists_of(text, "-.!%*_+`'~");
+}
+
+/* The index of the quote that closes the one at `open`, or the text's length. */
+static size_t closing_quote(struct pl text, size_t open)
+{
+	for (size_t i = open + 1; i < text.l; i++) {
+		if (text.p[i] == '\\')
+			i++;
+		else if (text.p[i] == '"')
+			return i;
+	}
+	return text.l;
+}
+
+struct pl syntax_cut(struct pl *rest, char separator)
+{
+	bool in_brackets = false;
+	size_t i = 0;
+
+	if (!rest->l)
+		return *rest;
+	for (; i < rest->l && (in_brackets || rest->p[i] != separator); i++) {
+		if (rest->p[i] == '"' && !in_brackets)
+			i = closing_quote(*rest, i);
+		else if (rest->p[i] == '<' || rest->p[i] == '>')
+			in_brackets = rest->p[i] == '<';
+	}
+	struct pl piece = {rest->p, MIN(i, rest->l)};
+	pl_advance(rest, (ssize_t)MIN(i + 1, rest->l));
+	return text_trim(piece);
+}
+
+bool syntax_find(struct pl pieces, char separator, const char *name, struct pl *value)
+{
+	while (pieces.l) {
+		struct pl piece = syntax_cut(&pieces, separator);
+
+		if (!text_is(text_trim(text_cut(&piece, '=')), name))
+			continue;
+		piece = text_trim(piece);
+		if (piece.l >= 2 && piece.p[0] == '"' && piece.p[piece.l - 1] == '"')
+			piece = (struct pl){piece.p + 1, piece.l - 2};
+		if (value)
+			*value = piece;
+		return true;
+	}
+	return false;
+}
+
+int syntax_name_addr(struct name_addr *address, struct pl text)
+{
+	text = text_trim(text);
+	*address = (struct name_addr){0};
+	if (!text.l)
+		return EBADMSG;
+
+	const char *end = text.p + text.l;
+	size_t name_end = text.p[0] == '"' ? closing_quote(text, 0) : 0;
+	if (name_end == text.l)
+		return EBADMSG;
+	const char *open = memchr(text.p + name_end, '<', text.l - name_end);
+	const char *semicolon = memchr(text.p + name_end, ';', text.l - name_end);
+
+	if (!open || (semicolon && semicolon < open)) {
+		address->uri = text_trim(text_span(text.p, semicolon ? semicolon : end));
+		address->parameters = text_span(semicolon ? semicolon : end, end);
+		return name_end || !address->uri.l ? EBADMSG : 0;
+	}
+	const char *close = memchr(open, '>', (size_t)(end - open));
+	if (!close)
+		return EBADMSG;
+	address->bracketed = true;
+	address->display_name = text_trim(text_span(text.p, open));
+	address->uri = text_span(open + 1, close);
+	address->parameters = text_trim(text_span(close + 1, end));
+	if (address->parameters.l && address->parameters.p[0] != ';')
+		return EBADMSG;
+	return address->uri.l ? 0 : EBADMSG;
+}
+
+int syntax_host_port(struct pl text, struct pl *host, uint16_t *port)
+{
+	uint64_t number = 0;
+
+	if (!text.l)
+		return EBADMSG;
+	const char *end = text.p + text.l;
+	bool ipv6 = text.p[0] == '[';
+	const char *stop = memchr(text.p, ipv6 ? ']' : ':', text.l);
+
+	if (ipv6 && (!stop || !consists_of(text_span(text.p + 1, stop), ":.")))
+		return EBADMSG;
+	*host = text_span(text.p, stop ? stop + ipv6 : end);
+	if (host->l > HOST_MAX || (!ipv6 && !consists_of(*host, "-._")))
+		return EBADMSG;
+	struct pl rest = text_span(host->p + host->l, end);
+	if (rest.l && (!text_skip(&rest, ":") || text_number(rest, UINT16_MAX, &number)))
+		return EBADMSG;
+	*port = (uint16_t)number;
+	return 0;
+}
+
+static bool has_only_uri_characters(struct pl text)
+{
+	for (size_t i = 0; i < text.l; i++) {
+		unsigned char c = (unsigned char)text.p[i];
+
+		if (c <= ' ' || c == 0x7f || c == '<' || c == '>' || c == '"')
+			return false;
+	}
+	return true;
+}
+
+int syntax_uri(struct uri_parts *uri, struct pl text)
+{
+	*uri = (struct uri_parts){0};
+	if (!has_only_uri_characters(text))
+		return EBADMSG;
+	uri->scheme = text_cut(&text, ':');
+	if (!text.l || !consists_of(uri->scheme, "+-."))
+		return EBADMSG;
+	if (text_is(uri->scheme, "tel")) {
+		uri->user = text_cut(&text, ';');
+		uri->parameters = text;
+		return uri->user.l ? 0 : EBADMSG;
+	}
+	if (!text_is(uri->scheme, "sip") && !text_is(uri->scheme, "sips"))
+		return EPROTONOSUPPORT;
+
+	if (pl_strchr(&text, '@')) {
+		struct pl user_info = text_cut(&text, '@');
+
+		uri->user = text_cut(&user_info, ':');
+		if (!uri->user.l)
+			return EBADMSG;
+	}
+	uri->parameters = text_cut(&text, '?');
+	uri->headers = text;
+	return syntax_host_port(text_cut(&uri->parameters, ';'), &uri->host, &uri->port);
+}

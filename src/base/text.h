@@ -1,0 +1,33 @@
+/* Borrowed text. Each function takes linear time, which libre's re_regex does not. */
+#pragma once
+
+#include <re.h>
+
+struct pl text_of(const char *string);
+struct pl text_span(const char *start, const char *end);
+struct pl text_trim(struct pl text);
+
+/* These three ignore the case of ASCII letters. */
+bool text_is(struct pl text, const char *string);
+bool text_contains(struct pl text, const char *string);
+/* Moves `text` past `prefix`, if it starts so. */
+bool text_skip(struct pl *text, const char *prefix);
+
+/* These three return the front of `rest`, and move `rest` past it and its separator. */
+struct pl text_cut(struct pl *rest, char separator);
+struct pl text_cut_line(struct pl *rest);
+struct pl text_cut_word(struct pl *rest);
+
+/* Reads decimal digits and nothing else. ERANGE, with `*number` set to `limit`, above that. */
+int text_number(struct pl text, uint64_t limit, uint64_t *number);
+
+/* Replaces the string that `*field` owns with a copy of `text`. */
+int text_store(char **field, struct pl text);
+
+/* Replaces the libre object that `*field` owns with a new reference to `object`. */
+#define SHARE(field, object) \
+	do { \
+		void *replaced_ = (field); \
+		(field) = mem_ref(object); \
+		mem_deref(replaced_); \
+	} while (0)

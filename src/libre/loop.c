@@ -1,0 +1,95 @@
+#include "libre/loop.h"
+
+#include <re.h>
+#include <signal.h>
+#include <sys/resource.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include "libre/timers.h"
+
+#if LIBRE_VERSION != 110
+#error "src/libre replaces parts of libre 1.1.0, and fits no other version"
+#endif
+
+enum { DESCRIPTORS_MAX = 65536 };
+
+static int signals = -1;
+static void (*signal_handler)(int number);
+
+static void on_signal_ready(int flags, void *arg)
+{
+	struct signalfd_siginfo info;
+
+	(void)flags;
+	(void)arg;
+	if (read(signals, &info, sizeof(info)) == sizeof(info))
+		signal_handler((int)info.ssi_signo);
+}
+
+/* re_main's own handling can miss a signal that arrives just before it waits. */
+static int catch_signals(void)
+{
+	sigset_t set;
+
+	signal(SIGPIPE, SIG_IGN);
+	sigemptyset(&set);
+	sigaddset(&set, SIGINT);
+	sigaddset(&set, SIGTERM);
+	sigaddset(&set, SIGHUP);
+	sigprocmask(SIG_BLOCK, &set, NULL);
+	signals = signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC);
+	return signals < 0 ? errno : fd_listen(signals, FD_READ, on_signal_ready, NULL);
+}
+
+static int raise_descriptor_limit(void)
+{
+	struct rlimit limit;
+
+	if (getrlimit(RLIMIT_NOFILE, &limit))
+		return errno;
+	limit.rlim_cur = MIN(limit.rlim_max, (rlim_t)DESCRIPTORS_MAX);
+	return setrlimit(RLIMIT_NOFILE, &limit) ? errno : fd_setsize((int)limit.rlim_cur);
+}
+
+/* A libre linked with -Bsymbolic would keep its own timers, and they would never fire. */
+static bool libre_uses_our_timers(void)
+{
+	struct stun_keepalive *probe = NULL;
+	size_t before = timers_running();
+
+	/* Of all libre's objects, this one starts a timer with the least ado. It never fires. */
+	if (stun_keepalive_alloc(&probe, IPPROTO_TCP, NULL, 0, NULL, NULL, NULL, NULL))
+		return false;
+	stun_keepalive_enable(probe, 1);
+	bool landed = timers_running() > before;
+	mem_deref(probe);
+	return landed;
+}
+
+int loop_open(void (*on_signal)(int number), struct problem *problem)
+{
+	int err = libre_init();
+
+	signal_handler = on_signal;
+	if (!err)
+		err = raise_descriptor_limit();
+	if (!err)
+		err = catch_signals();
+	if (err)
+		return problem_set(problem, err, "cannot start the event loop: %m", err);
+	if (!libre_uses_our_timers())
+		return problem_set(problem, ENOTSUP,
+				   "this build of libre does not let its timers be replaced");
+	return 0;
+}
+
+void loop_close(void)
+{
+	if (signals >= 0) {
+		fd_close(signals);
+		close(signals);
+		signals = -1;
+	}
+	libre_close();
+}

@@ -1,0 +1,172 @@
+#include "store/bindings.h"
+
+#include "base/clock.h"
+#include "base/text.h"
+#include "store/query.h"
+#include "store/store.h"
+
+/* ?1 is the time. */
+#define SELECT_BINDING \
+	"SELECT user, client_id, sip_uri, made_by = 'REGISTER', expires_at," \
+	" (SELECT contact FROM registration r WHERE r.sip_uri = b.sip_uri AND r.peer = b.peer)," \
+	" (SELECT answer_mode FROM setting s" \
+	"  WHERE s.user = b.user AND s.client_id = b.client_id AND s.expires_at > ?1), " FLOW_COLUMNS \
+	" FROM binding b"
+
+static void binding_destroy(void *arg)
+{
+	struct binding *binding = arg;
+
+	list_unlink(&binding->le);
+	mem_deref(binding->user);
+	mem_deref(binding->client_id);
+	mem_deref(binding->sip_uri);
+	mem_deref(binding->contact);
+}
+
+static int row_binding(sqlite3_stmt *row, void *arg)
+{
+	struct binding *binding = mem_zalloc(sizeof(*binding), binding_destroy);
+
+	if (!binding || column_text(row, 0, &binding->user) ||
+	    column_text(row, 1, &binding->client_id) || column_text(row, 2, &binding->sip_uri) ||
+	    column_text(row, 5, &binding->contact)) {
+		mem_deref(binding);
+		return ENOMEM;
+	}
+	binding->by_register = sqlite3_column_int(row, 3);
+	binding->expires_at = sqlite3_column_int64(row, 4);
+	binding->answer_mode = answer_mode_read(text_of((const char *)sqlite3_column_text(row, 6)));
+	list_append(arg, &binding->le, binding);
+	return column_flow(row, 7, &binding->flow);
+}
+
+int store_bindings_of_user(struct list *bindings, const char *user)
+{
+	static struct query query = {STATE, SELECT_BINDING " WHERE user = ?2 AND expires_at > ?1"
+							   " ORDER BY authorised_at DESC"};
+
+	return none_is_fine(query_rows(&query, row_binding, bindings, "ns", clock_wall_ms(), user));
+}
+
+int store_bindings_of_sip_uri(struct list *bindings, const char *sip_uri)
+{
+	static struct query query = {STATE, SELECT_BINDING " WHERE sip_uri = ?2 AND expires_at > ?1"
+							   " ORDER BY authorised_at DESC"};
+
+	return none_is_fine(query_rows(&query, row_binding, bindings, "ns", clock_wall_ms(), sip_uri));
+}
+
+int store_expired_bindings(struct list *bindings)
+{
+	static struct query query = {STATE, SELECT_BINDING " WHERE expires_at <= ?1 LIMIT ?2"};
+
+	return none_is_fine(
+		query_rows(&query, row_binding, bindings, "nn", clock_wall_ms(), (int64_t)STORE_BATCH));
+}
+
+int store_bindings_after(struct list *bindings, const struct binding *after)
+{
+	static struct query query = {STATE, SELECT_BINDING " WHERE (user, client_id) > (?2, ?3)"
+							   " ORDER BY user, client_id LIMIT ?4"};
+
+	return none_is_fine(query_rows(&query, row_binding, bindings, "nssn", clock_wall_ms(),
+				       after ? after->user : "", after ? after->client_id : "",
+				       (int64_t)STORE_BATCH));
+}
+
+int store_is_bound(const char *user, const char *sip_uri)
+{
+	static struct query query = {STATE, "SELECT 1 FROM binding"
+					    " WHERE user = ? AND sip_uri = ? AND expires_at > ? LIMIT 1"};
+
+	return query_rows(&query, NULL, NULL, "ssn", user, sip_uri, clock_wall_ms());
+}
+
+int store_count_bindings(int64_t *count)
+{
+	static struct query query = {STATE, "SELECT count(*) FROM binding WHERE expires_at > ?"};
+
+	return query_rows(&query, row_number, count, "n", clock_wall_ms());
+}
+
+int store_put_binding(const struct binding *binding)
+{
+	static struct query query = {
+		STATE, "REPLACE INTO binding (user, client_id, sip_uri, made_by, authorised_at,"
+		       " expires_at, " FLOW_COLUMNS ") VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"};
+
+	return query_run(&query, "ssssnnf", binding->user, binding->client_id, binding->sip_uri,
+			 binding->by_register ? "REGISTER" : "PUBLISH", clock_wall_ms(),
+			 binding->expires_at, &binding->flow);
+}
+
+int store_delete_binding(const struct binding *binding, int64_t settings_until)
+{
+	static struct query unbind = {STATE, "DELETE FROM binding WHERE user = ? AND client_id = ?"};
+	static struct query shorten = {STATE, "UPDATE setting SET expires_at = min(expires_at, ?)"
+					      " WHERE user = ? AND client_id = ?"};
+	int err = query_run(&unbind, "ss", binding->user, binding->client_id);
+
+	return err ? err : query_run(&shorten, "nss", settings_until, binding->user, binding->client_id);
+}
+
+int store_put_settings(const char *user, const char *client_id, const struct poc_settings *values,
+		       const char *entity_tag, int64_t expires_at)
+{
+	static struct query query = {
+		STATE,
+		"INSERT INTO setting (user, client_id, entity_tag, expires_at, answer_mode,"
+		" user_profile_index) VALUES (?1, ?2, ?3, ?4, ?5, nullif(?6, -1))"
+		" ON CONFLICT DO UPDATE SET entity_tag = ?3, expires_at = ?4,"
+		" answer_mode = iif(?7, ?5, answer_mode),"
+		" user_profile_index = iif(?7, nullif(?6, -1), user_profile_index)"};
+	static const char *const modes[] = {
+		[ANSWER_MODE_AUTO] = "automatic",
+		[ANSWER_MODE_MANUAL] = "manual",
+	};
+
+	return query_run(&query, "sssnsnn", user, client_id, entity_tag, expires_at,
+			 values ? modes[values->answer_mode] : NULL,
+			 (int64_t)(values ? values->profile_index : -1), (int64_t)(values != NULL));
+}
+
+int store_client_by_entity_tag(char **client_id, const char *user, const char *entity_tag)
+{
+	static struct query query = {STATE, "SELECT client_id FROM setting"
+					    " WHERE user = ? AND entity_tag = ? AND expires_at > ?"};
+
+	return query_rows(&query, row_text, client_id, "ssn", user, entity_tag, clock_wall_ms());
+}
+
+int store_has_answer_mode(const char *user)
+{
+	static struct query query = {STATE, "SELECT 1 FROM setting WHERE user = ?"
+					    " AND answer_mode NOT NULL AND expires_at > ? LIMIT 1"};
+
+	return query_rows(&query, NULL, NULL, "sn", user, clock_wall_ms());
+}
+
+int store_delete_settings(const char *user, const char *client_id)
+{
+	static struct query query = {STATE, "DELETE FROM setting"
+					    " WHERE user = ?1 AND (?2 IS NULL OR client_id = ?2)"};
+
+	return query_run(&query, "ss", user, client_id);
+}
+
+int store_delete_expired_settings(void)
+{
+	static struct query any = {STATE, "SELECT 1 FROM setting WHERE expires_at <= ? LIMIT 1"};
+	static struct query sweep = {
+		STATE, "DELETE FROM setting WHERE (user, client_id) IN"
+		       " (SELECT user, client_id FROM setting WHERE expires_at <= ? LIMIT ?)"};
+	int err = query_rows(&any, NULL, NULL, "n", clock_wall_ms());
+
+	if (err)
+		return none_is_fine(err);
+	err = store_write_begin();
+	if (!err)
+		err = query_run(&sweep, "nn", clock_wall_ms(), (int64_t)STORE_BATCH);
+	return store_write_end(err);
+}

@@ -1,0 +1,10 @@
+/* The files of db/, which the build compiles in. */
+#pragma once
+
+struct migration {
+	const char *database; /* NULL ends the array */
+	const char *sql;
+};
+
+/* Each database's steps are in order, and user_version counts those that a file has had. */
+extern const struct migration migrations[];

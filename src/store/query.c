@@ -1,0 +1,148 @@
+#include "store/query.h"
+
+#include "base/log.h"
+#include "base/text.h"
+
+static sqlite3 *connections[DATABASES];
+static struct query *prepared;
+
+void query_attach(enum database database, sqlite3 *connection)
+{
+	connections[database] = connection;
+}
+
+sqlite3 *query_connection(enum database database)
+{
+	return connections[database];
+}
+
+void query_close_all(void)
+{
+	for (; prepared; prepared = prepared->next_prepared) {
+		sqlite3_finalize(prepared->statement);
+		prepared->statement = NULL;
+	}
+	for (size_t i = 0; i < DATABASES; i++) {
+		sqlite3_close(connections[i]);
+		connections[i] = NULL;
+	}
+}
+
+static int report(const struct query *query)
+{
+	sqlite3 *connection = connections[query->database];
+	struct pl cause = text_of(sqlite3_errmsg(connection));
+
+	log_line(LOG_ERROR, "store-failed file=%s cause=%H", sqlite3_db_filename(connection, "main"),
+		 log_quote, &cause);
+	return sqlite3_errcode(connection) == SQLITE_BUSY ? EBUSY : EIO;
+}
+
+static int bind_flow(sqlite3_stmt *statement, int *index, const struct flow *flow)
+{
+	char peer[HOP_TEXT_SIZE];
+	char local[HOP_TEXT_SIZE];
+
+	re_snprintf(peer, sizeof(peer), "%H", hop_print, &flow->peer);
+	re_snprintf(local, sizeof(local), "%J", &flow->local);
+	int status = sqlite3_bind_text(statement, ++*index, peer, -1, SQLITE_TRANSIENT);
+	status |= sqlite3_bind_text(statement, ++*index, local, -1, SQLITE_TRANSIENT);
+	status |= sqlite3_bind_int(statement, ++*index, flow->listening_port);
+	status |= sqlite3_bind_int(statement, ++*index, flow->proxied);
+	return status | sqlite3_bind_int(statement, ++*index, flow->behind_nat);
+}
+
+static int prepare(struct query *query, const char *types, va_list arguments)
+{
+	int status = SQLITE_OK;
+
+	if (!query->statement) {
+		if (sqlite3_prepare_v3(connections[query->database], query->sql, -1,
+				       SQLITE_PREPARE_PERSISTENT, &query->statement, NULL))
+			return report(query);
+		query->next_prepared = prepared;
+		prepared = query;
+	}
+	for (int index = 0; *types && status == SQLITE_OK; types++) {
+		if (*types == 's')
+			status = sqlite3_bind_text(query->statement, ++index,
+						   va_arg(arguments, const char *), -1, SQLITE_STATIC);
+		else if (*types == 'n')
+			status = sqlite3_bind_int64(query->statement, ++index, va_arg(arguments, int64_t));
+		else
+			status = bind_flow(query->statement, &index, va_arg(arguments, const struct flow *));
+	}
+	return status == SQLITE_OK ? 0 : report(query);
+}
+
+static int step_through(struct query *query, query_row_reader *read, void *arg)
+{
+	int err = ENOENT;
+	int status;
+
+	while ((status = sqlite3_step(query->statement)) == SQLITE_ROW) {
+		err = read ? read(query->statement, arg) : 0;
+		if (err)
+			break;
+	}
+	if (status != SQLITE_ROW && status != SQLITE_DONE)
+		err = report(query);
+	sqlite3_reset(query->statement);
+	return err;
+}
+
+int query_rows(struct query *query, query_row_reader *read, void *arg, const char *types, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, types);
+	int err = prepare(query, types, arguments);
+	va_end(arguments);
+	return err ? err : step_through(query, read, arg);
+}
+
+int query_run(struct query *query, const char *types, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, types);
+	int err = prepare(query, types, arguments);
+	va_end(arguments);
+	return err ? err : none_is_fine(step_through(query, NULL, NULL));
+}
+
+int row_number(sqlite3_stmt *row, void *arg)
+{
+	*(int64_t *)arg = sqlite3_column_int64(row, 0);
+	return 0;
+}
+
+int row_text(sqlite3_stmt *row, void *arg)
+{
+	return column_text(row, 0, arg);
+}
+
+static struct pl borrowed_text(sqlite3_stmt *row, int column)
+{
+	return text_of((const char *)sqlite3_column_text(row, column));
+}
+
+int column_text(sqlite3_stmt *row, int column, char **text)
+{
+	struct pl value = borrowed_text(row, column);
+
+	*text = mem_deref(*text);
+	return value.p ? text_store(text, value) : 0;
+}
+
+int column_flow(sqlite3_stmt *row, int first_column, struct flow *flow)
+{
+	struct pl local = borrowed_text(row, first_column + 1);
+
+	flow->listening_port = (uint16_t)sqlite3_column_int(row, first_column + 2);
+	flow->proxied = sqlite3_column_int(row, first_column + 3);
+	flow->behind_nat = sqlite3_column_int(row, first_column + 4);
+	if (sa_decode(&flow->local, local.p, local.l))
+		sa_init(&flow->local, AF_UNSPEC);
+	return hop_read(&flow->peer, borrowed_text(row, first_column));
+}

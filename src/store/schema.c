@@ -1,0 +1,186 @@
+#include "store/schema.h"
+
+#include <fcntl.h>
+#include <re.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "store/migrations.h"
+
+enum { START_UP_PATIENCE_MS = 3000 };
+
+/* "MCpr" and "MCst": tells the two files apart, and both from anyone else's. */
+static int application_id(const char *database)
+{
+	return 'M' << 24 | 'C' << 16 | database[0] << 8 | database[1];
+}
+
+/* The step that leads from `version` to the next, or NULL. */
+static const char *migration_from(const char *database, int version)
+{
+	for (const struct migration *step = migrations; step->database; step++) {
+		if (strcmp(step->database, database) == 0 && version-- == 0)
+			return step->sql;
+	}
+	return NULL;
+}
+
+static int newest_version(const char *database)
+{
+	int version = 0;
+
+	while (migration_from(database, version))
+		version++;
+	return version;
+}
+
+static bool read_number(sqlite3 *connection, const char *sql, int *number)
+{
+	sqlite3_stmt *statement;
+	bool found = sqlite3_prepare_v2(connection, sql, -1, &statement, NULL) == SQLITE_OK &&
+		     sqlite3_step(statement) == SQLITE_ROW;
+
+	*number = found ? sqlite3_column_int(statement, 0) : 0;
+	sqlite3_finalize(statement);
+	return found;
+}
+
+static bool run(sqlite3 *connection, const char *sql)
+{
+	return sqlite3_exec(connection, sql, NULL, NULL, NULL) == SQLITE_OK;
+}
+
+static bool migrate(sqlite3 *connection, const char *database, int version, int target)
+{
+	char stamp[96];
+
+	for (; version < target; version++) {
+		re_snprintf(stamp, sizeof(stamp),
+			    "PRAGMA user_version = %d; PRAGMA application_id = %d; COMMIT", version + 1,
+			    application_id(database));
+		if (!run(connection, "BEGIN IMMEDIATE") ||
+		    !run(connection, migration_from(database, version)) || !run(connection, stamp))
+			return false;
+	}
+	return true;
+}
+
+/* Compares the file's columns with those of a fresh database of its version. */
+static int check_columns(sqlite3 *file, const char *database, int version, const char *path,
+			 struct problem *problem)
+{
+	sqlite3 *fresh;
+	sqlite3_stmt *columns = NULL;
+	int err = 0;
+
+	if (sqlite3_open(":memory:", &fresh) || !migrate(fresh, database, 0, version) ||
+	    sqlite3_prepare_v2(fresh,
+			       "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c"
+			       " WHERE t.type = 'table'",
+			       -1, &columns, NULL))
+		err = problem_set(problem, EIO, "%s: %s", path, sqlite3_errmsg(fresh));
+	while (!err && sqlite3_step(columns) == SQLITE_ROW) {
+		const char *table = (const char *)sqlite3_column_text(columns, 0);
+		const char *column = (const char *)sqlite3_column_text(columns, 1);
+
+		if (sqlite3_table_column_metadata(file, NULL, table, column, NULL, NULL, NULL, NULL, NULL))
+			err = problem_set(problem, EBADMSG,
+					  "%s is damaged: the column %s.%s is missing; restore a backup",
+					  path, table, column);
+	}
+	sqlite3_finalize(columns);
+	sqlite3_close(fresh);
+	return err;
+}
+
+static int check_contents(sqlite3 *file, const char *database, const char *path,
+			  struct problem *problem)
+{
+	int version;
+	int owner;
+	int objects;
+	int whole;
+
+	if (!read_number(file, "PRAGMA user_version", &version) ||
+	    !read_number(file, "PRAGMA application_id", &owner) ||
+	    !read_number(file, "SELECT count(*) FROM sqlite_schema", &objects)) {
+		bool damaged = sqlite3_errcode(file) == SQLITE_CORRUPT ||
+			       sqlite3_errcode(file) == SQLITE_NOTADB;
+
+		return problem_set(problem, EBADMSG,
+				   damaged ? "%s is damaged: %s; restore a backup" : "%s: %s", path,
+				   sqlite3_errmsg(file));
+	}
+	if (version > newest_version(database))
+		return problem_set(problem, EPROTO,
+				   "%s is from a newer mcpttd: its version is %d, and this one knows "
+				   "%d; upgrade mcpttd or restore a backup",
+				   path, version, newest_version(database));
+	/* The shell's .dump carries neither number over, so a missing owner alone proves nothing. */
+	if (version < 0 || (!version && objects) || (owner && owner != application_id(database)))
+		return problem_set(problem, EBADMSG, "%s is not the %s database of mcpttd", path,
+				   database);
+	if (!read_number(file, "SELECT quick_check = 'ok' FROM pragma_quick_check(1)", &whole) || !whole)
+		return problem_set(problem, EBADMSG,
+				   "%s is damaged: it fails PRAGMA quick_check; restore a backup", path);
+	return check_columns(file, database, version, path, problem);
+}
+
+static int print_uri_path(struct re_printf *pf, const char *path)
+{
+	int err = 0;
+
+	for (; *path; path++)
+		err |= re_hprintf(pf, "%%%02x", (unsigned char)*path);
+	return err;
+}
+
+int schema_inspect(const char *database, const char *path, struct problem *problem)
+{
+	sqlite3 *file = NULL;
+	char *log = NULL;
+	char *uri = NULL;
+
+	if (access(path, F_OK) && errno == ENOENT)
+		return 0;
+	/* Even a read-only connection leaves a -wal and a -shm file, unless it is told "immutable". */
+	int err = re_sdprintf(&log, "%s-wal", path);
+	if (!err)
+		err = re_sdprintf(&uri, "file:%H?immutable=%d", print_uri_path, path, access(log, F_OK) != 0);
+	if (err || sqlite3_open_v2(uri, &file, SQLITE_OPEN_READONLY | SQLITE_OPEN_URI, NULL)) {
+		err = problem_set(problem, EIO, "%s: %m", path, err ? err : sqlite3_system_errno(file));
+	} else {
+		sqlite3_busy_timeout(file, START_UP_PATIENCE_MS);
+		err = check_contents(file, database, path, problem);
+	}
+	sqlite3_close(file);
+	mem_deref(uri);
+	mem_deref(log);
+	return err;
+}
+
+int schema_open(sqlite3 **result, const char *database, const char *path, struct problem *problem)
+{
+	sqlite3 *file = NULL;
+	int version;
+
+	/* SQLite would let everyone read the password digests. */
+	int created = open(path, O_CREAT | O_EXCL | O_CLOEXEC, 0660);
+	if (created >= 0)
+		close(created);
+	else if (errno != EEXIST)
+		return problem_set(problem, errno, "%s: %m", path, errno);
+
+	if (sqlite3_open_v2(path, &file, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL) ||
+	    sqlite3_busy_timeout(file, START_UP_PATIENCE_MS) ||
+	    !run(file, "PRAGMA journal_mode = WAL") ||
+	    !read_number(file, "PRAGMA user_version", &version) ||
+	    !migrate(file, database, version, newest_version(database))) {
+		problem_set(problem, EIO, "%s: %s", path, sqlite3_errmsg(file));
+		sqlite3_close(file);
+		return EIO;
+	}
+	*result = file;
+	return 0;
+}

@@ -1,0 +1,122 @@
+#include "store/store.h"
+
+#include <string.h>
+
+#include "store/checkpoint.h"
+#include "store/query.h"
+#include "store/schema.h"
+
+static const char *const names[DATABASES] = {[PROFILES] = "profiles", [STATE] = "state"};
+
+static unsigned read_depth;
+static unsigned write_depth;
+
+int store_check(const char *profiles_path, const char *state_path, struct problem *problem)
+{
+	if (strcmp(profiles_path, state_path) == 0)
+		return problem_set(problem, EINVAL, "profiles_db and state_db must be two files");
+	int err = schema_inspect(names[PROFILES], profiles_path, problem);
+	return err ? err : schema_inspect(names[STATE], state_path, problem);
+}
+
+static int open_database(enum database database, const char *path, const char *pragmas,
+			 struct problem *problem)
+{
+	sqlite3 *connection;
+	int err = schema_open(&connection, names[database], path, problem);
+
+	if (err)
+		return err;
+	query_attach(database, connection);
+	if (sqlite3_exec(connection, pragmas, NULL, NULL, NULL) != SQLITE_OK)
+		return problem_set(problem, EIO, "%s: %s", path, sqlite3_errmsg(connection));
+	return 0;
+}
+
+int store_open(const char *profiles_path, const char *state_path, struct problem *problem)
+{
+	int err = store_check(profiles_path, state_path, problem);
+
+	if (!err)
+		err = open_database(PROFILES, profiles_path,
+				    "PRAGMA query_only = ON; PRAGMA busy_timeout = 0", problem);
+	/* NORMAL commits without a sync. That survives kill -9; the checkpoints see to power cuts. */
+	if (!err)
+		err = open_database(STATE, state_path,
+				    "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 0;"
+				    "PRAGMA journal_size_limit = 4194304; PRAGMA busy_timeout = 0",
+				    problem);
+	if (!err && (err = checkpoints_start(state_path)))
+		problem_set(problem, err, "%s: cannot start checkpoints: %m", state_path, err);
+	return err;
+}
+
+int store_open_for_editing(const char *profiles_path, struct problem *problem)
+{
+	int err = schema_inspect(names[PROFILES], profiles_path, problem);
+
+	return err ? err : open_database(PROFILES, profiles_path, "", problem);
+}
+
+void store_close(void)
+{
+	checkpoints_stop();
+	query_close_all();
+}
+
+static bool in_transaction(enum database database)
+{
+	return !sqlite3_get_autocommit(query_connection(database));
+}
+
+/* If BEGIN fails, each look-up has a transaction of its own, and reports its own failure. */
+void store_read_begin(void)
+{
+	static struct query begin = {PROFILES, "BEGIN"};
+
+	if (read_depth++ == 0)
+		query_run(&begin, "");
+}
+
+void store_read_end(void)
+{
+	static struct query commit = {PROFILES, "COMMIT"};
+
+	if (--read_depth == 0 && in_transaction(PROFILES))
+		query_run(&commit, "");
+}
+
+int store_write_begin(void)
+{
+	static struct query begin = {STATE, "BEGIN IMMEDIATE"};
+
+	return write_depth++ == 0 ? query_run(&begin, "") : 0;
+}
+
+int store_write_end(int err)
+{
+	static struct query commit = {STATE, "COMMIT"};
+	static struct query rollback = {STATE, "ROLLBACK"};
+
+	if (--write_depth > 0)
+		return err;
+	if (!err)
+		err = query_run(&commit, "");
+	if (!err)
+		checkpoints_request();
+	else if (in_transaction(STATE))
+		query_run(&rollback, "");
+	return err;
+}
+
+bool store_profiles_changed(void)
+{
+	static struct query query = {PROFILES, "PRAGMA data_version"};
+	static int64_t seen = -1; /* edits made while the server was down count too */
+	int64_t version;
+
+	if (query_rows(&query, row_number, &version, "") || version == seen)
+		return false;
+	seen = version;
+	return true;
+}

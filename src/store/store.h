@@ -1,0 +1,34 @@
+/*
+ * The two databases. The store's functions return 0, ENOENT for "no such row", or another errno
+ * after logging the cause. None of them waits for a lock while the server runs.
+ */
+#pragma once
+
+#include <stdbool.h>
+
+#include "base/problem.h"
+
+/* Checks both files, and writes nothing. */
+int store_check(const char *profiles_path, const char *state_path, struct problem *problem);
+
+/* For the server. If either file is refused, both are left untouched. */
+int store_open(const char *profiles_path, const char *state_path, struct problem *problem);
+
+/* For the operator's tools: profiles.db alone, and writable. */
+int store_open_for_editing(const char *profiles_path, struct problem *problem);
+
+void store_close(void);
+
+/* Between these two, every look-up sees the profiles as they were at the first. They nest. */
+void store_read_begin(void);
+void store_read_end(void);
+
+/*
+ * Between these two, changes to the state are one transaction. They nest. The outermost
+ * store_write_end commits if `err` is 0, and returns `err` or the commit's own failure.
+ */
+int store_write_begin(void);
+int store_write_end(int err);
+
+/* Whether someone has edited the profiles since the last call. */
+bool store_profiles_changed(void);

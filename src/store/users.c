@@ -1,0 +1,115 @@
+#include "store/users.h"
+
+#include "store/query.h"
+
+#define RIGHT_COLUMN(name, column) ", " column
+#define SELECT_USER \
+	"SELECT id, coalesce(sip_uri, id), profile, max_simultaneous_private_calls," \
+	" user_max_simultaneous_authorizations" RIGHTS(RIGHT_COLUMN) \
+	" FROM user JOIN profile ON profile.name = user.profile"
+
+enum { FIRST_RIGHT_COLUMN = 5 };
+
+static void user_destroy(void *arg)
+{
+	struct user *user = arg;
+
+	mem_deref(user->id);
+	mem_deref(user->sip_uri);
+	mem_deref(user->profile);
+}
+
+static uint32_t column_limit(sqlite3_stmt *row, int column)
+{
+	if (sqlite3_column_type(row, column) == SQLITE_NULL)
+		return NO_LIMIT;
+	return (uint32_t)MIN(sqlite3_column_int64(row, column), (int64_t)NO_LIMIT);
+}
+
+static int row_user(sqlite3_stmt *row, void *arg)
+{
+	struct user *user = mem_zalloc(sizeof(*user), user_destroy);
+
+	if (!user || column_text(row, 0, &user->id) || column_text(row, 1, &user->sip_uri) ||
+	    column_text(row, 2, &user->profile)) {
+		mem_deref(user);
+		return ENOMEM;
+	}
+	user->max_private_calls = column_limit(row, 3);
+	user->max_authorisations = column_limit(row, 4);
+	for (int right = 0; right < RIGHT_COUNT; right++)
+		user->may[right] = sqlite3_column_int(row, FIRST_RIGHT_COLUMN + right);
+	*(struct user **)arg = user;
+	return 0;
+}
+
+int store_user_by_id(struct user **user, const char *id)
+{
+	static struct query query = {PROFILES, SELECT_USER " WHERE id = ?"};
+
+	return query_rows(&query, row_user, user, "s", id);
+}
+
+int store_user_by_sip_uri(struct user **user, const char *sip_uri)
+{
+	static struct query query = {PROFILES, SELECT_USER " WHERE coalesce(sip_uri, id) = ? LIMIT 1"};
+
+	return query_rows(&query, row_user, user, "s", sip_uri);
+}
+
+#define LIST_ADMITS(table) \
+	"SELECT NOT EXISTS (SELECT 1 FROM " table " WHERE profile = ?1)" \
+	" OR EXISTS (SELECT 1 FROM " table " WHERE profile = ?1 AND uri = ?2)"
+
+int store_list_admits(bool *admits, enum call_list list, const char *profile, const char *uri)
+{
+	static struct query queries[] = {
+		[CALL_LIST_OUTGOING] = {PROFILES, LIST_ADMITS("private_call_list")},
+		[CALL_LIST_INCOMING] = {PROFILES, LIST_ADMITS("incoming_private_call_list")},
+	};
+	int64_t result = 0;
+	int err = query_rows(&queries[list], row_number, &result, "ss", profile, uri);
+
+	*admits = result;
+	return err;
+}
+
+static int row_password(sqlite3_stmt *row, void *arg)
+{
+	struct password *password = arg;
+
+	str_ncpy(password->md5, (const char *)sqlite3_column_text(row, 0), sizeof(password->md5));
+	str_ncpy(password->sha256, (const char *)sqlite3_column_text(row, 1), sizeof(password->sha256));
+	return 0;
+}
+
+int store_password(struct password *password, const char *sip_uri, const char *realm)
+{
+	static struct query query = {
+		PROFILES, "SELECT md5, sha256 FROM user JOIN password ON password.user = user.id"
+			  " WHERE coalesce(sip_uri, id) = ? AND username = ? AND realm = ?"};
+
+	password->md5[0] = password->sha256[0] = '\0';
+	return query_rows(&query, row_password, password, "sss", sip_uri, password->username, realm);
+}
+
+int store_set_passwords(const char *user, const char *realm, const struct password *passwords,
+			size_t count)
+{
+	static struct query begin = {PROFILES, "BEGIN IMMEDIATE"};
+	static struct query forget = {PROFILES, "DELETE FROM password WHERE user = ?"};
+	static struct query insert = {PROFILES, "INSERT INTO password (user, username, realm, md5, sha256)"
+						" VALUES (?, ?, ?, ?, ?)"};
+	static struct query commit = {PROFILES, "COMMIT"};
+	static struct query rollback = {PROFILES, "ROLLBACK"};
+	int err = query_run(&begin, "");
+
+	if (err)
+		return err;
+	err = query_run(&forget, "s", user);
+	for (size_t i = 0; i < count && !err; i++)
+		err = query_run(&insert, "sssss", user, passwords[i].username, realm, passwords[i].md5,
+				passwords[i].sha256);
+	int ended = query_run(err ? &rollback : &commit, "");
+	return err ? err : ended;
+}

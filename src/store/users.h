@@ -1,0 +1,55 @@
+/* Users, their rights and their lists. */
+#pragma once
+
+#include <re.h>
+
+/* Each right: its name here, and its column in the table `profile`. */
+#define RIGHTS(RIGHT) \
+	RIGHT(RIGHT_PRIVATE_CALL, "allow_private_call") \
+	RIGHT(RIGHT_PRIVATE_CALL_PARTICIPATION, "allow_private_call_participation") \
+	RIGHT(RIGHT_AUTOMATIC_COMMENCEMENT, "allow_automatic_commencement") \
+	RIGHT(RIGHT_MANUAL_COMMENCEMENT, "allow_manual_commencement") \
+	RIGHT(RIGHT_FORCE_AUTO_ANSWER, "allow_force_auto_answer") \
+	RIGHT(RIGHT_CALL_ANY_USER, "allow_private_call_to_any_user") \
+	RIGHT(RIGHT_BE_CALLED_BY_ANY_USER, "allow_to_receive_private_call_from_any_user")
+
+#define RIGHT_NAME(name, column) name,
+enum right {
+	RIGHTS(RIGHT_NAME) RIGHT_COUNT,
+};
+
+#define NO_LIMIT UINT32_MAX
+
+/* A libre object: a user's row, joined with the profile's. */
+struct user {
+	char *id;
+	char *sip_uri;
+	char *profile;
+	bool may[RIGHT_COUNT];
+	uint32_t max_private_calls;
+	uint32_t max_authorisations;
+};
+
+int store_user_by_id(struct user **user, const char *id);
+int store_user_by_sip_uri(struct user **user, const char *sip_uri);
+
+enum call_list {
+	CALL_LIST_OUTGOING,
+	CALL_LIST_INCOMING,
+};
+
+/* A list admits those who are on it, and everyone if it is empty. */
+int store_list_admits(bool *admits, enum call_list list, const char *profile, const char *uri);
+
+struct password {
+	const char *username;
+	char md5[2 * 16 + 1];
+	char sha256[2 * 32 + 1];
+};
+
+/* Fills the digests of the password's username. */
+int store_password(struct password *password, const char *sip_uri, const char *realm);
+
+/* Replaces all that the user had. */
+int store_set_passwords(const char *user, const char *realm, const struct password *passwords,
+			size_t count);

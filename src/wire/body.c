@@ -1,0 +1,233 @@
+#include "wire/body.h"
+
+#include <string.h>
+
+#include "base/syntax.h"
+#include "base/text.h"
+
+enum { BOUNDARY_MAX = 70 }; /* RFC 2046 5.1.1 */
+
+static const char *const type_names[BODY_TYPES] = {
+	[BODY_SDP] = "application/sdp",
+	[BODY_INFO] = "application/vnd.3gpp.mcptt-info+xml",
+	[BODY_RESOURCE_LIST] = "application/resource-lists+xml",
+	[BODY_SETTINGS] = "application/poc-settings+xml",
+	[BODY_LOCATION] = "application/vnd.3gpp.mcptt-location-info+xml",
+	[BODY_MIKEY] = "application/mikey",
+	[BODY_SIP_REQUEST] = "message/sip",
+};
+
+struct entity {
+	struct pl type; /* with its parameters */
+	struct body_part part;
+};
+
+/* Multiparts that are yet to be split. */
+struct reader {
+	struct body *body;
+	struct entity multiparts[BODY_NESTING_MAX];
+	size_t multipart_count;
+	size_t part_count;
+	const char *fault;
+};
+
+static int fail(struct reader *reader, const char *fault)
+{
+	reader->fault = fault;
+	return EBADMSG;
+}
+
+static bool is_type(struct pl type, const char *name)
+{
+	struct pl known = text_of(name);
+	struct pl without_suffix = text_cut(&known, '+');
+
+	return text_is(type, name) || (type.l == without_suffix.l && !pl_casecmp(&type, &without_suffix));
+}
+
+static int take_entity(struct reader *reader, const struct entity *entity)
+{
+	struct pl parameters = entity->type;
+	struct pl type = text_trim(text_cut(&parameters, ';'));
+	struct pl content = text_trim(entity->part.content);
+
+	if (text_skip(&type, "multipart/")) {
+		if (reader->multipart_count == BODY_NESTING_MAX)
+			return fail(reader, "Too Many Nested Multiparts");
+		reader->multiparts[reader->multipart_count++] = *entity;
+		return 0;
+	}
+	for (enum body_type known = 0; known < BODY_TYPES; known++) {
+		/* A core may add its own response beside the client's request. */
+		if (known == BODY_SIP_REQUEST && text_skip(&content, "SIP/2.0"))
+			continue;
+		if (!body_has(reader->body, known) && is_type(type, type_names[known]))
+			reader->body->parts[known] = entity->part;
+	}
+	return 0;
+}
+
+static struct pl cut_folded_line(struct pl *rest)
+{
+	struct pl line = text_cut_line(rest);
+
+	while (line.l && rest->l && (rest->p[0] == ' ' || rest->p[0] == '\t')) {
+		struct pl more = text_cut_line(rest);
+
+		line = text_span(line.p, more.p + more.l);
+	}
+	return line;
+}
+
+static int take_part(struct reader *reader, struct pl rest)
+{
+	struct entity entity = {0};
+	struct pl value;
+
+	if (++reader->part_count > BODY_PARTS_MAX)
+		return fail(reader, "Too Many Body Parts");
+	while (text_trim(value = cut_folded_line(&rest)).l) {
+		if (!pl_strchr(&value, ':'))
+			return fail(reader, "Bad Header in Body Part");
+		struct pl name = text_trim(text_cut(&value, ':'));
+		if (!syntax_is_token(name))
+			return fail(reader, "Bad Header in Body Part");
+		value = text_trim(value);
+		if (text_is(name, "Content-Type") || text_is(name, "c"))
+			entity.type = value;
+		else if (text_is(name, "Content-Transfer-Encoding") && syntax_is_token(value))
+			entity.part.encoding = value;
+	}
+	entity.part.content = rest;
+	return take_entity(reader, &entity);
+}
+
+static bool is_delimiter(struct pl line, struct pl boundary, bool *is_last)
+{
+	if (!text_skip(&line, "--") || line.l < boundary.l || memcmp(line.p, boundary.p, boundary.l) != 0)
+		return false;
+	pl_advance(&line, (ssize_t)boundary.l);
+	*is_last = text_skip(&line, "--");
+	return !text_trim(line).l;
+}
+
+static int split(struct reader *reader, const struct entity *multipart)
+{
+	struct pl rest = multipart->part.content;
+	struct pl boundary;
+	const char *start = NULL;
+	const char *end = NULL; /* the line break before a delimiter belongs to the delimiter */
+	bool is_last;
+
+	if (!syntax_parameter(multipart->type, "boundary", &boundary) || !boundary.l ||
+	    boundary.l > BOUNDARY_MAX)
+		return fail(reader, "Bad or Missing Multipart Boundary");
+	text_skip(&rest, "\xef\xbb\xbf");
+	while (rest.l) {
+		struct pl line = text_cut_line(&rest);
+
+		if (!is_delimiter(line, boundary, &is_last)) {
+			end = line.p + line.l;
+			continue;
+		}
+		int err = start ? take_part(reader, text_span(start, end)) : 0;
+		if (err || is_last)
+			return err;
+		start = end = rest.p;
+	}
+	return fail(reader, "Multipart Body Has No End");
+}
+
+static int finish(struct reader *reader, int err, const char **fault)
+{
+	for (size_t i = 0; !err && i < reader->multipart_count; i++)
+		err = split(reader, &reader->multiparts[i]);
+	if (err)
+		*fault = reader->fault;
+	return err;
+}
+
+int body_read(struct body *body, struct pl content_type, struct pl content, const char **fault)
+{
+	struct reader reader = {.body = body};
+	struct entity whole = {content_type, {.content = content}};
+
+	*body = (struct body){0};
+	if (!content.l)
+		return 0;
+	int err = content_type.l ? take_entity(&reader, &whole) : fail(&reader, "Missing Content-Type");
+	return finish(&reader, err, fault);
+}
+
+int body_read_embedded(struct body *body, struct pl request, const char **fault)
+{
+	struct reader reader = {.body = body};
+
+	*body = (struct body){0};
+	while (text_skip(&request, "\r\n"))
+		;
+	text_cut_line(&request);
+	return finish(&reader, take_part(&reader, request), fault);
+}
+
+static int write_part_headers(struct mbuf *mb, enum body_type type, const struct body_part *part)
+{
+	int err = mbuf_printf(mb, "Content-Type: %s\r\n", type_names[type]);
+
+	if (type == BODY_RESOURCE_LIST)
+		err |= mbuf_write_str(mb, "Content-Disposition: recipient-list\r\n");
+	if (part->encoding.l)
+		err |= mbuf_printf(mb, "Content-Transfer-Encoding: %r\r\n", &part->encoding);
+	return err;
+}
+
+static int write_multipart(struct mbuf *mb, const struct body *body)
+{
+	unsigned long long boundary = rand_u64(); /* so that no part can hold it */
+	struct mbuf *parts = mbuf_alloc(2048);
+	int err = parts ? 0 : ENOMEM;
+
+	for (enum body_type type = 0; !err && type < BODY_TYPES; type++) {
+		if (!body_has(body, type))
+			continue;
+		err |= mbuf_printf(parts, "--mcptt%016llx\r\n", boundary);
+		err |= write_part_headers(parts, type, &body->parts[type]);
+		err |= mbuf_printf(parts, "\r\n%r\r\n", &body->parts[type].content);
+	}
+	if (!err)
+		err = mbuf_printf(parts, "--mcptt%016llx--\r\n", boundary);
+	if (!err)
+		err = mbuf_printf(mb,
+				  "Content-Type: multipart/mixed;boundary=mcptt%016llx\r\n"
+				  "Content-Length: %zu\r\n\r\n%b",
+				  boundary, parts->end, parts->buf, parts->end);
+	mem_deref(parts);
+	return err;
+}
+
+int body_write(struct mbuf *mb, const struct body *body)
+{
+	enum body_type only = BODY_TYPES;
+
+	for (enum body_type type = 0; type < BODY_TYPES; type++) {
+		if (body_has(body, type) && only != BODY_TYPES)
+			return write_multipart(mb, body);
+		if (body_has(body, type))
+			only = type;
+	}
+	if (only == BODY_TYPES)
+		return mbuf_write_str(mb, "Content-Length: 0\r\n\r\n");
+	const struct body_part *part = &body->parts[only];
+	int err = write_part_headers(mb, only, part);
+	return err | mbuf_printf(mb, "Content-Length: %zu\r\n\r\n%r", part->content.l, &part->content);
+}
+
+int body_print_types(struct re_printf *pf, void *unused)
+{
+	int err = re_hprintf(pf, "multipart/mixed");
+
+	(void)unused;
+	for (enum body_type type = 0; type < BODY_TYPES; type++)
+		err |= re_hprintf(pf, ", %s", type_names[type]);
+	return err;
+}

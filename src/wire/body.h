@@ -1,0 +1,57 @@
+/* A message's body as parts by type, whether it is multipart or a lone part. */
+#pragma once
+
+#include <re.h>
+
+enum {
+	BODY_PARTS_MAX = 32,
+	BODY_NESTING_MAX = 3,
+};
+
+/* In the order in which parts are written. */
+enum body_type {
+	BODY_SDP,
+	BODY_INFO,
+	BODY_RESOURCE_LIST,
+	BODY_SETTINGS,
+	BODY_LOCATION,
+	BODY_MIKEY,
+	BODY_SIP_REQUEST,
+	BODY_TYPES,
+};
+
+struct body_part {
+	struct pl content;  /* its `p` is NULL when the part is absent */
+	struct pl encoding; /* Content-Transfer-Encoding */
+};
+
+struct body {
+	struct body_part parts[BODY_TYPES];
+};
+
+/*
+ * Finds the first part of each known type, and ignores the rest. The parts borrow from `content`.
+ * EBADMSG comes with a reason phrase in `fault`.
+ */
+int body_read(struct body *body, struct pl content_type, struct pl content, const char **fault);
+
+/* The same for the body of the SIP request that a message/sip part holds. */
+int body_read_embedded(struct body *body, struct pl request, const char **fault);
+
+/* Appends Content-Type, Content-Length, the empty line and the body, in the plainest form. */
+int body_write(struct mbuf *mb, const struct body *body);
+
+/* For "%H": the types that we read, as an Accept header's value. */
+int body_print_types(struct re_printf *pf, void *unused);
+
+static inline bool body_has(const struct body *body, enum body_type type)
+{
+	return body->parts[type].content.p != NULL;
+}
+
+/* Lends a buffer's bytes to a part. A NULL buffer leaves the part absent. */
+static inline void body_set(struct body *body, enum body_type type, const struct mbuf *mb)
+{
+	if (mb)
+		body->parts[type].content = (struct pl){(const char *)mb->buf, mb->end};
+}

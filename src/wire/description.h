@@ -1,0 +1,101 @@
+/* Session descriptions (RFC 4566) as MCPTT uses them: one speech stream, and one for the floor. */
+#pragma once
+
+#include <re.h>
+
+enum {
+	DESCRIPTION_STREAMS_MAX = 8,
+	DESCRIPTION_CODECS_MAX = 32, /* further ones are ignored */
+	DESCRIPTION_KEYS_MAX = 4,
+};
+
+/* From the point of view of the description's author. */
+enum direction {
+	DIRECTION_INACTIVE = 0,
+	DIRECTION_SENDS = 1,
+	DIRECTION_RECEIVES = 2,
+	DIRECTION_BOTH = 3,
+};
+
+struct codec {
+	struct pl name;
+	struct pl parameters; /* of its fmtp line */
+	uint32_t rate;
+	uint8_t channels;
+	uint8_t payload_type;
+};
+
+/* The floor stream's fmtp parameters (TS 24.380 12.1.2). */
+struct floor_terms {
+	bool queueing;
+	bool granted;
+	bool implicit_request;
+	bool has_priority;
+	bool has_ssrc;
+	uint8_t priority;
+	uint32_t ssrc; /* what the other side is to write in floor messages to the author */
+};
+
+enum stream_kind {
+	STREAM_OTHER,
+	STREAM_SPEECH,
+	STREAM_FLOOR,
+};
+
+/* An m= line. An answer repeats them all, also those that it refuses. */
+struct stream {
+	enum stream_kind kind;
+	struct pl media;
+	struct pl protocol;
+	struct pl format; /* the first */
+};
+
+struct description {
+	char *text; /* what a description that was read borrows from */
+	uint64_t session_id;
+	uint64_t version;
+	struct stream streams[DESCRIPTION_STREAMS_MAX];
+	size_t stream_count;
+
+	/* A port of 0 marks a stream that is absent or refused. */
+	struct sa speech;
+	struct sa speech_control;
+	struct sa floor;
+
+	enum direction direction;
+	uint32_t bandwidth; /* these three are 0 when not given */
+	uint32_t ptime;
+	uint32_t max_ptime;
+	struct pl keys[DESCRIPTION_KEYS_MAX]; /* whole key-mgmt and crypto attributes */
+	size_t key_count;
+	struct floor_terms floor_terms;
+	struct codec *codecs;
+	size_t codec_count;
+};
+
+/*
+ * `*description` is a libre object with its own copy of the text. A stream at a host name counts as
+ * refused. EBADMSG comes with a reason phrase in `fault`.
+ */
+int description_read(struct description **description, struct pl text, const char **fault);
+
+int description_write(struct mbuf *mb, const struct description *description);
+
+/* NULL if there is none. */
+const struct stream *description_stream(const struct description *description, enum stream_kind kind);
+
+/* Whether speech is SRTP, which must pass unchanged. */
+bool description_is_secure(const struct description *description);
+
+static inline bool description_has_floor(const struct description *description)
+{
+	return sa_port(&description->floor) != 0;
+}
+
+/* Whether this is the MCPTT speech codec. */
+bool codec_is_amr_wb(const struct codec *codec);
+
+bool codec_is_octet_aligned(const struct codec *codec);
+
+/* A number that two codecs share if one's packets serve for the other. */
+uint32_t codec_key(const struct codec *codec);

@@ -1,0 +1,21 @@
+/* A list of identities, and its form as a resource list (RFC 4826, RFC 5366). */
+#pragma once
+
+#include <re.h>
+
+enum { URI_LIST_MAX = 1024 };
+
+/* A libre object. */
+struct uri_list {
+	size_t count;
+	char **uris;
+	size_t unreadable; /* entries whose URI was no identity */
+};
+
+/* Makes `*list` if it is NULL. E2BIG past URI_LIST_MAX, and EBADMSG for no identity. */
+int uri_list_add(struct uri_list **list, struct pl uri);
+
+/* Takes the entries of all lists, however nested. EBADMSG comes with a reason phrase in `fault`. */
+int resource_list_read(struct uri_list **list, struct pl text, const char **fault);
+
+int resource_list_write(struct mbuf *mb, const struct uri_list *list);
