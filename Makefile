@@ -111,11 +111,11 @@ $(OUT)/mcptt-client: $(call objects,src/client) $(COMMON) $(SIP)
 
 $(OUT)/modules/test-clock.so: $(OUT)/obj/test/call/clock_module.o
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) -shared $^ -o $@
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-Bsymbolic $^ -o $@
 
 $(OUT)/modules/%.so: $$(call objects,modules/$$*)
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) -shared $^ -o $@
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-Bsymbolic $^ -o $@
 
 $(OUT)/test/%: $(OUT)/obj/test/unit/%.o $(CORE)
 	@mkdir -p $(@D)

@@ -4,6 +4,8 @@
 #include "base/address.h"
 #include "base/config.h"
 
+#define DEFAULT_CONFIG_PATH "/etc/mcpttd/mcpttd.conf"
+
 enum service {
 	SERVICE_ORIGINATING,
 	SERVICE_CONTROLLING,

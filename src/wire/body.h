@@ -49,7 +49,7 @@ static inline bool body_has(const struct body *body, enum body_type type)
 	return body->parts[type].content.p != NULL;
 }
 
-/* Lends a buffer's bytes to a part. A NULL buffer leaves the part absent. */
+/* Lends a buffer's bytes to a part. No buffer, or one never written to, leaves the part absent. */
 static inline void body_set(struct body *body, enum body_type type, const struct mbuf *mb)
 {
 	if (mb)

@@ -1,0 +1,19 @@
+/* The commands of the control socket. The core and modules add their own. */
+#pragma once
+
+#include <re.h>
+
+#include "base/problem.h"
+
+struct command {
+	struct le le;
+	const char *name;
+	/* Prints one JSON value, or fails with a problem and prints nothing. */
+	int (*run)(struct re_printf *json, struct pl arguments, struct problem *problem);
+};
+
+/* The caller keeps `command` for as long as the server runs. */
+void command_add(struct command *command);
+
+/* Runs a line: the command's name, then its arguments. */
+int command_run(struct re_printf *json, struct pl line, struct problem *problem);

@@ -1,0 +1,308 @@
+#include "call/authorisation.h"
+
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/identity.h"
+#include "base/log.h"
+#include "base/syntax.h"
+#include "base/text.h"
+#include "call/message_sip.h"
+#include "sip/header.h"
+#include "sip/publication.h"
+#include "sip/reply.h"
+#include "sip/transport.h"
+#include "sip/trust.h"
+#include "store/store.h"
+
+enum {
+	DEFAULT_REGISTER_EXPIRES = 3600,
+	CLIENT_ID_MAX = 255,
+};
+
+/* One REGISTER or PUBLISH under way. Its steps return an errno; a refusal also sets `response`. */
+struct attempt {
+	const struct sip_msg *request;
+	const char *sip_uri;
+	struct flow flow;
+	int64_t expires_at;
+	struct info *info;
+	struct poc_settings settings;
+	bool has_settings;
+	struct user *user;
+	char *client_id;
+	size_t devices;
+	struct message *response;
+};
+
+static int refuse(struct attempt *attempt, uint16_t status, enum warning warning, const char *step)
+{
+	log_line(LOG_INFO, "refused method=%r from=%s status=%u warning=%u step=%s",
+		 &attempt->request->met, attempt->sip_uri ? attempt->sip_uri : "-", status, warning, step);
+	attempt->response = message_response(status, warning);
+	return EACCES;
+}
+
+static int refuse_as_malformed(struct attempt *attempt, const char *fault)
+{
+	log_line(LOG_INFO, "refused method=%r from=%s status=400 cause=\"%s\"", &attempt->request->met,
+		 attempt->sip_uri ? attempt->sip_uri : "-", fault);
+	attempt->response = message_response(400, WARN_NONE);
+	if (attempt->response)
+		text_store(&attempt->response->reason, text_of(fault));
+	return EBADMSG;
+}
+
+static int read_bodies(struct attempt *attempt)
+{
+	const char *fault = NULL;
+	struct body body;
+	int err = message_split_body(&body, attempt->request, &fault);
+
+	if (!err && body_has(&body, BODY_SIP_REQUEST))
+		err = body_read_embedded(&body, body.parts[BODY_SIP_REQUEST].content, &fault);
+	if (!err && body_has(&body, BODY_INFO))
+		err = info_read(&attempt->info, body.parts[BODY_INFO].content, &fault);
+	if (!err && attempt->info)
+		attempt->client_id = mem_ref(attempt->info->values[INFO_CLIENT_ID]);
+	attempt->has_settings = !err && body_has(&body, BODY_SETTINGS);
+	if (attempt->has_settings)
+		err = poc_settings_read(&attempt->settings, body.parts[BODY_SETTINGS].content,
+					attempt->client_id, &fault);
+	if (str_len(attempt->client_id) > CLIENT_ID_MAX)
+		fault = "mcptt-client-id Too Long";
+	if (fault)
+		return refuse_as_malformed(attempt, fault);
+	if (!err && attempt->info && attempt->info->encrypted)
+		return refuse(attempt, 403, WARN_CANNOT_DECRYPT, "7.3/decryption");
+	return err;
+}
+
+static int begin(struct attempt *attempt, const struct sip_msg *request, const char *sip_uri,
+		 uint32_t expires)
+{
+	*attempt = (struct attempt){
+		.request = request,
+		.sip_uri = sip_uri,
+		.expires_at = clock_wall_ms() + expires * 1000LL,
+	};
+	flow_of(&attempt->flow, request);
+	int err = read_bodies(attempt);
+	if (!err && sip_uri)
+		err = store_user_by_sip_uri(&attempt->user, sip_uri);
+	return err == ENOENT ? 0 : err;
+}
+
+static struct message *finish(struct attempt *attempt, int err)
+{
+	struct message *response = attempt->response;
+
+	if (!response)
+		response = err ? message_for_error(err == ENOMEM ? err : EIO) : message_response(200, WARN_NONE);
+	if (!err && response && attempt->devices > 1)
+		message_set_info(response, INFO_MULTIPLE_DEVICES, "true");
+	mem_deref(attempt->info);
+	mem_deref(attempt->user);
+	mem_deref(attempt->client_id);
+	return response;
+}
+
+static bool has_token(const struct attempt *attempt)
+{
+	return info_get(attempt->info, INFO_ACCESS_TOKEN) != NULL;
+}
+
+/* The table `user` decides, so the token only marks a request for the service. */
+static int bind_device(struct attempt *attempt, bool by_register)
+{
+	if (!attempt->user)
+		return refuse(attempt, 403, WARN_AUTHORISATION_FAILED, "7.3/identity");
+	if (!attempt->client_id)
+		attempt->client_id = mem_ref(attempt->user->sip_uri);
+
+	struct binding binding = {
+		.user = attempt->user->id,
+		.client_id = attempt->client_id,
+		.sip_uri = attempt->user->sip_uri,
+		.by_register = by_register,
+		.expires_at = attempt->expires_at,
+		.flow = attempt->flow,
+	};
+	int err = binding_make(attempt->user, &binding, &attempt->devices);
+	return err == EUSERS ? refuse(attempt, 486, WARN_TOO_MANY_AUTHORISATIONS, "7.3/limit") : err;
+}
+
+/* A client ID, given or known by its entity tag, must match. Without one, the flow decides. */
+static int find_bindings(struct list *bindings, const struct attempt *attempt)
+{
+	struct device device = {attempt->sip_uri, attempt->client_id, NULL};
+
+	if (!attempt->client_id && !trust_covers(attempt->request))
+		device.peer = &attempt->flow.peer;
+	int err = bindings_of_device(bindings, &device);
+	const struct binding *first = list_ledata(bindings->head);
+	if (first && attempt->client_id && strcmp(first->client_id, attempt->client_id) != 0)
+		list_flush(bindings);
+	return err;
+}
+
+/* 7.3.4: settings for a binding that exists. They renew one that a PUBLISH made. */
+static int renew_binding(struct attempt *attempt)
+{
+	const char *claimed = info_get(attempt->info, INFO_REQUEST_URI);
+	struct list bindings = LIST_INIT;
+	int err = attempt->user ? find_bindings(&bindings, attempt) : 0;
+	struct binding *binding = list_ledata(bindings.head);
+
+	if (!err && (!binding || (claimed && strcmp(claimed, binding->user) != 0)))
+		err = refuse(attempt, 404, WARN_NONE, "7.3.4/binding");
+	if (!err) {
+		SHARE(attempt->client_id, binding->client_id);
+		if (!binding->by_register)
+			binding->expires_at = attempt->expires_at;
+		if (!binding->by_register || !trust_covers(attempt->request))
+			binding->flow = attempt->flow;
+		err = store_put_binding(binding);
+	}
+	list_flush(&bindings);
+	return err;
+}
+
+static int end_bindings(const struct attempt *attempt, enum binding_cause cause)
+{
+	struct list bindings = LIST_INIT;
+	int err = find_bindings(&bindings, attempt);
+
+	for (struct le *le = bindings.head; le && !err; le = le->next)
+		err = binding_end(le->data, cause);
+	list_flush(&bindings);
+	return err;
+}
+
+static int log_off(struct attempt *attempt)
+{
+	if (!attempt->user)
+		return refuse(attempt, 404, WARN_NONE, "7.3.5/binding");
+	int err = end_bindings(attempt, BINDING_LOGGED_OFF);
+	if (!err && attempt->client_id)
+		err = store_delete_settings(attempt->user->id, attempt->client_id);
+	return err;
+}
+
+static int publish(struct attempt *attempt, const struct publication *publication)
+{
+	int err = 0;
+
+	if (publication->matched_tag[0]) {
+		err = attempt->user ? store_client_by_entity_tag(&attempt->client_id, attempt->user->id,
+								 publication->matched_tag)
+				    : ENOENT;
+		if (err)
+			return err == ENOENT ? refuse(attempt, 412, WARN_NONE, "RFC3903-6/3") : err;
+	}
+	if (!publication->expires)
+		return log_off(attempt);
+	if (publication->has_body && !attempt->info && !attempt->has_settings)
+		return refuse(attempt, 415, WARN_NONE, "RFC3903-6/5");
+	err = has_token(attempt) ? bind_device(attempt, false) : renew_binding(attempt);
+	if (err)
+		return err;
+	return store_put_settings(attempt->user->id, attempt->client_id,
+				  attempt->has_settings ? &attempt->settings : NULL, publication->new_tag,
+				  attempt->expires_at);
+}
+
+void authorisation_take_publish(const struct sip_msg *request, const char *identity)
+{
+	struct publication publication;
+	struct attempt attempt;
+	char headers[512];
+
+	if (publication_read(&publication, request))
+		return;
+	int err = begin(&attempt, request, identity, publication.expires);
+	if (!err) {
+		err = store_write_begin();
+		err = store_write_end(err ? err : publish(&attempt, &publication));
+	}
+	struct message *response = finish(&attempt, err);
+	if (response && response->status == 415)
+		re_snprintf(headers, sizeof(headers), "Accept: %H\r\n", body_print_types, NULL);
+	else
+		re_snprintf(headers, sizeof(headers), "%H", publication_print_grant, err ? NULL : &publication);
+	message_reply(request, response, headers);
+	mem_deref(response);
+}
+
+int register_expires(const struct sip_msg *request, struct pl contact_value, uint32_t *expires)
+{
+	struct name_addr contact;
+	struct pl value;
+	uint64_t seconds;
+
+	*expires = DEFAULT_REGISTER_EXPIRES;
+	if (syntax_name_addr(&contact, contact_value) ||
+	    !syntax_parameter(contact.parameters, "expires", &value))
+		return header_seconds(request, "Expires", expires) == EBADMSG ? EBADMSG : 0;
+	if (text_number(value, UINT32_MAX, &seconds) == EINVAL)
+		return EBADMSG;
+	*expires = (uint32_t)seconds;
+	return 0;
+}
+
+int authorisation_take_register(struct message **response, const struct sip_msg *request,
+				const char *identity, uint32_t expires)
+{
+	struct attempt attempt;
+	int err = begin(&attempt, request, identity, expires);
+
+	if (!err && expires && has_token(&attempt))
+		err = bind_device(&attempt, true);
+	*response = finish(&attempt, err);
+	return err;
+}
+
+bool authorisation_is_third_party(const struct sip_msg *request)
+{
+	struct body body;
+	const char *fault;
+
+	return trust_covers(request) &&
+	       (pl_casecmp(&request->from.auri, &request->to.auri) ||
+		(!message_split_body(&body, request, &fault) && body_has(&body, BODY_SIP_REQUEST)));
+}
+
+static int take_registration(struct attempt *attempt, uint32_t expires)
+{
+	struct device device = {attempt->sip_uri, attempt->client_id, NULL};
+
+	attempt->flow.proxied = true;
+	if (!expires)
+		return end_bindings(attempt, BINDING_DEREGISTERED);
+	if (has_token(attempt))
+		return bind_device(attempt, true);
+	return bindings_follow_device(&device, &attempt->flow, attempt->expires_at);
+}
+
+void authorisation_take_third_party(const struct sip_msg *request)
+{
+	struct attempt attempt;
+	char *identity = NULL;
+	char headers[sizeof("Expires: 4294967295\r\n")];
+	uint32_t expires;
+
+	if (register_expires(request, header_first(request, "Contact"), &expires) || identity_read(&identity, request->to.auri)) {
+		reply(request, 400, "Bad Expires or To", NO_BODY);
+		return;
+	}
+	int err = begin(&attempt, request, identity, expires);
+	if (!err) {
+		err = store_write_begin();
+		err = store_write_end(err ? err : take_registration(&attempt, expires));
+	}
+	struct message *response = finish(&attempt, err);
+	re_snprintf(headers, sizeof(headers), "Expires: %u\r\n", expires);
+	message_reply(request, response, err ? NULL : headers);
+	mem_deref(response);
+	mem_deref(identity);
+}

@@ -1,0 +1,243 @@
+#include "call/bindings.h"
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/settings.h"
+#include "store/store.h"
+
+enum {
+	TICK_MS = 1000,
+	SETTINGS_OUTLIVE_MS = 3600 * 1000, /* so that a lapse of coverage does not lose them */
+};
+
+const char *const binding_cause_names[] = {
+	[BINDING_LOGGED_OFF] = "logged-off",	 [BINDING_DEREGISTERED] = "deregistered",
+	[BINDING_EXPIRED] = "expired",		 [BINDING_DISPLACED] = "displaced",
+	[BINDING_USER_REMOVED] = "user-removed",
+};
+
+static struct list observers;
+static struct tmr tick;
+static bool reviewing;
+static struct binding *reviewed; /* the last one that the review has passed */
+
+void bindings_observe(struct binding_observer *observer)
+{
+	list_append(&observers, &observer->le, observer);
+}
+
+static void log_binding(const char *event, const struct binding *binding, const char *key,
+			const char *value)
+{
+	struct pl client;
+
+	pl_set_str(&client, binding->client_id);
+	log_line(LOG_INFO, "%s user=%s client=%H via=%H %s=%s", event, binding->user, log_quote, &client,
+		 hop_print, &binding->flow.peer, key, value);
+}
+
+int binding_end(const struct binding *binding, enum binding_cause cause)
+{
+	bool may_return = cause == BINDING_DEREGISTERED || cause == BINDING_EXPIRED;
+	struct list others = LIST_INIT;
+	struct le *le;
+	int err = store_delete_binding(binding, may_return ? clock_wall_ms() + SETTINGS_OUTLIVE_MS : 0);
+
+	if (!err)
+		err = store_bindings_of_user(&others, binding->user);
+	if (!err)
+		log_binding("logged-off", binding, "cause", binding_cause_names[cause]);
+	if (!err && list_isempty(&others)) {
+		LIST_FOREACH (&observers, le)
+			((struct binding_observer *)le->data)->on_user_gone(binding->user, cause);
+	}
+	list_flush(&others);
+	return err;
+}
+
+static struct binding *find_client(const struct list *bindings, const char *client_id)
+{
+	struct le *le;
+
+	LIST_FOREACH (bindings, le) {
+		if (str_cmp(((struct binding *)le->data)->client_id, client_id) == 0)
+			return le->data;
+	}
+	return NULL;
+}
+
+int binding_make(const struct user *user, const struct binding *wanted, size_t *devices)
+{
+	struct list bindings = LIST_INIT;
+	struct binding binding = *wanted;
+	int err = store_bindings_of_user(&bindings, user->id);
+	const struct binding *existing = find_client(&bindings, wanted->client_id);
+	size_t others = list_count(&bindings) - (existing != NULL);
+
+	/* A REGISTER does not cut short what a PUBLISH was granted. */
+	if (existing && !existing->by_register && wanted->by_register &&
+	    existing->expires_at > wanted->expires_at) {
+		binding.by_register = false;
+		binding.expires_at = existing->expires_at;
+	}
+	if (!err && !existing && others >= user->max_authorisations)
+		err = EUSERS;
+	if (!err)
+		err = store_put_binding(&binding);
+	if (!err && !existing && user->max_authorisations == NO_LIMIT && others >= DEVICES_MAX)
+		err = binding_end(bindings.tail->data, BINDING_DISPLACED);
+	if (!err && !existing)
+		log_binding("logged-on", &binding, "by", binding.by_register ? "REGISTER" : "PUBLISH");
+	*devices = others + 1;
+	list_flush(&bindings);
+	return err;
+}
+
+int bindings_of_device(struct list *bindings, const struct device *device)
+{
+	int err = store_bindings_of_sip_uri(bindings, device->sip_uri);
+	const struct binding *named = find_client(bindings, device->client_id);
+
+	for (struct le *le = bindings->head, *next; le; le = next) {
+		struct binding *binding = le->data;
+		const struct hop *peer = &binding->flow.peer;
+		bool is_there = device->peer ? hop_equal(peer, device->peer)
+					     : settings_trusted_peer(&peer->address) != NULL;
+
+		next = le->next;
+		if (named ? binding != named : !is_there)
+			mem_deref(binding);
+	}
+	return err;
+}
+
+static int end_all(struct list *bindings, enum binding_cause cause)
+{
+	int err = 0;
+
+	for (struct le *le = bindings->head; le && !err; le = le->next)
+		err = binding_end(le->data, cause);
+	return err;
+}
+
+int bindings_end_device(const struct device *device, enum binding_cause cause)
+{
+	struct list bindings = LIST_INIT;
+	int err = bindings_of_device(&bindings, device);
+
+	if (!err)
+		err = end_all(&bindings, cause);
+	list_flush(&bindings);
+	return err;
+}
+
+int bindings_follow_device(const struct device *device, const struct flow *flow, int64_t expires_at)
+{
+	struct list bindings = LIST_INIT;
+	int err = bindings_of_device(&bindings, device);
+
+	for (struct le *le = bindings.head; le && !err; le = le->next) {
+		struct binding *binding = le->data;
+
+		/* A core may send REGISTER from another node than the one that routes requests. */
+		if (!device->peer && !binding->by_register)
+			continue;
+		binding->flow = *flow;
+		if (binding->by_register)
+			binding->expires_at = expires_at;
+		err = store_put_binding(binding);
+	}
+	list_flush(&bindings);
+	return err;
+}
+
+struct sip_target binding_target(const struct binding *binding)
+{
+	struct sip_target target = {binding->flow, binding->sip_uri, binding->sip_uri, false};
+
+	if (sa_isset(&settings->sip_core.address, SA_ADDR))
+		target.flow = (struct flow){.peer = settings->sip_core, .proxied = true};
+	else if (binding->contact)
+		target.uri = binding->contact;
+	return target;
+}
+
+static int end_in_transaction(struct list *bindings, enum binding_cause cause)
+{
+	if (list_isempty(bindings))
+		return 0;
+	int err = store_write_begin();
+	return store_write_end(err ? err : end_all(bindings, cause));
+}
+
+/* These two do one batch, and return whether there is more to do at once. */
+static bool end_expired(void)
+{
+	struct list expired = LIST_INIT;
+	bool more = !store_expired_bindings(&expired) && !end_in_transaction(&expired, BINDING_EXPIRED) &&
+		    list_count(&expired) == STORE_BATCH;
+
+	list_flush(&expired);
+	store_delete_expired_settings();
+	return more;
+}
+
+static bool review_users(void)
+{
+	struct list batch = LIST_INIT;
+	struct list removed = LIST_INIT;
+	int err = store_bindings_after(&batch, reviewed);
+	bool more = list_count(&batch) == STORE_BATCH;
+	struct binding *last = mem_ref(list_ledata(batch.tail));
+
+	store_read_begin();
+	while (batch.head) {
+		struct binding *binding = batch.head->data;
+		struct user *user = NULL;
+		int found = store_user_by_id(&user, binding->user);
+
+		list_unlink(&binding->le);
+		if (found == ENOENT || (user && str_cmp(user->sip_uri, binding->sip_uri) != 0))
+			list_append(&removed, &binding->le, binding);
+		else
+			mem_deref(binding);
+		err = err ? err : found == ENOENT ? 0 : found;
+		mem_deref(user);
+	}
+	store_read_end();
+	if (!err)
+		err = end_in_transaction(&removed, BINDING_USER_REMOVED);
+	list_flush(&removed);
+	if (err) {
+		mem_deref(last); /* the same batch is tried again at the next tick */
+		return false;
+	}
+	mem_deref(reviewed);
+	reviewed = more ? last : mem_deref(last);
+	reviewing = more;
+	return more;
+}
+
+static void on_tick(void *unused)
+{
+	bool more = end_expired();
+
+	/* An edit during a review is seen after it, and starts another. */
+	if (!reviewing)
+		reviewing = store_profiles_changed();
+	if (reviewing)
+		more |= review_users();
+	tmr_start(&tick, more ? 1 : TICK_MS, on_tick, unused);
+}
+
+void bindings_open(void)
+{
+	tmr_start(&tick, 0, on_tick, NULL);
+}
+
+void bindings_close(void)
+{
+	tmr_cancel(&tick);
+	list_clear(&observers);
+	reviewed = mem_deref(reviewed);
+}

@@ -1,0 +1,58 @@
+/*
+ * The life of bindings (TS 24.379 7.3). What changes them runs inside the caller's write
+ * transaction, and returns 0 or an errno.
+ */
+#pragma once
+
+#include "call/sip_leg.h"
+#include "store/bindings.h"
+#include "store/users.h"
+
+/* Without a limit in the profile, a further device displaces the one heard from longest ago. */
+enum { DEVICES_MAX = 16 };
+
+enum binding_cause {
+	BINDING_LOGGED_OFF,
+	BINDING_DEREGISTERED,
+	BINDING_EXPIRED,
+	BINDING_DISPLACED,
+	BINDING_USER_REMOVED,
+};
+
+extern const char *const binding_cause_names[];
+
+struct binding_observer {
+	struct le le;
+	/* The user's last binding has ended. */
+	void (*on_user_gone)(const char *user, enum binding_cause cause);
+};
+
+/* Starts ending the bindings that expire, and those of users whom the operator removes. */
+void bindings_open(void);
+void bindings_close(void);
+
+/* `observer` is kept. */
+void bindings_observe(struct binding_observer *observer);
+
+/* Makes or renews a binding, and counts the user's devices. EUSERS at the profile's limit. */
+int binding_make(const struct user *user, const struct binding *wanted, size_t *devices);
+
+int binding_end(const struct binding *binding, enum binding_cause cause);
+
+/* Which of a SIP identity's bindings belong to a device. */
+struct device {
+	const char *sip_uri;
+	const char *client_id; /* decides, if a binding has it */
+	const struct hop *peer; /* decides otherwise; NULL for any trusted peer */
+};
+
+/* Appends the device's bindings. */
+int bindings_of_device(struct list *bindings, const struct device *device);
+
+int bindings_end_device(const struct device *device, enum binding_cause cause);
+
+/* After a new REGISTER: moves them to its flow, and renews those that a REGISTER made. */
+int bindings_follow_device(const struct device *device, const struct flow *flow, int64_t expires_at);
+
+/* Where requests to the device go. It borrows from the binding. */
+struct sip_target binding_target(const struct binding *binding);

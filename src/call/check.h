@@ -1,0 +1,58 @@
+/*
+ * Named checks. A clause's steps span modules, and several clauses share a step, so each check is
+ * written once under a name, and a clause is a table of names in its own order.
+ */
+#pragma once
+
+#include "base/problem.h"
+#include "call/router.h"
+#include "store/users.h"
+
+/* A request under examination, and what the steps so far have found. End with admission_clear. */
+struct admission {
+	struct call *call;
+	const struct message *request;
+	const struct session_type *type;
+	struct user *user;	 /* whom this role serves: the caller, or the callee */
+	struct list bindings;	 /* the callee's */
+	struct destination next; /* the controlling function */
+	int err;		 /* set by a check that could not find out */
+};
+
+struct check {
+	const char *name;
+	bool (*passes)(struct admission *admission);
+};
+
+struct step {
+	const char *number;
+	const char *check;
+	uint16_t status;
+	enum warning warning;
+	bool optional; /* its check is another module's, and passes while that is off */
+};
+
+struct clause {
+	const char *number;
+	const struct step *steps; /* up to one with no number */
+};
+
+/* Both are kept. `checks` ends with one that has no name. */
+int checks_add(const struct check *checks);
+int clause_add(const struct clause *clause);
+
+/* Fails if a step that is not optional names a check that nobody has added. */
+int clauses_verify(struct problem *problem);
+
+void checks_clear(void);
+
+/*
+ * Runs the steps in order, in one read transaction. The first that fails is logged, and decides
+ * `*refusal`, which is the caller's to release.
+ */
+bool clause_admits(const struct clause *clause, struct admission *admission, struct message **refusal);
+
+/* For a check: true for 0, and false for ENOENT and for a failure, which the admission keeps. */
+bool admission_found(struct admission *admission, int err);
+
+void admission_clear(struct admission *admission);

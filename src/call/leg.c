@@ -1,0 +1,159 @@
+#include "call/leg.h"
+
+enum { QUEUED_MAX = 64 }; /* for one leg; the queue is emptied on each turn of the loop */
+
+static const struct message out_of_memory = {.status = 500, .cause = "out-of-memory"};
+
+static struct list queue;
+static struct tmr delivery;
+static size_t calls_alive;
+static size_t legs_alive;
+
+static void call_destroy(void *arg)
+{
+	struct call *call = arg;
+
+	calls_alive--;
+	mem_deref(call->from);
+	mem_deref(call->to);
+}
+
+struct call *call_alloc(void)
+{
+	struct call *call = mem_zalloc(sizeof(*call), call_destroy);
+
+	if (call) {
+		calls_alive++;
+		re_snprintf(call->id, sizeof(call->id), "%08x", (uint32_t)rand_u64());
+	}
+	return call;
+}
+
+int call_print(struct re_printf *pf, const struct call *call)
+{
+	return re_hprintf(pf, "call=%s from=%s to=%s", call->id, call->from ? call->from : "-",
+			  call->to ? call->to : "-");
+}
+
+size_t call_count(void)
+{
+	return calls_alive;
+}
+
+size_t leg_count(void)
+{
+	return legs_alive;
+}
+
+void leg_init(struct leg *leg, const struct leg_kind *kind, struct call *call, bool inbound)
+{
+	legs_alive++;
+	leg->kind = kind;
+	leg->call = mem_ref(call);
+	leg->inbound = inbound;
+}
+
+void leg_clear(struct leg *leg)
+{
+	legs_alive--;
+	mem_deref(leg->call);
+}
+
+void leg_set_handler(struct leg *leg, leg_handler *handler, void *arg)
+{
+	leg->handler = handler;
+	leg->arg = arg;
+}
+
+static void deliver_all(void *unused)
+{
+	(void)unused;
+	while (queue.head) {
+		struct queued_event *queued = queue.head->data;
+		struct leg *leg = queued->leg;
+		struct leg_event event = {leg, queued->verb,
+					  queued->message ? queued->message : &out_of_memory};
+
+		list_unlink(&queued->le);
+		leg->queued--;
+		if (leg->handler)
+			leg->handler(&event, leg->arg);
+		mem_deref(queued->message);
+		if (queued != &leg->ending)
+			mem_deref(queued);
+		mem_deref(leg);
+	}
+}
+
+void legs_flush(void)
+{
+	deliver_all(NULL);
+	tmr_cancel(&delivery);
+}
+
+static void enqueue(struct queued_event *queued, struct leg *leg, enum leg_verb verb,
+		    const struct message *message)
+{
+	queued->leg = mem_ref(leg);
+	queued->verb = verb;
+	queued->message = message == &out_of_memory ? NULL : mem_ref((struct message *)message);
+	leg->queued++;
+	list_append(&queue, &queued->le, queued);
+	if (!tmr_isrunning(&delivery))
+		tmr_start(&delivery, 0, deliver_all, NULL);
+}
+
+void leg_post(struct leg *leg, enum leg_verb verb, const struct message *message)
+{
+	if (leg->ended)
+		return;
+	struct queued_event *queued =
+		message && leg->queued < QUEUED_MAX ? mem_zalloc(sizeof(*queued), NULL) : NULL;
+	if (!queued) {
+		leg_post_end(leg, NULL);
+		return;
+	}
+	leg->answered |= verb == LEG_ANSWER;
+	enqueue(queued, leg, verb, message);
+}
+
+void leg_post_end(struct leg *leg, const struct message *message)
+{
+	if (leg->ended)
+		return;
+	leg->ended = true;
+	enqueue(&leg->ending, leg, leg->inbound || leg->answered ? LEG_RELEASE : LEG_REJECT, message);
+}
+
+void leg_send(struct leg *leg, enum leg_verb verb, const struct message *message)
+{
+	if (leg->ended)
+		return;
+	int err = message ? leg->kind->send(leg, verb, message) : ENOMEM;
+	if (!err) {
+		leg->answered |= verb == LEG_ANSWER;
+		return;
+	}
+	struct message *failure = message_for_error(err);
+	leg_post_end(leg, failure);
+	mem_deref(failure);
+}
+
+void leg_close(struct leg **holder, const struct message *message)
+{
+	struct leg *leg = *holder;
+
+	if (!leg)
+		return;
+	*holder = NULL;
+	leg->handler = NULL;
+	leg->ended = true;
+	leg->kind->close(leg, message ? message : &out_of_memory);
+	mem_deref(leg);
+}
+
+void leg_close_with(struct leg **leg, struct message *message)
+{
+	leg_close(leg, message);
+	mem_deref(message);
+}

@@ -1,0 +1,105 @@
+/*
+ * A leg is one side of a call, as a role sees it. It may be a dialog on the network, the next role
+ * in this process, or a race between other legs, and the role cannot tell which.
+ *
+ * Events come from a queue, never from inside the sender's stack. A role holds a leg from its
+ * LEG_INVITE or from making it, until leg_close, which it calls after an ending event too.
+ */
+#pragma once
+
+#include "call/message.h"
+
+/* What the log says of a call. A libre object, which its legs in this process share. */
+struct call {
+	char id[9];
+	char *from;
+	char *to;
+};
+
+enum leg_verb {
+	LEG_INVITE,
+	LEG_PROGRESS,
+	LEG_ANSWER,
+	LEG_MODIFY,
+	LEG_MODIFIED, /* the response to LEG_MODIFY, of any final status */
+	LEG_INFO,
+	LEG_REJECT, /* these two end the leg */
+	LEG_RELEASE,
+};
+
+struct leg;
+
+struct leg_event {
+	struct leg *leg;
+	enum leg_verb verb;
+	const struct message *message; /* never NULL */
+};
+
+typedef void(leg_handler)(const struct leg_event *event, void *arg);
+
+static inline bool leg_event_ends(const struct leg_event *event)
+{
+	return event->verb == LEG_REJECT || event->verb == LEG_RELEASE;
+}
+
+void leg_set_handler(struct leg *leg, leg_handler *handler, void *arg);
+
+/* For the verbs from LEG_PROGRESS to LEG_INFO. If it fails, the leg ends by an event. */
+void leg_send(struct leg *leg, enum leg_verb verb, const struct message *message);
+
+/*
+ * Rejects the leg with the message's status, cancels it or releases it, as its state asks. Sets
+ * `*leg` to NULL, and does nothing if it is. A NULL message is a 500.
+ */
+void leg_close(struct leg **leg, const struct message *message);
+
+/* The same, with a message that was made for it, and is released here. */
+void leg_close_with(struct leg **leg, struct message *message);
+
+/* Returns NULL when out of memory. */
+struct call *call_alloc(void);
+
+/* For "%H": call=, from= and to=. */
+int call_print(struct re_printf *pf, const struct call *call);
+
+size_t call_count(void);
+size_t leg_count(void);
+
+/* The rest is for those who implement a kind of leg. */
+
+struct leg_kind {
+	int (*send)(struct leg *leg, enum leg_verb verb, const struct message *message);
+	void (*close)(struct leg *leg, const struct message *message);
+};
+
+struct queued_event {
+	struct le le;
+	struct leg *leg;
+	enum leg_verb verb;
+	struct message *message;
+};
+
+/* The first member of a libre object, whose destructor calls leg_clear. */
+struct leg {
+	const struct leg_kind *kind;
+	struct call *call;
+	leg_handler *handler; /* NULL once closed */
+	void *arg;
+	bool inbound; /* the call came to the role by this leg */
+	bool answered;
+	bool ended;
+	unsigned queued;
+	struct queued_event ending; /* here, so that the end needs no memory */
+};
+
+void leg_init(struct leg *leg, const struct leg_kind *kind, struct call *call, bool inbound);
+void leg_clear(struct leg *leg);
+
+/* Queues an event for the leg's role. */
+void leg_post(struct leg *leg, enum leg_verb verb, const struct message *message);
+
+/* Queues LEG_REJECT or LEG_RELEASE, as the state asks. Nothing follows it. */
+void leg_post_end(struct leg *leg, const struct message *message);
+
+/* Delivers all that is queued, now. For the end of the process. */
+void legs_flush(void);

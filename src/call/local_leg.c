@@ -1,0 +1,59 @@
+#include "call/local_leg.h"
+
+struct local_leg {
+	struct leg leg;
+	struct local_leg *far_end; /* NULL once either has closed */
+};
+
+static int local_send(struct leg *leg, enum leg_verb verb, const struct message *message)
+{
+	struct local_leg *far_end = ((struct local_leg *)leg)->far_end;
+
+	if (far_end)
+		leg_post(&far_end->leg, verb, message);
+	return 0;
+}
+
+static void local_close(struct leg *leg, const struct message *message)
+{
+	struct local_leg *far_end = ((struct local_leg *)leg)->far_end;
+
+	if (!far_end)
+		return;
+	far_end->far_end = NULL;
+	leg_post_end(&far_end->leg, message);
+}
+
+static const struct leg_kind local_kind = {local_send, local_close};
+
+static void local_destroy(void *arg)
+{
+	leg_clear(arg);
+}
+
+static struct local_leg *local_alloc(struct call *call, bool inbound)
+{
+	struct local_leg *local = mem_zalloc(sizeof(*local), local_destroy);
+
+	if (local)
+		leg_init(&local->leg, &local_kind, call, inbound);
+	return local;
+}
+
+int local_leg_invite(struct leg **leg, struct call *call, const struct message *invite,
+		     leg_handler *role)
+{
+	struct local_leg *near_end = local_alloc(call, false);
+	struct local_leg *far_end = near_end ? local_alloc(call, true) : NULL;
+
+	if (!far_end) {
+		mem_deref(near_end);
+		return ENOMEM;
+	}
+	near_end->far_end = far_end;
+	far_end->far_end = near_end;
+	leg_set_handler(&far_end->leg, role, NULL);
+	leg_post(&far_end->leg, LEG_INVITE, invite);
+	*leg = &near_end->leg;
+	return 0;
+}

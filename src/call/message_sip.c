@@ -1,0 +1,204 @@
+#include "call/message_sip.h"
+
+#include <string.h>
+
+#include "base/syntax.h"
+#include "base/text.h"
+#include "sip/dialog.h"
+#include "sip/header.h"
+#include "sip/mcptt_tags.h"
+#include "sip/reply.h"
+#include "sip/trust.h"
+
+enum { PASSED_ON_MAX = 2048 }; /* bytes of headers that we copy unread; later ones are left out */
+
+static const char *const answer_modes[] = {[ANSWER_MODE_AUTO] = "Auto", [ANSWER_MODE_MANUAL] = "Manual"};
+static const char *const answer_states[] = {
+	[ANSWER_STATE_UNCONFIRMED] = "Unconfirmed",
+	[ANSWER_STATE_CONFIRMED] = "Confirmed",
+};
+
+static int collect(struct mbuf *all, const struct sip_msg *msg, const char *name, bool as_lines)
+{
+	struct header_values values = header_values(msg, name);
+	struct pl line;
+	int err = 0;
+
+	while (header_next_line(&values, &line) && all->end + line.l <= PASSED_ON_MAX) {
+		if (line.l && as_lines)
+			err |= mbuf_printf(all, "%s: %r\r\n", name, &line);
+		else if (line.l)
+			err |= mbuf_printf(all, all->end ? ", %r" : "%r", &line);
+	}
+	return err;
+}
+
+static int keep_collected(char **field, struct mbuf *all, int err)
+{
+	if (!err && all->end)
+		err = text_store(field, (struct pl){(char *)all->buf, all->end});
+	mbuf_reset(all);
+	return err;
+}
+
+static int keep_values(char **field, const struct sip_msg *msg, const char *name)
+{
+	struct mbuf all = {0};
+
+	return keep_collected(field, &all, collect(&all, msg, name, false));
+}
+
+static int read_request_headers(struct message *message, const struct sip_msg *msg)
+{
+	struct pl answer_mode = header_get(msg, "Answer-Mode");
+	struct mbuf all = {0};
+
+	message->max_forwards = msg->maxfwd.l ? MIN(pl_u32(&msg->maxfwd), (uint32_t)MAX_FORWARDS) : MAX_FORWARDS;
+	message->answer_mode = answer_mode_read(answer_mode);
+	message->answer_mode_required = syntax_parameter(answer_mode, "require", NULL);
+	message->priv_answer_mode = answer_mode_read(header_get(msg, "Priv-Answer-Mode"));
+
+	int err = collect(&all, msg, "Accept-Contact", true);
+	if (!err)
+		err = collect(&all, msg, "Reject-Contact", true);
+	err = keep_collected(&message->preferences, &all, err);
+	return err ? err : keep_values(&message->resource_priority, msg, "Resource-Priority");
+}
+
+static int read_response_headers(struct message *message, const struct sip_msg *msg)
+{
+	struct pl retry_after = header_get(msg, "Retry-After");
+	uint64_t seconds;
+
+	message->status = msg->scode;
+	for (enum answer_state state = ANSWER_STATE_UNCONFIRMED; state <= ANSWER_STATE_CONFIRMED; state++) {
+		if (header_lists(msg, "P-Answer-State", answer_states[state]))
+			message->answer_state = state;
+	}
+	retry_after = text_cut(&retry_after, ';');
+	if (!text_number(text_cut_word(&retry_after), UINT32_MAX, &seconds))
+		message->retry_after = (uint32_t)seconds;
+	if (msg->scode >= 300 && msg->reason.l && text_store(&message->reason, msg->reason))
+		return ENOMEM;
+	return keep_values(&message->warnings.received, msg, "Warning");
+}
+
+static int keep_part(struct kept_part **result, const struct body_part *part)
+{
+	if (!part->content.p)
+		return 0;
+	struct kept_part *kept = mem_alloc(sizeof(*kept) + part->content.l + part->encoding.l, NULL);
+	if (!kept)
+		return ENOMEM;
+	memcpy(kept->bytes, part->content.p, part->content.l);
+	if (part->encoding.l)
+		memcpy(kept->bytes + part->content.l, part->encoding.p, part->encoding.l);
+	kept->part.content = (struct pl){kept->bytes, part->content.l};
+	kept->part.encoding = (struct pl){kept->bytes + part->content.l, part->encoding.l};
+	*result = kept;
+	return 0;
+}
+
+int message_split_body(struct body *body, const struct sip_msg *msg, const char **fault)
+{
+	return body_read(body, header_get(msg, "Content-Type"), message_body(msg), fault);
+}
+
+static int read_body(struct message *message, const struct sip_msg *msg, const char **fault)
+{
+	struct body body;
+	const struct body_part *parts = body.parts;
+	int err = message_split_body(&body, msg, fault);
+
+	if (!err && body_has(&body, BODY_SDP))
+		err = description_read(&message->media, parts[BODY_SDP].content, fault);
+	if (!err && body_has(&body, BODY_INFO))
+		err = info_read(&message->info, parts[BODY_INFO].content, fault);
+	if (!err && body_has(&body, BODY_RESOURCE_LIST))
+		err = resource_list_read(&message->callees, parts[BODY_RESOURCE_LIST].content, fault);
+	if (!err)
+		err = keep_part(&message->location, &parts[BODY_LOCATION]);
+	return err ? err : keep_part(&message->mikey, &parts[BODY_MIKEY]);
+}
+
+int message_read(struct message **result, const struct sip_msg *msg, const char **fault)
+{
+	struct message *message = message_copy(NULL);
+	struct name_addr contact;
+
+	if (!message)
+		return ENOMEM;
+	if (!syntax_name_addr(&contact, header_first(msg, "Contact")))
+		message->focus = syntax_parameter(contact.parameters, "isfocus", NULL);
+	int err = trust_asserted_identity(&message->asserted_identity, msg);
+	if (err != ENOMEM)
+		err = msg->req ? read_request_headers(message, msg) : read_response_headers(message, msg);
+	if (!err)
+		err = read_body(message, msg, fault);
+	*result = err ? mem_deref(message) : message;
+	return err;
+}
+
+int message_write_service(struct mbuf *content, const struct message *message)
+{
+	return mbuf_printf(content, "%sP-Asserted-Service: " MCPTT_SERVICE "\r\n",
+			   message->preferences ? message->preferences : MCPTT_ACCEPT_CONTACT);
+}
+
+static int write_headers(struct mbuf *mb, const struct message *message, bool to_server)
+{
+	int err = warnings_write(mb, &message->warnings, to_server);
+
+	if (message->asserted_identity)
+		err |= mbuf_printf(mb, "P-Asserted-Identity: <%s>\r\n", message->asserted_identity);
+	if (message->retry_after)
+		err |= mbuf_printf(mb, "Retry-After: %u\r\n", message->retry_after);
+	if (message->resource_priority)
+		err |= mbuf_printf(mb, "Resource-Priority: %s\r\n", message->resource_priority);
+	if (message->answer_mode)
+		err |= mbuf_printf(mb, "Answer-Mode: %s%s\r\n", answer_modes[message->answer_mode],
+				   message->answer_mode_required ? ";require" : "");
+	if (message->priv_answer_mode)
+		err |= mbuf_printf(mb, "Priv-Answer-Mode: %s\r\n", answer_modes[message->priv_answer_mode]);
+	if (message->answer_state)
+		err |= mbuf_printf(mb, "P-Answer-State: %s\r\n", answer_states[message->answer_state]);
+	return err;
+}
+
+int message_write(struct mbuf *content, const struct message *message, const struct mbuf *sdp,
+		  bool to_server)
+{
+	struct mbuf info = {0};
+	struct mbuf callees = {0};
+	struct body body = {0};
+	int err = write_headers(content, message, to_server);
+
+	if (message->info)
+		err |= info_write(&info, message->info);
+	if (message->callees)
+		err |= resource_list_write(&callees, message->callees);
+	body_set(&body, BODY_SDP, sdp);
+	body_set(&body, BODY_INFO, &info);
+	body_set(&body, BODY_RESOURCE_LIST, &callees);
+	if (message->location)
+		body.parts[BODY_LOCATION] = message->location->part;
+	if (message->mikey)
+		body.parts[BODY_MIKEY] = message->mikey->part;
+	if (!err)
+		err = body_write(content, &body);
+	mbuf_reset(&info);
+	mbuf_reset(&callees);
+	return err;
+}
+
+void message_reply(const struct sip_msg *request, const struct message *response, const char *headers)
+{
+	struct mbuf content = {0};
+
+	if (!response || message_write(&content, response, NULL, false))
+		reply(request, 500, NULL, NO_BODY);
+	else
+		reply(request, response->status, response->reason, "%s%H", headers, print_content,
+		      &content);
+	mbuf_reset(&content);
+}

@@ -1,0 +1,20 @@
+/* Between a message and its form in SIP. */
+#pragma once
+
+#include "call/message.h"
+
+/* Splits the body of a SIP message. EBADMSG comes with a reason phrase in `fault`. */
+int message_split_body(struct body *body, const struct sip_msg *msg, const char **fault);
+
+/* Reads all but the endpoint. EBADMSG comes with a reason phrase in `fault`. */
+int message_read(struct message **message, const struct sip_msg *msg, const char **fault);
+
+/* Appends the headers by which an initial request asks for the MCPTT service. */
+int message_write_service(struct mbuf *content, const struct message *message);
+
+/* Appends the message's other headers and its body, with `sdp` if that is not NULL. */
+int message_write(struct mbuf *content, const struct message *message, const struct mbuf *sdp,
+		  bool to_server);
+
+/* Answers a request that makes no dialog. `headers` may be NULL, and so may `response` for a 500. */
+void message_reply(const struct sip_msg *request, const struct message *response, const char *headers);

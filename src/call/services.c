@@ -1,0 +1,210 @@
+#include "call/services.h"
+
+#include "base/identity.h"
+#include "base/log.h"
+#include "base/syntax.h"
+#include "base/text.h"
+#include "call/authorisation.h"
+#include "call/common_checks.h"
+#include "call/message_sip.h"
+#include "call/participation.h"
+#include "call/roles.h"
+#include "sip/header.h"
+#include "sip/reply.h"
+#include "sip/stack.h"
+#include "sip/transport.h"
+#include "sip/trust.h"
+
+static registrar *current_registrar;
+static bool winding_down;
+
+void services_set_registrar(registrar *take_register)
+{
+	current_registrar = take_register;
+}
+
+static void refuse(const struct sip_msg *request, uint16_t status, const char *headers,
+		   const char *cause)
+{
+	log_line(LOG_INFO, "refused method=%r source=%J uri=%H status=%u cause=%s", &request->met,
+		 &request->src, log_quote, &request->ruri, status, cause);
+	reply_stateless(request, status, NULL, "%s" NO_BODY, headers);
+}
+
+/* Clients are often set up with our address for our domain, or with no user part at all. */
+static enum service service_by_user(const struct uri_parts *uri)
+{
+	struct uri_parts known;
+
+	if (!uri->user.l)
+		return SERVICE_ORIGINATING;
+	for (enum service service = 0; service < SERVICE_COUNT; service++) {
+		if (!syntax_uri(&known, text_of(settings->identities[service])) &&
+		    !pl_cmp(&known.user, &uri->user))
+			return service;
+	}
+	return SERVICE_COUNT;
+}
+
+/* SERVICE_COUNT if it is for none of ours. */
+static enum service find_service(const struct sip_msg *request)
+{
+	enum service service = 0;
+	struct uri_parts uri;
+	char *identity = NULL;
+
+	identity_read(&identity, request->ruri);
+	while (service < SERVICE_COUNT && str_cmp(identity, settings->identities[service]) != 0)
+		service++;
+	mem_deref(identity);
+	if (service == SERVICE_COUNT && !syntax_uri(&uri, request->ruri) &&
+	    (text_is(uri.host, settings->domain) || transport_is_local_host(uri.host)))
+		return service_by_user(&uri);
+	return service;
+}
+
+static bool is_between_servers(enum service service)
+{
+	return service != SERVICE_ORIGINATING && service != SERVICE_SESSION;
+}
+
+static void refuse_for_want_of_module(const struct sip_msg *request, const char *identity)
+{
+	struct message *refusal = message_response(403, WARN_FUNCTION_NOT_ALLOWED);
+
+	log_line(LOG_INFO, "refused method=%r from=%s status=403 warning=100 cause=no-module-serves-it",
+		 &request->met, identity ? identity : "-");
+	message_reply(request, refusal, NULL);
+	mem_deref(refusal);
+}
+
+static bool has_mcptt_event(const struct sip_msg *request)
+{
+	return header_lists(request, "Event", "presence") || header_lists(request, "Event", "conference") ||
+	       header_lists(request, "Event", "xcap-diff");
+}
+
+static void serve(const struct sip_msg *request, enum service service, const char *identity)
+{
+	bool has_event = method_is(request, "PUBLISH") || method_is(request, "SUBSCRIBE");
+
+	if (method_is(request, "INVITE"))
+		sip_leg_receive(request, identity, is_between_servers(service), router_role(service));
+	else if (method_is(request, "PUBLISH") && service == SERVICE_ORIGINATING &&
+		 header_lists(request, "Event", "poc-settings"))
+		authorisation_take_publish(request, identity);
+	else if (has_event && !has_mcptt_event(request))
+		reply(request, 489, NULL, "Allow-Events: poc-settings\r\n" NO_BODY);
+	else
+		refuse_for_want_of_module(request, identity);
+}
+
+static void take_service_request(const struct sip_msg *request)
+{
+	enum service service = find_service(request);
+	char *identity = NULL;
+
+	if (service == SERVICE_COUNT)
+		refuse(request, 404, NULL, "not-a-service-identity");
+	else if (!is_between_servers(service) && !trust_identify(&identity, request))
+		serve(request, service, identity);
+	else if (is_between_servers(service) && trust_covers(request))
+		serve(request, service, NULL);
+	else if (is_between_servers(service))
+		refuse(request, 403, NULL, "not-a-trusted-peer");
+	mem_deref(identity);
+}
+
+static void take_register(const struct sip_msg *request)
+{
+	char *identity = NULL;
+
+	if (authorisation_is_third_party(request))
+		authorisation_take_third_party(request);
+	else if (trust_identify(&identity, request))
+		return;
+	else if (current_registrar)
+		current_registrar(request, identity);
+	else
+		authorisation_take_third_party(request);
+	mem_deref(identity);
+}
+
+static bool is_one_of(const struct sip_msg *request, const char *methods)
+{
+	struct pl rest = text_of(methods);
+
+	while (rest.l) {
+		struct pl method = text_cut_word(&rest);
+
+		if (!pl_cmp(&method, &request->met))
+			return true;
+	}
+	return false;
+}
+
+static void on_request(const struct sip_msg *request)
+{
+	if (winding_down)
+		refuse(request, 503, "Retry-After: 5\r\n", "shutting-down");
+	else if (method_is(request, "OPTIONS"))
+		stack_reply_capabilities(request);
+	else if (request->maxfwd.l && !pl_u32(&request->maxfwd))
+		refuse(request, 483, NULL, "max-forwards-spent");
+	else if (method_is(request, "REGISTER"))
+		take_register(request);
+	else if (is_one_of(request, "INVITE PUBLISH SUBSCRIBE MESSAGE REFER"))
+		take_service_request(request);
+	else if (is_one_of(request, "BYE UPDATE PRACK INFO NOTIFY"))
+		refuse(request, 481, NULL, "no-dialog");
+	else
+		refuse(request, 501, ALLOW_HEADER, "unknown-method");
+}
+
+int services_open(struct problem *problem)
+{
+	for (enum service service = 0; service < SERVICE_COUNT; service++)
+		router_set_role(service, refuse_service);
+	router_set_role(SERVICE_ORIGINATING, originating_role);
+	router_set_role(SERVICE_CONTROLLING, controlling_role);
+	router_set_role(SERVICE_TERMINATING, terminating_role);
+
+	int err = common_checks_add();
+	if (!err)
+		err = participations_open();
+	return err ? problem_set(problem, err, "cannot start: %m", err) : 0;
+}
+
+int services_listen(struct problem *problem)
+{
+	int err = ports_open(problem);
+
+	for (struct le *le = settings->listen.head; le && !err; le = le->next) {
+		struct hop local = ((const struct listen_setting *)le->data)->hop;
+
+		err = stack_listen(&local, settings->max_body_size, on_request);
+		if (err)
+			problem_set(problem, err, "listen %H: %m", hop_print, &local, err);
+	}
+	if (!err)
+		bindings_open();
+	return err;
+}
+
+void services_wind_down(void)
+{
+	winding_down = true;
+	sip_legs_end_all(&(struct message){.status = 503, .cause = "shutting-down"});
+	legs_flush();
+}
+
+void services_close(void)
+{
+	services_wind_down();
+	stack_close();
+	bindings_close();
+	participations_close();
+	ports_close();
+	session_types_clear();
+	checks_clear();
+}

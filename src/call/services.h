@@ -1,0 +1,22 @@
+/* The front door: takes each request that is outside a dialog to the service that it is for. */
+#pragma once
+
+#include "base/problem.h"
+
+struct sip_msg;
+
+/* Gets a REGISTER that a client sends for itself, and must answer it. */
+typedef void(registrar)(const struct sip_msg *request, const char *identity);
+
+/* Sets up the core's roles and checks. Call before any module starts. */
+int services_open(struct problem *problem);
+
+void services_set_registrar(registrar *take_register);
+
+/* Starts listening, with the store open. */
+int services_listen(struct problem *problem);
+
+/* Ends every call, and refuses new requests with 503. */
+void services_wind_down(void);
+
+void services_close(void);

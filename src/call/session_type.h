@@ -1,0 +1,34 @@
+/* The kinds of call that modules serve, by the <session-type> of their mcptt-info. */
+#pragma once
+
+#include "call/check.h"
+
+struct session_type {
+	struct le le;
+	const char *name;
+	bool is_private; /* counts towards a user's limit of private calls */
+
+	const struct clause *originating;
+	/* Adapts the request that the originating function has admitted and is about to send on. */
+	int (*originate)(struct message *invite, const struct admission *admission);
+
+	const struct clause *controlling;
+	/* Runs the call that the controlling function has admitted, and takes over its leg. */
+	void (*control)(struct leg *caller, const struct message *invite);
+
+	const struct clause *terminating;
+};
+
+/* Keeps `type`, and adds its clauses. */
+int session_type_add(struct session_type *type);
+
+void session_types_clear(void);
+
+/*
+ * The start of each role: finds the type of the LEG_INVITE, and runs its clause for the role. If the
+ * call is refused, so is its leg, and the result is false. End with admission_clear either way.
+ */
+bool session_type_admits(struct admission *admission, const struct leg_event *event, enum service role);
+
+/* The role of a service that no module provides. */
+leg_handler refuse_service;

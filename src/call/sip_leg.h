@@ -1,0 +1,26 @@
+/*
+ * A leg that is a dialog on the network. It owns its party's endpoint, and deals by itself with
+ * what concerns that party alone: refreshes, hold, and moves to another address.
+ */
+#pragma once
+
+#include "base/address.h"
+#include "call/leg.h"
+
+/* Where a request goes on the network. */
+struct sip_target {
+	struct flow flow;
+	const char *uri;
+	const char *to;
+	bool is_server;
+};
+
+/* Answers a bad INVITE itself. Otherwise `role` gets the leg with the LEG_INVITE. */
+void sip_leg_receive(const struct sip_msg *invite, const char *identity, bool from_server,
+		     leg_handler *role);
+
+int sip_leg_invite(struct leg **leg, struct call *call, const struct message *invite,
+		   const struct sip_target *target);
+
+/* Ends every call, from both sides. */
+void sip_legs_end_all(const struct message *ending);

@@ -1,0 +1,101 @@
+/* The terminating participating function (TS 24.379 6.3.2.2): it rings all of a user's devices. */
+#include "call/bindings.h"
+#include "call/participation.h"
+#include "call/race.h"
+#include "call/roles.h"
+#include "call/sip_leg.h"
+
+/* 11.1.1.3.2 steps 7 and 8: Priv-Answer-Mode, then Answer-Mode, then the device's own setting. */
+static void choose_commencement(struct message *invite, const struct binding *device)
+{
+	if (invite->priv_answer_mode)
+		invite->answer_mode = ANSWER_MODE_NONE;
+	else if (!invite->answer_mode)
+		invite->answer_mode = device->answer_mode;
+	invite->answer_mode_required = false; /* some clients know only the bare word */
+}
+
+/* 6.3.2.2.5.2: whether we can tell the caller already that the device will answer. */
+static bool will_answer_by_itself(const struct message *invite, const struct binding *device)
+{
+	return invite->priv_answer_mode == ANSWER_MODE_AUTO ||
+	       (invite->answer_mode == ANSWER_MODE_AUTO && device->answer_mode == ANSWER_MODE_AUTO);
+}
+
+/* Devices behind one SIP core share one INVITE, which the core forks. */
+static bool is_invited_already(const struct binding *device)
+{
+	struct sip_target target = binding_target(device);
+
+	for (const struct le *le = device->le.prev; le; le = le->prev) {
+		struct sip_target earlier = binding_target(le->data);
+
+		if (hop_equal(&earlier.flow.peer, &target.flow.peer) && !str_cmp(earlier.uri, target.uri))
+			return true;
+	}
+	return false;
+}
+
+/* Returns whether the device will answer by itself. */
+static bool invite_device(struct leg *race, const struct message *request, const struct binding *device)
+{
+	struct sip_target target = binding_target(device);
+	struct message *invite = message_copy(request);
+	struct leg *leg = NULL;
+	int err = ENOMEM;
+
+	if (invite) {
+		choose_commencement(invite, device);
+		invite->callees = mem_deref(invite->callees);
+		err = sip_leg_invite(&leg, race->call, invite, &target);
+	}
+	if (!err)
+		err = race_add(race, leg);
+	if (err) {
+		struct message *failure = message_for_error(err);
+
+		race_add_failure(race, failure);
+		mem_deref(failure);
+	}
+	bool automatic = !err && will_answer_by_itself(invite, device);
+	mem_deref(invite);
+	return automatic;
+}
+
+static void ring(const struct admission *admission, struct leg *network)
+{
+	bool unconfirmed = false;
+	struct leg *race;
+	struct le *le;
+
+	if (race_alloc(&race, admission->call, RACE_OF_DEVICES)) {
+		leg_close(&network, NULL);
+		return;
+	}
+	LIST_FOREACH (&admission->bindings, le) {
+		if (!is_invited_already(le->data))
+			unconfirmed |= invite_device(race, admission->request, le->data);
+	}
+	race_start(race);
+	if (unconfirmed) {
+		struct message *progress = message_copy(&(struct message){
+			.status = 183,
+			.answer_state = ANSWER_STATE_UNCONFIRMED,
+			.asserted_identity = admission->user->sip_uri,
+		});
+
+		leg_send(network, LEG_PROGRESS, progress);
+		mem_deref(progress);
+	}
+	participation_start(admission, race, network, unconfirmed);
+}
+
+void terminating_role(const struct leg_event *event, void *unused)
+{
+	struct admission admission;
+
+	(void)unused;
+	if (session_type_admits(&admission, event, SERVICE_TERMINATING))
+		ring(&admission, event->leg);
+	admission_clear(&admission);
+}

@@ -1,0 +1,50 @@
+/* The warning codes of TS 24.379 4.4. A module supplies their texts. */
+#pragma once
+
+#include <re.h>
+
+enum warning {
+	WARN_NONE = 0,
+	WARN_FUNCTION_NOT_ALLOWED = 100,
+	WARN_AUTHORISATION_FAILED = 101,
+	WARN_NO_FOCUS = 104,
+	WARN_NO_PRIVATE_CALLS = 107,
+	WARN_TOO_MANY_PRIVATE_CALLS = 124,
+	WARN_NO_AUTO_COMMENCEMENT = 125,
+	WARN_NO_MANUAL_COMMENCEMENT = 126,
+	WARN_CANNOT_BE_CALLED = 127,
+	WARN_CANNOT_DECRYPT = 140,
+	WARN_USER_UNKNOWN = 141,
+	WARN_NO_CONTROLLING_FUNCTION = 142,
+	WARN_NO_FORCED_ANSWER = 143,
+	WARN_CALLEE_NOT_ALLOWED = 144,
+	WARN_CALLED_PARTY_UNKNOWN = 145,
+	WARN_NO_SETTINGS = 146,
+	WARN_INFO_PENDING = 149,
+	WARN_CALLER_NOT_ALLOWED = 159,
+	WARN_TOO_MANY_AUTHORISATIONS = 164,
+	WARN_NO_TRANSFER = 170,
+	WARN_NO_FORWARDING = 173,
+	WARN_CALL_FORWARDED = 175,
+};
+
+/* A response's warnings: ours, and those that another hop sent. */
+struct warnings {
+	enum warning code;
+	const char *detail; /* the reason that 100 ends with; NULL for "local policy" */
+	char *received;	    /* Warning values, with commas between them */
+};
+
+/* Returns a code's text, or NULL. */
+typedef const char *(warning_lookup)(unsigned code);
+
+void warning_set_texts(warning_lookup *lookup);
+
+/* Ours, or else the first MCPTT code among those received. 0 for none. */
+unsigned warnings_code(const struct warnings *warnings);
+
+/*
+ * Appends the Warning headers. With no texts, a client gets only the codes that drive a procedure,
+ * and a server gets all.
+ */
+int warnings_write(struct mbuf *mb, const struct warnings *warnings, bool to_server);

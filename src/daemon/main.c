@@ -1,0 +1,155 @@
+/* mcpttd: the server. */
+#include <getopt.h>
+#include <signal.h>
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "base/settings.h"
+#include "base/version.h"
+#include "call/services.h"
+#include "daemon/control.h"
+#include "daemon/modules.h"
+#include "daemon/status.h"
+#include "libre/loop.h"
+#include "sip/session.h"
+#include "store/store.h"
+#include "wire/xml.h"
+
+enum {
+	EXIT_USAGE = 2,
+	FAREWELL_MS = 2000, /* for the BYEs to be answered; time for three tries over UDP */
+	FAREWELL_POLL_MS = 10,
+};
+
+static const char usage[] =
+	"Usage: mcpttd [-c FILE] [--check]\n"
+	"A 3GPP mission-critical push-to-talk server. It stays in the foreground and logs to stderr.\n"
+	"\n"
+	"  -c, --config FILE  the configuration (default " DEFAULT_CONFIG_PATH ")\n"
+	"      --check        check the configuration, the modules and the data, then exit\n"
+	"  -h, --help         show this text\n"
+	"      --version      show the version\n";
+
+static struct tmr farewell;
+static uint64_t farewell_until;
+
+static void await_farewells(void *unused)
+{
+	if (session_count() && tmr_jiffies() < farewell_until)
+		tmr_start(&farewell, FAREWELL_POLL_MS, await_farewells, unused);
+	else
+		re_cancel();
+}
+
+static void on_signal(int number)
+{
+	if (number == SIGHUP) {
+		log_line(LOG_WARNING, "ignored signal=SIGHUP cause=the-configuration-is-read-at-start-up");
+		return;
+	}
+	/* A second signal does not wait. */
+	farewell_until = farewell_until ? 1 : tmr_jiffies() + FAREWELL_MS;
+	log_line(LOG_INFO, "stopping signal=%s", number == SIGTERM ? "SIGTERM" : "SIGINT");
+	services_wind_down();
+	await_farewells(NULL);
+}
+
+static int configure(struct config **config, const char *path, struct problem *problem)
+{
+	int err = config_load(config, path, problem);
+
+	if (!err)
+		err = settings_load(*config, problem);
+	if (!err)
+		err = services_open(problem);
+	if (!err)
+		err = modules_start(*config, problem);
+	return err ? err : config_check_all_known(*config, problem);
+}
+
+static int serve(struct problem *problem)
+{
+	/* First, so that a second server stops before it touches the databases of the first. */
+	int err = control_open(settings->control_socket, problem);
+
+	log_set_level(settings->log_level);
+	if (!err)
+		err = store_open(settings->profiles_db, settings->state_db, problem);
+	if (!err)
+		err = services_listen(problem);
+	if (err)
+		return err;
+	status_open();
+	log_line(LOG_INFO, "started version=" MCPTTD_VERSION " domain=%s", settings->domain);
+	err = re_main(NULL);
+	if (err)
+		return problem_set(problem, err, "the event loop failed: %m", err);
+	log_line(LOG_INFO, "stopped");
+	return 0;
+}
+
+static int run(const char *path, bool check_only)
+{
+	struct config *config = NULL;
+	struct problem problem;
+	int err = loop_open(on_signal, &problem);
+
+	if (!err)
+		err = configure(&config, path, &problem);
+	if (!err)
+		err = check_only ? store_check(settings->profiles_db, settings->state_db, &problem)
+				 : serve(&problem);
+	if (err)
+		fprintf(stderr, "mcpttd: %s\n", problem.text);
+	else if (check_only)
+		printf("%s: the configuration, the modules and the data are in order\n", path);
+
+	tmr_cancel(&farewell);
+	services_close();
+	modules_stop();
+	control_close();
+	store_close();
+	settings_unload();
+	mem_deref(config);
+	xml_close();
+	loop_close();
+	return err ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+int main(int argc, char *argv[])
+{
+	static const struct option options[] = {
+		{"config", required_argument, NULL, 'c'},
+		{"check", no_argument, NULL, 'k'},
+		{"help", no_argument, NULL, 'h'},
+		{"version", no_argument, NULL, 'V'},
+		{0},
+	};
+	const char *path = DEFAULT_CONFIG_PATH;
+	bool check_only = false;
+
+	for (int option; (option = getopt_long(argc, argv, "c:h", options, NULL)) != -1;) {
+		switch (option) {
+		case 'c':
+			path = optarg;
+			break;
+		case 'k':
+			check_only = true;
+			break;
+		case 'h':
+			fputs(usage, stdout);
+			return EXIT_SUCCESS;
+		case 'V':
+			puts("mcpttd " MCPTTD_VERSION);
+			return EXIT_SUCCESS;
+		default:
+			fputs(usage, stderr);
+			return EXIT_USAGE;
+		}
+	}
+	if (optind < argc) {
+		fprintf(stderr, "mcpttd: unexpected argument \"%s\"\n%s", argv[optind], usage);
+		return EXIT_USAGE;
+	}
+	return run(path, check_only);
+}

@@ -1,0 +1,9 @@
+/* Loading the modules that the configuration names. */
+#pragma once
+
+#include "base/config.h"
+
+/* Loads them all, reads their keys, and starts them in the order of their lines. */
+int modules_start(struct config *config, struct problem *problem);
+
+void modules_stop(void);

@@ -1,0 +1,70 @@
+#include "daemon/status.h"
+
+#include <unistd.h>
+
+#include "base/command.h"
+#include "base/settings.h"
+#include "base/version.h"
+#include "call/leg.h"
+#include "libre/sockets.h"
+#include "libre/timers.h"
+#include "media/bridge.h"
+#include "sip/dialog.h"
+#include "store/bindings.h"
+
+static uint64_t started;
+
+static int print_modules(struct re_printf *json, void *unused)
+{
+	struct le *le;
+	int err = 0;
+
+	(void)unused;
+	LIST_FOREACH (&settings->modules, le)
+		err |= re_hprintf(json, "%s\"%H\"", le->prev ? "," : "", utf8_encode,
+				  ((const struct name_setting *)le->data)->name);
+	return err;
+}
+
+static int run(struct re_printf *json, struct pl arguments, struct problem *problem)
+{
+	int64_t bindings;
+
+	(void)arguments;
+	if (store_count_bindings(&bindings))
+		return problem_set(problem, EIO, "the server cannot read its state; see its log");
+
+	const struct {
+		const char *name;
+		unsigned long long value;
+	} figures[] = {
+		{"pid", (unsigned long long)getpid()},
+		{"uptime_seconds", (tmr_jiffies() - started) / 1000},
+		{"bindings", (unsigned long long)bindings},
+		{"calls", call_count()},
+		{"legs", leg_count()},
+		{"dialogs", dialog_count()},
+		{"port_sets", port_sets_in_use()},
+		{"timers", timers_running()},
+		{"sip_dropped", sip_sockets_dropped()},
+		{"packets_relayed", media_counts.relayed},
+		{"packets_from_strangers", media_counts.strangers},
+		{"packets_malformed", media_counts.malformed},
+	};
+	int err = re_hprintf(json,
+			     "{\"state\":\"running\",\"version\":\"" MCPTTD_VERSION
+			     "\",\"domain\":\"%s\",\"modules\":[%H]",
+			     settings->domain, print_modules, NULL);
+
+	for (size_t i = 0; i < ARRAY_SIZE(figures); i++)
+		err |= re_hprintf(json, ",\"%s\":%llu", figures[i].name, figures[i].value);
+	return err | re_hprintf(json, "}");
+}
+
+void status_open(void)
+{
+	static struct command command = {.name = "status", .run = run};
+
+	started = tmr_jiffies();
+	command_add(&command);
+}

@@ -1,0 +1,359 @@
+#include "media/endpoint.h"
+
+#include <string.h>
+
+#include "base/settings.h"
+#include "base/text.h"
+#include "media/bridge.h"
+
+static bool is_allowed(const struct codec *codec)
+{
+	struct le *le;
+
+	LIST_FOREACH (&settings->codecs, le) {
+		if (text_is(codec->name, ((const struct name_setting *)le->data)->name))
+			return true;
+	}
+	return false;
+}
+
+static const struct codec *find_codec(const struct description *description, uint32_t key)
+{
+	for (size_t i = 0; i < description->codec_count; i++) {
+		if (codec_key(&description->codecs[i]) == key)
+			return &description->codecs[i];
+	}
+	return NULL;
+}
+
+static bool is_multicast(const struct sa *address)
+{
+	return sa_af(address) == AF_INET ? sa_in(address) >= 0xe0000000
+					 : IN6_IS_ADDR_MULTICAST(&address->u.in6.sin6_addr);
+}
+
+static bool is_reachable(const struct description *description)
+{
+	const struct sa *speech = &description->speech;
+
+	return sa_port(speech) && ports_serve_family(sa_af(speech)) && !is_multicast(speech) &&
+	       !is_multicast(&description->speech_control) &&
+	       (!description_has_floor(description) ||
+		(sa_af(&description->floor) == sa_af(speech) && !is_multicast(&description->floor)));
+}
+
+bool media_offer_is_usable(const struct description *offer)
+{
+	for (size_t i = 0; offer && i < offer->codec_count; i++) {
+		if (codec_is_amr_wb(&offer->codecs[i]))
+			return is_reachable(offer);
+	}
+	return false;
+}
+
+static void add_format(struct endpoint *endpoint, const struct codec *codec)
+{
+	uint32_t key = codec_key(codec);
+
+	/* The first of its kind stands for the others. */
+	if (endpoint->format_count < ENDPOINT_FORMATS_MAX && find_codec(endpoint->model, key) == codec)
+		endpoint->formats[endpoint->format_count++] =
+			(struct format){codec, key, codec->payload_type, codec->payload_type};
+}
+
+/* An offer of ours puts the MCPTT codec first. An answer keeps the callee's order. */
+static void set_model(struct endpoint *endpoint, struct description *model, bool for_offer)
+{
+	SHARE(endpoint->model, model);
+	SHARE(endpoint->keys, model);
+	endpoint->format_count = 0;
+	for (size_t i = 0; for_offer && i < model->codec_count; i++) {
+		if (codec_is_amr_wb(&model->codecs[i]))
+			add_format(endpoint, &model->codecs[i]);
+	}
+	for (size_t i = 0; i < model->codec_count; i++) {
+		if (codec_is_amr_wb(&model->codecs[i]) ? !for_offer : is_allowed(&model->codecs[i]))
+			add_format(endpoint, &model->codecs[i]);
+	}
+}
+
+/* An answer of ours uses the offer's payload types (RFC 3264 6.1). */
+static void keep_common_formats(struct endpoint *endpoint, bool they_offered)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < endpoint->format_count; i++) {
+		struct format format = endpoint->formats[i];
+		const struct codec *theirs = find_codec(endpoint->remote, format.key);
+
+		if (!theirs)
+			continue;
+		format.their_type = theirs->payload_type;
+		if (they_offered)
+			format.our_type = theirs->payload_type;
+		endpoint->formats[kept++] = format;
+	}
+	endpoint->format_count = kept;
+}
+
+static bool sends_from_elsewhere(const struct media_origin *origin, const struct sa *named)
+{
+	return origin->may_learn && !sa_cmp(named, &origin->address, SA_ADDR) &&
+	       sa_af(named) == sa_af(&origin->address);
+}
+
+static void set_remote(struct endpoint *endpoint, struct description *remote,
+		       const struct media_origin *origin)
+{
+	const struct description *old = endpoint->remote;
+	const struct sa *named[] = {&remote->speech, &remote->speech_control, &remote->floor};
+	bool moved = !old || !sa_cmp(&origin->address, &endpoint->origin.address, SA_ADDR) ||
+		     !sa_cmp(&old->speech, &remote->speech, SA_ALL) ||
+		     !sa_cmp(&old->speech_control, &remote->speech_control, SA_ALL) ||
+		     (description_has_floor(remote) && !sa_cmp(&old->floor, &remote->floor, SA_ALL));
+
+	/* A mere refresh must not undo what was learnt. */
+	for (size_t i = 0; moved && i < CHANNELS; i++) {
+		endpoint->addresses[i] = *named[i];
+		endpoint->learning[i] = sends_from_elsewhere(origin, &remote->speech);
+	}
+	endpoint->origin = *origin;
+	SHARE(endpoint->remote, remote);
+}
+
+/* Parties behind NATs cannot be told apart before their ports are known, so they share none. */
+static int take_ports(struct endpoint *endpoint, int family, bool of_its_own)
+{
+	struct port_set *ports;
+
+	if (endpoint->ports && sa_af(&endpoint->ports->address) == family)
+		return 0;
+	int err = bridge_ports(endpoint->bridge, family, of_its_own, &ports);
+	if (err)
+		return err;
+	list_unlink(&endpoint->in_ports);
+	mem_deref(endpoint->ports);
+	endpoint->ports = ports;
+	list_append(&ports->users, &endpoint->in_ports, endpoint);
+	return 0;
+}
+
+static int take_ports_for(struct endpoint *endpoint, const struct description *offer,
+			  const struct media_origin *origin)
+{
+	return take_ports(endpoint, sa_af(&offer->speech), sends_from_elsewhere(origin, &offer->speech));
+}
+
+void endpoint_close(struct endpoint *endpoint)
+{
+	if (!endpoint)
+		return;
+	bridge_disconnect(endpoint);
+	list_unlink(&endpoint->in_ports);
+	endpoint->ports = mem_deref(endpoint->ports);
+	endpoint->bridge = mem_deref(endpoint->bridge);
+}
+
+static void endpoint_destroy(void *arg)
+{
+	struct endpoint *endpoint = arg;
+
+	endpoint_close(endpoint);
+	mem_deref(endpoint->remote);
+	mem_deref(endpoint->model);
+	mem_deref(endpoint->keys);
+}
+
+static struct endpoint *endpoint_alloc(const struct media_origin *origin)
+{
+	struct endpoint *endpoint = mem_zalloc(sizeof(*endpoint), endpoint_destroy);
+
+	if (endpoint) {
+		endpoint->origin = *origin;
+		endpoint->session_id = rand_u64() >> 33;
+	}
+	return endpoint;
+}
+
+int endpoint_from_offer(struct endpoint **result, struct description *offer,
+			const struct media_origin *origin)
+{
+	struct endpoint *endpoint = endpoint_alloc(origin);
+	int err = endpoint ? bridge_alloc(&endpoint->bridge) : ENOMEM;
+
+	if (!err)
+		set_remote(endpoint, offer, origin);
+	*result = err ? mem_deref(endpoint) : endpoint;
+	return err;
+}
+
+int endpoint_for_callee(struct endpoint **result, struct endpoint *caller,
+			const struct media_origin *origin)
+{
+	int family = sa_af(&origin->address);
+
+	if (!caller->bridge)
+		return ENOTCONN;
+	struct endpoint *endpoint = endpoint_alloc(origin);
+	if (!endpoint)
+		return ENOMEM;
+	endpoint->bridge = mem_ref(caller->bridge);
+	set_model(endpoint, caller->remote, true);
+	if (!ports_serve_family(family))
+		family = sa_af(&caller->remote->speech);
+	int err = take_ports_for(caller, caller->remote, &caller->origin);
+	if (!err)
+		err = take_ports(endpoint, family, origin->may_learn && origin->behind_nat);
+	*result = err ? mem_deref(endpoint) : endpoint;
+	return err;
+}
+
+int endpoint_follow(struct endpoint *endpoint, const struct endpoint *callee)
+{
+	set_model(endpoint, callee->remote, false);
+	keep_common_formats(endpoint, true);
+	return take_ports_for(endpoint, endpoint->remote, &endpoint->origin);
+}
+
+bool endpoint_accepts(const struct endpoint *endpoint, const struct description *description)
+{
+	/* Once the call is up, the far end goes on sending what it chose. */
+	size_t candidates = endpoint->in_bridge.list ? 1 : endpoint->format_count;
+
+	if (!is_reachable(description))
+		return false;
+	for (size_t i = 0; i < candidates; i++) {
+		const struct format *format = &endpoint->formats[i];
+
+		if (!text_is(format->codec->name, "telephone-event") && find_codec(description, format->key))
+			return true;
+	}
+	return false;
+}
+
+int endpoint_take_offer(struct endpoint *endpoint, struct description *offer,
+			const struct media_origin *origin)
+{
+	int err = take_ports_for(endpoint, offer, origin);
+
+	if (err)
+		return err;
+	set_remote(endpoint, offer, origin);
+	keep_common_formats(endpoint, true);
+	return 0;
+}
+
+int endpoint_take_answer(struct endpoint *endpoint, struct description *answer)
+{
+	if (sa_af(&answer->speech) != sa_af(&endpoint->ports->address))
+		return EAFNOSUPPORT;
+	set_remote(endpoint, answer, &endpoint->origin);
+	keep_common_formats(endpoint, false);
+	return 0;
+}
+
+bool endpoint_keys_change(const struct endpoint *endpoint, const struct description *offer)
+{
+	for (size_t i = 0; i < offer->key_count; i++) {
+		if (i >= endpoint->remote->key_count || pl_cmp(&offer->keys[i], &endpoint->remote->keys[i]))
+			return true;
+	}
+	return false;
+}
+
+void endpoint_pass_keys(struct endpoint *endpoint, struct description *far_end)
+{
+	if (far_end && far_end->key_count)
+		SHARE(endpoint->keys, far_end);
+}
+
+bool endpoint_has_floor(const struct endpoint *endpoint)
+{
+	return (!endpoint->model || description_has_floor(endpoint->model)) &&
+	       (!endpoint->remote || description_has_floor(endpoint->remote));
+}
+
+static void describe_streams(struct description *ours, const struct endpoint *endpoint)
+{
+	if (endpoint->remote) {
+		ours->stream_count = endpoint->remote->stream_count;
+		memcpy(ours->streams, endpoint->remote->streams, sizeof(ours->streams));
+		return;
+	}
+	ours->streams[ours->stream_count++] = *description_stream(endpoint->model, STREAM_SPEECH);
+	if (endpoint_has_floor(endpoint))
+		ours->streams[ours->stream_count++] =
+			(struct stream){STREAM_FLOOR, PL("application"), PL("udp"), PL("MCPTT")};
+}
+
+static struct sa our_address(const struct endpoint *endpoint, enum channel channel)
+{
+	struct sa address = endpoint->ports->address;
+
+	sa_set_port(&address, (uint16_t)(sa_port(&address) + channel));
+	return address;
+}
+
+/* RFC 3264 8: the version moves on when anything else has changed, and only then. */
+static int write_with_version(struct endpoint *endpoint, struct description *ours, struct mbuf *mb)
+{
+	size_t start = mb->end;
+	bool is_first = !endpoint->version;
+
+	ours->version = MAX(endpoint->version, (uint64_t)1);
+	int err = description_write(mb, ours);
+	if (!err && !is_first && hash_joaat(mb->buf + start, mb->end - start) != endpoint->written_hash) {
+		mb->pos = mb->end = start;
+		ours->version++;
+		err = description_write(mb, ours);
+	}
+	endpoint->version = ours->version;
+	endpoint->written_hash = hash_joaat(mb->buf + start, mb->end - start);
+	return err;
+}
+
+static int write_description(struct endpoint *endpoint, enum direction direction,
+			     const struct floor_terms *terms, struct mbuf *mb)
+{
+	struct codec codecs[ENDPOINT_FORMATS_MAX];
+	struct description ours = {
+		.session_id = endpoint->session_id,
+		.speech = our_address(endpoint, CHANNEL_SPEECH),
+		.speech_control = our_address(endpoint, CHANNEL_CONTROL),
+		.direction = direction,
+		.bandwidth = endpoint->model->bandwidth,
+		.ptime = endpoint->model->ptime,
+		.max_ptime = endpoint->model->max_ptime,
+		.key_count = endpoint->keys->key_count,
+		.floor_terms = *terms,
+		.codecs = codecs,
+		.codec_count = endpoint->format_count,
+	};
+
+	describe_streams(&ours, endpoint);
+	memcpy(ours.keys, endpoint->keys->keys, sizeof(ours.keys));
+	if (endpoint_has_floor(endpoint))
+		ours.floor = our_address(endpoint, CHANNEL_FLOOR);
+	for (size_t i = 0; i < endpoint->format_count; i++) {
+		codecs[i] = *endpoint->formats[i].codec;
+		codecs[i].payload_type = endpoint->formats[i].our_type;
+	}
+	return write_with_version(endpoint, &ours, mb);
+}
+
+int endpoint_write_offer(struct endpoint *endpoint, struct mbuf *mb)
+{
+	struct floor_terms terms = bridge_floor_terms(endpoint, false);
+
+	return write_description(endpoint, DIRECTION_BOTH, &terms, mb);
+}
+
+int endpoint_write_answer(struct endpoint *endpoint, struct mbuf *mb)
+{
+	struct floor_terms terms = bridge_floor_terms(endpoint, true);
+	enum direction theirs = endpoint->remote->direction;
+	enum direction ours = (theirs & DIRECTION_SENDS ? DIRECTION_RECEIVES : 0) |
+			      (theirs & DIRECTION_RECEIVES ? DIRECTION_SENDS : 0);
+
+	return write_description(endpoint, ours, &terms, mb);
+}

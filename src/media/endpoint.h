@@ -1,0 +1,76 @@
+/* One remote party's media: its addresses and codecs, and the SDP that we exchange with it. */
+#pragma once
+
+#include "media/ports.h"
+#include "wire/description.h"
+
+enum { ENDPOINT_FORMATS_MAX = 8 };
+
+/* What the signalling says about where a party's packets may come from. */
+struct media_origin {
+	struct sa address; /* that its SIP comes from */
+	bool may_learn;	   /* its ports may be learnt from packets from that address */
+	bool behind_nat;
+};
+
+/* A codec that both ends of the call have. */
+struct format {
+	const struct codec *codec; /* in the model */
+	uint32_t key;
+	uint8_t our_type; /* the payload type in our SDP, and in the party's */
+	uint8_t their_type;
+};
+
+/* A libre object. Outside src/media, use the functions. */
+struct endpoint {
+	struct le in_bridge; /* while connected */
+	struct le in_ports;
+	struct bridge *bridge;
+	struct port_set *ports;
+	struct media_origin origin;
+	struct sa addresses[CHANNELS];
+	bool learning[CHANNELS];
+
+	struct description *remote; /* the party's latest */
+	struct description *model;  /* the far end's, from which ours takes its codecs */
+	struct description *keys;   /* the far end's latest, from which ours takes its keys */
+	struct format formats[ENDPOINT_FORMATS_MAX];
+	size_t format_count;
+
+	uint64_t session_id;
+	uint64_t version;
+	uint32_t written_hash;
+};
+
+/* Whether we can carry an offer: AMR-WB, at an address of a family that we serve. */
+bool media_offer_is_usable(const struct description *offer);
+
+/* For a party that has sent us an offer. It starts a bridge of its own. */
+int endpoint_from_offer(struct endpoint **endpoint, struct description *offer,
+			const struct media_origin *origin);
+
+/* For a party to whom we pass on `caller`'s offer. ENOSPC if either of the two finds no ports. */
+int endpoint_for_callee(struct endpoint **endpoint, struct endpoint *caller,
+			const struct media_origin *origin);
+
+/* Settles the answer to the party's first offer, from the answer of `callee`. */
+int endpoint_follow(struct endpoint *endpoint, const struct endpoint *callee);
+
+/* Whether the call can go on with this offer or answer from the party. */
+bool endpoint_accepts(const struct endpoint *endpoint, const struct description *description);
+
+/* These two take one that it accepts. ENOSPC if it moves to a family that has no free ports. */
+int endpoint_take_offer(struct endpoint *endpoint, struct description *offer,
+			const struct media_origin *origin);
+int endpoint_take_answer(struct endpoint *endpoint, struct description *answer);
+
+bool endpoint_keys_change(const struct endpoint *endpoint, const struct description *offer);
+void endpoint_pass_keys(struct endpoint *endpoint, struct description *far_end);
+
+int endpoint_write_offer(struct endpoint *endpoint, struct mbuf *mb);
+int endpoint_write_answer(struct endpoint *endpoint, struct mbuf *mb);
+
+bool endpoint_has_floor(const struct endpoint *endpoint);
+
+/* Leaves the bridge and gives up the ports, whoever else still holds the endpoint. */
+void endpoint_close(struct endpoint *endpoint);

@@ -1,0 +1,262 @@
+/*
+ * Opening and closing three sockets costs a third of a whole call, so sets are kept open for a
+ * short while and used again. They rest first, and what arrives meanwhile is thrown away.
+ */
+#include "media/ports.h"
+
+#include <unistd.h>
+
+#include "base/settings.h"
+
+enum {
+	STRIDE = 4, /* keeps each set's first port even */
+	REST_MS = 1000,
+	KEEP_MS = 2000,
+	BIND_TRIES = 64, /* other programs may hold ports of the range */
+	PACKET_MAX = 2048,
+	DRAIN_MAX = 1024,
+};
+
+struct pool {
+	const struct sa *address;
+	struct sockets **open; /* by slot */
+	size_t next_slot;
+	struct list resting; /* the longest first */
+};
+
+struct socket {
+	struct sockets *sockets;
+	int fd;
+};
+
+struct sockets {
+	struct le le;
+	struct pool *pool;
+	size_t slot;
+	struct socket channels[CHANNELS];
+	struct port_set *set; /* NULL while resting */
+	uint64_t resting_since;
+	struct tmr expiry;
+};
+
+static struct pool pools[2];
+static uint16_t first_port;
+static size_t slot_count;
+static size_t sets_in_use;
+
+static struct pool *pool_of(int family)
+{
+	struct pool *pool = &pools[family == AF_INET6];
+
+	return pool->open && sa_af(pool->address) == family ? pool : NULL;
+}
+
+/* An SDP that names our own ports would have a packet circle for ever. */
+static bool is_our_own(const struct pool *pool, const struct sa *source)
+{
+	size_t offset = (size_t)(sa_port(source) - first_port);
+
+	return offset / STRIDE < slot_count && offset % STRIDE < CHANNELS &&
+	       pool->open[offset / STRIDE] && sa_cmp(source, pool->address, SA_ADDR);
+}
+
+static void on_readable(int flags, void *arg)
+{
+	static uint8_t bytes[PACKET_MAX];
+	struct socket *socket = arg;
+	struct sockets *sockets = socket->sockets;
+	struct packet packet = {
+		.channel = (enum channel)(socket - sockets->channels),
+		.source.len = sizeof(packet.source.u),
+		.bytes = bytes,
+	};
+
+	(void)flags;
+	ssize_t size = recvfrom(socket->fd, bytes, sizeof(bytes), MSG_TRUNC, &packet.source.u.sa,
+				&packet.source.len);
+	packet.size = (size_t)size;
+	if (packet.size <= sizeof(bytes) && sockets->set && !is_our_own(sockets->pool, &packet.source))
+		sockets->set->on_packet(sockets->set, &packet);
+}
+
+static void sockets_destroy(void *arg)
+{
+	struct sockets *sockets = arg;
+
+	list_unlink(&sockets->le);
+	tmr_cancel(&sockets->expiry);
+	sockets->pool->open[sockets->slot] = NULL;
+	for (size_t i = 0; i < CHANNELS; i++) {
+		if (!sockets->channels[i].sockets)
+			continue;
+		fd_close(sockets->channels[i].fd);
+		close(sockets->channels[i].fd);
+	}
+}
+
+static int bind_socket(int *result, const struct sa *address, size_t port)
+{
+	struct sa local = *address;
+	int fd = socket(sa_af(address), SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+
+	if (fd < 0)
+		return errno;
+	sa_set_port(&local, (uint16_t)port);
+	int err = bind(fd, &local.u.sa, local.len) ? errno : 0;
+	if (err)
+		close(fd);
+	else
+		*result = fd;
+	return err;
+}
+
+static int open_slot(struct pool *pool, size_t slot)
+{
+	struct sockets *sockets = mem_zalloc(sizeof(*sockets), sockets_destroy);
+	int err = 0;
+
+	if (!sockets)
+		return ENOMEM;
+	sockets->pool = pool;
+	sockets->slot = slot;
+	for (size_t i = 0; i < CHANNELS && !err; i++) {
+		struct socket *socket = &sockets->channels[i];
+
+		err = bind_socket(&socket->fd, pool->address, first_port + slot * STRIDE + i);
+		if (!err) {
+			socket->sockets = sockets;
+			err = fd_listen(socket->fd, FD_READ, on_readable, socket);
+		}
+	}
+	pool->open[slot] = err ? mem_deref(sockets) : sockets;
+	return err;
+}
+
+static struct sockets *open_next(struct pool *pool)
+{
+	for (size_t looked = 0, tries = 0; looked < slot_count && tries < BIND_TRIES; looked++) {
+		size_t slot = pool->next_slot;
+
+		pool->next_slot = (slot + 1) % slot_count;
+		if (pool->open[slot])
+			continue;
+		if (open_slot(pool, slot) != EADDRINUSE)
+			return pool->open[slot];
+		tries++;
+	}
+	return NULL;
+}
+
+static void drain(const struct sockets *sockets)
+{
+	for (size_t i = 0; i < CHANNELS; i++) {
+		for (size_t n = 0; n < DRAIN_MAX && recv(sockets->channels[i].fd, NULL, 0, 0) >= 0; n++)
+			;
+	}
+}
+
+static struct sockets *take_sockets(struct pool *pool)
+{
+	struct sockets *rested = list_ledata(pool->resting.head);
+
+	if (!rested || tmr_jiffies() - rested->resting_since < REST_MS) {
+		struct sockets *fresh = open_next(pool);
+
+		if (fresh || !rested)
+			return fresh;
+		drain(rested); /* a short rest is better than a refused call */
+	}
+	list_unlink(&rested->le);
+	tmr_cancel(&rested->expiry);
+	return rested;
+}
+
+static void on_expiry(void *arg)
+{
+	mem_deref(arg);
+}
+
+static void set_destroy(void *arg)
+{
+	struct sockets *sockets = ((struct port_set *)arg)->sockets;
+
+	if (!sockets)
+		return;
+	sets_in_use--;
+	sockets->set = NULL;
+	sockets->resting_since = tmr_jiffies();
+	list_append(&sockets->pool->resting, &sockets->le, sockets);
+	tmr_start(&sockets->expiry, KEEP_MS, on_expiry, sockets);
+}
+
+int port_set_acquire(struct port_set **result, int family, packet_handler *on_packet)
+{
+	struct pool *pool = pool_of(family);
+
+	if (!pool)
+		return EAFNOSUPPORT;
+	struct port_set *set = mem_zalloc(sizeof(*set), set_destroy);
+	if (!set)
+		return ENOMEM;
+	set->sockets = take_sockets(pool);
+	if (!set->sockets) {
+		mem_deref(set);
+		return ENOSPC;
+	}
+	sets_in_use++;
+	set->sockets->set = set;
+	set->on_packet = on_packet;
+	set->address = *pool->address;
+	sa_set_port(&set->address, (uint16_t)(first_port + set->sockets->slot * STRIDE));
+	*result = set;
+	return 0;
+}
+
+int port_set_socket(const struct port_set *set, enum channel channel)
+{
+	return set->sockets->channels[channel].fd;
+}
+
+size_t port_sets_in_use(void)
+{
+	return sets_in_use;
+}
+
+bool ports_serve_family(int family)
+{
+	return pool_of(family) != NULL;
+}
+
+static int open_pool(struct pool *pool, const struct sa *address, struct problem *problem)
+{
+	int probe = -1;
+
+	if (!sa_isset(address, SA_ADDR))
+		return 0;
+	int err = bind_socket(&probe, address, 0);
+	if (err)
+		return problem_set(problem, err, "media_address %j: %m", address, err);
+	close(probe);
+	pool->address = address;
+	pool->open = mem_zalloc(slot_count * sizeof(struct sockets *), NULL);
+	return pool->open ? 0 : problem_set(problem, ENOMEM, "out of memory");
+}
+
+int ports_open(struct problem *problem)
+{
+	const struct port_range *range = &settings->media_ports;
+
+	first_port = (uint16_t)(range->first + range->first % 2);
+	slot_count = (size_t)(range->last + 1 - CHANNELS - first_port) / STRIDE + 1;
+	int err = open_pool(&pools[0], &settings->media_addresses.ipv4, problem);
+	return err ? err : open_pool(&pools[1], &settings->media_addresses.ipv6, problem);
+}
+
+void ports_close(void)
+{
+	for (struct pool *pool = pools; pool < pools + ARRAY_SIZE(pools); pool++) {
+		list_flush(&pool->resting);
+		mem_deref(pool->open);
+		*pool = (struct pool){0};
+	}
+}

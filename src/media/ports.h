@@ -1,0 +1,46 @@
+/* The UDP ports that media uses, in sets of three. */
+#pragma once
+
+#include <re.h>
+
+#include "base/problem.h"
+
+/* Also each port's distance from the first of its set. */
+enum channel {
+	CHANNEL_SPEECH,
+	CHANNEL_CONTROL, /* RTCP */
+	CHANNEL_FLOOR,
+	CHANNELS,
+};
+
+/* It is valid only during the call that delivers it. */
+struct packet {
+	enum channel channel;
+	struct sa source;
+	uint8_t *bytes;
+	size_t size;
+};
+
+struct port_set;
+typedef void(packet_handler)(struct port_set *set, struct packet *packet);
+
+/* A libre object. Its sockets go back to the pool with its last reference. */
+struct port_set {
+	struct sa address; /* with the first port */
+	struct list users; /* for the owners of the references */
+	packet_handler *on_packet;
+	struct sockets *sockets;
+};
+
+/* Fails if a media address is not this machine's. */
+int ports_open(struct problem *problem);
+void ports_close(void);
+
+bool ports_serve_family(int family);
+
+/* ENOSPC when none is free. */
+int port_set_acquire(struct port_set **set, int family, packet_handler *on_packet);
+
+int port_set_socket(const struct port_set *set, enum channel channel);
+
+size_t port_sets_in_use(void);

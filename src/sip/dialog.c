@@ -1,0 +1,335 @@
+#include "sip/dialog.h"
+
+#include <string.h>
+
+#include "base/log.h"
+#include "base/settings.h"
+#include "base/syntax.h"
+#include "base/text.h"
+#include "sip/header.h"
+#include "sip/reply.h"
+#include "sip/transport.h"
+#include "sip/trust.h"
+
+enum {
+	BUCKETS = 8192,
+	ROUTES_MAX = 32,
+};
+
+/* libre exports this, and declares it only for itself. */
+int sip_auth_encode(struct mbuf *mb, struct sip_auth *auth, const char *met, const char *uri);
+
+static struct hash *listening;
+static size_t listening_count;
+
+static int read_uri(struct pl value, struct pl *text, struct uri_parts *parts)
+{
+	struct name_addr address;
+
+	if (syntax_name_addr(&address, value) || syntax_uri(parts, address.uri))
+		return EBADMSG;
+	*text = address.uri;
+	if (parts->headers.l)
+		text->l -= parts->headers.l + 1;
+	return 0;
+}
+
+static bool hop_of_uri(struct hop *hop, const struct uri_parts *uri)
+{
+	struct pl transport = PL("udp");
+
+	syntax_parameter(uri->parameters, "transport", &transport);
+	hop->transport = text_is(transport, "tcp") ? SIP_TRANSP_TCP : SIP_TRANSP_UDP;
+	return (hop->transport == SIP_TRANSP_TCP || text_is(transport, "udp")) &&
+	       !text_is(uri->scheme, "sips") &&
+	       !address_read(&hop->address, uri->host, sip_transp_port(hop->transport, uri->port));
+}
+
+/*
+ * A client is reached over its own flow, whatever its Contact says. Only behind a trusted proxy
+ * does the first route, or else the target, decide; and only if it is an address that we can reach.
+ */
+static void choose_next_hop(struct dialog *dialog)
+{
+	const struct flow *flow = &dialog->flow;
+	struct pl routes = text_of(dialog->routes);
+	struct flow named = {.local = flow->local};
+	struct uri_parts uri;
+	struct pl text;
+
+	dialog->next_hop = *flow;
+	if ((!routes.l && !flow->proxied) || !settings_trusted_peer(&flow->peer.address))
+		return;
+	int err = routes.l ? read_uri(syntax_cut(&routes, ','), &text, &uri)
+			   : syntax_uri(&uri, text_of(dialog->target));
+	if (err || !hop_of_uri(&named.peer, &uri) || !transport_local(&named))
+		return;
+	if (flow->peer.transport == SIP_TRANSP_UDP ||
+	    !sa_cmp(&named.peer.address, &flow->peer.address, SA_ADDR))
+		dialog->next_hop = named;
+}
+
+static int read_target(struct dialog *dialog, const struct sip_msg *msg)
+{
+	struct uri_parts parts;
+	struct pl uri;
+	int err = read_uri(header_first(msg, "Contact"), &uri, &parts);
+
+	return err ? err : text_store(&dialog->target, uri);
+}
+
+static int read_routes(struct dialog *dialog, const struct sip_msg *msg)
+{
+	struct header_values values = header_values(msg, "Record-Route");
+	struct pl routes[ROUTES_MAX];
+	struct uri_parts parts;
+	struct pl value;
+	struct pl uri;
+	size_t count = 0;
+
+	while (header_next(&values, &value)) {
+		if (count == ROUTES_MAX || read_uri(value, &uri, &parts))
+			return EBADMSG;
+		routes[count++] = value;
+	}
+	if (!count)
+		return 0;
+	struct mbuf joined = {0};
+	int err = 0;
+	for (size_t i = 0; i < count; i++)
+		err |= mbuf_printf(&joined, i ? ", %r" : "%r", &routes[msg->req ? i : count - 1 - i]);
+	if (!err)
+		err = text_store(&dialog->routes, (struct pl){(char *)joined.buf, joined.end});
+	mbuf_reset(&joined);
+	return err;
+}
+
+int dialog_start(struct dialog *dialog, const struct dialog_plan *plan)
+{
+	dialog->flow = dialog->next_hop = plan->flow;
+	dialog->remote_sequence = -1;
+	dialog->max_forwards = plan->max_forwards;
+	dialog->credentials = plan->credentials;
+	re_snprintf(dialog->local_tag, sizeof(dialog->local_tag), "%016llx", rand_u64());
+	if (re_sdprintf(&dialog->call_id, "%016llx%016llx", rand_u64(), rand_u64()) ||
+	    re_sdprintf(&dialog->local, "<%s>", plan->from) ||
+	    re_sdprintf(&dialog->remote, "<%s>", plan->to) ||
+	    text_store(&dialog->owner, text_of(plan->to)))
+		return ENOMEM;
+	return text_store(&dialog->target, text_of(plan->uri));
+}
+
+static int take_remote(struct dialog *dialog, const struct sip_msg *msg)
+{
+	const struct sip_taddr *remote = msg->req ? &msg->from : &msg->to;
+
+	if (text_store(&dialog->remote, remote->val) || text_store(&dialog->remote_tag, remote->tag))
+		return ENOMEM;
+	return read_routes(dialog, msg);
+}
+
+int dialog_accept(struct dialog *dialog, const struct sip_msg *request)
+{
+	flow_of(&dialog->flow, request);
+	dialog->remote_sequence = request->cseq.num;
+	/* libre writes this tag into its responses. */
+	re_snprintf(dialog->local_tag, sizeof(dialog->local_tag), "%016llx", request->tag);
+	if (text_store(&dialog->call_id, request->callid) || text_store(&dialog->local, request->to.val))
+		return ENOMEM;
+	int err = take_remote(dialog, request);
+	if (!err)
+		err = read_target(dialog, request);
+	if (!err)
+		choose_next_hop(dialog);
+	return err;
+}
+
+int dialog_establish(struct dialog *dialog, const struct sip_msg *response)
+{
+	if (!dialog->call_id) {
+		if (!sa_isset(&dialog->flow.peer.address, SA_ADDR))
+			flow_of(&dialog->flow, response);
+		dialog->local_sequence = response->cseq.num;
+		pl_strcpy(&response->from.tag, dialog->local_tag, sizeof(dialog->local_tag));
+		if (text_store(&dialog->call_id, response->callid) ||
+		    re_sdprintf(&dialog->local, "<%r>", &response->from.auri) ||
+		    text_store(&dialog->target, response->to.auri))
+			return ENOMEM;
+	}
+	/* A response cannot be refused, so a bad Contact or Record-Route counts as none. */
+	if (take_remote(dialog, response) == ENOMEM || read_target(dialog, response) == ENOMEM)
+		return ENOMEM;
+	choose_next_hop(dialog);
+	return 0;
+}
+
+void dialog_refresh_target(struct dialog *dialog, const struct sip_msg *msg)
+{
+	if (msg->req && !trust_covers(msg) && !settings_trusted_peer(&dialog->flow.peer.address))
+		flow_of(&dialog->flow, msg);
+	read_target(dialog, msg);
+	choose_next_hop(dialog);
+}
+
+int dialog_listen(struct dialog *dialog, dialog_request_handler *on_request, void *arg)
+{
+	if (!listening && hash_alloc(&listening, BUCKETS))
+		return ENOMEM;
+	dialog->on_request = on_request;
+	dialog->arg = arg;
+	hash_append(listening, hash_joaat_str(dialog->local_tag), &dialog->le, dialog);
+	listening_count++;
+	return 0;
+}
+
+void dialog_clear(struct dialog *dialog)
+{
+	listening_count -= dialog->le.list != NULL;
+	hash_unlink(&dialog->le);
+	mem_deref(dialog->call_id);
+	mem_deref(dialog->remote_tag);
+	mem_deref(dialog->local);
+	mem_deref(dialog->remote);
+	mem_deref(dialog->target);
+	mem_deref(dialog->routes);
+	mem_deref(dialog->owner);
+	*dialog = (struct dialog){0};
+}
+
+/* RFC 3261 12.2.1.1: a strict router gets the Request-URI, and the target goes last. */
+static int write_route(struct mbuf *mb, const struct dialog *dialog, char **uri)
+{
+	struct pl rest = text_of(dialog->routes);
+	struct uri_parts parts;
+	struct pl first;
+
+	*uri = mem_ref(dialog->target);
+	if (!rest.l)
+		return 0;
+	if (read_uri(syntax_cut(&rest, ','), &first, &parts) ||
+	    syntax_parameter(parts.parameters, "lr", NULL))
+		return mbuf_printf(mb, "Route: %s\r\n", dialog->routes);
+	return text_store(uri, first) |
+	       mbuf_printf(mb, "Route:%r%s <%s>\r\n", &rest, rest.l ? "," : "", dialog->target);
+}
+
+static struct mbuf *write_head(const struct dialog *dialog, const char *method, uint32_t sequence,
+			       char **uri)
+{
+	struct mbuf *mb = mbuf_alloc(dialog->remote_tag ? 512 : 2560);
+
+	if (!mb)
+		return NULL;
+	int err = write_route(mb, dialog, uri);
+	err |= mbuf_printf(mb,
+			   "Max-Forwards: %u\r\nFrom: %s;tag=%s\r\nTo: %s\r\nCall-ID: %s\r\n"
+			   "CSeq: %u %s\r\n",
+			   dialog->remote_tag ? MAX_FORWARDS : dialog->max_forwards, dialog->local,
+			   dialog->local_tag, dialog->remote, dialog->call_id, sequence, method);
+	if (dialog->credentials)
+		err |= sip_auth_encode(mb, dialog->credentials, method, *uri);
+	return err ? mem_deref(mb) : mb;
+}
+
+int dialog_send(struct dialog *dialog, struct sip_request **request, const char *method,
+		sip_resp_h *on_response, void *arg, const char *rest, ...)
+{
+	char *uri = NULL;
+	struct mbuf *mb = write_head(dialog, method, ++dialog->local_sequence, &uri);
+	va_list arguments;
+
+	va_start(arguments, rest);
+	int err = mb ? mbuf_vprintf(mb, rest, arguments) : ENOMEM;
+	va_end(arguments);
+	if (!err)
+		err = transport_request(request, &dialog->next_hop, method, uri, mb, on_response, arg);
+	mem_deref(mb);
+	mem_deref(uri);
+	return err;
+}
+
+int dialog_acknowledge(struct dialog *dialog, uint32_t sequence)
+{
+	char *uri = NULL;
+	struct mbuf *mb = write_head(dialog, "ACK", sequence, &uri);
+	int err = mb ? mbuf_write_str(mb, NO_BODY) : ENOMEM;
+
+	if (!err)
+		err = transport_request(NULL, &dialog->next_hop, "ACK", uri, mb, NULL, NULL);
+	mem_deref(mb);
+	mem_deref(uri);
+	return err;
+}
+
+void ignore_response(int err, const struct sip_msg *msg, void *arg)
+{
+	(void)err;
+	(void)msg;
+	(void)arg;
+}
+
+static bool same_text(struct pl text, const char *string)
+{
+	return text.l == strlen(string) && (!text.l || memcmp(text.p, string, text.l) == 0);
+}
+
+struct dialog *dialog_find(const struct sip_msg *msg)
+{
+	const struct pl *local_tag = msg->req ? &msg->to.tag : &msg->from.tag;
+	const struct pl *remote_tag = msg->req ? &msg->from.tag : &msg->to.tag;
+	struct le *le;
+
+	LIST_FOREACH (hash_list(listening, hash_joaat_pl(local_tag)), le) {
+		struct dialog *dialog = le->data;
+
+		/* Until ours is established, it stands for all its early dialogs. */
+		if (same_text(*local_tag, dialog->local_tag) && same_text(msg->callid, dialog->call_id) &&
+		    (!dialog->remote_tag || same_text(*remote_tag, dialog->remote_tag)))
+			return dialog;
+	}
+	return NULL;
+}
+
+/* From a new address, the dialog's identifiers are not enough: anyone on the path knows them. */
+static bool comes_from_owner(const struct dialog *dialog, const struct sip_msg *request)
+{
+	char *identity = NULL;
+
+	if (sa_cmp(&request->src, &dialog->flow.peer.address, SA_ADDR) ||
+	    sa_cmp(&request->src, &dialog->next_hop.peer.address, SA_ADDR) || trust_covers(request))
+		return true;
+	if (method_is(request, "ACK") || trust_identify(&identity, request))
+		return false;
+	bool is_owner = dialog->owner && str_cmp(identity, dialog->owner) == 0;
+	if (!is_owner) {
+		log_line(LOG_INFO, "refused method=%r from=%s status=403 cause=not-the-dialog's-owner",
+			 &request->met, identity);
+		reply(request, 403, NULL, NO_BODY);
+	}
+	mem_deref(identity);
+	return is_owner;
+}
+
+void dialog_deliver(struct dialog *dialog, const struct sip_msg *request)
+{
+	if (!comes_from_owner(dialog, request))
+		return;
+	if (dialog->remote_tag && !method_is(request, "ACK")) {
+		if (request->cseq.num <= dialog->remote_sequence) {
+			reply(request, 500, "CSeq Out of Order", NO_BODY);
+			return;
+		}
+		dialog->remote_sequence = request->cseq.num;
+	}
+	dialog->on_request(request, dialog->arg);
+}
+
+size_t dialog_count(void)
+{
+	return listening_count;
+}
+
+void dialogs_close(void)
+{
+	listening = mem_deref(listening);
+}

@@ -1,0 +1,75 @@
+/*
+ * Dialogs (RFC 3261 12). libre's cannot reach a client over the flow that it came by. A request
+ * outside any dialog is sent on one that is started and never established.
+ */
+#pragma once
+
+#include "base/address.h"
+
+typedef void(dialog_request_handler)(const struct sip_msg *request, void *arg);
+
+/* Embed it, zeroed, and end with dialog_clear. */
+struct dialog {
+	struct le le;
+	char *call_id;
+	char local_tag[17];
+	char *remote_tag; /* NULL until established */
+	char *local;	  /* these two are From and To as we send them, the first without its tag */
+	char *remote;
+	char *target;
+	char *routes; /* the route set, as one Route header's value; NULL if empty */
+	uint32_t local_sequence;
+	int64_t remote_sequence; /* -1 before the first request */
+	unsigned max_forwards;	 /* of the first request */
+	struct flow flow;	 /* by which the dialog began */
+	struct flow next_hop;
+	char *owner;		      /* the remote identity, which may move the dialog to a new flow */
+	struct sip_auth *credentials; /* a client's; borrowed */
+	dialog_request_handler *on_request;
+	void *arg;
+};
+
+/* Where a first request goes, and in whose name. */
+struct dialog_plan {
+	struct flow flow;
+	const char *uri;
+	const char *from;
+	const char *to;
+	unsigned max_forwards;
+	struct sip_auth *credentials;
+};
+
+enum { MAX_FORWARDS = 70 };
+
+int dialog_start(struct dialog *dialog, const struct dialog_plan *plan);
+
+/* As the receiver of a first request. EBADMSG if that has no usable Contact or Record-Route. */
+int dialog_accept(struct dialog *dialog, const struct sip_msg *request);
+
+/* As its sender. On a zeroed dialog, this makes the one that `response` alone describes. */
+int dialog_establish(struct dialog *dialog, const struct sip_msg *response);
+
+/* Takes a new Contact from a re-INVITE, an UPDATE or their 2xx. */
+void dialog_refresh_target(struct dialog *dialog, const struct sip_msg *msg);
+
+/* Has the dialog's requests delivered, once their sender and their CSeq have been checked. */
+int dialog_listen(struct dialog *dialog, dialog_request_handler *on_request, void *arg);
+
+void dialog_clear(struct dialog *dialog);
+
+/* `rest` is a libre format for further headers and the body. See transport_request. */
+int dialog_send(struct dialog *dialog, struct sip_request **request, const char *method,
+		sip_resp_h *on_response, void *arg, const char *rest, ...);
+
+int dialog_acknowledge(struct dialog *dialog, uint32_t sequence);
+
+/* For a request whose outcome changes nothing. */
+sip_resp_h ignore_response;
+
+/* The listening dialog that a message belongs to, or NULL. */
+struct dialog *dialog_find(const struct sip_msg *msg);
+
+void dialog_deliver(struct dialog *dialog, const struct sip_msg *request);
+
+size_t dialog_count(void);
+void dialogs_close(void);

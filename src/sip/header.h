@@ -1,0 +1,39 @@
+/* Reading a message's headers by their real names, which libre knows only by a short hash. */
+#pragma once
+
+#include <re.h>
+
+/* Steps through the comma-separated values of all headers of one name. */
+struct header_values {
+	const struct le *next_line;
+	const char *name;
+	struct pl rest;
+};
+
+struct header_values header_values(const struct sip_msg *msg, const char *name);
+bool header_next(struct header_values *values, struct pl *value);
+
+/* For headers whose commas do not separate values: steps through whole lines instead. */
+bool header_next_line(struct header_values *values, struct pl *line);
+
+/* The first line of that name, whole. Its `p` is NULL if there is none. */
+struct pl header_get(const struct sip_msg *msg, const char *name);
+
+/* The first value of that name. Its `p` is NULL if there is none. */
+struct pl header_first(const struct sip_msg *msg, const char *name);
+
+/* Whether the header lists `token`, with or without parameters. */
+bool header_lists(const struct sip_msg *msg, const char *name, const char *token);
+
+/* Reads delta-seconds, which stop at 2^32 - 1. Returns 0, ENOENT or EBADMSG. */
+int header_seconds(const struct sip_msg *msg, const char *name, uint32_t *seconds);
+
+static inline bool method_is(const struct sip_msg *msg, const char *method)
+{
+	return pl_strcmp(&msg->cseq.met, method) == 0;
+}
+
+static inline struct pl message_body(const struct sip_msg *msg)
+{
+	return (struct pl){(const char *)mbuf_buf(msg->mb), mbuf_get_left(msg->mb)};
+}

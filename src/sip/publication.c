@@ -1,0 +1,48 @@
+#include "sip/publication.h"
+
+#include "base/syntax.h"
+#include "sip/header.h"
+#include "sip/reply.h"
+
+enum { DEFAULT_EXPIRES = 3600 };
+
+/* Returns the reason phrase of a 400, or NULL. */
+static const char *read_headers(struct publication *publication, const struct sip_msg *request)
+{
+	struct header_values tags = header_values(request, "SIP-If-Match");
+	struct pl tag = PL_INIT;
+	struct pl second;
+	int err = header_seconds(request, "Expires", &publication->expires);
+
+	if (err == EBADMSG)
+		return "Bad Expires";
+	publication->has_expires = !err;
+	if (header_next(&tags, &tag) && (!syntax_is_token(tag) || header_next(&tags, &second)))
+		return "Bad SIP-If-Match";
+	/* Ours are shorter than the field, so a tag that is cut short matches none of them. */
+	if (tag.l)
+		pl_strcpy(&tag, publication->matched_tag, sizeof(publication->matched_tag));
+	publication->has_body = message_body(request).l > 0;
+	if (!publication->has_body && !tag.l && publication->expires)
+		return "PUBLISH Needs a Body or SIP-If-Match";
+	return NULL;
+}
+
+int publication_read(struct publication *publication, const struct sip_msg *request)
+{
+	*publication = (struct publication){.expires = DEFAULT_EXPIRES};
+	re_snprintf(publication->new_tag, sizeof(publication->new_tag), "%016llx", rand_u64());
+
+	const char *fault = read_headers(publication, request);
+	if (fault)
+		reply(request, 400, fault, NO_BODY);
+	return fault ? EBADMSG : 0;
+}
+
+int publication_print_grant(struct re_printf *pf, const struct publication *publication)
+{
+	if (!publication)
+		return 0;
+	return re_hprintf(pf, "SIP-ETag: %s\r\nExpires: %u\r\n", publication->new_tag,
+			  publication->expires);
+}

@@ -1,0 +1,247 @@
+/* A session's life, and the requests that are alike on both sides. */
+#include "base/text.h"
+#include "sip/header.h"
+#include "sip/reply.h"
+#include "sip/session_private.h"
+#include "sip/stack.h"
+#include "sip/transport.h"
+
+#define INFO_PACKAGE "g.3gpp.mcptt-info"
+#define RECV_INFO_HEADER "Recv-Info: " INFO_PACKAGE "\r\n"
+
+enum {
+	SESSIONS_MAX = 100000,
+	SET_UP_LIMIT_MS = 10 * 60 * 1000, /* a safety net: owners give up much sooner */
+};
+
+static struct list sessions;
+static size_t sessions_alive;
+
+static uint64_t set_up_limit(const void *owner)
+{
+	(void)owner;
+	return SET_UP_LIMIT_MS;
+}
+
+static uint64_t timer_wait(const void *owner)
+{
+	return session_terms_wait_ms(&((const struct session *)owner)->terms);
+}
+
+static void expire(void *owner)
+{
+	struct session *session = mem_ref(owner);
+
+	session_tell_end(session, SESSION_EXPIRED, NULL);
+	if (session_is_up(session))
+		session_say_bye(session);
+	else
+		session_finish(session);
+	mem_deref(session);
+}
+
+static void refresh_or_expire(void *owner)
+{
+	struct session *session = owner;
+
+	if (!session->terms.we_refresh) {
+		expire(session);
+		return;
+	}
+	fsm_enter(&session->fsm, SESSION_OVERDUE);
+	session_send_due(session);
+}
+
+/* Messages are matched to states in the handlers, since most are valid in several. */
+static const struct fsm_state states[] = {
+	[SESSION_RECEIVED] = {"received", NULL, set_up_limit, expire},
+	[SESSION_CALLING] = {"calling", NULL, set_up_limit, expire},
+	[SESSION_CONFIRMED] = {"confirmed", NULL, timer_wait, refresh_or_expire},
+	[SESSION_OVERDUE] = {"overdue", NULL, timer_wait, expire},
+	[SESSION_CLOSING] = {"closing", NULL, set_up_limit, expire},
+};
+
+static void session_destroy(void *arg)
+{
+	struct session *session = arg;
+
+	sessions_alive--;
+	fsm_stop(&session->fsm);
+	session_drop_outgoing(session);
+	mem_deref(session->bye);
+	mem_deref(session->incoming);
+	mem_deref(session->farewell);
+	mem_deref(session->contact_user);
+	dialog_clear(&session->dialog);
+}
+
+int session_alloc(struct session **result, const struct session_setup *setup,
+		  enum session_state state)
+{
+	struct session *session =
+		sessions_alive < SESSIONS_MAX ? mem_zalloc(sizeof(*session), session_destroy) : NULL;
+
+	if (!session)
+		return ENOMEM;
+	sessions_alive++;
+	list_append(&sessions, &session->le, session);
+	session->handlers = setup->handlers;
+	session->arg = setup->arg;
+	session->terms.interval = setup->interval;
+	fsm_start(&session->fsm, states, state, session);
+	*result = session;
+	return 0;
+}
+
+void session_finish(struct session *session)
+{
+	if (!session->le.list)
+		return;
+	session->handlers = NULL;
+	list_unlink(&session->le);
+	mem_deref(session);
+}
+
+int session_set_contact(struct session *session, const char *user, const char *uri_parameters,
+			const char *parameters)
+{
+	session->contact_uri_parameters = uri_parameters;
+	session->contact_parameters = parameters;
+	return text_store(&session->contact_user, text_of(user));
+}
+
+int session_print_headers(struct re_printf *pf, const struct session *session)
+{
+	const struct hop *local = transport_local(&session->dialog.next_hop);
+
+	if (!local)
+		return EPROTONOSUPPORT;
+	return re_hprintf(pf, "Contact: <sip:%s@%J%s%s>%s\r\n" ALLOW_HEADER SUPPORTED_HEADER RECV_INFO_HEADER,
+			  session->contact_user, &local->address, sip_transp_param(local->transport),
+			  session->contact_uri_parameters, session->contact_parameters);
+}
+
+void session_tell_end(struct session *session, enum session_cause cause, const struct sip_msg *msg)
+{
+	const struct session_handlers *handlers = session->handlers;
+
+	session->handlers = NULL;
+	if (handlers)
+		handlers->on_end(cause, msg, session->arg);
+}
+
+static void on_bye_response(int err, const struct sip_msg *response, void *arg)
+{
+	if (err || response->scode >= 200)
+		session_finish(arg);
+}
+
+void session_say_bye(struct session *session)
+{
+	if (session->fsm.state == SESSION_CLOSING)
+		return;
+	fsm_enter(&session->fsm, SESSION_CLOSING);
+	session->incoming = mem_deref(session->incoming);
+	session_drop_outgoing(session);
+	if (dialog_send(&session->dialog, &session->bye, "BYE", on_bye_response, session, "%H",
+			print_content, session->farewell))
+		session_finish(session);
+}
+
+void session_end(struct session *session, uint16_t status, const char *reason, struct mbuf *content)
+{
+	session->handlers = NULL;
+	session->farewell = mem_ref(content);
+	if (session_is_up(session)) {
+		session_say_bye(session);
+	} else if (session->outgoing.request) {
+		/* It stays until the final response, which may be a 2xx that crossed the CANCEL. */
+		sip_request_cancel(session->outgoing.request);
+	} else if (!session->incoming || !incoming_is_accepted(session->incoming)) {
+		if (session->incoming)
+			incoming_refuse(session->incoming, status, reason, content);
+		session_finish(session);
+	}
+	/* Otherwise the BYE waits for the ACK (RFC 3261 15). */
+}
+
+int session_info(struct session *session, const struct mbuf *content)
+{
+	if (!session->dialog.remote_tag)
+		return ENOTCONN;
+	return dialog_send(&session->dialog, NULL, "INFO", ignore_response, NULL,
+			   "Info-Package: " INFO_PACKAGE "\r\nContent-Disposition: Info-Package\r\n%H",
+			   print_content, content);
+}
+
+static void take_bye(struct session *session, const struct sip_msg *bye)
+{
+	/* RFC 3261 15: a callee must not end an early dialog so. */
+	if (session->fsm.state == SESSION_CALLING) {
+		reply_stateless(bye, 481, NULL, NO_BODY);
+		return;
+	}
+	reply_ok(bye);
+	session_tell_end(session, SESSION_BYE, bye);
+	session_finish(session);
+}
+
+static void take_info(struct session *session, const struct sip_msg *info)
+{
+	if (header_get(info, "Info-Package").p && !header_lists(info, "Info-Package", INFO_PACKAGE)) {
+		reply(info, 469, NULL, RECV_INFO_HEADER NO_BODY);
+		return;
+	}
+	uint16_t status = session->handlers->on_info(info, session->arg);
+	if (status == 200)
+		reply_ok(info);
+	else
+		reply(info, status, NULL, NO_BODY);
+}
+
+static void take_request(struct session *session, const struct sip_msg *request)
+{
+	if (method_is(request, "ACK")) {
+		session_take_ack(session, request);
+	} else if (method_is(request, "BYE")) {
+		take_bye(session, request);
+	} else if (!session->handlers) {
+		reply_stateless(request, 481, NULL, NO_BODY);
+	} else if (method_is(request, "INVITE") || method_is(request, "UPDATE")) {
+		session_take_offer(session, request);
+	} else if (method_is(request, "PRACK")) {
+		if (!session->incoming || !incoming_take_prack(session->incoming, request))
+			reply(request, 481, NULL, NO_BODY);
+	} else if (method_is(request, "INFO")) {
+		take_info(session, request);
+	} else if (method_is(request, "OPTIONS")) {
+		stack_reply_capabilities(request);
+	} else {
+		reply(request, 405, NULL,
+		      "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PRACK, INFO\r\n" NO_BODY);
+	}
+}
+
+void session_on_request(const struct sip_msg *request, void *arg)
+{
+	struct session *session = mem_ref(arg);
+
+	take_request(session, request);
+	mem_deref(session);
+}
+
+const struct dialog *session_dialog(const struct session *session)
+{
+	return &session->dialog;
+}
+
+size_t session_count(void)
+{
+	return sessions_alive;
+}
+
+void sessions_drop_all(void)
+{
+	while (sessions.head)
+		session_finish(sessions.head->data);
+}

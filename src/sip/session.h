@@ -1,0 +1,85 @@
+/*
+ * An INVITE dialog, from either side. libre's sipsess cannot express these.
+ *
+ * A session belongs to itself. Its owner may use it until on_end is called or the owner calls
+ * session_end, and after that it winds down alone. `content` is always the headers that the owner
+ * adds, then Content-Length and the body; NULL stands for none.
+ */
+#pragma once
+
+#include "sip/dialog.h"
+
+struct session;
+
+enum session_cause {
+	SESSION_REFUSED,     /* with the failure response */
+	SESSION_UNREACHABLE, /* our request got no answer, or the peer had forgotten the dialog */
+	SESSION_CANCELLED,
+	SESSION_BYE, /* with the BYE */
+	SESSION_UNACKNOWLEDGED,
+	SESSION_EXPIRED,
+};
+
+struct session_handlers {
+	/* Writes the content of an INVITE that is about to be sent. Not `wanted`: a mere refresh. */
+	int (*write_offer)(struct mbuf *content, bool wanted, void *arg);
+	void (*on_progress)(const struct sip_msg *response, void *arg);
+	/* The 2xx to the first INVITE. It has been acknowledged. */
+	void (*on_answer)(const struct sip_msg *response, void *arg);
+	/* The final response to a later one. */
+	void (*on_reanswer)(const struct sip_msg *response, bool wanted, void *arg);
+	/* A re-INVITE, or an UPDATE with a body. The owner is to accept or refuse it. */
+	void (*on_offer)(const struct sip_msg *request, void *arg);
+	/* Our 2xx has arrived. `ack` is NULL if a later request showed that. */
+	void (*on_ack)(const struct sip_msg *ack, void *arg);
+	/* Returns the status for the response. */
+	uint16_t (*on_info)(const struct sip_msg *request, void *arg);
+	void (*on_end)(enum session_cause cause, const struct sip_msg *msg, void *arg);
+};
+
+struct session_setup {
+	const struct session_handlers *handlers;
+	void *arg;
+	uint32_t interval; /* the Session-Expires that we ask for, and the longest that we grant */
+};
+
+/* `owner` is the caller's identity, or NULL. On failure, the INVITE has been answered. */
+int session_receive(struct session **session, const struct sip_msg *invite, const char *owner,
+		    const struct session_setup *setup);
+
+/* The session waits for session_invite. */
+int session_prepare(struct session **session, const struct dialog_plan *plan,
+		    const struct session_setup *setup);
+
+/* Our Contact becomes <sip:USER@our address;URI_PARAMETERS>PARAMETERS. The last two are kept. */
+int session_set_contact(struct session *session, const char *user, const char *uri_parameters,
+			const char *parameters);
+
+/* Sends the first INVITE, or a later one as soon as it may be sent. EBUSY while one is open. */
+int session_invite(struct session *session);
+
+/* These three answer the first INVITE or the request of on_offer. */
+int session_progress(struct session *session, uint16_t status, const struct mbuf *content);
+int session_accept(struct session *session, const struct mbuf *content);
+/* For a request of on_offer only. */
+void session_refuse(struct session *session, uint16_t status, const char *reason,
+		    const struct mbuf *content);
+
+int session_info(struct session *session, const struct mbuf *content);
+
+/*
+ * Refuses with `status` and `reason`, cancels or says BYE, as the state asks. `content`, kept by
+ * reference, goes in the refusal or in the BYE.
+ */
+void session_end(struct session *session, uint16_t status, const char *reason, struct mbuf *content);
+
+const struct dialog *session_dialog(const struct session *session);
+
+/* A 2xx to an INVITE whose transaction has ended: a repeat, or from another fork. */
+void session_take_late_answer(const struct sip_msg *response);
+
+/* Also counts those that are winding down. */
+size_t session_count(void);
+
+/* For the end of the process. No handler is called. */
+void sessions_drop_all(void);
