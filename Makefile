@@ -107,7 +107,7 @@ $(OUT)/mcpttctl: $(call objects,src/ctl) $(COMMON) $(STORE)
 	$(LINK) $(CORE_LIBRARIES) -lcrypto
 
 $(OUT)/mcptt-client: $(call objects,src/client) $(COMMON) $(SIP)
-	$(LINK) -lrem -lre -lxml2 -lvo-amrwbenc -lopencore-amrwb
+	$(LINK) -lrem -lre -lxml2 -lvo-amrwbenc -lopencore-amrwb -lm
 
 $(OUT)/modules/test-clock.so: $(OUT)/obj/test/call/clock_module.o
 	@mkdir -p $(@D)

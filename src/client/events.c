@@ -1,0 +1,85 @@
+#include "client/events.h"
+
+#include "base/clock.h"
+#include "base/text.h"
+#include "client/options.h"
+#include "sip/header.h"
+
+#define EVENT_TEXT(name, text) text,
+const char *const event_names[EVENT_COUNT] = {EVENTS(EVENT_TEXT)};
+
+static void (*event_watcher)(enum event event);
+
+void events_watch(void (*watcher)(enum event event))
+{
+	event_watcher = watcher;
+}
+
+/* Part of it comes from the network, and must neither steer a terminal nor spoil the JSON. */
+static void make_harmless(char *text)
+{
+	for (; *text; text++) {
+		if ((unsigned char)*text < ' ' || (unsigned char)*text > '~')
+			*text = '?';
+	}
+}
+
+static void print_json(enum event event, const struct detail *details, const char *sentence)
+{
+	re_printf("{\"event\":\"%s\",\"time_ms\":%lld", event_names[event], (long long)clock_wall_ms());
+	for (; details && details->name; details++) {
+		char text[512];
+
+		str_ncpy(text, details->text ? details->text : "", sizeof(text));
+		make_harmless(text);
+		if (details->text)
+			re_printf(",\"%s\":\"%H\"", details->name, utf8_encode, text);
+		else
+			re_printf(",\"%s\":%lld", details->name, (long long)details->number);
+	}
+	re_printf(",\"text\":\"%H\"}\n", utf8_encode, sentence);
+}
+
+void report(enum event event, const struct detail *details, const char *words, ...)
+{
+	char sentence[1536];
+	va_list arguments;
+
+	va_start(arguments, words);
+	re_vsnprintf(sentence, sizeof(sentence), words, arguments);
+	va_end(arguments);
+	make_harmless(sentence);
+	if (options.json)
+		print_json(event, details, sentence);
+	else
+		puts(sentence);
+	fflush(stdout);
+	if (event_watcher)
+		event_watcher(event);
+}
+
+void report_refusal(enum event event, const char *what, const struct sip_msg *response)
+{
+	uint64_t code = 0;
+
+	if (!response) {
+		report(event, DETAILS({"status", .number = 408}, {"warning", .number = 0}),
+		       "%s: the server at %H does not answer.", what, hop_print, &options.server);
+		return;
+	}
+	struct pl warning = header_first(response, "Warning");
+	text_cut(&warning, '"');
+	warning = text_cut(&warning, '"');
+	text_number(text_cut_word(&warning), 999, &code);
+
+	const struct detail *details =
+		DETAILS({"status", .number = response->scode}, {"warning", .number = (int64_t)code});
+	if (code && warning.l)
+		report(event, details, "%s: %r (%u, warning %u).", what, &warning, response->scode, (unsigned)code);
+	else if (code)
+		report(event, details, "%s: %r (%u, warning %u).", what, &response->reason, response->scode, (unsigned)code);
+	else if (event == EVENT_LOG_ON_FAILED && (response->scode == 403 || response->scode == 401))
+		report(event, details, "%s: the server does not accept this user and password (%u).", what, response->scode);
+	else
+		report(event, details, "%s: %r (%u).", what, &response->reason, response->scode);
+}

@@ -1,0 +1,41 @@
+/* What the client tells its user: a sentence for a person, or a line of JSON for a program. */
+#pragma once
+
+#include <re.h>
+
+#define EVENTS(EVENT) \
+	EVENT(EVENT_LOGGED_ON, "logged-on") \
+	EVENT(EVENT_LOG_ON_FAILED, "log-on-failed") \
+	EVENT(EVENT_LOGGED_OFF, "logged-off") \
+	EVENT(EVENT_CALLING, "calling") \
+	EVENT(EVENT_RINGING, "ringing") \
+	EVENT(EVENT_INCOMING, "incoming") \
+	EVENT(EVENT_CONNECTED, "connected") \
+	EVENT(EVENT_REFUSED, "refused") \
+	EVENT(EVENT_ENDED, "ended") \
+	EVENT(EVENT_SENT, "sent") \
+	EVENT(EVENT_ERROR, "error")
+
+#define EVENT_NAME(name, text) name,
+enum event {
+	EVENTS(EVENT_NAME) EVENT_COUNT,
+};
+
+extern const char *const event_names[EVENT_COUNT];
+
+/* A JSON member: the text, or if that is NULL, the number. */
+struct detail {
+	const char *name;
+	const char *text;
+	int64_t number;
+};
+
+#define DETAILS(...) ((const struct detail[]){__VA_ARGS__, {0}})
+
+/* `details` may be NULL. `words` is a libre format. */
+void report(enum event event, const struct detail *details, const char *words, ...);
+
+/* Reports an event whose details are a failure response's status and warning. */
+void report_refusal(enum event event, const char *what, const struct sip_msg *response);
+
+void events_watch(void (*watcher)(enum event event));

@@ -1,0 +1,209 @@
+#include "client/options.h"
+
+#include <getopt.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/identity.h"
+#include "base/problem.h"
+#include "base/text.h"
+#include "base/text_file.h"
+#include "base/version.h"
+#include "client/commands.h"
+
+enum { PASSWORD_FILE_MAX = 4096 };
+
+static const char usage[] =
+	"Usage: mcptt-client --user URI [OPTION]...\n"
+	"An MCPTT client. It logs on, runs commands from standard input or a file, and logs off.\n"
+	"\n"
+	"  -u, --user URI            who you are, such as sip:ann@example.org\n"
+	"  -s, --server HOP          default udp:127.0.0.1:5060; also tcp:, and [::1]\n"
+	"      --password-file FILE  its first line is your password; or set MCPTT_PASSWORD\n"
+	"      --answer MODE         how you want calls answered: auto (default) or manual\n"
+	"      --record FILE         write what you hear to a WAV file\n"
+	"      --script FILE         read the commands from there\n"
+	"      --json                print each event as a line of JSON\n"
+	"      --local ADDRESS       send from this address of the machine\n"
+	"      --service URI         the server's identity (default sip:mcptt@ and your domain)\n"
+	"      --client-id ID        tells this device from your others\n"
+	"      --token TEXT          your access token\n"
+	"      --octet-align         offer octet-aligned AMR-WB, and not bandwidth-efficient\n"
+	"  -h, --help                show this text\n"
+	"      --version             show the version\n";
+
+static const char exit_statuses[] =
+	"\nExit status: 0 all went well, 1 a command failed, 2 bad usage, 3 could not log on.\n";
+
+static const struct option long_options[] = {
+	{"user", required_argument, NULL, 'u'},
+	{"server", required_argument, NULL, 's'},
+	{"password-file", required_argument, NULL, 'p'},
+	{"answer", required_argument, NULL, 'a'},
+	{"record", required_argument, NULL, 'r'},
+	{"script", required_argument, NULL, 'f'},
+	{"json", no_argument, NULL, 'j'},
+	{"local", required_argument, NULL, 'l'},
+	{"service", required_argument, NULL, 'S'},
+	{"client-id", required_argument, NULL, 'i'},
+	{"token", required_argument, NULL, 't'},
+	{"octet-align", no_argument, NULL, 'o'},
+	{"help", no_argument, NULL, 'h'},
+	{"version", no_argument, NULL, 'V'},
+	{0},
+};
+
+struct options options = {.token = "none", .answer_mode = ANSWER_MODE_AUTO};
+
+int options_identity(char **identity, struct pl name)
+{
+	char uri[2 * IDENTITY_MAX];
+
+	if (pl_strchr(&name, ':'))
+		return identity_read(identity, name);
+	if (re_snprintf(uri, sizeof(uri), pl_strchr(&name, '@') ? "sip:%r" : "sip:%r@%s", &name, options.domain) < 0)
+		return EBADMSG;
+	return identity_read(identity, text_of(uri));
+}
+
+static int read_password(const char *path, struct problem *problem)
+{
+	int err = text_file_read(&options.password, path, PASSWORD_FILE_MAX, problem);
+
+	if (!err)
+		options.password[strcspn(options.password, "\n")] = '\0';
+	return err;
+}
+
+static int take_option(int option, const char *value, struct problem *problem)
+{
+	struct pl text = text_of(value);
+
+	switch (option) {
+	case 'u':
+		return options_identity(&options.user, text)
+			       ? problem_set(problem, EINVAL, "--user takes a URI such as sip:ann@example.org")
+			       : 0;
+	case 's':
+		return hop_read(&options.server, text) || options.server.transport == SIP_TRANSP_TLS
+			       ? problem_set(problem, EINVAL, "--server takes udp: or tcp:, then address:port")
+			       : 0;
+	case 'p':
+		return read_password(value, problem);
+	case 'a':
+		options.answer_mode = answer_mode_read(text);
+		return options.answer_mode ? 0 : problem_set(problem, EINVAL, "--answer takes auto or manual");
+	case 'l':
+		return address_read(&options.local, text, 0)
+			       ? problem_set(problem, EINVAL, "--local takes an address")
+			       : 0;
+	case 'S':
+		return identity_read(&options.service, text)
+			       ? problem_set(problem, EINVAL, "--service takes a sip: URI")
+			       : 0;
+	case 'i':
+		return text_store(&options.client_id, text);
+	case 'r':
+		options.recording = value;
+		return 0;
+	case 'f':
+		options.script = value;
+		return 0;
+	case 't':
+		options.token = value;
+		return 0;
+	case 'j':
+		options.json = true;
+		return 0;
+	case 'o':
+		options.octet_aligned = true;
+		return 0;
+	default:
+		return problem_set(problem, EINVAL, "see --help");
+	}
+}
+
+/* Connecting a UDP socket sends nothing, and shows which of our addresses leads there. */
+static int find_local_address(struct problem *problem)
+{
+	const struct sa *server = &options.server.address;
+	int fd = socket(sa_af(server), SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	int err = 0;
+
+	options.local.len = sizeof(options.local.u);
+	if (fd < 0 || connect(fd, &server->u.sa, server->len) ||
+	    getsockname(fd, &options.local.u.sa, &options.local.len))
+		err = problem_set(problem, errno, "cannot reach %j: %m", server, errno);
+	if (fd >= 0)
+		close(fd);
+	sa_set_port(&options.local, 0);
+	return err;
+}
+
+/* The same for this user on this machine each time, so a crash leaves no second device behind. */
+static int make_client_id(void)
+{
+	uint8_t hash[MD5_SIZE];
+	char host[256] = "";
+
+	gethostname(host, sizeof(host) - 1);
+	int err = md5_printf(hash, "%s %j %s", options.user, &options.local, host);
+
+	hash[6] = (hash[6] & 0x0f) | 0x30; /* RFC 4122 4.3 */
+	hash[8] = (hash[8] & 0x3f) | 0x80;
+	return err ? err
+		   : re_sdprintf(&options.client_id, "urn:uuid:%w-%w-%w-%w-%w", hash, (size_t)4, hash + 4,
+				 (size_t)2, hash + 6, (size_t)2, hash + 8, (size_t)2, hash + 10, (size_t)6);
+}
+
+static int fill_defaults(struct problem *problem)
+{
+	const char *password = getenv("MCPTT_PASSWORD");
+	const char *at = options.user ? strchr(options.service ? options.service : options.user, '@') : NULL;
+
+	if (!options.user)
+		return problem_set(problem, EINVAL, "--user is missing; see --help");
+	if (!at && !options.service)
+		return problem_set(problem, EINVAL, "%s has no domain, so --service is needed", options.user);
+	if (!sa_isset(&options.local, SA_ADDR) && find_local_address(problem))
+		return EINVAL;
+	int err = text_store(&options.domain, text_of(at ? at + 1 : strchr(options.service, ':') + 1));
+	if (!err && !options.service)
+		err = re_sdprintf(&options.service, "sip:mcptt@%s", options.domain);
+	if (!err && !options.password && password)
+		err = text_store(&options.password, text_of(password));
+	return err || options.client_id ? err : make_client_id();
+}
+
+int options_read(int argc, char *argv[])
+{
+	struct problem problem = {"out of memory"};
+	int err = hop_read(&options.server, text_of("udp:127.0.0.1:5060"));
+
+	for (int option; !err && (option = getopt_long(argc, argv, "u:s:h", long_options, NULL)) != -1;) {
+		if (option == 'h')
+			re_printf("%s\nCommands:\n%H%s", usage, commands_print_help, NULL, exit_statuses);
+		if (option == 'V')
+			puts("mcptt-client " MCPTTD_VERSION);
+		if (option == 'h' || option == 'V')
+			return EXIT_SUCCESS;
+		err = take_option(option, optarg, &problem);
+	}
+	if (!err && optind < argc)
+		err = problem_set(&problem, EINVAL, "unexpected argument \"%s\"", argv[optind]);
+	if (!err)
+		err = fill_defaults(&problem);
+	if (err)
+		fprintf(stderr, "mcptt-client: %s\n", problem.text);
+	return err ? EXIT_USAGE : -1;
+}
+
+void options_free(void)
+{
+	mem_deref(options.user);
+	mem_deref(options.domain);
+	mem_deref(options.service);
+	mem_deref(options.password);
+	mem_deref(options.client_id);
+}
