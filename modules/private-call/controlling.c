@@ -48,8 +48,8 @@ static void on_connected(void *owner, const void *arg)
 	if (leg_event_ends(event))
 		end(call, event->message);
 	else
-		controlling_pass_on(event->leg == call->caller ? call->callee : call->caller, event->verb,
-				    event->message);
+		controlling_pass_on(event->leg == call->caller ? call->callee : call->caller,
+				    event->verb, event->message);
 }
 
 static void on_ringing(void *owner, const void *arg)
@@ -79,8 +79,9 @@ static uint64_t max_duration(const void *owner)
 {
 	const struct private_call *call = owner;
 
-	return 1000ULL * (call->has_floor ? private_call_settings.max_duration_with_floor_control
-					  : private_call_settings.max_duration_without_floor_control);
+	return 1000ULL * (call->has_floor
+				  ? private_call_settings.max_duration_with_floor_control
+				  : private_call_settings.max_duration_without_floor_control);
 }
 
 static void on_max_duration(void *owner)
@@ -118,7 +119,8 @@ void control(struct leg *caller, const struct message *invite)
 	call->caller = caller;
 	int err = controlling_invite(&call->callee, caller->call, invite, invite->callees->uris[0]);
 	if (err) {
-		end_with(call, err == EHOSTUNREACH ? message_ending(404, "no-route") : message_for_error(err));
+		end_with(call, err == EHOSTUNREACH ? message_ending(404, "no-route")
+						   : message_for_error(err));
 		return;
 	}
 	leg_set_handler(call->caller, on_leg_event, call);

@@ -19,8 +19,8 @@ const struct clause terminating_clause = {"11.1.1.3.2", steps};
 
 static bool callee_has_settings(struct admission *admission)
 {
-	return admission_found(admission,
-			       store_has_answer_mode(info_get(admission->request->info, INFO_REQUEST_URI)));
+	return admission_found(admission, store_has_answer_mode(info_get(admission->request->info,
+									 INFO_REQUEST_URI)));
 }
 
 static bool callee_may_take_part(struct admission *admission)
@@ -35,8 +35,9 @@ static bool caller_is_listed(struct admission *admission)
 
 	if (callee->may[RIGHT_BE_CALLED_BY_ANY_USER])
 		return true;
-	admission->err = store_list_admits(&listed, CALL_LIST_INCOMING, callee->profile,
-					   info_get(admission->request->info, INFO_CALLING_USER_ID));
+	admission->err =
+		store_list_admits(&listed, CALL_LIST_INCOMING, callee->profile,
+				  info_get(admission->request->info, INFO_CALLING_USER_ID));
 	return listed;
 }
 

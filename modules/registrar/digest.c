@@ -1,4 +1,5 @@
-/* Digest authentication (RFC 3261 22.4). libre's helper reads it in quadratic time, and checks less. */
+/* Digest authentication (RFC 3261 22.4). libre's helper reads it in quadratic time, and checks
+ * less. */
 #include <ctype.h>
 #include <string.h>
 
@@ -32,13 +33,15 @@ static struct pl field(struct pl fields, const char *name)
 	return value;
 }
 
-static bool find_credentials(struct credentials *found, const struct sip_msg *request, const char *header)
+static bool find_credentials(struct credentials *found, const struct sip_msg *request,
+			     const char *header)
 {
 	struct header_values lines = header_values(request, header);
 	struct pl line;
 
 	while (header_next_line(&lines, &line)) {
-		if (!text_is(text_cut_word(&line), "Digest") || !text_is(field(line, "realm"), settings->domain))
+		if (!text_is(text_cut_word(&line), "Digest") ||
+		    !text_is(field(line, "realm"), settings->domain))
 			continue;
 		*found = (struct credentials){
 			field(line, "username"), field(line, "nonce"),	   field(line, "uri"),
@@ -75,10 +78,12 @@ static bool is_well_formed(const struct credentials *given, const struct sip_msg
 	return given->username.l && given->username.l <= IDENTITY_MAX &&
 	       is_hex(given->response, 2UL * MD5_SIZE) && is_for_request(given->uri, request) &&
 	       (!given->algorithm.l || text_is(given->algorithm, "MD5")) &&
-	       (!given->qop.l || (text_is(given->qop, "auth") && given->cnonce.l && is_hex(given->count, 8)));
+	       (!given->qop.l ||
+		(text_is(given->qop, "auth") && given->cnonce.l && is_hex(given->count, 8)));
 }
 
-static bool matches(const struct credentials *given, const struct sip_msg *request, const char *secret)
+static bool matches(const struct credentials *given, const struct sip_msg *request,
+		    const char *secret)
 {
 	char hex[MD5_STR_SIZE];
 	uint8_t claimed[MD5_SIZE];
@@ -87,10 +92,12 @@ static bool matches(const struct credentials *given, const struct sip_msg *reque
 	int err = md5_printf(of_request, "%r:%r", &request->met, &given->uri);
 
 	if (given->qop.l)
-		err |= md5_printf(expected, "%s:%r:%r:%r:%r:%w", secret, &given->nonce, &given->count,
-				  &given->cnonce, &given->qop, of_request, sizeof(of_request));
+		err |= md5_printf(expected, "%s:%r:%r:%r:%r:%w", secret, &given->nonce,
+				  &given->count, &given->cnonce, &given->qop, of_request,
+				  sizeof(of_request));
 	else
-		err |= md5_printf(expected, "%s:%r:%w", secret, &given->nonce, of_request, sizeof(of_request));
+		err |= md5_printf(expected, "%s:%r:%w", secret, &given->nonce, of_request,
+				  sizeof(of_request));
 	err |= pl_strcpy(&given->response, hex, sizeof(hex));
 	err |= str_hex(claimed, sizeof(claimed), hex);
 	return !err && mem_seccmp(claimed, expected, sizeof(expected)) == 0 && secret[0];
@@ -108,7 +115,8 @@ static int challenge(const struct sip_msg *request, bool stale)
 	return EACCES;
 }
 
-static int refuse(const struct sip_msg *request, const char *identity, uint16_t status, const char *cause)
+static int refuse(const struct sip_msg *request, const char *identity, uint16_t status,
+		  const char *cause)
 {
 	log_line(LOG_INFO, "refused method=%r from=%s source=%J status=%u cause=%s", &request->met,
 		 identity ? identity : "-", &request->src, status, cause);
@@ -116,7 +124,8 @@ static int refuse(const struct sip_msg *request, const char *identity, uint16_t 
 	return EACCES;
 }
 
-static int verify(const struct credentials *given, const struct sip_msg *request, const char *identity)
+static int verify(const struct credentials *given, const struct sip_msg *request,
+		  const char *identity)
 {
 	char username[IDENTITY_MAX + 1];
 	struct password password = {.username = username};
@@ -129,7 +138,8 @@ static int verify(const struct credentials *given, const struct sip_msg *request
 		return refuse(request, identity, 500, "store-failed");
 	/* The sender cannot tell these two apart; the log can. */
 	if (!matches(given, request, password.md5))
-		return refuse(request, identity, 403, err ? "no-such-user-or-no-password" : "wrong-password");
+		return refuse(request, identity, 403,
+			      err ? "no-such-user-or-no-password" : "wrong-password");
 	/* Without qop there is no count, so the nonce serves once. */
 	if (!nonce_spend(given->nonce, &request->src, given->qop.l ? pl_x32(&given->count) : 0))
 		return challenge(request, true);

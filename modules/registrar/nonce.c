@@ -48,10 +48,11 @@ static void prove(const struct nonce *nonce, const struct sa *client, uint8_t *p
 {
 	uint8_t whole[20]; /* libre writes all of it, whatever size it is told */
 	char text[128];
-	int length = re_snprintf(text, sizeof(text), "%llu %llu %j", nonce->issued, nonce->id, client);
+	int length =
+		re_snprintf(text, sizeof(text), "%llu %llu %j", nonce->issued, nonce->id, client);
 
-	hmac_sha1((const uint8_t *)secret, sizeof(secret), (const uint8_t *)text, (size_t)length, whole,
-		  sizeof(whole));
+	hmac_sha1((const uint8_t *)secret, sizeof(secret), (const uint8_t *)text, (size_t)length,
+		  whole, sizeof(whole));
 	memcpy(proof, whole, sizeof(nonce->proof));
 }
 
@@ -124,7 +125,8 @@ bool nonce_spend(struct pl text, const struct sa *client, uint32_t count)
 	struct nonce nonce;
 
 	forget_old();
-	if (!read_nonce(&nonce, text, client) || !is_young(nonce.issued) || nonce.issued < issued_floor)
+	if (!read_nonce(&nonce, text, client) || !is_young(nonce.issued) ||
+	    nonce.issued < issued_floor)
 		return false;
 	struct used *used = record_of(&nonce);
 	if (!used)

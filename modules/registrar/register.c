@@ -23,7 +23,8 @@ static struct tmr sweep;
 
 static struct device device_of(const struct registration *registration)
 {
-	return (struct device){registration->sip_uri, registration->device, &registration->flow.peer};
+	return (struct device){registration->sip_uri, registration->device,
+			       &registration->flow.peer};
 }
 
 static bool flow_is_shared(const struct registration *registration, const struct list *all)
@@ -31,7 +32,8 @@ static bool flow_is_shared(const struct registration *registration, const struct
 	struct le *le;
 
 	LIST_FOREACH (all, le) {
-		if (hop_equal(&((struct registration *)le->data)->flow.peer, &registration->flow.peer))
+		if (hop_equal(&((struct registration *)le->data)->flow.peer,
+			      &registration->flow.peer))
 			return true;
 	}
 	return false;
@@ -49,8 +51,8 @@ static int deregister(const struct registration *registration, enum binding_caus
 	if (!err && !flow_is_shared(registration, &others))
 		err = bindings_end_device(&device, cause);
 	if (!err)
-		log_line(LOG_INFO, "unregistered user=%s via=%H cause=%s", registration->sip_uri, hop_print,
-			 &registration->flow.peer, binding_cause_names[cause]);
+		log_line(LOG_INFO, "unregistered user=%s via=%H cause=%s", registration->sip_uri,
+			 hop_print, &registration->flow.peer, binding_cause_names[cause]);
 	list_flush(&others);
 	return err;
 }
@@ -64,8 +66,8 @@ static int deregister_all(const struct list *registrations, enum binding_cause c
 	return err;
 }
 
-static int read_contact(struct registration *registration, const struct sip_msg *request, struct pl value,
-			uint32_t *expires)
+static int read_contact(struct registration *registration, const struct sip_msg *request,
+			struct pl value, uint32_t *expires)
 {
 	struct name_addr contact;
 	struct uri_parts uri;
@@ -74,7 +76,8 @@ static int read_contact(struct registration *registration, const struct sip_msg 
 	    register_expires(request, value, expires))
 		return EBADMSG;
 	struct pl device = contact.uri;
-	if (syntax_parameter(contact.parameters, "+sip.instance", &device) && text_skip(&device, "<"))
+	if (syntax_parameter(contact.parameters, "+sip.instance", &device) &&
+	    text_skip(&device, "<"))
 		device = text_cut(&device, '>');
 	if (contact.uri.l > CONTACT_MAX || device.l > CONTACT_MAX || uri.headers.l)
 		return EBADMSG;
@@ -82,7 +85,8 @@ static int read_contact(struct registration *registration, const struct sip_msg 
 	registration->expires_at = clock_wall_ms() + *expires * 1000LL;
 	registration->cseq = request->cseq.num;
 	flow_of(&registration->flow, request);
-	return text_store(&registration->contact, contact.uri) | text_store(&registration->device, device) |
+	return text_store(&registration->contact, contact.uri) |
+	       text_store(&registration->device, device) |
 	       text_store(&registration->call_id, request->callid);
 }
 
@@ -112,7 +116,8 @@ static int update(const struct registration *wanted, bool removing, const struct
 	if (!err && !old && list_count(all) >= DEVICES_MAX)
 		err = deregister(all->tail->data, BINDING_DISPLACED);
 	if (!err && !old)
-		log_line(LOG_INFO, "registered user=%s via=%H", wanted->sip_uri, hop_print, &wanted->flow.peer);
+		log_line(LOG_INFO, "registered user=%s via=%H", wanted->sip_uri, hop_print,
+			 &wanted->flow.peer);
 	return err;
 }
 
@@ -146,7 +151,8 @@ static int take_contacts(const struct sip_msg *request, const char *identity, ui
 	for (size_t count = 0; !err && header_next(&contacts, &value); count++) {
 		uint32_t expires = 0;
 
-		err = count < DEVICES_MAX ? take_contact(request, identity, value, &expires) : EBADMSG;
+		err = count < DEVICES_MAX ? take_contact(request, identity, value, &expires)
+					  : EBADMSG;
 		*longest = MAX(*longest, expires);
 	}
 	return err;
@@ -163,8 +169,8 @@ static int print_contacts(struct re_printf *pf, const char *identity)
 		int64_t left_ms = registration->expires_at - clock_wall_ms();
 
 		if (left_ms > 0)
-			err |= re_hprintf(pf, "Contact: <%s>;expires=%lld\r\n", registration->contact,
-					  (long long)(left_ms + 999) / 1000);
+			err |= re_hprintf(pf, "Contact: <%s>;expires=%lld\r\n",
+					  registration->contact, (long long)(left_ms + 999) / 1000);
 	}
 	list_flush(&all);
 	return err | re_hprintf(pf, "P-Associated-URI: <%s>\r\n", identity);
@@ -191,7 +197,8 @@ void register_take(const struct sip_msg *request, const char *identity)
 	uint32_t expires = 0;
 
 	if (!registers_itself(request, identity)) {
-		log_line(LOG_INFO, "refused method=REGISTER from=%s status=403 step=RFC3261-10.3/4", identity);
+		log_line(LOG_INFO, "refused method=REGISTER from=%s status=403 step=RFC3261-10.3/4",
+			 identity);
 		reply(request, 403, NULL, NO_BODY);
 		return;
 	}
@@ -209,7 +216,8 @@ void register_take(const struct sip_msg *request, const char *identity)
 	else if (err == EBADMSG)
 		reply(request, 400, "Bad Contact or Expires", NO_BODY);
 	else
-		reply(request, 500, err == EALREADY ? "CSeq Out of Order" : NULL, "Retry-After: 5\r\n" NO_BODY);
+		reply(request, 500, err == EALREADY ? "CSeq Out of Order" : NULL,
+		      "Retry-After: 5\r\n" NO_BODY);
 	mem_deref(response);
 	mem_deref(headers);
 }
@@ -223,7 +231,8 @@ static void on_sweep(void *unused)
 		err = store_write_begin();
 		err = store_write_end(err ? err : deregister_all(&expired, BINDING_EXPIRED));
 	}
-	tmr_start(&sweep, !err && list_count(&expired) == STORE_BATCH ? 1 : SWEEP_MS, on_sweep, unused);
+	tmr_start(&sweep, !err && list_count(&expired) == STORE_BATCH ? 1 : SWEEP_MS, on_sweep,
+		  unused);
 	list_flush(&expired);
 }
 

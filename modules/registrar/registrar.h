@@ -12,7 +12,9 @@ struct registrar_settings {
 extern struct registrar_settings registrar_settings;
 
 /* nonce.c: nonces prove their own origin and age, so only those that were used take memory. */
-enum { NONCE_TEXT_SIZE = 65 };
+enum {
+	NONCE_TEXT_SIZE = 65
+};
 
 int nonces_open(void);
 void nonces_close(void);

@@ -44,7 +44,8 @@ int hop_read(struct hop *hop, struct pl text)
 	for (size_t i = 0; i < ARRAY_SIZE(transport_names); i++) {
 		if (text_is(name, transport_names[i])) {
 			hop->transport = (enum sip_transp)i;
-			return address_read(&hop->address, host, sip_transp_port(hop->transport, port));
+			return address_read(&hop->address, host,
+					    sip_transp_port(hop->transport, port));
 		}
 	}
 	return EINVAL;

@@ -9,7 +9,9 @@ struct hop {
 	struct sa address;
 };
 
-enum { HOP_TEXT_SIZE = 64 };
+enum {
+	HOP_TEXT_SIZE = 64
+};
 
 /* The way back to whoever sent a request. */
 struct flow {

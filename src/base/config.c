@@ -6,7 +6,9 @@
 #include "base/text.h"
 #include "base/text_file.h"
 
-enum { FILE_SIZE_MAX = 1 << 20 };
+enum {
+	FILE_SIZE_MAX = 1 << 20
+};
 
 struct entry {
 	struct le le;
@@ -187,9 +189,10 @@ int config_check_all_known(const struct config *config, struct problem *problem)
 		const struct entry *entry = le->data;
 
 		if (!entry->taken)
-			return problem_set(problem, EINVAL,
-					   "%s:%u: %r: unknown key (misspelt, or its module is off)",
-					   config->path, entry->line, &entry->key);
+			return problem_set(
+				problem, EINVAL,
+				"%s:%u: %r: unknown key (misspelt, or its module is off)",
+				config->path, entry->line, &entry->key);
 	}
 	return 0;
 }
@@ -222,7 +225,8 @@ int config_read_switch(void *field, const struct config_value *value, struct pro
 int config_read_path(void *field, const struct config_value *value, struct problem *expected)
 {
 	(void)expected;
-	return re_sdprintf(field, "%s%r", value->text.p[0] == '/' ? "" : value->folder, &value->text);
+	return re_sdprintf(field, "%s%r", value->text.p[0] == '/' ? "" : value->folder,
+			   &value->text);
 }
 
 int config_read_identity(void *field, const struct config_value *value, struct problem *expected)

@@ -3,7 +3,9 @@
 
 #include <re.h>
 
-enum { IDENTITY_MAX = 255 };
+enum {
+	IDENTITY_MAX = 255
+};
 
 /*
  * Replaces `*identity` with the canonical form of `uri`: scheme and host in lower case, sips: as

@@ -42,7 +42,8 @@ static int read_hop(void *field, const struct config_value *value, struct proble
 	if (hop->transport == SIP_TRANSP_TLS)
 		return problem_set(expected, EINVAL, "this version speaks udp and tcp only");
 	if (sa_is_any(&hop->address))
-		return problem_set(expected, EINVAL, "name one address; it goes into Via and Contact");
+		return problem_set(expected, EINVAL,
+				   "name one address; it goes into Via and Contact");
 	return 0;
 }
 
@@ -104,7 +105,8 @@ static int read_ports(void *field, const struct config_value *value, struct prob
 	uint64_t last;
 
 	if (text_number(text_trim(text_cut(&rest, '-')), UINT16_MAX, &first) ||
-	    text_number(text_trim(rest), UINT16_MAX, &last) || !first || first + first % 2 + 2 > last)
+	    text_number(text_trim(rest), UINT16_MAX, &last) || !first ||
+	    first + first % 2 + 2 > last)
 		return problem_set(expected, EINVAL,
 				   "expected a range such as 20000-29999, with room for an even "
 				   "port and the two after it");
@@ -208,16 +210,19 @@ static int check_sip_core(const char *path, struct problem *problem)
 	if (!sa_isset(&core->address, SA_ADDR))
 		return 0;
 	if (!settings_trusted_peer(&core->address))
-		return problem_set(problem, EINVAL, "%s: sip_core needs the line \"trusted_peer %j\"",
-				   path, &core->address);
+		return problem_set(problem, EINVAL,
+				   "%s: sip_core needs the line \"trusted_peer %j\"", path,
+				   &core->address);
 	LIST_FOREACH (&loaded.listen, le) {
 		const struct hop *hop = &((struct listen_setting *)le->data)->hop;
 
-		if (hop->transport == core->transport && sa_af(&hop->address) == sa_af(&core->address))
+		if (hop->transport == core->transport &&
+		    sa_af(&hop->address) == sa_af(&core->address))
 			return 0;
 	}
 	return problem_set(problem, EINVAL,
-			   "%s: sip_core needs a listen line of its transport and address family", path);
+			   "%s: sip_core needs a listen line of its transport and address family",
+			   path);
 }
 
 int settings_load(struct config *config, struct problem *problem)

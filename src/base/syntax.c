@@ -5,7 +5,9 @@
 
 #include "base/text.h"
 
-enum { HOST_MAX = 255 };
+enum {
+	HOST_MAX = 255
+};
 
 static bool consists_of(struct pl text, const char *besides_alphanumerics)
 {
@@ -145,7 +147,7 @@ int syntax_uri(struct uri_parts *uri, struct pl text)
 	if (text_is(uri->scheme, "tel")) {
 		uri->user = text_cut(&text, ';');
 		uri->parameters = text;
-		return uri->user.l ? 0 : EBADMSG;
+		return consists_of(uri->user, "+-.()*#%_") ? 0 : EBADMSG;
 	}
 	if (!text_is(uri->scheme, "sip") && !text_is(uri->scheme, "sips"))
 		return EPROTONOSUPPORT;

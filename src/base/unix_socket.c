@@ -9,7 +9,9 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-enum { BACKLOG = 16 };
+enum {
+	BACKLOG = 16
+};
 
 static int attach(int fd, const char *path, bool listening)
 {

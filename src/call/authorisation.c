@@ -38,15 +38,16 @@ struct attempt {
 static int refuse(struct attempt *attempt, uint16_t status, enum warning warning, const char *step)
 {
 	log_line(LOG_INFO, "refused method=%r from=%s status=%u warning=%u step=%s",
-		 &attempt->request->met, attempt->sip_uri ? attempt->sip_uri : "-", status, warning, step);
+		 &attempt->request->met, attempt->sip_uri ? attempt->sip_uri : "-", status, warning,
+		 step);
 	attempt->response = message_response(status, warning);
 	return EACCES;
 }
 
 static int refuse_as_malformed(struct attempt *attempt, const char *fault)
 {
-	log_line(LOG_INFO, "refused method=%r from=%s status=400 cause=\"%s\"", &attempt->request->met,
-		 attempt->sip_uri ? attempt->sip_uri : "-", fault);
+	log_line(LOG_INFO, "refused method=%r from=%s status=400 cause=\"%s\"",
+		 &attempt->request->met, attempt->sip_uri ? attempt->sip_uri : "-", fault);
 	attempt->response = message_response(400, WARN_NONE);
 	if (attempt->response)
 		text_store(&attempt->response->reason, text_of(fault));
@@ -98,7 +99,8 @@ static struct message *finish(struct attempt *attempt, int err)
 	struct message *response = attempt->response;
 
 	if (!response)
-		response = err ? message_for_error(err == ENOMEM ? err : EIO) : message_response(200, WARN_NONE);
+		response = err ? message_for_error(err == ENOMEM ? err : EIO)
+			       : message_response(200, WARN_NONE);
 	if (!err && response && attempt->devices > 1)
 		message_set_info(response, INFO_MULTIPLE_DEVICES, "true");
 	mem_deref(attempt->info);
@@ -129,7 +131,8 @@ static int bind_device(struct attempt *attempt, bool by_register)
 		.flow = attempt->flow,
 	};
 	int err = binding_make(attempt->user, &binding, &attempt->devices);
-	return err == EUSERS ? refuse(attempt, 486, WARN_TOO_MANY_AUTHORISATIONS, "7.3/limit") : err;
+	return err == EUSERS ? refuse(attempt, 486, WARN_TOO_MANY_AUTHORISATIONS, "7.3/limit")
+			     : err;
 }
 
 /* A client ID, given or known by its entity tag, must match. Without one, the flow decides. */
@@ -194,9 +197,10 @@ static int publish(struct attempt *attempt, const struct publication *publicatio
 	int err = 0;
 
 	if (publication->matched_tag[0]) {
-		err = attempt->user ? store_client_by_entity_tag(&attempt->client_id, attempt->user->id,
-								 publication->matched_tag)
-				    : ENOENT;
+		err = attempt->user
+			      ? store_client_by_entity_tag(&attempt->client_id, attempt->user->id,
+							   publication->matched_tag)
+			      : ENOENT;
 		if (err)
 			return err == ENOENT ? refuse(attempt, 412, WARN_NONE, "RFC3903-6/3") : err;
 	}
@@ -208,8 +212,8 @@ static int publish(struct attempt *attempt, const struct publication *publicatio
 	if (err)
 		return err;
 	return store_put_settings(attempt->user->id, attempt->client_id,
-				  attempt->has_settings ? &attempt->settings : NULL, publication->new_tag,
-				  attempt->expires_at);
+				  attempt->has_settings ? &attempt->settings : NULL,
+				  publication->new_tag, attempt->expires_at);
 }
 
 void authorisation_take_publish(const struct sip_msg *request, const char *identity)
@@ -229,7 +233,8 @@ void authorisation_take_publish(const struct sip_msg *request, const char *ident
 	if (response && response->status == 415)
 		re_snprintf(headers, sizeof(headers), "Accept: %H\r\n", body_print_types, NULL);
 	else
-		re_snprintf(headers, sizeof(headers), "%H", publication_print_grant, err ? NULL : &publication);
+		re_snprintf(headers, sizeof(headers), "%H", publication_print_grant,
+			    err ? NULL : &publication);
 	message_reply(request, response, headers);
 	mem_deref(response);
 }
@@ -291,7 +296,8 @@ void authorisation_take_third_party(const struct sip_msg *request)
 	char headers[sizeof("Expires: 4294967295\r\n")];
 	uint32_t expires;
 
-	if (register_expires(request, header_first(request, "Contact"), &expires) || identity_read(&identity, request->to.auri)) {
+	if (register_expires(request, header_first(request, "Contact"), &expires) ||
+	    identity_read(&identity, request->to.auri)) {
 		reply(request, 400, "Bad Expires or To", NO_BODY);
 		return;
 	}

@@ -32,8 +32,8 @@ static void log_binding(const char *event, const struct binding *binding, const 
 	struct pl client;
 
 	pl_set_str(&client, binding->client_id);
-	log_line(LOG_INFO, "%s user=%s client=%H via=%H %s=%s", event, binding->user, log_quote, &client,
-		 hop_print, &binding->flow.peer, key, value);
+	log_line(LOG_INFO, "%s user=%s client=%H via=%H %s=%s", event, binding->user, log_quote,
+		 &client, hop_print, &binding->flow.peer, key, value);
 }
 
 int binding_end(const struct binding *binding, enum binding_cause cause)
@@ -41,7 +41,8 @@ int binding_end(const struct binding *binding, enum binding_cause cause)
 	bool may_return = cause == BINDING_DEREGISTERED || cause == BINDING_EXPIRED;
 	struct list others = LIST_INIT;
 	struct le *le;
-	int err = store_delete_binding(binding, may_return ? clock_wall_ms() + SETTINGS_OUTLIVE_MS : 0);
+	int err = store_delete_binding(binding,
+				       may_return ? clock_wall_ms() + SETTINGS_OUTLIVE_MS : 0);
 
 	if (!err)
 		err = store_bindings_of_user(&others, binding->user);
@@ -87,7 +88,8 @@ int binding_make(const struct user *user, const struct binding *wanted, size_t *
 	if (!err && !existing && user->max_authorisations == NO_LIMIT && others >= DEVICES_MAX)
 		err = binding_end(bindings.tail->data, BINDING_DISPLACED);
 	if (!err && !existing)
-		log_binding("logged-on", &binding, "by", binding.by_register ? "REGISTER" : "PUBLISH");
+		log_binding("logged-on", &binding, "by",
+			    binding.by_register ? "REGISTER" : "PUBLISH");
 	*devices = others + 1;
 	list_flush(&bindings);
 	return err;
@@ -174,7 +176,8 @@ static int end_in_transaction(struct list *bindings, enum binding_cause cause)
 static bool end_expired(void)
 {
 	struct list expired = LIST_INIT;
-	bool more = !store_expired_bindings(&expired) && !end_in_transaction(&expired, BINDING_EXPIRED) &&
+	bool more = !store_expired_bindings(&expired) &&
+		    !end_in_transaction(&expired, BINDING_EXPIRED) &&
 		    list_count(&expired) == STORE_BATCH;
 
 	list_flush(&expired);

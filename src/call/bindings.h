@@ -9,7 +9,9 @@
 #include "store/users.h"
 
 /* Without a limit in the profile, a further device displaces the one heard from longest ago. */
-enum { DEVICES_MAX = 16 };
+enum {
+	DEVICES_MAX = 16
+};
 
 enum binding_cause {
 	BINDING_LOGGED_OFF,
@@ -42,7 +44,7 @@ int binding_end(const struct binding *binding, enum binding_cause cause);
 /* Which of a SIP identity's bindings belong to a device. */
 struct device {
 	const char *sip_uri;
-	const char *client_id; /* decides, if a binding has it */
+	const char *client_id;	/* decides, if a binding has it */
 	const struct hop *peer; /* decides otherwise; NULL for any trusted peer */
 };
 
@@ -52,7 +54,8 @@ int bindings_of_device(struct list *bindings, const struct device *device);
 int bindings_end_device(const struct device *device, enum binding_cause cause);
 
 /* After a new REGISTER: moves them to its flow, and renews those that a REGISTER made. */
-int bindings_follow_device(const struct device *device, const struct flow *flow, int64_t expires_at);
+int bindings_follow_device(const struct device *device, const struct flow *flow,
+			   int64_t expires_at);
 
 /* Where requests to the device go. It borrows from the binding. */
 struct sip_target binding_target(const struct binding *binding);

@@ -49,9 +49,10 @@ int clauses_verify(struct problem *problem)
 	for (size_t i = 0; i < clause_count; i++) {
 		for (const struct step *step = clauses[i]->steps; step->number; step++) {
 			if (!step->optional && !*slot_for(step->check))
-				return problem_set(problem, ENOENT,
-						   "step %s/%s needs the check %s, which no module has",
-						   clauses[i]->number, step->number, step->check);
+				return problem_set(
+					problem, ENOENT,
+					"step %s/%s needs the check %s, which no module has",
+					clauses[i]->number, step->number, step->check);
 		}
 	}
 	return 0;
@@ -74,7 +75,8 @@ static const struct step *first_failure(const struct clause *clause, struct admi
 	return NULL;
 }
 
-bool clause_admits(const struct clause *clause, struct admission *admission, struct message **refusal)
+bool clause_admits(const struct clause *clause, struct admission *admission,
+		   struct message **refusal)
 {
 	store_read_begin();
 	const struct step *step = first_failure(clause, admission);
@@ -87,7 +89,8 @@ bool clause_admits(const struct clause *clause, struct admission *admission, str
 		return false;
 	}
 	log_line(LOG_INFO, "refused %H status=%u warning=%u step=%s/%s check=%s", call_print,
-		 admission->call, step->status, step->warning, clause->number, step->number, step->check);
+		 admission->call, step->status, step->warning, clause->number, step->number,
+		 step->check);
 	*refusal = message_response(step->status, step->warning);
 	if (*refusal)
 		(*refusal)->logged = true;

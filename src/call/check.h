@@ -50,7 +50,8 @@ void checks_clear(void);
  * Runs the steps in order, in one read transaction. The first that fails is logged, and decides
  * `*refusal`, which is the caller's to release.
  */
-bool clause_admits(const struct clause *clause, struct admission *admission, struct message **refusal);
+bool clause_admits(const struct clause *clause, struct admission *admission,
+		   struct message **refusal);
 
 /* For a check: true for 0, and false for ENOENT and for a failure, which the admission keeps. */
 bool admission_found(struct admission *admission, int err);

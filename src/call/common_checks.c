@@ -9,7 +9,8 @@ static bool caller_is_bound(struct admission *admission)
 {
 	const char *sip_uri = admission->request->asserted_identity;
 
-	if (!sip_uri || !admission_found(admission, store_user_by_sip_uri(&admission->user, sip_uri)))
+	if (!sip_uri ||
+	    !admission_found(admission, store_user_by_sip_uri(&admission->user, sip_uri)))
 		return false;
 	SHARE(admission->call->from, admission->user->id);
 	return admission_found(admission, store_is_bound(admission->user->id, sip_uri));

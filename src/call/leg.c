@@ -1,6 +1,8 @@
 #include "call/leg.h"
 
-enum { QUEUED_MAX = 64 }; /* for one leg; the queue is emptied on each turn of the loop */
+enum {
+	QUEUED_MAX = 64
+}; /* for one leg; the queue is emptied on each turn of the loop */
 
 static const struct message out_of_memory = {.status = 500, .cause = "out-of-memory"};
 
@@ -122,7 +124,8 @@ void leg_post_end(struct leg *leg, const struct message *message)
 	if (leg->ended)
 		return;
 	leg->ended = true;
-	enqueue(&leg->ending, leg, leg->inbound || leg->answered ? LEG_RELEASE : LEG_REJECT, message);
+	enqueue(&leg->ending, leg, leg->inbound || leg->answered ? LEG_RELEASE : LEG_REJECT,
+		message);
 }
 
 void leg_send(struct leg *leg, enum leg_verb verb, const struct message *message)

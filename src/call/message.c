@@ -1,6 +1,8 @@
 #include "call/message.h"
 
-enum { RETRY_AFTER_S = 5 };
+enum {
+	RETRY_AFTER_S = 5
+};
 
 static void each_reference(struct message *message, void *(*apply)(void *object))
 {

@@ -19,7 +19,8 @@ struct kept_part {
 	char bytes[];
 };
 
-/* A libre object, which holds a reference to all that it points to. Once sent, change only a copy. */
+/* A libre object, which holds a reference to all that it points to. Once sent, change only a copy.
+ */
 struct message {
 	uint16_t status; /* 0 in a request */
 	char *reason;	 /* NULL for the usual phrase */
@@ -47,7 +48,8 @@ struct message {
 	bool logged;
 };
 
-/* A copy of `original`, or an empty request for NULL. These three return NULL when out of memory. */
+/* A copy of `original`, or an empty request for NULL. These three return NULL when out of memory.
+ */
 struct message *message_copy(const struct message *original);
 struct message *message_response(uint16_t status, enum warning warning);
 

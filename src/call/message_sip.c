@@ -10,9 +10,12 @@
 #include "sip/reply.h"
 #include "sip/trust.h"
 
-enum { PASSED_ON_MAX = 2048 }; /* bytes of headers that we copy unread; later ones are left out */
+enum {
+	PASSED_ON_MAX = 2048
+}; /* bytes of headers that we copy unread; later ones are left out */
 
-static const char *const answer_modes[] = {[ANSWER_MODE_AUTO] = "Auto", [ANSWER_MODE_MANUAL] = "Manual"};
+static const char *const answer_modes[] = {
+	[ANSWER_MODE_AUTO] = "Auto", [ANSWER_MODE_MANUAL] = "Manual"};
 static const char *const answer_states[] = {
 	[ANSWER_STATE_UNCONFIRMED] = "Unconfirmed",
 	[ANSWER_STATE_CONFIRMED] = "Confirmed",
@@ -53,7 +56,8 @@ static int read_request_headers(struct message *message, const struct sip_msg *m
 	struct pl answer_mode = header_get(msg, "Answer-Mode");
 	struct mbuf all = {0};
 
-	message->max_forwards = msg->maxfwd.l ? MIN(pl_u32(&msg->maxfwd), (uint32_t)MAX_FORWARDS) : MAX_FORWARDS;
+	message->max_forwards =
+		msg->maxfwd.l ? MIN(pl_u32(&msg->maxfwd), (uint32_t)MAX_FORWARDS) : MAX_FORWARDS;
 	message->answer_mode = answer_mode_read(answer_mode);
 	message->answer_mode_required = syntax_parameter(answer_mode, "require", NULL);
 	message->priv_answer_mode = answer_mode_read(header_get(msg, "Priv-Answer-Mode"));
@@ -71,7 +75,8 @@ static int read_response_headers(struct message *message, const struct sip_msg *
 	uint64_t seconds;
 
 	message->status = msg->scode;
-	for (enum answer_state state = ANSWER_STATE_UNCONFIRMED; state <= ANSWER_STATE_CONFIRMED; state++) {
+	for (enum answer_state state = ANSWER_STATE_UNCONFIRMED; state <= ANSWER_STATE_CONFIRMED;
+	     state++) {
 		if (header_lists(msg, "P-Answer-State", answer_states[state]))
 			message->answer_state = state;
 	}
@@ -87,7 +92,8 @@ static int keep_part(struct kept_part **result, const struct body_part *part)
 {
 	if (!part->content.p)
 		return 0;
-	struct kept_part *kept = mem_alloc(sizeof(*kept) + part->content.l + part->encoding.l, NULL);
+	struct kept_part *kept =
+		mem_alloc(sizeof(*kept) + part->content.l + part->encoding.l, NULL);
 	if (!kept)
 		return ENOMEM;
 	memcpy(kept->bytes, part->content.p, part->content.l);
@@ -115,7 +121,8 @@ static int read_body(struct message *message, const struct sip_msg *msg, const c
 	if (!err && body_has(&body, BODY_INFO))
 		err = info_read(&message->info, parts[BODY_INFO].content, fault);
 	if (!err && body_has(&body, BODY_RESOURCE_LIST))
-		err = resource_list_read(&message->callees, parts[BODY_RESOURCE_LIST].content, fault);
+		err = resource_list_read(&message->callees, parts[BODY_RESOURCE_LIST].content,
+					 fault);
 	if (!err)
 		err = keep_part(&message->location, &parts[BODY_LOCATION]);
 	return err ? err : keep_part(&message->mikey, &parts[BODY_MIKEY]);
@@ -132,7 +139,8 @@ int message_read(struct message **result, const struct sip_msg *msg, const char 
 		message->focus = syntax_parameter(contact.parameters, "isfocus", NULL);
 	int err = trust_asserted_identity(&message->asserted_identity, msg);
 	if (err != ENOMEM)
-		err = msg->req ? read_request_headers(message, msg) : read_response_headers(message, msg);
+		err = msg->req ? read_request_headers(message, msg)
+			       : read_response_headers(message, msg);
 	if (!err)
 		err = read_body(message, msg, fault);
 	*result = err ? mem_deref(message) : message;
@@ -159,9 +167,11 @@ static int write_headers(struct mbuf *mb, const struct message *message, bool to
 		err |= mbuf_printf(mb, "Answer-Mode: %s%s\r\n", answer_modes[message->answer_mode],
 				   message->answer_mode_required ? ";require" : "");
 	if (message->priv_answer_mode)
-		err |= mbuf_printf(mb, "Priv-Answer-Mode: %s\r\n", answer_modes[message->priv_answer_mode]);
+		err |= mbuf_printf(mb, "Priv-Answer-Mode: %s\r\n",
+				   answer_modes[message->priv_answer_mode]);
 	if (message->answer_state)
-		err |= mbuf_printf(mb, "P-Answer-State: %s\r\n", answer_states[message->answer_state]);
+		err |= mbuf_printf(mb, "P-Answer-State: %s\r\n",
+				   answer_states[message->answer_state]);
 	return err;
 }
 
@@ -191,7 +201,8 @@ int message_write(struct mbuf *content, const struct message *message, const str
 	return err;
 }
 
-void message_reply(const struct sip_msg *request, const struct message *response, const char *headers)
+void message_reply(const struct sip_msg *request, const struct message *response,
+		   const char *headers)
 {
 	struct mbuf content = {0};
 

@@ -4,13 +4,16 @@
 #include "base/config.h"
 
 /* Goes up when a module built for the last one could no longer work. */
-enum { MODULE_INTERFACE = 1 };
+enum {
+	MODULE_INTERFACE = 1
+};
 
 struct module {
 	unsigned interface;
 	const char *needs; /* names of other modules, with spaces between them; or NULL */
 
-	/* Its configuration keys, and the struct that they fill before `start`. Both may be NULL. */
+	/* Its configuration keys, and the struct that they fill before `start`. Both may be NULL.
+	 */
 	const struct config_key *keys;
 	void *settings;
 

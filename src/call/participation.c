@@ -6,7 +6,8 @@
 
 enum {
 	BUCKETS = 4096,
-	SET_UP_LIMIT_MS = 310 * 1000, /* past the longest that a controlling function lets it ring */
+	SET_UP_LIMIT_MS =
+		310 * 1000, /* past the longest that a controlling function lets it ring */
 };
 
 enum state {
@@ -28,11 +29,18 @@ static struct hash *by_user;
 
 struct message *participation_vouch(const struct message *from_client, const struct user *user)
 {
-	/* Each of these is a secret, is the server's to say, or claims a right that nobody checked. */
+	/* Each of these is a secret, is the server's to say, or claims a right that nobody checked.
+	 */
 	static const enum info_element withheld[] = {
-		INFO_ACCESS_TOKEN, INFO_CALLED_PARTY_ID, INFO_CALLING_GROUP_ID,
-		INFO_EMERGENCY,	   INFO_ALERT,		 INFO_IMMINENT_PERIL,
-		INFO_MC_ORG,	   INFO_FUNCTIONAL_ALIAS, INFO_CALLED_FUNCTIONAL_ALIAS,
+		INFO_ACCESS_TOKEN,
+		INFO_CALLED_PARTY_ID,
+		INFO_CALLING_GROUP_ID,
+		INFO_EMERGENCY,
+		INFO_ALERT,
+		INFO_IMMINENT_PERIL,
+		INFO_MC_ORG,
+		INFO_FUNCTIONAL_ALIAS,
+		INFO_CALLED_FUNCTIONAL_ALIAS,
 	};
 	struct message *message = message_copy(from_client);
 	int err = 0;
@@ -45,7 +53,8 @@ struct message *participation_vouch(const struct message *from_client, const str
 	for (size_t i = 0; i < ARRAY_SIZE(withheld); i++)
 		err |= message_set_info(message, withheld[i], NULL);
 	if (message->info)
-		err |= message_set_info(message, INFO_CALLING_USER_ID, message->status ? NULL : user->id);
+		err |= message_set_info(message, INFO_CALLING_USER_ID,
+					message->status ? NULL : user->id);
 	return err ? mem_deref(message) : message;
 }
 
@@ -69,15 +78,18 @@ static void pass_on(void *owner, const void *arg)
 	struct participation *participation = owner;
 	const struct leg_event *event = arg;
 	bool from_client = event->leg == participation->client;
-	struct message *vouched = from_client ? participation_vouch(event->message, participation->user) : NULL;
+	struct message *vouched =
+		from_client ? participation_vouch(event->message, participation->user) : NULL;
 	const struct message *message = from_client ? vouched : event->message;
 
 	if (vouched && event->verb == LEG_ANSWER)
-		vouched->answer_state = participation->unconfirmed ? ANSWER_STATE_CONFIRMED : ANSWER_STATE_NONE;
+		vouched->answer_state =
+			participation->unconfirmed ? ANSWER_STATE_CONFIRMED : ANSWER_STATE_NONE;
 	if (leg_event_ends(event))
 		end(participation, message);
 	else
-		leg_send(from_client ? participation->network : participation->client, event->verb, message);
+		leg_send(from_client ? participation->network : participation->client, event->verb,
+			 message);
 	mem_deref(vouched);
 }
 
@@ -124,7 +136,8 @@ static void participation_destroy(void *arg)
 void participation_start(const struct admission *admission, struct leg *client, struct leg *network,
 			 bool unconfirmed)
 {
-	struct participation *participation = mem_zalloc(sizeof(*participation), participation_destroy);
+	struct participation *participation =
+		mem_zalloc(sizeof(*participation), participation_destroy);
 
 	if (!participation) {
 		leg_close(&client, NULL);
@@ -138,7 +151,8 @@ void participation_start(const struct admission *admission, struct leg *client, 
 	participation->unconfirmed = unconfirmed;
 	leg_set_handler(client, on_leg_event, participation);
 	leg_set_handler(network, on_leg_event, participation);
-	hash_append(by_user, hash_joaat_str(admission->user->id), &participation->le, participation);
+	hash_append(by_user, hash_joaat_str(admission->user->id), &participation->le,
+		    participation);
 	fsm_start(&participation->fsm, states, SETTING_UP, participation);
 }
 
@@ -152,7 +166,8 @@ bool participation_is_at_limit(const char *user, uint32_t limit)
 	LIST_FOREACH (hash_list(by_user, hash_joaat_str(user)), le) {
 		const struct participation *participation = le->data;
 
-		count += participation->type->is_private && str_cmp(participation->user->id, user) == 0;
+		count += participation->type->is_private &&
+			 str_cmp(participation->user->id, user) == 0;
 	}
 	return count >= limit;
 }
@@ -162,7 +177,8 @@ static void on_user_gone(const char *user, enum binding_cause cause)
 {
 	if (cause != BINDING_LOGGED_OFF && cause != BINDING_USER_REMOVED)
 		return;
-	for (struct le *le = list_head(hash_list(by_user, hash_joaat_str(user))), *next; le; le = next) {
+	for (struct le *le = list_head(hash_list(by_user, hash_joaat_str(user))), *next; le;
+	     le = next) {
 		struct participation *participation = le->data;
 
 		next = le->next;

@@ -23,7 +23,8 @@ static void drop(struct runner *runner, const struct message *message)
 	mem_deref(runner);
 }
 
-static void drop_all_but(struct race *race, const struct runner *kept, const struct message *message)
+static void drop_all_but(struct race *race, const struct runner *kept,
+			 const struct message *message)
 {
 	for (struct le *le = race->runners.head, *next; le; le = next) {
 		next = le->next;

@@ -48,7 +48,8 @@ static int follow(struct destination *destination, const struct route_row *route
 		return 0;
 	if (route->service_identity)
 		return text_store(&destination->identity, text_of(route->service_identity));
-	return re_sdprintf(&destination->identity, "sip:%s@%s", service_default_users[destination->service],
+	return re_sdprintf(&destination->identity, "sip:%s@%s",
+			   service_default_users[destination->service],
 			   route->domain ? route->domain : settings->domain);
 }
 
@@ -73,7 +74,8 @@ void destination_clear(struct destination *destination)
 int router_invite(struct leg **leg, struct call *call, const struct message *invite,
 		  const struct destination *destination)
 {
-	struct sip_target target = {destination->flow, destination->identity, destination->identity, true};
+	struct sip_target target = {destination->flow, destination->identity, destination->identity,
+				    true};
 
 	if (destination->identity)
 		return sip_leg_invite(leg, call, invite, &target);

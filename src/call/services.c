@@ -72,7 +72,8 @@ static void refuse_for_want_of_module(const struct sip_msg *request, const char 
 {
 	struct message *refusal = message_response(403, WARN_FUNCTION_NOT_ALLOWED);
 
-	log_line(LOG_INFO, "refused method=%r from=%s status=403 warning=100 cause=no-module-serves-it",
+	log_line(LOG_INFO,
+		 "refused method=%r from=%s status=403 warning=100 cause=no-module-serves-it",
 		 &request->met, identity ? identity : "-");
 	message_reply(request, refusal, NULL);
 	mem_deref(refusal);
@@ -80,7 +81,8 @@ static void refuse_for_want_of_module(const struct sip_msg *request, const char 
 
 static bool has_mcptt_event(const struct sip_msg *request)
 {
-	return header_lists(request, "Event", "presence") || header_lists(request, "Event", "conference") ||
+	return header_lists(request, "Event", "presence") ||
+	       header_lists(request, "Event", "conference") ||
 	       header_lists(request, "Event", "xcap-diff");
 }
 
@@ -89,7 +91,8 @@ static void serve(const struct sip_msg *request, enum service service, const cha
 	bool has_event = method_is(request, "PUBLISH") || method_is(request, "SUBSCRIBE");
 
 	if (method_is(request, "INVITE"))
-		sip_leg_receive(request, identity, is_between_servers(service), router_role(service));
+		sip_leg_receive(request, identity, is_between_servers(service),
+				router_role(service));
 	else if (method_is(request, "PUBLISH") && service == SERVICE_ORIGINATING &&
 		 header_lists(request, "Event", "poc-settings"))
 		authorisation_take_publish(request, identity);

@@ -44,7 +44,8 @@ static void name_parties(struct call *call, const struct message *invite, enum s
 
 static struct message *forbidden(enum warning warning, const char *cause)
 {
-	return message_copy(&(struct message){.status = 403, .warnings.code = warning, .cause = cause});
+	return message_copy(
+		&(struct message){.status = 403, .warnings.code = warning, .cause = cause});
 }
 
 void refuse_service(const struct leg_event *event, void *unused)
@@ -55,7 +56,8 @@ void refuse_service(const struct leg_event *event, void *unused)
 	leg_close_with(&leg, forbidden(WARN_FUNCTION_NOT_ALLOWED, "no-module-serves-it"));
 }
 
-bool session_type_admits(struct admission *admission, const struct leg_event *event, enum service role)
+bool session_type_admits(struct admission *admission, const struct leg_event *event,
+			 enum service role)
 {
 	const struct message *invite = event->message;
 	const struct session_type *type = find_type(info_get(invite->info, INFO_SESSION_TYPE));

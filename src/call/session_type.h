@@ -25,10 +25,11 @@ int session_type_add(struct session_type *type);
 void session_types_clear(void);
 
 /*
- * The start of each role: finds the type of the LEG_INVITE, and runs its clause for the role. If the
- * call is refused, so is its leg, and the result is false. End with admission_clear either way.
+ * The start of each role: finds the type of the LEG_INVITE, and runs its clause for the role. If
+ * the call is refused, so is its leg, and the result is false. End with admission_clear either way.
  */
-bool session_type_admits(struct admission *admission, const struct leg_event *event, enum service role);
+bool session_type_admits(struct admission *admission, const struct leg_event *event,
+			 enum service role);
 
 /* The role of a service that no module provides. */
 leg_handler refuse_service;

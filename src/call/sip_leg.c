@@ -39,7 +39,8 @@ static struct media_origin origin_of(const struct flow *flow)
 {
 	const struct peer_setting *peer = settings_trusted_peer(&flow->peer.address);
 
-	return (struct media_origin){flow->peer.address, !peer || peer->learn_media, flow->behind_nat};
+	return (struct media_origin){flow->peer.address, !peer || peer->learn_media,
+				     flow->behind_nat};
 }
 
 /* A call has one inbound SIP leg in each process, so that leg keeps its log. */
@@ -52,8 +53,8 @@ static void log_ending(const struct sip_leg *sip, const struct message *ending)
 	if (sip->leg.answered)
 		log_line(LOG_INFO, "released %H cause=%s", call_print, sip->leg.call, cause);
 	else
-		log_line(LOG_INFO, "failed %H status=%u warning=%u cause=%s", call_print, sip->leg.call,
-			 ending->status, warnings_code(&ending->warnings), cause);
+		log_line(LOG_INFO, "failed %H status=%u warning=%u cause=%s", call_print,
+			 sip->leg.call, ending->status, warnings_code(&ending->warnings), cause);
 }
 
 static void let_go(struct sip_leg *sip, const struct message *ending)
@@ -200,7 +201,8 @@ static int send_modified(struct sip_leg *sip, const struct message *response)
 
 static int send_info(struct sip_leg *sip, const struct message *request)
 {
-	struct message bodies = {.info = request->info, .location = request->location, .mikey = request->mikey};
+	struct message bodies = {
+		.info = request->info, .location = request->location, .mikey = request->mikey};
 	struct mbuf content = {0};
 
 	/* An INFO that is lost is no reason to end the call. */
@@ -237,7 +239,8 @@ static int write_offer(struct mbuf *content, bool wanted, void *arg)
 	struct sip_leg *sip = arg;
 	int err = sip->leg.answered ? 0 : message_write_service(content, sip->sending);
 
-	return err ? err : write_content(sip, content, wanted ? sip->sending : &no_message, SDP_OFFER);
+	return err ? err
+		   : write_content(sip, content, wanted ? sip->sending : &no_message, SDP_OFFER);
 }
 
 /* A response cannot be refused, so one whose body is bad counts as its bare status. */
@@ -246,7 +249,8 @@ static struct message *read_leniently(const struct sip_msg *msg)
 	struct message *message;
 	const char *fault;
 
-	return message_read(&message, msg, &fault) ? message_response(msg->scode, WARN_NONE) : message;
+	return message_read(&message, msg, &fault) ? message_response(msg->scode, WARN_NONE)
+						   : message;
 }
 
 static void on_progress(const struct sip_msg *response, void *arg)
@@ -306,7 +310,8 @@ static struct message *read_failure(const struct sip_msg *response)
 static void on_reanswer(const struct sip_msg *response, bool wanted, void *arg)
 {
 	struct sip_leg *sip = arg;
-	struct message *result = response->scode < 300 ? read_leniently(response) : read_failure(response);
+	struct message *result =
+		response->scode < 300 ? read_leniently(response) : read_failure(response);
 
 	if (response->scode < 300 && result && result->media && !take_answer(sip, result)) {
 		end_both_sides(sip, 488, "unusable-sdp-answer");
@@ -436,7 +441,8 @@ static struct sip_leg *sip_leg_alloc(struct call *call, bool inbound, bool faces
 	leg_init(&sip->leg, &sip_kind, call, inbound);
 	list_append(&live_legs, &sip->le, sip);
 	sip->faces_server = faces_server;
-	re_snprintf(sip->session_identity, sizeof(sip->session_identity), "session-%016llx", rand_u64());
+	re_snprintf(sip->session_identity, sizeof(sip->session_identity), "session-%016llx",
+		    rand_u64());
 	return sip;
 }
 

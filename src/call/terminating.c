@@ -30,14 +30,16 @@ static bool is_invited_already(const struct binding *device)
 	for (const struct le *le = device->le.prev; le; le = le->prev) {
 		struct sip_target earlier = binding_target(le->data);
 
-		if (hop_equal(&earlier.flow.peer, &target.flow.peer) && !str_cmp(earlier.uri, target.uri))
+		if (hop_equal(&earlier.flow.peer, &target.flow.peer) &&
+		    !str_cmp(earlier.uri, target.uri))
 			return true;
 	}
 	return false;
 }
 
 /* Returns whether the device will answer by itself. */
-static bool invite_device(struct leg *race, const struct message *request, const struct binding *device)
+static bool invite_device(struct leg *race, const struct message *request,
+			  const struct binding *device)
 {
 	struct sip_target target = binding_target(device);
 	struct message *invite = message_copy(request);

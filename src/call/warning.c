@@ -32,7 +32,8 @@ static bool cut_value(struct pl *rest, struct warning_value *value)
 	value->text = piece;
 	if (!text_skip(&piece, "\"") || !piece.l || piece.p[--piece.l] != '"')
 		return false;
-	if (value->sip_code == 399 && !text_number(text_cut_word(&piece), 999, &code) && code >= 100)
+	if (value->sip_code == 399 && !text_number(text_cut_word(&piece), 999, &code) &&
+	    code >= 100)
 		value->code = (unsigned)code;
 	return true;
 }

@@ -84,7 +84,8 @@ static void fail(const struct sip_msg *response)
 	sip_auth_reset(account.credentials);
 	tmr_start(&account.refresh, RETRY_MS, start_over, NULL);
 	if (tell && response && response->scode == 401 && !options.password)
-		report(EVENT_LOG_ON_FAILED, DETAILS({"status", .number = 401}, {"warning", .number = 0}),
+		report(EVENT_LOG_ON_FAILED,
+		       DETAILS({"status", .number = 401}, {"warning", .number = 0}),
 		       "Cannot log on: a password is needed; give --password-file or set MCPTT_PASSWORD.");
 	else if (tell)
 		report_refusal(EVENT_LOG_ON_FAILED, "Cannot log on", response);
@@ -110,7 +111,8 @@ static void finish_step(const struct sip_msg *response)
 		account.logged_on = account.ever_logged_on = true;
 		tmr_start(&account.refresh, REFRESH_MS, start_over, NULL);
 		if (is_news)
-			report(EVENT_LOGGED_ON, DETAILS({"user", options.user}), "Logged on as %s.", options.user);
+			report(EVENT_LOGGED_ON, DETAILS({"user", options.user}), "Logged on as %s.",
+			       options.user);
 	}
 }
 
@@ -145,15 +147,17 @@ static int send_request(void)
 	bool logging_on = account.step == STEP_PUBLISH;
 
 	if (account.step == STEP_REGISTER || account.step == STEP_UNREGISTER)
-		return dialog_send(&account.registration, &account.request, "REGISTER", on_response, NULL,
-				   "Contact: <sip:%s@%J%s>;+sip.instance=\"<%H>\"%s\r\nExpires: %u\r\n" NO_BODY,
-				   account.user_part, &account.contact.address,
-				   sip_transp_param(account.contact.transport), utf8_encode, options.client_id,
-				   MCPTT_CONTACT_TAGS, account.step == STEP_REGISTER ? REGISTER_SECONDS : 0);
+		return dialog_send(
+			&account.registration, &account.request, "REGISTER", on_response, NULL,
+			"Contact: <sip:%s@%J%s>;+sip.instance=\"<%H>\"%s\r\nExpires: %u\r\n" NO_BODY,
+			account.user_part, &account.contact.address,
+			sip_transp_param(account.contact.transport), utf8_encode, options.client_id,
+			MCPTT_CONTACT_TAGS, account.step == STEP_REGISTER ? REGISTER_SECONDS : 0);
 
 	int err = write_authorisation(&content, logging_on);
 	if (!err)
-		err = dialog_send(&account.publication, &account.request, "PUBLISH", on_response, NULL,
+		err = dialog_send(&account.publication, &account.request, "PUBLISH", on_response,
+				  NULL,
 				  "P-Preferred-Service: " MCPTT_SERVICE
 				  "\r\nEvent: poc-settings\r\nExpires: %u\r\n%H",
 				  logging_on ? UINT32_MAX : 0, print_content, &content);
@@ -166,8 +170,9 @@ static void on_response(int err, const struct sip_msg *response, void *unused)
 	(void)unused;
 	if (!err && response->scode < 200)
 		return;
-	if (!err && (response->scode == 401 || response->scode == 407) && ++account.tries < TRIES_MAX &&
-	    !sip_auth_authenticate(account.credentials, response) && !send_request())
+	if (!err && (response->scode == 401 || response->scode == 407) &&
+	    ++account.tries < TRIES_MAX && !sip_auth_authenticate(account.credentials, response) &&
+	    !send_request())
 		return;
 	finish_step(err ? NULL : response);
 }

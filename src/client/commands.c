@@ -24,7 +24,8 @@ static int read_seconds(struct pl text, uint64_t *ms, struct problem *problem)
 		pl_strcpy(&text, number, sizeof(number));
 	double seconds = strtod(number, &end);
 	if (end == number || *end || !(seconds >= 0 && seconds <= WAIT_MAX_S))
-		return problem_set(problem, EINVAL, "expected seconds, such as 2 or 0.5, and not \"%r\"", &text);
+		return problem_set(problem, EINVAL,
+				   "expected seconds, such as 2 or 0.5, and not \"%r\"", &text);
 	*ms = MAX((uint64_t)(seconds * 1000), (uint64_t)1);
 	return 0;
 }
@@ -37,12 +38,15 @@ static int run_dial(struct pl arguments, struct outcome *outcome, struct problem
 	char *callee = NULL;
 
 	(void)outcome;
-	while (commencement < ARRAY_SIZE(words) && arguments.l && !text_is(arguments, words[commencement]))
+	while (commencement < ARRAY_SIZE(words) && arguments.l &&
+	       !text_is(arguments, words[commencement]))
 		commencement++;
 	if (commencement == ARRAY_SIZE(words))
-		return problem_set(problem, EINVAL, "expected auto, manual or force after the user");
+		return problem_set(problem, EINVAL,
+				   "expected auto, manual or force after the user");
 	if (!name.l || options_identity(&callee, name))
-		return problem_set(problem, EINVAL, "expected a user, such as bob or sip:bob@example.org");
+		return problem_set(problem, EINVAL,
+				   "expected a user, such as bob or sip:bob@example.org");
 	int err = phone_call(callee, commencement, problem);
 	mem_deref(callee);
 	return err;
@@ -50,7 +54,9 @@ static int run_dial(struct pl arguments, struct outcome *outcome, struct problem
 
 static int run_call(struct pl arguments, struct outcome *outcome, struct problem *problem)
 {
-	*outcome = (struct outcome){EVENT_BIT(EVENT_CONNECTED), EVENT_BIT(EVENT_REFUSED) | EVENT_BIT(EVENT_ENDED), CALL_WAIT_MS};
+	*outcome =
+		(struct outcome){EVENT_BIT(EVENT_CONNECTED),
+				 EVENT_BIT(EVENT_REFUSED) | EVENT_BIT(EVENT_ENDED), CALL_WAIT_MS};
 	return run_dial(arguments, outcome, problem);
 }
 
@@ -78,7 +84,8 @@ static int run_send(struct pl arguments, struct outcome *outcome, struct problem
 	if (!arguments.l)
 		return problem_set(problem, EINVAL, "expected a WAV file");
 	pl_strcpy(&arguments, path, sizeof(path));
-	*outcome = (struct outcome){EVENT_BIT(EVENT_SENT), EVENT_BIT(EVENT_ENDED), WAIT_MAX_S * 1000ULL};
+	*outcome = (struct outcome){EVENT_BIT(EVENT_SENT), EVENT_BIT(EVENT_ENDED),
+				    WAIT_MAX_S * 1000ULL};
 	int err = wav_load(&speech, path, problem);
 	if (!err)
 		err = phone_send(speech, problem);
@@ -103,10 +110,12 @@ static int run_wait(struct pl arguments, struct outcome *outcome, struct problem
 	for (enum event event = 0; event < EVENT_COUNT; event++) {
 		if (!text_is(name, event_names[event]))
 			continue;
-		*outcome = (struct outcome){EVENT_BIT(event), 0, DEFAULT_WAIT_MS, .earlier_counts = true};
+		*outcome = (struct outcome){EVENT_BIT(event), 0, DEFAULT_WAIT_MS,
+					    .earlier_counts = true};
 		return arguments.l ? read_seconds(arguments, &outcome->ms, problem) : 0;
 	}
-	return problem_set(problem, EINVAL, "expected one of these events: %H", print_event_names, NULL);
+	return problem_set(problem, EINVAL, "expected one of these events: %H", print_event_names,
+			   NULL);
 }
 
 static int run_sleep(struct pl arguments, struct outcome *outcome, struct problem *problem)
@@ -128,12 +137,14 @@ static const struct {
 	command_runner *run;
 	const char *help;
 } commands[] = {
-	{"call", "USER [MODE]", run_call, "call, and wait for the answer; MODE is auto, manual or force"},
+	{"call", "USER [MODE]", run_call,
+	 "call, and wait for the answer; MODE is auto, manual or force"},
 	{"dial", "USER [MODE]", run_dial, "the same, without waiting"},
 	{"answer", NULL, run_answer, "answer the call that is ringing"},
 	{"hangup", NULL, run_hang_up, "end, cancel or decline the call"},
 	{"send", "FILE", run_send, "speak a WAV file"},
-	{"wait", "EVENT [SECONDS]", run_wait, "wait for an event, such as incoming or ended (30 s)"},
+	{"wait", "EVENT [SECONDS]", run_wait,
+	 "wait for an event, such as incoming or ended (30 s)"},
 	{"sleep", "SECONDS", run_sleep, "do nothing for a while"},
 	{"quit", NULL, run_quit, "hang up, log off and exit, as the end of the input does"},
 };
@@ -149,7 +160,8 @@ int command_execute(struct pl line, struct outcome *outcome, struct problem *pro
 		if (!text_is(name, commands[i].name))
 			continue;
 		if (line.l && !commands[i].arguments)
-			return problem_set(problem, EINVAL, "%s takes no argument", commands[i].name);
+			return problem_set(problem, EINVAL, "%s takes no argument",
+					   commands[i].name);
 		return commands[i].run(line, outcome, problem);
 	}
 	return problem_set(problem, EINVAL, "there is no command \"%r\"", &name);

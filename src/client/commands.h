@@ -8,7 +8,7 @@
 struct outcome {
 	uint32_t succeeds_on; /* sets of EVENT_BIT */
 	uint32_t fails_on;
-	uint64_t ms;	    /* how long; with no event to succeed on, the time running out is success */
+	uint64_t ms; /* how long; with no event to succeed on, the time running out is success */
 	bool earlier_counts; /* an event that no command has waited for yet will do */
 	bool quits;
 };

@@ -26,7 +26,8 @@ static void make_harmless(char *text)
 
 static void print_json(enum event event, const struct detail *details, const char *sentence)
 {
-	re_printf("{\"event\":\"%s\",\"time_ms\":%lld", event_names[event], (long long)clock_wall_ms());
+	re_printf("{\"event\":\"%s\",\"time_ms\":%lld", event_names[event],
+		  (long long)clock_wall_ms());
 	for (; details && details->name; details++) {
 		char text[512];
 
@@ -72,14 +73,18 @@ void report_refusal(enum event event, const char *what, const struct sip_msg *re
 	warning = text_cut(&warning, '"');
 	text_number(text_cut_word(&warning), 999, &code);
 
-	const struct detail *details =
-		DETAILS({"status", .number = response->scode}, {"warning", .number = (int64_t)code});
+	const struct detail *details = DETAILS({"status", .number = response->scode},
+					       {"warning", .number = (int64_t)code});
 	if (code && warning.l)
-		report(event, details, "%s: %r (%u, warning %u).", what, &warning, response->scode, (unsigned)code);
+		report(event, details, "%s: %r (%u, warning %u).", what, &warning, response->scode,
+		       (unsigned)code);
 	else if (code)
-		report(event, details, "%s: %r (%u, warning %u).", what, &response->reason, response->scode, (unsigned)code);
+		report(event, details, "%s: %r (%u, warning %u).", what, &response->reason,
+		       response->scode, (unsigned)code);
 	else if (event == EVENT_LOG_ON_FAILED && (response->scode == 403 || response->scode == 401))
-		report(event, details, "%s: the server does not accept this user and password (%u).", what, response->scode);
+		report(event, details,
+		       "%s: the server does not accept this user and password (%u).", what,
+		       response->scode);
 	else
 		report(event, details, "%s: %r (%u).", what, &response->reason, response->scode);
 }

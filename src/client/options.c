@@ -12,7 +12,9 @@
 #include "base/version.h"
 #include "client/commands.h"
 
-enum { PASSWORD_FILE_MAX = 4096 };
+enum {
+	PASSWORD_FILE_MAX = 4096
+};
 
 static const char usage[] =
 	"Usage: mcptt-client --user URI [OPTION]...\n"
@@ -62,7 +64,8 @@ int options_identity(char **identity, struct pl name)
 
 	if (pl_strchr(&name, ':'))
 		return identity_read(identity, name);
-	if (re_snprintf(uri, sizeof(uri), pl_strchr(&name, '@') ? "sip:%r" : "sip:%r@%s", &name, options.domain) < 0)
+	if (re_snprintf(uri, sizeof(uri), pl_strchr(&name, '@') ? "sip:%r" : "sip:%r@%s", &name,
+			options.domain) < 0)
 		return EBADMSG;
 	return identity_read(identity, text_of(uri));
 }
@@ -83,17 +86,21 @@ static int take_option(int option, const char *value, struct problem *problem)
 	switch (option) {
 	case 'u':
 		return options_identity(&options.user, text)
-			       ? problem_set(problem, EINVAL, "--user takes a URI such as sip:ann@example.org")
+			       ? problem_set(problem, EINVAL,
+					     "--user takes a URI such as sip:ann@example.org")
 			       : 0;
 	case 's':
 		return hop_read(&options.server, text) || options.server.transport == SIP_TRANSP_TLS
-			       ? problem_set(problem, EINVAL, "--server takes udp: or tcp:, then address:port")
+			       ? problem_set(problem, EINVAL,
+					     "--server takes udp: or tcp:, then address:port")
 			       : 0;
 	case 'p':
 		return read_password(value, problem);
 	case 'a':
 		options.answer_mode = answer_mode_read(text);
-		return options.answer_mode ? 0 : problem_set(problem, EINVAL, "--answer takes auto or manual");
+		return options.answer_mode
+			       ? 0
+			       : problem_set(problem, EINVAL, "--answer takes auto or manual");
 	case 'l':
 		return address_read(&options.local, text, 0)
 			       ? problem_set(problem, EINVAL, "--local takes an address")
@@ -153,22 +160,26 @@ static int make_client_id(void)
 	hash[6] = (hash[6] & 0x0f) | 0x30; /* RFC 4122 4.3 */
 	hash[8] = (hash[8] & 0x3f) | 0x80;
 	return err ? err
-		   : re_sdprintf(&options.client_id, "urn:uuid:%w-%w-%w-%w-%w", hash, (size_t)4, hash + 4,
-				 (size_t)2, hash + 6, (size_t)2, hash + 8, (size_t)2, hash + 10, (size_t)6);
+		   : re_sdprintf(&options.client_id, "urn:uuid:%w-%w-%w-%w-%w", hash, (size_t)4,
+				 hash + 4, (size_t)2, hash + 6, (size_t)2, hash + 8, (size_t)2,
+				 hash + 10, (size_t)6);
 }
 
 static int fill_defaults(struct problem *problem)
 {
 	const char *password = getenv("MCPTT_PASSWORD");
-	const char *at = options.user ? strchr(options.service ? options.service : options.user, '@') : NULL;
+	const char *at =
+		options.user ? strchr(options.service ? options.service : options.user, '@') : NULL;
 
 	if (!options.user)
 		return problem_set(problem, EINVAL, "--user is missing; see --help");
 	if (!at && !options.service)
-		return problem_set(problem, EINVAL, "%s has no domain, so --service is needed", options.user);
+		return problem_set(problem, EINVAL, "%s has no domain, so --service is needed",
+				   options.user);
 	if (!sa_isset(&options.local, SA_ADDR) && find_local_address(problem))
 		return EINVAL;
-	int err = text_store(&options.domain, text_of(at ? at + 1 : strchr(options.service, ':') + 1));
+	int err = text_store(&options.domain,
+			     text_of(at ? at + 1 : strchr(options.service, ':') + 1));
 	if (!err && !options.service)
 		err = re_sdprintf(&options.service, "sip:mcptt@%s", options.domain);
 	if (!err && !options.password && password)
@@ -181,9 +192,11 @@ int options_read(int argc, char *argv[])
 	struct problem problem = {"out of memory"};
 	int err = hop_read(&options.server, text_of("udp:127.0.0.1:5060"));
 
-	for (int option; !err && (option = getopt_long(argc, argv, "u:s:h", long_options, NULL)) != -1;) {
+	for (int option;
+	     !err && (option = getopt_long(argc, argv, "u:s:h", long_options, NULL)) != -1;) {
 		if (option == 'h')
-			re_printf("%s\nCommands:\n%H%s", usage, commands_print_help, NULL, exit_statuses);
+			re_printf("%s\nCommands:\n%H%s", usage, commands_print_help, NULL,
+				  exit_statuses);
 		if (option == 'V')
 			puts("mcptt-client " MCPTTD_VERSION);
 		if (option == 'h' || option == 'V')

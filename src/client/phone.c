@@ -16,7 +16,9 @@
 #include "wire/body.h"
 #include "wire/info.h"
 
-enum { SESSION_SECONDS = 1800 };
+enum {
+	SESSION_SECONDS = 1800
+};
 
 enum state {
 	IDLE,
@@ -56,7 +58,8 @@ static void end_call(const char *how)
 
 	clear_call();
 	report(EVENT_ENDED,
-	       DETAILS({"peer", peer}, {"frames_sent", .number = sent}, {"frames_heard", .number = heard}),
+	       DETAILS({"peer", peer}, {"frames_sent", .number = sent},
+		       {"frames_heard", .number = heard}),
 	       "The call with %s is over: %s. Sent %.1f s of speech and heard %.1f s.", peer, how,
 	       sent * AMR_WB_FRAME_MS / 1000.0, heard * AMR_WB_FRAME_MS / 1000.0);
 	mem_deref(peer);
@@ -91,11 +94,12 @@ static int write_invitation(struct mbuf *content, struct mbuf *info_text, struct
 	int err = info ? uri_list_add(&callees, text_of(call.peer)) : ENOMEM;
 
 	if (!err)
-		err = info_set(info, INFO_SESSION_TYPE, "private") | info_set(info, INFO_CLIENT_ID, options.client_id);
+		err = info_set(info, INFO_SESSION_TYPE, "private") |
+		      info_set(info, INFO_CLIENT_ID, options.client_id);
 	if (!err)
 		err = info_write(info_text, info) | resource_list_write(list_text, callees) |
-		      mbuf_printf(content, "%sP-Preferred-Service: " MCPTT_SERVICE "\r\n%s", MCPTT_ACCEPT_CONTACT,
-				  headers[call.commencement]);
+		      mbuf_printf(content, "%sP-Preferred-Service: " MCPTT_SERVICE "\r\n%s",
+				  MCPTT_ACCEPT_CONTACT, headers[call.commencement]);
 	mem_deref(info);
 	mem_deref(callees);
 	return err;
@@ -135,7 +139,9 @@ static int take_sdp(const struct sip_msg *msg, bool is_offer)
 	int err = split_body(&body, msg);
 
 	if (!err)
-		err = body_has(&body, BODY_SDP) ? description_read(&theirs, body.parts[BODY_SDP].content, &fault) : ENOENT;
+		err = body_has(&body, BODY_SDP)
+			      ? description_read(&theirs, body.parts[BODY_SDP].content, &fault)
+			      : ENOENT;
 	if (!err)
 		err = voice_connect(call.voice, theirs, is_offer);
 	if (!err)
@@ -177,7 +183,8 @@ static void on_progress(const struct sip_msg *response, void *unused)
 {
 	(void)unused;
 	if (response->scode == 180)
-		report(EVENT_RINGING, DETAILS({"peer", call.peer}), "It is ringing at %s.", call.peer);
+		report(EVENT_RINGING, DETAILS({"peer", call.peer}), "It is ringing at %s.",
+		       call.peer);
 }
 
 static void on_answer(const struct sip_msg *response, void *unused)
@@ -301,7 +308,8 @@ int phone_hang_up(struct problem *problem)
 	if (call.state == IDLE)
 		return problem_set(problem, ENOTCONN, "there is no call");
 	if (call.state == RINGING && (content = mbuf_alloc(128)))
-		mbuf_printf(content, "Warning: 399 %s \"110 user declined the call invitation\"\r\n" NO_BODY,
+		mbuf_printf(content,
+			    "Warning: 399 %s \"110 user declined the call invitation\"\r\n" NO_BODY,
 			    options.domain);
 	session_end(call.session, 480, NULL, content);
 	mem_deref(content);

@@ -9,7 +9,9 @@
 #include "client/commands.h"
 #include "client/options.h"
 
-enum { SCRIPT_MAX = 1 << 20 };
+enum {
+	SCRIPT_MAX = 1 << 20
+};
 
 static struct {
 	struct mbuf unread;
@@ -33,7 +35,8 @@ static void finish(int exit_status)
 static void fail(const char *why)
 {
 	script.waiting = false;
-	report(EVENT_ERROR, DETAILS({"line", .number = script.line}), "Line %u: %s.", script.line, why);
+	report(EVENT_ERROR, DETAILS({"line", .number = script.line}), "Line %u: %s.", script.line,
+	       why);
 	finish(EXIT_COMMAND_FAILED);
 }
 
@@ -73,7 +76,8 @@ static void go_on(void *unused)
 			fail(problem.text);
 		} else if (script.outcome.quits) {
 			finish(0);
-		} else if (script.outcome.ms && !(script.outcome.earlier_counts && claim_earlier_event())) {
+		} else if (script.outcome.ms &&
+			   !(script.outcome.earlier_counts && claim_earlier_event())) {
 			script.waiting = true;
 			tmr_start(&script.timer, script.outcome.ms, on_time_up, unused);
 		}
@@ -144,10 +148,12 @@ int script_open(const char *path, void (*on_finished)(int exit_status), struct p
 
 	script.on_finished = on_finished;
 	/* epoll takes neither a file nor /dev/null. */
-	script.is_streaming = !path && fstat(STDIN_FILENO, &input) == 0 &&
-			      (S_ISFIFO(input.st_mode) || S_ISSOCK(input.st_mode) || isatty(STDIN_FILENO));
-	int err = script.is_streaming ? fd_listen(STDIN_FILENO, FD_READ, on_input, NULL)
-				      : text_file_read(&text, path ? path : "/dev/stdin", SCRIPT_MAX, problem);
+	script.is_streaming =
+		!path && fstat(STDIN_FILENO, &input) == 0 &&
+		(S_ISFIFO(input.st_mode) || S_ISSOCK(input.st_mode) || isatty(STDIN_FILENO));
+	int err = script.is_streaming
+			  ? fd_listen(STDIN_FILENO, FD_READ, on_input, NULL)
+			  : text_file_read(&text, path ? path : "/dev/stdin", SCRIPT_MAX, problem);
 	if (text && text[0])
 		err = mbuf_write_str(&script.unread, text);
 	script.unread.pos = 0;

@@ -78,7 +78,8 @@ static void on_rtp(const struct sa *source, struct mbuf *mb, void *arg)
 
 	if (!sa_cmp(source, &voice->peer, SA_ALL) || rtp_hdr_decode(&header, mb) ||
 	    header.pt != voice->codec.payload_type ||
-	    amr_wb_read(&payload, mbuf_buf(mb), mbuf_get_left(mb), codec_is_octet_aligned(&voice->codec)))
+	    amr_wb_read(&payload, mbuf_buf(mb), mbuf_get_left(mb),
+			codec_is_octet_aligned(&voice->codec)))
 		return;
 	if (voice->frames_heard && header.ssrc == voice->last_heard.ssrc) {
 		int step = (int16_t)(header.seq - voice->last_heard.seq);
@@ -101,13 +102,17 @@ int voice_alloc(struct voice **result)
 
 	if (!voice)
 		return ENOMEM;
-	voice->codec = (struct codec){PL("AMR-WB"), text_of(options.octet_aligned ? "octet-align=1" : NULL),
+	voice->codec = (struct codec){PL("AMR-WB"),
+				      text_of(options.octet_aligned ? "octet-align=1" : NULL),
 				      AMR_WB_RATE, 1, OUR_PAYLOAD_TYPE};
-	voice->next = (struct rtp_header){.ver = RTP_VERSION, .seq = (uint16_t)rand_u64(), .ssrc = (uint32_t)rand_u64()};
+	voice->next = (struct rtp_header){
+		.ver = RTP_VERSION, .seq = (uint16_t)rand_u64(), .ssrc = (uint32_t)rand_u64()};
 	voice->epoch = tmr_jiffies() - (uint32_t)rand_u64();
 	voice->encoder = E_IF_init();
 	voice->decoder = D_IF_init();
-	int err = voice->encoder && voice->decoder ? udp_listen(&voice->rtp, &options.local, on_rtp, voice) : ENOMEM;
+	int err = voice->encoder && voice->decoder
+			  ? udp_listen(&voice->rtp, &options.local, on_rtp, voice)
+			  : ENOMEM;
 	if (!err)
 		err = udp_listen(&voice->rtcp, &options.local, NULL, NULL);
 	*result = err ? mem_deref(voice) : voice;
@@ -156,12 +161,14 @@ int voice_connect(struct voice *voice, const struct description *theirs, bool is
 {
 	if (!sa_port(&theirs->speech) || description_is_secure(theirs))
 		return EPROTO;
-	for (const struct codec *codec = theirs->codecs; codec < theirs->codecs + theirs->codec_count; codec++) {
+	for (const struct codec *codec = theirs->codecs;
+	     codec < theirs->codecs + theirs->codec_count; codec++) {
 		struct codec ours = voice->codec;
 
 		if (is_offer) {
 			ours.payload_type = codec->payload_type;
-			ours.parameters = text_of(codec_is_octet_aligned(codec) ? "octet-align=1" : NULL);
+			ours.parameters =
+				text_of(codec_is_octet_aligned(codec) ? "octet-align=1" : NULL);
 		}
 		if (codec_key(codec) != codec_key(&ours))
 			continue;
@@ -190,7 +197,8 @@ static void send_frame(struct voice *voice, const int16_t *samples)
 
 	voice->next.pt = voice->send_type;
 	rtp_hdr_encode(&packet, &voice->next);
-	packet.end += amr_wb_write(bytes + packet.end, &payload, codec_is_octet_aligned(&voice->codec));
+	packet.end +=
+		amr_wb_write(bytes + packet.end, &payload, codec_is_octet_aligned(&voice->codec));
 	packet.pos = 0;
 	udp_send(voice->rtp, &voice->peer, &packet);
 	voice->next.m = false;

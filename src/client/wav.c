@@ -34,7 +34,8 @@ static int sample_at(const uint8_t *bytes, size_t index, enum aufmt format)
 
 static struct speech *mix_down(const uint8_t *bytes, size_t size, const struct aufile_prm *format)
 {
-	struct speech *mono = speech_alloc(size / (format->fmt == AUFMT_S16LE ? 2 : 1) / format->channels);
+	struct speech *mono =
+		speech_alloc(size / (format->fmt == AUFMT_S16LE ? 2 : 1) / format->channels);
 
 	for (size_t i = 0; mono && i < mono->count; i++) {
 		int sum = 0;
@@ -46,7 +47,8 @@ static struct speech *mix_down(const uint8_t *bytes, size_t size, const struct a
 	return mono;
 }
 
-/* A windowed sinc. librem resamples only by whole ratios, and files come at 22,050 and 44,100 Hz. */
+/* A windowed sinc. librem resamples only by whole ratios, and files come at 22,050 and 44,100 Hz.
+ */
 static struct speech *resample(const struct speech *in, uint32_t rate)
 {
 	struct speech *out = speech_alloc(in->count * AMR_WB_RATE / rate);
@@ -76,7 +78,8 @@ static int read_speech(struct speech **speech, struct aufile *file, size_t size,
 	int err = bytes ? aufile_read(file, bytes, &size) : ENOMEM;
 	struct speech *mono = err ? NULL : mix_down(bytes, size, format);
 
-	*speech = mono && format->srate != AMR_WB_RATE ? resample(mono, format->srate) : mem_ref(mono);
+	*speech = mono && format->srate != AMR_WB_RATE ? resample(mono, format->srate)
+						       : mem_ref(mono);
 	mem_deref(mono);
 	mem_deref(bytes);
 	return err || *speech ? err : ENOMEM;
@@ -91,16 +94,20 @@ int wav_load(struct speech **speech, const char *path, struct problem *problem)
 	if (stat(path, &status))
 		return problem_set(problem, errno, "%s: %m", path, errno);
 	if (status.st_size > FILE_BYTES_MAX)
-		return problem_set(problem, EFBIG, "%s is larger than %u MB", path, FILE_BYTES_MAX >> 20);
+		return problem_set(problem, EFBIG, "%s is larger than %u MB", path,
+				   FILE_BYTES_MAX >> 20);
 	/* librem takes a header that is cut short for a good one. */
-	int err = status.st_size <= HEADER_BYTES ? EBADMSG : aufile_open(&file, &format, path, AUFILE_READ);
+	int err = status.st_size <= HEADER_BYTES ? EBADMSG
+						 : aufile_open(&file, &format, path, AUFILE_READ);
 	if (!err && (!format.channels || format.srate < RATE_MIN || format.srate > RATE_MAX))
 		err = EBADMSG;
 	if (!err)
 		err = read_speech(speech, file, (size_t)status.st_size, &format);
 	mem_deref(file);
 	if (err == EBADMSG || err == ENOSYS)
-		return problem_set(problem, err, "%s holds no sound that I can read; save it as WAV, 16-bit PCM", path);
+		return problem_set(problem, err,
+				   "%s holds no sound that I can read; save it as WAV, 16-bit PCM",
+				   path);
 	return err ? problem_set(problem, err, "%s: %m", path, err) : 0;
 }
 

@@ -7,7 +7,9 @@
 #include "base/version.h"
 #include "ctl/ctl.h"
 
-enum { EXIT_USAGE = 2 };
+enum {
+	EXIT_USAGE = 2
+};
 
 static const char usage[] =
 	"Usage: mcpttctl [-c FILE] [--json] COMMAND\n"
@@ -32,7 +34,8 @@ static const struct tool_command {
 	{"passwd", 1, 2, run_passwd},
 };
 
-static int run(const struct tool_command *command, const struct invocation *invocation, const char *path)
+static int run(const struct tool_command *command, const struct invocation *invocation,
+	       const char *path)
 {
 	struct config *config = NULL;
 	struct problem problem;
@@ -52,7 +55,8 @@ static int run(const struct tool_command *command, const struct invocation *invo
 
 static int dispatch(const char *name, const struct invocation *invocation, const char *path)
 {
-	for (const struct tool_command *command = commands; command < commands + ARRAY_SIZE(commands); command++) {
+	for (const struct tool_command *command = commands;
+	     command < commands + ARRAY_SIZE(commands); command++) {
 		if (strcmp(name, command->name) != 0)
 			continue;
 		if (invocation->argument_count >= command->fewest_arguments &&

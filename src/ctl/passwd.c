@@ -41,7 +41,8 @@ static int read_line(struct secret *secret, const char *prompt, struct problem *
 	struct pl line = text_of(secret->text);
 	if (has_line && (text_skip(&line, "\xff\xfe") || text_skip(&line, "\xfe\xff") ||
 			 (!pl_strchr(&line, '\n') && !feof(stdin) && line.l <= PASSWORD_MAX)))
-		return problem_set(problem, EILSEQ, "the password is not UTF-8 text; it may be UTF-16");
+		return problem_set(problem, EILSEQ,
+				   "the password is not UTF-8 text; it may be UTF-16");
 	text_skip(&line, "\xef\xbb\xbf");
 	line = text_cut_line(&line);
 	memmove(secret->text, line.p, line.l);
@@ -64,7 +65,8 @@ static int get_password(struct secret *secret, const char *argument, struct prob
 		return err;
 	err = read_line(&again, "Once more: ", problem);
 	if (!err && strcmp(secret->text, again.text) != 0)
-		return problem_set(problem, EINVAL, "the two passwords differ; nothing was changed");
+		return problem_set(problem, EINVAL,
+				   "the two passwords differ; nothing was changed");
 	return err;
 }
 
@@ -89,7 +91,8 @@ static int store_digests(const struct user *user, const char *secret)
 	size_t count = strchr(without_scheme, '@') ? 3 : 2;
 	int err = 0;
 
-	str_ncpy(short_name, without_scheme, MIN(strcspn(without_scheme, "@") + 1, sizeof(short_name)));
+	str_ncpy(short_name, without_scheme,
+		 MIN(strcspn(without_scheme, "@") + 1, sizeof(short_name)));
 	for (size_t i = 0; i < count && !err; i++) {
 		struct password *password = &passwords[i];
 		char *text = NULL;
@@ -99,7 +102,8 @@ static int store_digests(const struct user *user, const char *secret)
 		if (!err)
 			err = digest(password->md5, sizeof(password->md5), EVP_md5(), text);
 		if (!err)
-			err = digest(password->sha256, sizeof(password->sha256), EVP_sha256(), text);
+			err = digest(password->sha256, sizeof(password->sha256), EVP_sha256(),
+				     text);
 		mem_deref(text);
 	}
 	return err ? err : store_set_passwords(user->id, settings->domain, passwords, count);
@@ -114,14 +118,16 @@ static int find_user(struct user **user, const char *name, struct problem *probl
 	if (strchr(name, ':'))
 		str_ncpy(uri, name, sizeof(uri));
 	else
-		re_snprintf(uri, sizeof(uri), strchr(name, '@') ? "sip:%s" : "sip:%s@%s", name, settings->domain);
+		re_snprintf(uri, sizeof(uri), strchr(name, '@') ? "sip:%s" : "sip:%s@%s", name,
+			    settings->domain);
 	if (identity_read(&identity, text_of(uri)))
 		return problem_set(problem, EINVAL, "\"%s\" is not a sip: or tel: URI", name);
 	int err = store_user_by_id(user, identity);
 	if (err == ENOENT)
 		err = store_user_by_sip_uri(user, identity);
 	if (err == ENOENT)
-		problem_set(problem, err, "no user %s in %s; add one with INSERT INTO user (id) VALUES (...)",
+		problem_set(problem, err,
+			    "no user %s in %s; add one with INSERT INTO user (id) VALUES (...)",
 			    identity, settings->profiles_db);
 	else if (err)
 		problem_set(problem, err, "cannot read %s", settings->profiles_db);
@@ -141,7 +147,9 @@ int run_passwd(const struct invocation *invocation, struct problem *problem)
 		err = get_password(&secret, invocation->arguments[1], problem);
 	if (!err && (err = store_digests(user, secret.text)))
 		problem_set(problem, err, "the password was not stored: %s",
-			    err == EBUSY ? "a transaction is open in another program, such as sqlite3" : strerror(err));
+			    err == EBUSY
+				    ? "a transaction is open in another program, such as sqlite3"
+				    : strerror(err));
 	if (!err && invocation->json)
 		re_printf("{\"user\":\"%H\"}\n", utf8_encode, user->id);
 	else if (!err)

@@ -38,13 +38,15 @@ static int ask(struct odict **reply, const char *line, struct problem *problem)
 	int err = unix_socket_connect(&fd, path);
 
 	if (err == ENOENT || err == ECONNREFUSED)
-		return problem_set(problem, err, "the server is not running: nothing listens on %s", path);
+		return problem_set(problem, err, "the server is not running: nothing listens on %s",
+				   path);
 	if (err)
 		return problem_set(problem, err, "%s: %m", path, err);
 	err = exchange(fd, line, &answer);
 	close(fd);
 	if (!err)
-		err = json_decode_odict(reply, JSON_BUCKETS, (const char *)answer.buf, answer.end, JSON_DEPTH_MAX);
+		err = json_decode_odict(reply, JSON_BUCKETS, (const char *)answer.buf, answer.end,
+					JSON_DEPTH_MAX);
 	mbuf_reset(&answer);
 	if (err)
 		return problem_set(problem, err, "the server does not answer: %m", err);
@@ -72,7 +74,8 @@ static void print_table(const struct odict *fields)
 
 		printf("%-*s ", width, entry->key);
 		print_value(entry);
-		for (struct le *item = entry->type == ODICT_ARRAY ? entry->u.odict->lst.head : NULL; item; item = item->next)
+		for (struct le *item = entry->type == ODICT_ARRAY ? entry->u.odict->lst.head : NULL;
+		     item; item = item->next)
 			print_value(item->data);
 		putchar('\n');
 	}
@@ -82,7 +85,8 @@ int run_status(const struct invocation *invocation, struct problem *problem)
 {
 	struct odict *reply = NULL;
 	int err = ask(&reply, "status\n", problem);
-	const struct odict_entry *result = err ? NULL : odict_get_type(reply, ODICT_OBJECT, "result");
+	const struct odict_entry *result =
+		err ? NULL : odict_get_type(reply, ODICT_OBJECT, "result");
 
 	if (result && invocation->json)
 		re_printf("%H\n", json_encode_odict, result->u.odict);

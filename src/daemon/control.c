@@ -66,12 +66,14 @@ static int answer(struct connection *connection)
 	struct problem problem = {"out of memory"};
 	int err = mbuf_write_str(mb, "{\"result\":");
 
-	if (err || command_run(&json, (struct pl){connection->line, connection->length}, &problem)) {
+	if (err ||
+	    command_run(&json, (struct pl){connection->line, connection->length}, &problem)) {
 		mbuf_rewind(mb);
 		err = mbuf_printf(mb, "{\"error\":\"%H\"", utf8_encode, problem.text);
 	}
 	err |= mbuf_write_str(mb, "}\n");
 	mb->pos = 0;
+	tmr_start(&connection->patience, PATIENCE_MS, hang_up, connection);
 	return err ? err : fd_listen(connection->fd, FD_WRITE, on_writable, connection);
 }
 
@@ -101,9 +103,10 @@ static void on_connect(int flags, void *arg)
 	(void)arg;
 	if (fd < 0)
 		return;
-	struct connection *connection = list_count(&connections) < CONNECTIONS_MAX
-						? mem_zalloc(sizeof(*connection), connection_destroy)
-						: NULL;
+	struct connection *connection =
+		list_count(&connections) < CONNECTIONS_MAX
+			? mem_zalloc(sizeof(*connection), connection_destroy)
+			: NULL;
 	if (!connection) {
 		close(fd);
 		return;
@@ -120,7 +123,8 @@ int control_open(const char *path, struct problem *problem)
 	int err = unix_socket_listen(&listener, path);
 
 	if (err == EADDRINUSE)
-		return problem_set(problem, err, "%s: another mcpttd is running with this socket", path);
+		return problem_set(problem, err, "%s: another mcpttd is running with this socket",
+				   path);
 	if (!err) {
 		socket_path = path;
 		err = fd_listen(listener, FD_READ, on_connect, NULL);

@@ -44,7 +44,8 @@ static void await_farewells(void *unused)
 static void on_signal(int number)
 {
 	if (number == SIGHUP) {
-		log_line(LOG_WARNING, "ignored signal=SIGHUP cause=the-configuration-is-read-at-start-up");
+		log_line(LOG_WARNING,
+			 "ignored signal=SIGHUP cause=the-configuration-is-read-at-start-up");
 		return;
 	}
 	/* A second signal does not wait. */

@@ -49,7 +49,8 @@ static int load(const struct name_setting *line, struct problem *why)
 	if (!module)
 		return problem_set(why, ELIBBAD, "cannot load it: %s", dlerror());
 	if (module->interface != MODULE_INTERFACE)
-		return problem_set(why, ELIBBAD, "it is built for module interface %u, and this is %u",
+		return problem_set(why, ELIBBAD,
+				   "it is built for module interface %u, and this is %u",
 				   module->interface, MODULE_INTERFACE);
 
 	struct loaded *loaded = mem_zalloc(sizeof(*loaded), NULL);
@@ -80,7 +81,8 @@ static int start(struct loaded *loaded, struct problem *why)
 		struct pl name = text_cut_word(&needs);
 
 		if (!is_loaded(name))
-			return problem_set(why, ENOENT, "it needs the line \"module %r\" too", &name);
+			return problem_set(why, ENOENT, "it needs the line \"module %r\" too",
+					   &name);
 	}
 	loaded->started = true;
 	int err = loaded->module->start();

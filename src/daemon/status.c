@@ -8,7 +8,7 @@
 #include "call/leg.h"
 #include "libre/sockets.h"
 #include "libre/timers.h"
-#include "media/bridge.h"
+#include "media/ports.h"
 #include "sip/dialog.h"
 #include "store/bindings.h"
 

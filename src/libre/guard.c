@@ -1,5 +1,6 @@
 #include "libre/guard.h"
 
+#include <ctype.h>
 #include <string.h>
 
 #include "base/syntax.h"
@@ -48,7 +49,9 @@ static const struct {
 /* A stand-in carries its fault as its Request-URI. No real request gets in with this scheme. */
 #define STAND_IN_SCHEME "refused"
 
-enum { STAND_IN_VIAS = 16 };
+enum {
+	STAND_IN_VIAS = 16
+};
 
 enum field {
 	FIELD_VIA,
@@ -98,7 +101,8 @@ static bool good_address(struct inspection *in, struct pl value)
 	struct name_addr address;
 
 	(void)in;
-	if (value.l > GUARD_ADDRESS_MAX || syntax_name_addr(&address, value) || uri_fault(address.uri))
+	if (value.l > GUARD_ADDRESS_MAX || syntax_name_addr(&address, value) ||
+	    uri_fault(address.uri))
 		return false;
 	if (!address.bracketed)
 		return value.l <= GUARD_UNQUOTED_MAX && !pl_strchr(&value, '<');
@@ -113,6 +117,11 @@ static bool good_address(struct inspection *in, struct pl value)
 	return name.l <= GUARD_UNQUOTED_MAX && !pl_strchr(&name, '"');
 }
 
+static bool is_transport(struct pl word)
+{
+	return syntax_is_token(word) && isalpha((unsigned char)word.p[0]);
+}
+
 static bool good_via(struct inspection *in, struct pl value)
 {
 	struct pl top = syntax_cut(&value, ',');
@@ -123,7 +132,7 @@ static bool good_via(struct inspection *in, struct pl value)
 	if (in->via_count)
 		return top.l > 0;
 	if (!text_is(text_trim(text_cut(&top, '/')), "SIP") ||
-	    !text_is(text_trim(text_cut(&top, '/')), "2.0") || !syntax_is_token(text_cut_word(&top)) ||
+	    !text_is(text_trim(text_cut(&top, '/')), "2.0") || !is_transport(text_cut_word(&top)) ||
 	    syntax_host_port(text_trim(text_cut(&top, ';')), &host, &port))
 		return false;
 	/* libre would send the response to maddr, and so make us a reflector. */
@@ -279,7 +288,8 @@ static size_t unfold(char *line, size_t size)
 		bool after_return = end > line && end[-1] == '\r';
 		size_t length = (size_t)(end - line);
 
-		if (length == after_return || length + 1 == size || (end[1] != ' ' && end[1] != '\t'))
+		if (length == after_return || length + 1 == size ||
+		    (end[1] != ' ' && end[1] != '\t'))
 			return length + 1;
 		end[0] = ' ';
 		end[-(int)after_return] = ' ';
@@ -390,7 +400,8 @@ uint16_t guard_refusal(const struct sip_msg *request, const char **reason)
 	struct pl uri = request->ruri;
 	uint64_t fault;
 
-	if (!text_skip(&uri, STAND_IN_SCHEME ":") || text_number(uri, ARRAY_SIZE(refusals) - 1, &fault))
+	if (!text_skip(&uri, STAND_IN_SCHEME ":") ||
+	    text_number(uri, ARRAY_SIZE(refusals) - 1, &fault))
 		return 0;
 	*reason = refusals[fault].reason;
 	return refusals[fault].status;

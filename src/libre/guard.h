@@ -8,10 +8,10 @@
 #include <re.h>
 
 enum {
-	GUARD_HEAD_MAX = 65536,	   /* the start line and all headers */
-	GUARD_VALUES_MAX = 1024,   /* headers, and further values after commas */
-	GUARD_ADDRESS_MAX = 4096,  /* a Request-URI, To, From, Call-ID or Content-Type */
-	GUARD_UNQUOTED_MAX = 512,  /* a display name without quotes, or a URI without a user or <> */
+	GUARD_HEAD_MAX = 65536,	  /* the start line and all headers */
+	GUARD_VALUES_MAX = 1024,  /* headers, and further values after commas */
+	GUARD_ADDRESS_MAX = 4096, /* a Request-URI, To, From, Call-ID or Content-Type */
+	GUARD_UNQUOTED_MAX = 512, /* a display name without quotes, or a URI without a user or <> */
 };
 
 struct guard_report {
@@ -30,5 +30,6 @@ size_t guard_head_size(const uint8_t *bytes, size_t size, size_t checked);
 int guard_datagram(struct guard_report *report, uint8_t *bytes, size_t size, size_t body_max);
 int guard_stream_head(struct guard_report *report, uint8_t *head, size_t size, size_t body_max);
 
-/* If `request` is a stand-in, returns the status that it must get, and sets `reason`. Otherwise 0. */
+/* If `request` is a stand-in, returns the status that it must get, and sets `reason`. Otherwise 0.
+ */
 uint16_t guard_refusal(const struct sip_msg *request, const char **reason);

@@ -12,7 +12,9 @@
 #error "src/libre replaces parts of libre 1.1.0, and fits no other version"
 #endif
 
-enum { DESCRIPTORS_MAX = 65536 };
+enum {
+	DESCRIPTORS_MAX = 65536
+};
 
 static int signals = -1;
 static void (*signal_handler)(int number);

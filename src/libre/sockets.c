@@ -101,7 +101,8 @@ int sip_socket_open(struct sip_socket **result, struct sip *sip, struct hop *loc
 	if (!err && socket->udp)
 		err = tune_udp(socket);
 	else if (!err)
-		err = socket->tcp ? streams_alloc(&socket->streams, body_max, count_dropped) : ENOTSUP;
+		err = socket->tcp ? streams_alloc(&socket->streams, body_max, count_dropped)
+				  : ENOTSUP;
 	if (!err)
 		err = sip_transp_laddr(sip, &socket->local, local->transport, &local->address);
 	if (!err)
@@ -158,7 +159,8 @@ int tcp_accept(struct tcp_conn **tcp, struct tcp_sock *ts, tcp_estab_h *eh, tcp_
 		return err;
 	err = tcp_conn_peer_get(*tcp, &peer);
 	return err ? err
-		   : streams_add(socket->streams, *tcp, &peer, &(struct stream_user){eh, rh, ch, arg});
+		   : streams_add(socket->streams, *tcp, &peer,
+				 &(struct stream_user){eh, rh, ch, arg});
 }
 
 int tcp_connect(struct tcp_conn **tcp, const struct sa *peer, tcp_estab_h *eh, tcp_recv_h *rh,
@@ -174,7 +176,8 @@ int tcp_connect(struct tcp_conn **tcp, const struct sa *peer, tcp_estab_h *eh, t
 	sa_set_port(&local, 0);
 	int err = tcp_connect_bind(tcp, peer, eh, rh, ch, &local, arg);
 	return err ? err
-		   : streams_add(socket->streams, *tcp, peer, &(struct stream_user){eh, rh, ch, arg});
+		   : streams_add(socket->streams, *tcp, peer,
+				 &(struct stream_user){eh, rh, ch, arg});
 }
 
 /* Private to libre, and the only way to a SIP transport's tcp_connect. */

@@ -3,7 +3,9 @@
 
 #include <re.h>
 
-enum { STREAMS_MAX = 8192 }; /* connections for one listen line */
+enum {
+	STREAMS_MAX = 8192
+}; /* connections for one listen line */
 
 /* libre's own handlers for a connection. */
 struct stream_user {

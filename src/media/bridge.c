@@ -7,8 +7,6 @@ struct bridge {
 	struct port_set *shared[2]; /* for IPv4 and IPv6 */
 };
 
-struct media_counts media_counts;
-
 static void bridge_destroy(void *arg)
 {
 	struct bridge *bridge = arg;

@@ -3,14 +3,6 @@
 
 #include "media/endpoint.h"
 
-struct media_counts {
-	uint64_t relayed;   /* packets sent on */
-	uint64_t strangers; /* packets from no party of a call */
-	uint64_t malformed;
-};
-
-extern struct media_counts media_counts;
-
 /* `*bridge` is a libre object, which each of its endpoints holds. */
 int bridge_alloc(struct bridge **bridge);
 

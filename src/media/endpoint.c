@@ -39,7 +39,8 @@ static bool is_reachable(const struct description *description)
 	return sa_port(speech) && ports_serve_family(sa_af(speech)) && !is_multicast(speech) &&
 	       !is_multicast(&description->speech_control) &&
 	       (!description_has_floor(description) ||
-		(sa_af(&description->floor) == sa_af(speech) && !is_multicast(&description->floor)));
+		(sa_af(&description->floor) == sa_af(speech) &&
+		 !is_multicast(&description->floor)));
 }
 
 bool media_offer_is_usable(const struct description *offer)
@@ -56,7 +57,8 @@ static void add_format(struct endpoint *endpoint, const struct codec *codec)
 	uint32_t key = codec_key(codec);
 
 	/* The first of its kind stands for the others. */
-	if (endpoint->format_count < ENDPOINT_FORMATS_MAX && find_codec(endpoint->model, key) == codec)
+	if (endpoint->format_count < ENDPOINT_FORMATS_MAX &&
+	    find_codec(endpoint->model, key) == codec)
 		endpoint->formats[endpoint->format_count++] =
 			(struct format){codec, key, codec->payload_type, codec->payload_type};
 }
@@ -107,10 +109,11 @@ static void set_remote(struct endpoint *endpoint, struct description *remote,
 {
 	const struct description *old = endpoint->remote;
 	const struct sa *named[] = {&remote->speech, &remote->speech_control, &remote->floor};
-	bool moved = !old || !sa_cmp(&origin->address, &endpoint->origin.address, SA_ADDR) ||
-		     !sa_cmp(&old->speech, &remote->speech, SA_ALL) ||
-		     !sa_cmp(&old->speech_control, &remote->speech_control, SA_ALL) ||
-		     (description_has_floor(remote) && !sa_cmp(&old->floor, &remote->floor, SA_ALL));
+	bool moved =
+		!old || !sa_cmp(&origin->address, &endpoint->origin.address, SA_ADDR) ||
+		!sa_cmp(&old->speech, &remote->speech, SA_ALL) ||
+		!sa_cmp(&old->speech_control, &remote->speech_control, SA_ALL) ||
+		(description_has_floor(remote) && !sa_cmp(&old->floor, &remote->floor, SA_ALL));
 
 	/* A mere refresh must not undo what was learnt. */
 	for (size_t i = 0; moved && i < CHANNELS; i++) {
@@ -141,7 +144,8 @@ static int take_ports(struct endpoint *endpoint, int family, bool of_its_own)
 static int take_ports_for(struct endpoint *endpoint, const struct description *offer,
 			  const struct media_origin *origin)
 {
-	return take_ports(endpoint, sa_af(&offer->speech), sends_from_elsewhere(origin, &offer->speech));
+	return take_ports(endpoint, sa_af(&offer->speech),
+			  sends_from_elsewhere(origin, &offer->speech));
 }
 
 void endpoint_close(struct endpoint *endpoint)
@@ -225,7 +229,8 @@ bool endpoint_accepts(const struct endpoint *endpoint, const struct description 
 	for (size_t i = 0; i < candidates; i++) {
 		const struct format *format = &endpoint->formats[i];
 
-		if (!text_is(format->codec->name, "telephone-event") && find_codec(description, format->key))
+		if (!text_is(format->codec->name, "telephone-event") &&
+		    find_codec(description, format->key))
 			return true;
 	}
 	return false;
@@ -255,7 +260,8 @@ int endpoint_take_answer(struct endpoint *endpoint, struct description *answer)
 bool endpoint_keys_change(const struct endpoint *endpoint, const struct description *offer)
 {
 	for (size_t i = 0; i < offer->key_count; i++) {
-		if (i >= endpoint->remote->key_count || pl_cmp(&offer->keys[i], &endpoint->remote->keys[i]))
+		if (i >= endpoint->remote->key_count ||
+		    pl_cmp(&offer->keys[i], &endpoint->remote->keys[i]))
 			return true;
 	}
 	return false;
@@ -302,7 +308,8 @@ static int write_with_version(struct endpoint *endpoint, struct description *our
 
 	ours->version = MAX(endpoint->version, (uint64_t)1);
 	int err = description_write(mb, ours);
-	if (!err && !is_first && hash_joaat(mb->buf + start, mb->end - start) != endpoint->written_hash) {
+	if (!err && !is_first &&
+	    hash_joaat(mb->buf + start, mb->end - start) != endpoint->written_hash) {
 		mb->pos = mb->end = start;
 		ours->version++;
 		err = description_write(mb, ours);

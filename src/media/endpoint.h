@@ -4,7 +4,9 @@
 #include "media/ports.h"
 #include "wire/description.h"
 
-enum { ENDPOINT_FORMATS_MAX = 8 };
+enum {
+	ENDPOINT_FORMATS_MAX = 8
+};
 
 /* What the signalling says about where a party's packets may come from. */
 struct media_origin {

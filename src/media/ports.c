@@ -39,6 +39,8 @@ struct sockets {
 	struct tmr expiry;
 };
 
+struct media_counts media_counts;
+
 static struct pool pools[2];
 static uint16_t first_port;
 static size_t slot_count;
@@ -74,8 +76,12 @@ static void on_readable(int flags, void *arg)
 	(void)flags;
 	ssize_t size = recvfrom(socket->fd, bytes, sizeof(bytes), MSG_TRUNC, &packet.source.u.sa,
 				&packet.source.len);
+	if (size < 0 || !sockets->set || is_our_own(sockets->pool, &packet.source))
+		return;
 	packet.size = (size_t)size;
-	if (packet.size <= sizeof(bytes) && sockets->set && !is_our_own(sockets->pool, &packet.source))
+	if (packet.size > sizeof(bytes))
+		media_counts.malformed++;
+	else
 		sockets->set->on_packet(sockets->set, &packet);
 }
 
@@ -150,7 +156,8 @@ static struct sockets *open_next(struct pool *pool)
 static void drain(const struct sockets *sockets)
 {
 	for (size_t i = 0; i < CHANNELS; i++) {
-		for (size_t n = 0; n < DRAIN_MAX && recv(sockets->channels[i].fd, NULL, 0, 0) >= 0; n++)
+		for (size_t n = 0; n < DRAIN_MAX && recv(sockets->channels[i].fd, NULL, 0, 0) >= 0;
+		     n++)
 			;
 	}
 }

@@ -21,6 +21,14 @@ struct packet {
 	size_t size;
 };
 
+struct media_counts {
+	uint64_t relayed;   /* packets sent on */
+	uint64_t strangers; /* packets from no party of a call */
+	uint64_t malformed;
+};
+
+extern struct media_counts media_counts;
+
 struct port_set;
 typedef void(packet_handler)(struct port_set *set, struct packet *packet);
 

@@ -1,7 +1,5 @@
 #include "media/relay.h"
 
-#include "media/bridge.h"
-
 enum {
 	RTP_MARKER = 0x80,
 	RTP_TYPE = 0x7f,
@@ -91,7 +89,8 @@ void relay_speech(const struct list *endpoints, struct endpoint *talker, struct 
 	struct batch batch;
 	struct le *le;
 
-	if (!is_well_formed(packet, RTP_HEADER_SIZE) || !(talker->remote->direction & DIRECTION_SENDS))
+	if (!is_well_formed(packet, RTP_HEADER_SIZE) ||
+	    !(talker->remote->direction & DIRECTION_SENDS))
 		return;
 	uint8_t second_octet = packet->bytes[1];
 	const struct format *spoken = format_of_type(talker, second_octet & RTP_TYPE);
@@ -104,9 +103,11 @@ void relay_speech(const struct list *endpoints, struct endpoint *talker, struct 
 		struct endpoint *listener = le->data;
 		const struct format *heard = format_of_key(listener, spoken->key);
 
-		if (listener != talker && heard && (listener->remote->direction & DIRECTION_RECEIVES))
+		if (listener != talker && heard &&
+		    (listener->remote->direction & DIRECTION_RECEIVES))
 			add(&batch, listener, packet,
-			    secure ? second_octet : (second_octet & RTP_MARKER) | heard->their_type);
+			    secure ? second_octet
+				   : (second_octet & RTP_MARKER) | heard->their_type);
 	}
 	flush(&batch);
 }

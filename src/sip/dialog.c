@@ -97,7 +97,8 @@ static int read_routes(struct dialog *dialog, const struct sip_msg *msg)
 	struct mbuf joined = {0};
 	int err = 0;
 	for (size_t i = 0; i < count; i++)
-		err |= mbuf_printf(&joined, i ? ", %r" : "%r", &routes[msg->req ? i : count - 1 - i]);
+		err |= mbuf_printf(&joined, i ? ", %r" : "%r",
+				   &routes[msg->req ? i : count - 1 - i]);
 	if (!err)
 		err = text_store(&dialog->routes, (struct pl){(char *)joined.buf, joined.end});
 	mbuf_reset(&joined);
@@ -123,7 +124,8 @@ static int take_remote(struct dialog *dialog, const struct sip_msg *msg)
 {
 	const struct sip_taddr *remote = msg->req ? &msg->from : &msg->to;
 
-	if (text_store(&dialog->remote, remote->val) || text_store(&dialog->remote_tag, remote->tag))
+	if (text_store(&dialog->remote, remote->val) ||
+	    text_store(&dialog->remote_tag, remote->tag))
 		return ENOMEM;
 	return read_routes(dialog, msg);
 }
@@ -134,7 +136,8 @@ int dialog_accept(struct dialog *dialog, const struct sip_msg *request)
 	dialog->remote_sequence = request->cseq.num;
 	/* libre writes this tag into its responses. */
 	re_snprintf(dialog->local_tag, sizeof(dialog->local_tag), "%016llx", request->tag);
-	if (text_store(&dialog->call_id, request->callid) || text_store(&dialog->local, request->to.val))
+	if (text_store(&dialog->call_id, request->callid) ||
+	    text_store(&dialog->local, request->to.val))
 		return ENOMEM;
 	int err = take_remote(dialog, request);
 	if (!err)
@@ -242,7 +245,8 @@ int dialog_send(struct dialog *dialog, struct sip_request **request, const char 
 	int err = mb ? mbuf_vprintf(mb, rest, arguments) : ENOMEM;
 	va_end(arguments);
 	if (!err)
-		err = transport_request(request, &dialog->next_hop, method, uri, mb, on_response, arg);
+		err = transport_request(request, &dialog->next_hop, method, uri, mb, on_response,
+					arg);
 	mem_deref(mb);
 	mem_deref(uri);
 	return err;
@@ -283,7 +287,8 @@ struct dialog *dialog_find(const struct sip_msg *msg)
 		struct dialog *dialog = le->data;
 
 		/* Until ours is established, it stands for all its early dialogs. */
-		if (same_text(*local_tag, dialog->local_tag) && same_text(msg->callid, dialog->call_id) &&
+		if (same_text(*local_tag, dialog->local_tag) &&
+		    same_text(msg->callid, dialog->call_id) &&
 		    (!dialog->remote_tag || same_text(*remote_tag, dialog->remote_tag)))
 			return dialog;
 	}
@@ -302,7 +307,8 @@ static bool comes_from_owner(const struct dialog *dialog, const struct sip_msg *
 		return false;
 	bool is_owner = dialog->owner && str_cmp(identity, dialog->owner) == 0;
 	if (!is_owner) {
-		log_line(LOG_INFO, "refused method=%r from=%s status=403 cause=not-the-dialog's-owner",
+		log_line(LOG_INFO,
+			 "refused method=%r from=%s status=403 cause=not-the-dialog's-owner",
 			 &request->met, identity);
 		reply(request, 403, NULL, NO_BODY);
 	}

@@ -23,7 +23,7 @@ struct dialog {
 	unsigned max_forwards;	 /* of the first request */
 	struct flow flow;	 /* by which the dialog began */
 	struct flow next_hop;
-	char *owner;		      /* the remote identity, which may move the dialog to a new flow */
+	char *owner; /* the remote identity, which may move the dialog to a new flow */
 	struct sip_auth *credentials; /* a client's; borrowed */
 	dialog_request_handler *on_request;
 	void *arg;
@@ -39,7 +39,9 @@ struct dialog_plan {
 	struct sip_auth *credentials;
 };
 
-enum { MAX_FORWARDS = 70 };
+enum {
+	MAX_FORWARDS = 70
+};
 
 int dialog_start(struct dialog *dialog, const struct dialog_plan *plan);
 

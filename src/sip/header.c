@@ -7,11 +7,11 @@
 #include "base/text.h"
 
 static const char *const long_names['z' - 'a' + 1] = {
-	['a' - 'a'] = "Accept-Contact",	  ['b' - 'a'] = "Referred-By",
-	['c' - 'a'] = "Content-Type",	  ['e' - 'a'] = "Content-Encoding",
-	['j' - 'a'] = "Reject-Contact",	  ['k' - 'a'] = "Supported",
-	['m' - 'a'] = "Contact",	  ['o' - 'a'] = "Event",
-	['r' - 'a'] = "Refer-To",	  ['v' - 'a'] = "Via",
+	['a' - 'a'] = "Accept-Contact",	 ['b' - 'a'] = "Referred-By",
+	['c' - 'a'] = "Content-Type",	 ['e' - 'a'] = "Content-Encoding",
+	['j' - 'a'] = "Reject-Contact",	 ['k' - 'a'] = "Supported",
+	['m' - 'a'] = "Contact",	 ['o' - 'a'] = "Event",
+	['r' - 'a'] = "Refer-To",	 ['v' - 'a'] = "Via",
 	['x' - 'a'] = "Session-Expires",
 };
 

@@ -53,8 +53,8 @@ static void send_trying(void *arg)
 	struct incoming *incoming = arg;
 
 	if (incoming->transaction)
-		sip_treply(&incoming->transaction, transport_of(incoming->request), incoming->request,
-			   100, reason_phrase(100));
+		sip_treply(&incoming->transaction, transport_of(incoming->request),
+			   incoming->request, 100, reason_phrase(100));
 }
 
 int incoming_alloc(struct incoming **result, const struct sip_msg *request,
@@ -67,8 +67,8 @@ int incoming_alloc(struct incoming **result, const struct sip_msg *request,
 	incoming->request = mem_ref((struct sip_msg *)request);
 	incoming->on_failure = on_failure;
 	incoming->arg = arg;
-	int err = sip_strans_alloc(&incoming->transaction, transport_of(request), request, on_cancel,
-				   incoming);
+	int err = sip_strans_alloc(&incoming->transaction, transport_of(request), request,
+				   on_cancel, incoming);
 	if (!err && method_is(request, "INVITE"))
 		tmr_start(&incoming->next_send, TRYING_AFTER_MS, send_trying, incoming);
 	*result = err ? mem_deref(incoming) : incoming;
@@ -92,8 +92,10 @@ static void send_again(void *arg)
 	struct sa destination;
 	struct pl rport;
 
-	sip_reply_addr(&destination, request, !msg_param_exists(&request->via.params, "rport", &rport));
-	sip_send(transport_of(request), request->sock, request->tp, &destination, incoming->repeated);
+	sip_reply_addr(&destination, request,
+		       !msg_param_exists(&request->via.params, "rport", &rport));
+	sip_send(transport_of(request), request->sock, request->tp, &destination,
+		 incoming->repeated);
 	/* RFC 3261 13.3.1.4 caps the interval of a 2xx; RFC 3262 3 has no cap. */
 	incoming->interval *= 2;
 	if (incoming->accepted)
@@ -127,9 +129,9 @@ static int send_progress(struct incoming *incoming, uint16_t status, const struc
 				   reason_phrase(status), "%H", print_content, content);
 
 	incoming->rseq = incoming->rseq ? incoming->rseq + 1 : (uint32_t)(rand_u64() >> 34) + 1;
-	int err = sip_treplyf(&incoming->transaction, &incoming->repeated, sip, request, true, status,
-			      reason_phrase(status), "Require: 100rel\r\nRSeq: %u\r\n%H", incoming->rseq,
-			      print_content, content);
+	int err = sip_treplyf(&incoming->transaction, &incoming->repeated, sip, request, true,
+			      status, reason_phrase(status), "Require: 100rel\r\nRSeq: %u\r\n%H",
+			      incoming->rseq, print_content, content);
 	if (!err)
 		start_repeating(incoming);
 	return err;
@@ -162,7 +164,8 @@ static int respond(struct incoming *incoming, uint16_t status, struct mbuf *cont
 		SHARE(incoming->held_content, content);
 		return 0;
 	}
-	return status < 200 ? send_progress(incoming, status, content) : send_accept(incoming, content);
+	return status < 200 ? send_progress(incoming, status, content)
+			    : send_accept(incoming, content);
 }
 
 int incoming_progress(struct incoming *incoming, uint16_t status, struct mbuf *content)
@@ -180,8 +183,9 @@ void incoming_refuse(struct incoming *incoming, uint16_t status, const char *rea
 {
 	if (!incoming->transaction)
 		return;
-	sip_treplyf(&incoming->transaction, NULL, transport_of(incoming->request), incoming->request,
-		    false, status, reason ? reason : reason_phrase(status), "%H", print_content, content);
+	sip_treplyf(&incoming->transaction, NULL, transport_of(incoming->request),
+		    incoming->request, false, status, reason ? reason : reason_phrase(status), "%H",
+		    print_content, content);
 	incoming->transaction = mem_deref(incoming->transaction);
 }
 

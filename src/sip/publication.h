@@ -3,7 +3,9 @@
 
 #include <re.h>
 
-enum { ENTITY_TAG_SIZE = 33 };
+enum {
+	ENTITY_TAG_SIZE = 33
+};
 
 struct publication {
 	char matched_tag[ENTITY_TAG_SIZE]; /* from SIP-If-Match; empty if there is none */

@@ -41,7 +41,8 @@ static recent_key key_of(const struct pl *fields, size_t count, uint64_t number)
 
 recent_key recent_request_key(const struct sip_msg *request, struct pl method)
 {
-	const struct pl fields[] = {request->via.branch, request->callid, request->from.tag, method};
+	const struct pl fields[] = {request->via.branch, request->callid, request->from.tag,
+				    method};
 
 	return key_of(fields, ARRAY_SIZE(fields), request->cseq.num);
 }

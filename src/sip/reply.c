@@ -51,7 +51,8 @@ const char *reason_phrase(uint16_t status)
 	return status < 200 ? "Progress" : status < 300 ? "OK" : "Failure";
 }
 
-void reply(const struct sip_msg *request, uint16_t status, const char *reason, const char *rest, ...)
+void reply(const struct sip_msg *request, uint16_t status, const char *reason, const char *rest,
+	   ...)
 {
 	va_list arguments;
 

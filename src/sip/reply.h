@@ -11,7 +11,8 @@ const char *reason_phrase(uint16_t status);
  * In a transaction, which repeats the response when the request comes again. `rest` is a libre
  * format for all that follows the headers that a response copies, so it ends in a body or NO_BODY.
  */
-void reply(const struct sip_msg *request, uint16_t status, const char *reason, const char *rest, ...);
+void reply(const struct sip_msg *request, uint16_t status, const char *reason, const char *rest,
+	   ...);
 
 /* The same with no transaction, so that a stranger's request costs no memory. */
 void reply_stateless(const struct sip_msg *request, uint16_t status, const char *reason,

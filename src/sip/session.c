@@ -78,8 +78,9 @@ static void session_destroy(void *arg)
 int session_alloc(struct session **result, const struct session_setup *setup,
 		  enum session_state state)
 {
-	struct session *session =
-		sessions_alive < SESSIONS_MAX ? mem_zalloc(sizeof(*session), session_destroy) : NULL;
+	struct session *session = sessions_alive < SESSIONS_MAX
+					  ? mem_zalloc(sizeof(*session), session_destroy)
+					  : NULL;
 
 	if (!session)
 		return ENOMEM;
@@ -116,9 +117,10 @@ int session_print_headers(struct re_printf *pf, const struct session *session)
 
 	if (!local)
 		return EPROTONOSUPPORT;
-	return re_hprintf(pf, "Contact: <sip:%s@%J%s%s>%s\r\n" ALLOW_HEADER SUPPORTED_HEADER RECV_INFO_HEADER,
-			  session->contact_user, &local->address, sip_transp_param(local->transport),
-			  session->contact_uri_parameters, session->contact_parameters);
+	return re_hprintf(
+		pf, "Contact: <sip:%s@%J%s%s>%s\r\n" ALLOW_HEADER SUPPORTED_HEADER RECV_INFO_HEADER,
+		session->contact_user, &local->address, sip_transp_param(local->transport),
+		session->contact_uri_parameters, session->contact_parameters);
 }
 
 void session_tell_end(struct session *session, enum session_cause cause, const struct sip_msg *msg)
@@ -170,7 +172,8 @@ int session_info(struct session *session, const struct mbuf *content)
 	if (!session->dialog.remote_tag)
 		return ENOTCONN;
 	return dialog_send(&session->dialog, NULL, "INFO", ignore_response, NULL,
-			   "Info-Package: " INFO_PACKAGE "\r\nContent-Disposition: Info-Package\r\n%H",
+			   "Info-Package: " INFO_PACKAGE
+			   "\r\nContent-Disposition: Info-Package\r\n%H",
 			   print_content, content);
 }
 
@@ -188,7 +191,8 @@ static void take_bye(struct session *session, const struct sip_msg *bye)
 
 static void take_info(struct session *session, const struct sip_msg *info)
 {
-	if (header_get(info, "Info-Package").p && !header_lists(info, "Info-Package", INFO_PACKAGE)) {
+	if (header_get(info, "Info-Package").p &&
+	    !header_lists(info, "Info-Package", INFO_PACKAGE)) {
 		reply(info, 469, NULL, RECV_INFO_HEADER NO_BODY);
 		return;
 	}

@@ -21,7 +21,8 @@ enum session_cause {
 };
 
 struct session_handlers {
-	/* Writes the content of an INVITE that is about to be sent. Not `wanted`: a mere refresh. */
+	/* Writes the content of an INVITE that is about to be sent. Not `wanted`: a mere refresh.
+	 */
 	int (*write_offer)(struct mbuf *content, bool wanted, void *arg);
 	void (*on_progress)(const struct sip_msg *response, void *arg);
 	/* The 2xx to the first INVITE. It has been acknowledged. */
@@ -71,7 +72,8 @@ int session_info(struct session *session, const struct mbuf *content);
  * Refuses with `status` and `reason`, cancels or says BYE, as the state asks. `content`, kept by
  * reference, goes in the refusal or in the BYE.
  */
-void session_end(struct session *session, uint16_t status, const char *reason, struct mbuf *content);
+void session_end(struct session *session, uint16_t status, const char *reason,
+		 struct mbuf *content);
 
 const struct dialog *session_dialog(const struct session *session);
 

@@ -5,7 +5,9 @@
 #include "sip/reply.h"
 #include "sip/session_private.h"
 
-enum { TRIES_MAX = 5 };
+enum {
+	TRIES_MAX = 5
+};
 
 static sip_resp_h on_response;
 
@@ -63,7 +65,8 @@ static int send_request(struct session *session)
 		outgoing->early[i].rseq = 0;
 	if (!outgoing->is_update) {
 		content = mbuf_alloc(2048);
-		err = content ? session->handlers->write_offer(content, outgoing->wanted, session->arg)
+		err = content ? session->handlers->write_offer(content, outgoing->wanted,
+							       session->arg)
 			      : ENOMEM;
 	}
 	if (!err)
@@ -112,7 +115,8 @@ void session_send_due(struct session *session)
 
 int session_invite(struct session *session)
 {
-	if (session->outgoing.wanted || (session->incoming && !incoming_is_accepted(session->incoming)))
+	if (session->outgoing.wanted ||
+	    (session->incoming && !incoming_is_accepted(session->incoming)))
 		return EBUSY;
 	session->outgoing.wanted = true;
 	if (session->fsm.state == SESSION_CALLING)
@@ -122,7 +126,8 @@ int session_invite(struct session *session)
 }
 
 /* RFC 3262 4: false for a repeat, and for a response that skips one. */
-static bool is_next_reliable(struct outgoing *outgoing, const struct sip_msg *response, uint32_t rseq)
+static bool is_next_reliable(struct outgoing *outgoing, const struct sip_msg *response,
+			     uint32_t rseq)
 {
 	uint32_t tag_hash = hash_joaat_pl(&response->to.tag);
 
@@ -171,7 +176,8 @@ static void take_provisional(struct session *session, const struct sip_msg *resp
 		tmr_start(&session->outgoing.timer, 64ULL * SIP_T1, give_up, session);
 	if (response->scode == 100)
 		return;
-	if (header_lists(response, "Require", "100rel") && !header_seconds(response, "RSeq", &rseq)) {
+	if (header_lists(response, "Require", "100rel") &&
+	    !header_seconds(response, "RSeq", &rseq)) {
 		if (!rseq || !is_next_reliable(&session->outgoing, response, rseq))
 			return;
 		send_prack(session, response, rseq);

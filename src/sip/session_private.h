@@ -28,8 +28,8 @@ struct early_dialog {
 struct outgoing {
 	struct sip_request *request;
 	bool is_update;
-	bool wanted;	 /* the owner has asked for an INVITE */
-	bool for_owner;	 /* `request` is that one */
+	bool wanted;	/* the owner has asked for an INVITE */
+	bool for_owner; /* `request` is that one */
 	unsigned tries;
 	struct tmr timer; /* until the next try, or until we give up on this one */
 	struct early_dialog early[EARLY_DIALOGS_MAX];

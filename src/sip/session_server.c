@@ -8,12 +8,14 @@ static void on_failure(enum incoming_failure failure, void *arg)
 {
 	struct session *session = arg;
 
-	/* RFC 6141 3.8: a re-INVITE that may have had its effect is answered as if not cancelled. */
+	/* RFC 6141 3.8: a re-INVITE that may have had its effect is answered as if not cancelled.
+	 */
 	if (failure == INCOMING_CANCELLED && session_is_up(session))
 		return;
 	mem_ref(session);
 	session_tell_end(session,
-			 failure == INCOMING_CANCELLED ? SESSION_CANCELLED : SESSION_UNACKNOWLEDGED, NULL);
+			 failure == INCOMING_CANCELLED ? SESSION_CANCELLED : SESSION_UNACKNOWLEDGED,
+			 NULL);
 	if (failure == INCOMING_NO_PRACK)
 		incoming_refuse(session->incoming, 504, "No PRACK", NULL);
 	if (failure == INCOMING_UNACKNOWLEDGED)
@@ -154,7 +156,8 @@ static uint16_t collision(const struct session *session, bool has_offer)
 	/* Our 2xx held the offer, and its answer is yet to come in the ACK. */
 	if (open && !message_body(incoming_request(open)).l)
 		return 491;
-	bool we_offer = session->fsm.state == SESSION_CALLING || (ours->request && !ours->is_update);
+	bool we_offer =
+		session->fsm.state == SESSION_CALLING || (ours->request && !ours->is_update);
 	return has_offer && we_offer ? 491 : 0;
 }
 
@@ -168,7 +171,8 @@ void session_take_offer(struct session *session, const struct sip_msg *request)
 		return;
 	}
 	if (status == 500)
-		reply(request, status, NULL, "Retry-After: %u\r\n" NO_BODY, (unsigned)(rand_u64() % 11));
+		reply(request, status, NULL, "Retry-After: %u\r\n" NO_BODY,
+		      (unsigned)(rand_u64() % 11));
 	else if (status)
 		reply(request, status, NULL, NO_BODY);
 	if (status)

@@ -4,7 +4,9 @@
 #include "base/text.h"
 #include "sip/header.h"
 
-enum { INTERVAL_MAX = 86400 }; /* so that no Min-SE can make a dead session last for years */
+enum {
+	INTERVAL_MAX = 86400
+}; /* so that no Min-SE can make a dead session last for years */
 
 static bool names_refresher(const struct sip_msg *msg, const char *role)
 {
@@ -18,8 +20,8 @@ uint16_t session_terms_offered(struct session_terms *terms, const struct sip_msg
 {
 	uint32_t minimum = 0;
 	uint32_t wanted = UINT32_MAX;
-	bool supports =
-		header_lists(request, "Supported", "timer") || header_lists(request, "Require", "timer");
+	bool supports = header_lists(request, "Supported", "timer") ||
+			header_lists(request, "Require", "timer");
 
 	if (header_seconds(request, "Session-Expires", &wanted) == EBADMSG ||
 	    header_seconds(request, "Min-SE", &minimum) == EBADMSG)

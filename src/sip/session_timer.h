@@ -3,7 +3,9 @@
 
 #include <re.h>
 
-enum { SESSION_INTERVAL_MIN = 90 };
+enum {
+	SESSION_INTERVAL_MIN = 90
+};
 
 struct session_terms {
 	uint32_t interval;

@@ -17,8 +17,13 @@ static stack_request_handler *request_handler;
 static bool is_supported(struct pl option)
 {
 	static const char *const options[] = {
-		"timer",      "100rel",		   "tdialog",		    "norefersub",
-		"answermode", "resource-priority", "recipient-list-invite",
+		"timer",
+		"100rel",
+		"tdialog",
+		"norefersub",
+		"answermode",
+		"resource-priority",
+		"recipient-list-invite",
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(options); i++) {
@@ -56,8 +61,8 @@ static bool is_understood(const struct sip_msg *request)
 	struct pl option;
 
 	if (next_unsupported(&required, &option))
-		reply_stateless(request, 420, NULL, "Unsupported: %H\r\n" NO_BODY, print_unsupported,
-				request);
+		reply_stateless(request, 420, NULL, "Unsupported: %H\r\n" NO_BODY,
+				print_unsupported, request);
 	else if (encoding.l && !text_is(encoding, "identity"))
 		reply_stateless(request, 415, NULL, "Accept-Encoding: identity\r\n" NO_BODY);
 	else
@@ -69,7 +74,8 @@ static bool is_understood(const struct sip_msg *request)
 static bool concerns_finished_request(const struct sip_msg *request)
 {
 	bool is_cancel = method_is(request, "CANCEL");
-	bool finished = recent_has(recent_request_key(request, is_cancel ? text_of("INVITE") : request->met));
+	bool finished = recent_has(
+		recent_request_key(request, is_cancel ? text_of("INVITE") : request->met));
 
 	if (is_cancel)
 		reply_stateless(request, finished ? 200 : 481, NULL, NO_BODY);
@@ -91,8 +97,8 @@ static void on_request(const struct sip_msg *request)
 	uint16_t status = guard_refusal(request, &reason);
 
 	if (status) {
-		log_line(LOG_DEBUG, "refused source=%J status=%u cause=\"%s\"", &request->src, status,
-			 reason);
+		log_line(LOG_DEBUG, "refused source=%J status=%u cause=\"%s\"", &request->src,
+			 status, reason);
 		reply_stateless(request, status, reason, NO_BODY);
 		return;
 	}

@@ -94,7 +94,8 @@ static struct listener *find_listener(enum sip_transp transport, int family, con
 	LIST_FOREACH (&listeners, le) {
 		struct listener *listener = le->data;
 
-		if (listener->local.transport != transport || sa_af(&listener->local.address) != family)
+		if (listener->local.transport != transport ||
+		    sa_af(&listener->local.address) != family)
 			continue;
 		if (sa_cmp(&listener->local.address, local, SA_ALL))
 			return listener;
@@ -167,6 +168,6 @@ int transport_request(struct sip_request **request, const struct flow *flow, con
 	    !sip_socket_is_connected(listener->socket, peer))
 		next_hop.port = flow->listening_port;
 	rest->pos = 0;
-	return sip_request(request, listener->sip, on_response != NULL, method, -1, uri, -1, &next_hop,
-			   rest, 0, NULL, on_response, arg);
+	return sip_request(request, listener->sip, on_response != NULL, method, -1, uri, -1,
+			   &next_hop, rest, 0, NULL, on_response, arg);
 }

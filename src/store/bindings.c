@@ -54,15 +54,16 @@ int store_bindings_of_sip_uri(struct list *bindings, const char *sip_uri)
 	static struct query query = {STATE, SELECT_BINDING " WHERE sip_uri = ?2 AND expires_at > ?1"
 							   " ORDER BY authorised_at DESC"};
 
-	return none_is_fine(query_rows(&query, row_binding, bindings, "ns", clock_wall_ms(), sip_uri));
+	return none_is_fine(
+		query_rows(&query, row_binding, bindings, "ns", clock_wall_ms(), sip_uri));
 }
 
 int store_expired_bindings(struct list *bindings)
 {
 	static struct query query = {STATE, SELECT_BINDING " WHERE expires_at <= ?1 LIMIT ?2"};
 
-	return none_is_fine(
-		query_rows(&query, row_binding, bindings, "nn", clock_wall_ms(), (int64_t)STORE_BATCH));
+	return none_is_fine(query_rows(&query, row_binding, bindings, "nn", clock_wall_ms(),
+				       (int64_t)STORE_BATCH));
 }
 
 int store_bindings_after(struct list *bindings, const struct binding *after)
@@ -77,8 +78,9 @@ int store_bindings_after(struct list *bindings, const struct binding *after)
 
 int store_is_bound(const char *user, const char *sip_uri)
 {
-	static struct query query = {STATE, "SELECT 1 FROM binding"
-					    " WHERE user = ? AND sip_uri = ? AND expires_at > ? LIMIT 1"};
+	static struct query query = {STATE,
+				     "SELECT 1 FROM binding"
+				     " WHERE user = ? AND sip_uri = ? AND expires_at > ? LIMIT 1"};
 
 	return query_rows(&query, NULL, NULL, "ssn", user, sip_uri, clock_wall_ms());
 }
@@ -103,24 +105,25 @@ int store_put_binding(const struct binding *binding)
 
 int store_delete_binding(const struct binding *binding, int64_t settings_until)
 {
-	static struct query unbind = {STATE, "DELETE FROM binding WHERE user = ? AND client_id = ?"};
+	static struct query unbind = {STATE,
+				      "DELETE FROM binding WHERE user = ? AND client_id = ?"};
 	static struct query shorten = {STATE, "UPDATE setting SET expires_at = min(expires_at, ?)"
 					      " WHERE user = ? AND client_id = ?"};
 	int err = query_run(&unbind, "ss", binding->user, binding->client_id);
 
-	return err ? err : query_run(&shorten, "nss", settings_until, binding->user, binding->client_id);
+	return err ? err
+		   : query_run(&shorten, "nss", settings_until, binding->user, binding->client_id);
 }
 
 int store_put_settings(const char *user, const char *client_id, const struct poc_settings *values,
 		       const char *entity_tag, int64_t expires_at)
 {
 	static struct query query = {
-		STATE,
-		"INSERT INTO setting (user, client_id, entity_tag, expires_at, answer_mode,"
-		" user_profile_index) VALUES (?1, ?2, ?3, ?4, ?5, nullif(?6, -1))"
-		" ON CONFLICT DO UPDATE SET entity_tag = ?3, expires_at = ?4,"
-		" answer_mode = iif(?7, ?5, answer_mode),"
-		" user_profile_index = iif(?7, nullif(?6, -1), user_profile_index)"};
+		STATE, "INSERT INTO setting (user, client_id, entity_tag, expires_at, answer_mode,"
+		       " user_profile_index) VALUES (?1, ?2, ?3, ?4, ?5, nullif(?6, -1))"
+		       " ON CONFLICT DO UPDATE SET entity_tag = ?3, expires_at = ?4,"
+		       " answer_mode = iif(?7, ?5, answer_mode),"
+		       " user_profile_index = iif(?7, nullif(?6, -1), user_profile_index)"};
 	static const char *const modes[] = {
 		[ANSWER_MODE_AUTO] = "automatic",
 		[ANSWER_MODE_MANUAL] = "manual",
@@ -133,8 +136,9 @@ int store_put_settings(const char *user, const char *client_id, const struct poc
 
 int store_client_by_entity_tag(char **client_id, const char *user, const char *entity_tag)
 {
-	static struct query query = {STATE, "SELECT client_id FROM setting"
-					    " WHERE user = ? AND entity_tag = ? AND expires_at > ?"};
+	static struct query query = {STATE,
+				     "SELECT client_id FROM setting"
+				     " WHERE user = ? AND entity_tag = ? AND expires_at > ?"};
 
 	return query_rows(&query, row_text, client_id, "ssn", user, entity_tag, clock_wall_ms());
 }

@@ -6,7 +6,9 @@
 #include <stdbool.h>
 #include <time.h>
 
-enum { PAUSE_NS = 250 * 1000 * 1000 }; /* lets the writes of a busy moment share one sync */
+enum {
+	PAUSE_NS = 250 * 1000 * 1000
+}; /* lets the writes of a busy moment share one sync */
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
@@ -63,7 +65,8 @@ int checkpoints_start(const char *path)
 	stopping = false;
 	/* A connection joins the write-ahead log at its first read. */
 	if (sqlite3_open_v2(path, &connection, SQLITE_OPEN_READWRITE, NULL) == SQLITE_OK &&
-	    sqlite3_exec(connection, "SELECT count(*) FROM sqlite_schema", NULL, NULL, NULL) == SQLITE_OK)
+	    sqlite3_exec(connection, "SELECT count(*) FROM sqlite_schema", NULL, NULL, NULL) ==
+		    SQLITE_OK)
 		err = pthread_create(&thread, NULL, run, NULL);
 	if (err) {
 		sqlite3_close(connection);

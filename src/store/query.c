@@ -33,8 +33,8 @@ static int report(const struct query *query)
 	sqlite3 *connection = connections[query->database];
 	struct pl cause = text_of(sqlite3_errmsg(connection));
 
-	log_line(LOG_ERROR, "store-failed file=%s cause=%H", sqlite3_db_filename(connection, "main"),
-		 log_quote, &cause);
+	log_line(LOG_ERROR, "store-failed file=%s cause=%H",
+		 sqlite3_db_filename(connection, "main"), log_quote, &cause);
 	return sqlite3_errcode(connection) == SQLITE_BUSY ? EBUSY : EIO;
 }
 
@@ -66,11 +66,14 @@ static int prepare(struct query *query, const char *types, va_list arguments)
 	for (int index = 0; *types && status == SQLITE_OK; types++) {
 		if (*types == 's')
 			status = sqlite3_bind_text(query->statement, ++index,
-						   va_arg(arguments, const char *), -1, SQLITE_STATIC);
+						   va_arg(arguments, const char *), -1,
+						   SQLITE_STATIC);
 		else if (*types == 'n')
-			status = sqlite3_bind_int64(query->statement, ++index, va_arg(arguments, int64_t));
+			status = sqlite3_bind_int64(query->statement, ++index,
+						    va_arg(arguments, int64_t));
 		else
-			status = bind_flow(query->statement, &index, va_arg(arguments, const struct flow *));
+			status = bind_flow(query->statement, &index,
+					   va_arg(arguments, const struct flow *));
 	}
 	return status == SQLITE_OK ? 0 : report(query);
 }

@@ -27,7 +27,8 @@ static int row_registration(sqlite3_stmt *row, void *arg)
 	struct registration *registration = registration_alloc();
 
 	if (!registration || column_text(row, 0, &registration->sip_uri) ||
-	    column_text(row, 1, &registration->device) || column_text(row, 2, &registration->contact) ||
+	    column_text(row, 1, &registration->device) ||
+	    column_text(row, 2, &registration->contact) ||
 	    column_text(row, 3, &registration->call_id)) {
 		mem_deref(registration);
 		return ENOMEM;
@@ -51,8 +52,8 @@ int store_expired_registrations(struct list *registrations)
 	static struct query query = {STATE, "SELECT " COLUMNS " FROM registration"
 					    " WHERE expires_at <= ? LIMIT ?"};
 
-	return none_is_fine(query_rows(&query, row_registration, registrations, "nn", clock_wall_ms(),
-				       (int64_t)STORE_BATCH));
+	return none_is_fine(query_rows(&query, row_registration, registrations, "nn",
+				       clock_wall_ms(), (int64_t)STORE_BATCH));
 }
 
 int store_put_registration(const struct registration *registration)
@@ -67,7 +68,8 @@ int store_put_registration(const struct registration *registration)
 
 int store_delete_registration(const struct registration *registration)
 {
-	static struct query query = {STATE, "DELETE FROM registration WHERE sip_uri = ? AND device = ?"};
+	static struct query query = {STATE,
+				     "DELETE FROM registration WHERE sip_uri = ? AND device = ?"};
 
 	return query_run(&query, "ss", registration->sip_uri, registration->device);
 }

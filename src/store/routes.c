@@ -29,9 +29,10 @@ static int row_route(sqlite3_stmt *row, void *arg)
 int store_route(struct route_row **route, const char *identity, const char *role)
 {
 	static struct query exact = {PROFILES, SELECT_ROUTE " WHERE identity = ? AND role = ?"};
-	static struct query pattern = {PROFILES, SELECT_ROUTE
-				       " WHERE instr(identity, '*') AND ? GLOB identity AND role = ?"
-				       " ORDER BY length(identity) DESC LIMIT 1"};
+	static struct query pattern = {
+		PROFILES,
+		SELECT_ROUTE " WHERE instr(identity, '*') AND ? GLOB identity AND role = ?"
+			     " ORDER BY length(identity) DESC LIMIT 1"};
 	int err = query_rows(&exact, row_route, route, "ss", identity, role);
 
 	return err == ENOENT ? query_rows(&pattern, row_route, route, "ss", identity, role) : err;

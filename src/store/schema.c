@@ -8,7 +8,9 @@
 
 #include "store/migrations.h"
 
-enum { START_UP_PATIENCE_MS = 3000 };
+enum {
+	START_UP_PATIENCE_MS = 3000
+};
 
 /* "MCpr" and "MCst": tells the two files apart, and both from anyone else's. */
 static int application_id(const char *database)
@@ -57,8 +59,8 @@ static bool migrate(sqlite3 *connection, const char *database, int version, int 
 
 	for (; version < target; version++) {
 		re_snprintf(stamp, sizeof(stamp),
-			    "PRAGMA user_version = %d; PRAGMA application_id = %d; COMMIT", version + 1,
-			    application_id(database));
+			    "PRAGMA user_version = %d; PRAGMA application_id = %d; COMMIT",
+			    version + 1, application_id(database));
 		if (!run(connection, "BEGIN IMMEDIATE") ||
 		    !run(connection, migration_from(database, version)) || !run(connection, stamp))
 			return false;
@@ -75,19 +77,22 @@ static int check_columns(sqlite3 *file, const char *database, int version, const
 	int err = 0;
 
 	if (sqlite3_open(":memory:", &fresh) || !migrate(fresh, database, 0, version) ||
-	    sqlite3_prepare_v2(fresh,
-			       "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c"
-			       " WHERE t.type = 'table'",
-			       -1, &columns, NULL))
+	    sqlite3_prepare_v2(
+		    fresh,
+		    "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c"
+		    " WHERE t.type = 'table'",
+		    -1, &columns, NULL))
 		err = problem_set(problem, EIO, "%s: %s", path, sqlite3_errmsg(fresh));
 	while (!err && sqlite3_step(columns) == SQLITE_ROW) {
 		const char *table = (const char *)sqlite3_column_text(columns, 0);
 		const char *column = (const char *)sqlite3_column_text(columns, 1);
 
-		if (sqlite3_table_column_metadata(file, NULL, table, column, NULL, NULL, NULL, NULL, NULL))
-			err = problem_set(problem, EBADMSG,
-					  "%s is damaged: the column %s.%s is missing; restore a backup",
-					  path, table, column);
+		if (sqlite3_table_column_metadata(file, NULL, table, column, NULL, NULL, NULL, NULL,
+						  NULL))
+			err = problem_set(
+				problem, EBADMSG,
+				"%s is damaged: the column %s.%s is missing; restore a backup",
+				path, table, column);
 	}
 	sqlite3_finalize(columns);
 	sqlite3_close(fresh);
@@ -113,17 +118,21 @@ static int check_contents(sqlite3 *file, const char *database, const char *path,
 				   sqlite3_errmsg(file));
 	}
 	if (version > newest_version(database))
-		return problem_set(problem, EPROTO,
-				   "%s is from a newer mcpttd: its version is %d, and this one knows "
-				   "%d; upgrade mcpttd or restore a backup",
-				   path, version, newest_version(database));
-	/* The shell's .dump carries neither number over, so a missing owner alone proves nothing. */
+		return problem_set(
+			problem, EPROTO,
+			"%s is from a newer mcpttd: its version is %d, and this one knows "
+			"%d; upgrade mcpttd or restore a backup",
+			path, version, newest_version(database));
+	/* The shell's .dump carries neither number over, so a missing owner alone proves nothing.
+	 */
 	if (version < 0 || (!version && objects) || (owner && owner != application_id(database)))
 		return problem_set(problem, EBADMSG, "%s is not the %s database of mcpttd", path,
 				   database);
-	if (!read_number(file, "SELECT quick_check = 'ok' FROM pragma_quick_check(1)", &whole) || !whole)
+	if (!read_number(file, "SELECT quick_check = 'ok' FROM pragma_quick_check(1)", &whole) ||
+	    !whole)
 		return problem_set(problem, EBADMSG,
-				   "%s is damaged: it fails PRAGMA quick_check; restore a backup", path);
+				   "%s is damaged: it fails PRAGMA quick_check; restore a backup",
+				   path);
 	return check_columns(file, database, version, path, problem);
 }
 
@@ -144,12 +153,15 @@ int schema_inspect(const char *database, const char *path, struct problem *probl
 
 	if (access(path, F_OK) && errno == ENOENT)
 		return 0;
-	/* Even a read-only connection leaves a -wal and a -shm file, unless it is told "immutable". */
+	/* Even a read-only connection leaves a -wal and a -shm file, unless it is told "immutable".
+	 */
 	int err = re_sdprintf(&log, "%s-wal", path);
 	if (!err)
-		err = re_sdprintf(&uri, "file:%H?immutable=%d", print_uri_path, path, access(log, F_OK) != 0);
+		err = re_sdprintf(&uri, "file:%H?immutable=%d", print_uri_path, path,
+				  access(log, F_OK) != 0);
 	if (err || sqlite3_open_v2(uri, &file, SQLITE_OPEN_READONLY | SQLITE_OPEN_URI, NULL)) {
-		err = problem_set(problem, EIO, "%s: %m", path, err ? err : sqlite3_system_errno(file));
+		err = problem_set(problem, EIO, "%s: %m", path,
+				  err ? err : sqlite3_system_errno(file));
 	} else {
 		sqlite3_busy_timeout(file, START_UP_PATIENCE_MS);
 		err = check_contents(file, database, path, problem);

@@ -5,10 +5,12 @@
 #define RIGHT_COLUMN(name, column) ", " column
 #define SELECT_USER \
 	"SELECT id, coalesce(sip_uri, id), profile, max_simultaneous_private_calls," \
-	" user_max_simultaneous_authorizations" RIGHTS(RIGHT_COLUMN) \
-	" FROM user JOIN profile ON profile.name = user.profile"
+	" user_max_simultaneous_authorizations" RIGHTS( \
+		RIGHT_COLUMN) " FROM user JOIN profile ON profile.name = user.profile"
 
-enum { FIRST_RIGHT_COLUMN = 5 };
+enum {
+	FIRST_RIGHT_COLUMN = 5
+};
 
 static void user_destroy(void *arg)
 {
@@ -52,7 +54,8 @@ int store_user_by_id(struct user **user, const char *id)
 
 int store_user_by_sip_uri(struct user **user, const char *sip_uri)
 {
-	static struct query query = {PROFILES, SELECT_USER " WHERE coalesce(sip_uri, id) = ? LIMIT 1"};
+	static struct query query = {PROFILES,
+				     SELECT_USER " WHERE coalesce(sip_uri, id) = ? LIMIT 1"};
 
 	return query_rows(&query, row_user, user, "s", sip_uri);
 }
@@ -79,7 +82,8 @@ static int row_password(sqlite3_stmt *row, void *arg)
 	struct password *password = arg;
 
 	str_ncpy(password->md5, (const char *)sqlite3_column_text(row, 0), sizeof(password->md5));
-	str_ncpy(password->sha256, (const char *)sqlite3_column_text(row, 1), sizeof(password->sha256));
+	str_ncpy(password->sha256, (const char *)sqlite3_column_text(row, 1),
+		 sizeof(password->sha256));
 	return 0;
 }
 
@@ -90,7 +94,8 @@ int store_password(struct password *password, const char *sip_uri, const char *r
 			  " WHERE coalesce(sip_uri, id) = ? AND username = ? AND realm = ?"};
 
 	password->md5[0] = password->sha256[0] = '\0';
-	return query_rows(&query, row_password, password, "sss", sip_uri, password->username, realm);
+	return query_rows(&query, row_password, password, "sss", sip_uri, password->username,
+			  realm);
 }
 
 int store_set_passwords(const char *user, const char *realm, const struct password *passwords,
@@ -98,8 +103,9 @@ int store_set_passwords(const char *user, const char *realm, const struct passwo
 {
 	static struct query begin = {PROFILES, "BEGIN IMMEDIATE"};
 	static struct query forget = {PROFILES, "DELETE FROM password WHERE user = ?"};
-	static struct query insert = {PROFILES, "INSERT INTO password (user, username, realm, md5, sha256)"
-						" VALUES (?, ?, ?, ?, ?)"};
+	static struct query insert = {PROFILES,
+				      "INSERT INTO password (user, username, realm, md5, sha256)"
+				      " VALUES (?, ?, ?, ?, ?)"};
 	static struct query commit = {PROFILES, "COMMIT"};
 	static struct query rollback = {PROFILES, "ROLLBACK"};
 	int err = query_run(&begin, "");
@@ -108,8 +114,8 @@ int store_set_passwords(const char *user, const char *realm, const struct passwo
 		return err;
 	err = query_run(&forget, "s", user);
 	for (size_t i = 0; i < count && !err; i++)
-		err = query_run(&insert, "sssss", user, passwords[i].username, realm, passwords[i].md5,
-				passwords[i].sha256);
+		err = query_run(&insert, "sssss", user, passwords[i].username, realm,
+				passwords[i].md5, passwords[i].sha256);
 	int ended = query_run(err ? &rollback : &commit, "");
 	return err ? err : ended;
 }

@@ -4,7 +4,8 @@
 #include <string.h>
 
 /* By frame type (TS 26.201 table 1a); -1 for those that are reserved. */
-static const short frame_bits[16] = {132, 177, 253, 285, 317, 365, 397, 461, 477, 40, -1, -1, -1, -1, 0, 0};
+static const short frame_bits[16] = {132, 177, 253, 285, 317, 365, 397, 461,
+				     477, 40,  -1,  -1,	 -1,  -1,  0,	0};
 
 struct cursor {
 	size_t at; /* in bits */
@@ -40,7 +41,8 @@ static void put(struct cursor *cursor, uint8_t *bytes, unsigned value, size_t co
 	cursor->at += count;
 }
 
-int amr_wb_read(struct amr_wb_payload *payload, const uint8_t *bytes, size_t size, bool octet_aligned)
+int amr_wb_read(struct amr_wb_payload *payload, const uint8_t *bytes, size_t size,
+		bool octet_aligned)
 {
 	struct cursor cursor = {0, octet_aligned};
 
@@ -58,7 +60,8 @@ int amr_wb_read(struct amr_wb_payload *payload, const uint8_t *bytes, size_t siz
 		frame->type = (uint8_t)take(&cursor, bytes, 4);
 		frame->good = take(&cursor, bytes, 1);
 	}
-	for (struct amr_wb_frame *frame = payload->frames; frame < payload->frames + payload->count; frame++) {
+	for (struct amr_wb_frame *frame = payload->frames; frame < payload->frames + payload->count;
+	     frame++) {
 		size_t length = (size_t)frame_bits[frame->type];
 
 		end_field(&cursor);
@@ -68,7 +71,8 @@ int amr_wb_read(struct amr_wb_payload *payload, const uint8_t *bytes, size_t siz
 		for (size_t done = 0; done < length; done += 8) {
 			size_t count = length - done < 8 ? length - done : 8;
 
-			frame->bits[done / 8] = (uint8_t)(take(&cursor, bytes, count) << (8 - count));
+			frame->bits[done / 8] =
+				(uint8_t)(take(&cursor, bytes, count) << (8 - count));
 		}
 	}
 	return 0;
@@ -83,7 +87,8 @@ size_t amr_wb_write(uint8_t bytes[AMR_WB_PAYLOAD_MAX], const struct amr_wb_paylo
 	put(&cursor, bytes, payload->mode_request, 4);
 	for (const struct amr_wb_frame *frame = payload->frames; frame < end; frame++) {
 		end_field(&cursor);
-		put(&cursor, bytes, (unsigned)((frame + 1 < end) << 5 | frame->type << 1 | frame->good), 6);
+		put(&cursor, bytes,
+		    (unsigned)((frame + 1 < end) << 5 | frame->type << 1 | frame->good), 6);
 	}
 	for (const struct amr_wb_frame *frame = payload->frames; frame < end; frame++) {
 		size_t length = (size_t)frame_bits[frame->type];

@@ -30,7 +30,8 @@ struct amr_wb_payload {
 };
 
 /* Returns 0 or EBADMSG. */
-int amr_wb_read(struct amr_wb_payload *payload, const uint8_t *bytes, size_t size, bool octet_aligned);
+int amr_wb_read(struct amr_wb_payload *payload, const uint8_t *bytes, size_t size,
+		bool octet_aligned);
 
 /* Returns the size. */
 size_t amr_wb_write(uint8_t bytes[AMR_WB_PAYLOAD_MAX], const struct amr_wb_payload *payload,

@@ -5,7 +5,9 @@
 #include "base/syntax.h"
 #include "base/text.h"
 
-enum { BOUNDARY_MAX = 70 }; /* RFC 2046 5.1.1 */
+enum {
+	BOUNDARY_MAX = 70
+}; /* RFC 2046 5.1.1 */
 
 static const char *const type_names[BODY_TYPES] = {
 	[BODY_SDP] = "application/sdp",
@@ -42,7 +44,8 @@ static bool is_type(struct pl type, const char *name)
 	struct pl known = text_of(name);
 	struct pl without_suffix = text_cut(&known, '+');
 
-	return text_is(type, name) || (type.l == without_suffix.l && !pl_casecmp(&type, &without_suffix));
+	return text_is(type, name) ||
+	       (type.l == without_suffix.l && !pl_casecmp(&type, &without_suffix));
 }
 
 static int take_entity(struct reader *reader, const struct entity *entity)
@@ -104,7 +107,8 @@ static int take_part(struct reader *reader, struct pl rest)
 
 static bool is_delimiter(struct pl line, struct pl boundary, bool *is_last)
 {
-	if (!text_skip(&line, "--") || line.l < boundary.l || memcmp(line.p, boundary.p, boundary.l) != 0)
+	if (!text_skip(&line, "--") || line.l < boundary.l ||
+	    memcmp(line.p, boundary.p, boundary.l) != 0)
 		return false;
 	pl_advance(&line, (ssize_t)boundary.l);
 	*is_last = text_skip(&line, "--");
@@ -155,7 +159,8 @@ int body_read(struct body *body, struct pl content_type, struct pl content, cons
 	*body = (struct body){0};
 	if (!content.l)
 		return 0;
-	int err = content_type.l ? take_entity(&reader, &whole) : fail(&reader, "Missing Content-Type");
+	int err = content_type.l ? take_entity(&reader, &whole)
+				 : fail(&reader, "Missing Content-Type");
 	return finish(&reader, err, fault);
 }
 
@@ -219,7 +224,8 @@ int body_write(struct mbuf *mb, const struct body *body)
 		return mbuf_write_str(mb, "Content-Length: 0\r\n\r\n");
 	const struct body_part *part = &body->parts[only];
 	int err = write_part_headers(mb, only, part);
-	return err | mbuf_printf(mb, "Content-Length: %zu\r\n\r\n%r", part->content.l, &part->content);
+	return err |
+	       mbuf_printf(mb, "Content-Length: %zu\r\n\r\n%r", part->content.l, &part->content);
 }
 
 int body_print_types(struct re_printf *pf, void *unused)

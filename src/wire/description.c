@@ -6,16 +6,16 @@
 #include "base/syntax.h"
 #include "base/text.h"
 
-enum { PAYLOAD_TYPE_MAX = 127 };
+enum {
+	PAYLOAD_TYPE_MAX = 127
+};
 
 static const char *const direction_names[] = {"inactive", "sendonly", "recvonly", "sendrecv"};
 
 /* RFC 3551 6: these need no rtpmap. */
 static const struct codec static_codecs[] = {
-	{PL("PCMU"), PL_INIT, 8000, 1, 0},
-	{PL("GSM"), PL_INIT, 8000, 1, 3},
-	{PL("PCMA"), PL_INIT, 8000, 1, 8},
-	{PL("G722"), PL_INIT, 8000, 1, 9},
+	{PL("PCMU"), PL_INIT, 8000, 1, 0},  {PL("GSM"), PL_INIT, 8000, 1, 3},
+	{PL("PCMA"), PL_INIT, 8000, 1, 8},  {PL("G722"), PL_INIT, 8000, 1, 9},
 	{PL("G729"), PL_INIT, 8000, 1, 18},
 };
 
@@ -42,7 +42,8 @@ static void description_destroy(void *arg)
 	mem_deref(description->codecs);
 }
 
-const struct stream *description_stream(const struct description *description, enum stream_kind kind)
+const struct stream *description_stream(const struct description *description,
+					enum stream_kind kind)
 {
 	for (size_t i = 0; i < description->stream_count; i++) {
 		if (description->streams[i].kind == kind)
@@ -227,7 +228,8 @@ static bool read_line(struct reader *reader, struct pl line)
 	case 'm':
 		return read_media(reader, value);
 	case 'c':
-		return read_connection(stream ? &reader->places[count - 1] : &reader->session, value);
+		return read_connection(stream ? &reader->places[count - 1] : &reader->session,
+				       value);
 	case 'a':
 		return read_attribute(reader, stream, value);
 	case 'b':
@@ -312,7 +314,8 @@ int description_read(struct description **result, struct pl text, const char **f
 static int write_speech(struct mbuf *mb, const struct description *description,
 			const struct stream *stream)
 {
-	int err = mbuf_printf(mb, "m=audio %u %r", sa_port(&description->speech), &stream->protocol);
+	int err =
+		mbuf_printf(mb, "m=audio %u %r", sa_port(&description->speech), &stream->protocol);
 
 	for (size_t i = 0; i < description->codec_count; i++)
 		err |= mbuf_printf(mb, " %u", description->codecs[i].payload_type);
@@ -322,8 +325,9 @@ static int write_speech(struct mbuf *mb, const struct description *description,
 	for (size_t i = 0; i < description->codec_count; i++) {
 		const struct codec *codec = &description->codecs[i];
 
-		err |= mbuf_printf(mb, codec->channels > 1 ? "a=rtpmap:%u %r/%u/%u\r\n"
-							   : "a=rtpmap:%u %r/%u\r\n",
+		err |= mbuf_printf(mb,
+				   codec->channels > 1 ? "a=rtpmap:%u %r/%u/%u\r\n"
+						       : "a=rtpmap:%u %r/%u\r\n",
 				   codec->payload_type, &codec->name, codec->rate, codec->channels);
 		if (codec->parameters.l)
 			err |= mbuf_printf(mb, "a=fmtp:%u %r\r\n", codec->payload_type,
@@ -379,8 +383,8 @@ int description_write(struct mbuf *mb, const struct description *description)
 		else if (stream->kind == STREAM_FLOOR && description_has_floor(description))
 			err |= write_floor(mb, description, stream);
 		else
-			err |= mbuf_printf(mb, "m=%r 0 %r %r\r\n", &stream->media, &stream->protocol,
-					   &stream->format);
+			err |= mbuf_printf(mb, "m=%r 0 %r %r\r\n", &stream->media,
+					   &stream->protocol, &stream->format);
 	}
 	return err;
 }

@@ -82,7 +82,8 @@ int description_read(struct description **description, struct pl text, const cha
 int description_write(struct mbuf *mb, const struct description *description);
 
 /* NULL if there is none. */
-const struct stream *description_stream(const struct description *description, enum stream_kind kind);
+const struct stream *description_stream(const struct description *description,
+					enum stream_kind kind);
 
 /* Whether speech is SRTP, which must pass unchanged. */
 bool description_is_secure(const struct description *description);

@@ -10,7 +10,9 @@
 #define INFO_NAMESPACE "urn:3gpp:ns:mcpttInfo:1.0"
 #define NON_ACKNOWLEDGED_USER "non-acknowledged-user"
 
-enum { FIRST_EXTENSION = INFO_AMBIENT_LISTENING_TYPE };
+enum {
+	FIRST_EXTENSION = INFO_AMBIENT_LISTENING_TYPE
+};
 
 enum value_type {
 	TYPE_STRING,
@@ -54,35 +56,37 @@ static const struct element elements[INFO_ELEMENTS] = {
 	[INFO_MKFC_GKTPS] = {"MKFC-GKTPs", TYPE_XML},
 	[INFO_CLIENT_ID] = {"mcptt-client-id", TYPE_STRING, .wrapped = true},
 	[INFO_ALERT_RECEIVED] = {"alert-ind-rcvd", TYPE_BOOLEAN, .wrapped = true},
-	[INFO_AMBIENT_LISTENING_TYPE] = {"ambient-listening-type", .choices = "remote-init|local-init"},
+	[INFO_AMBIENT_LISTENING_TYPE] = {"ambient-listening-type",
+					 .choices = "remote-init|local-init"},
 	[INFO_RELEASE_REASON] = {"release-reason",
 				 .choices = "private-call-expiry|administrator-action|"
 					    "not selected for call|"
 					    "call-request-for-listened-to-client|"
 					    "call-request-initiated-by-listened-to-client|"
 					    "authentication of the MIKEY-SAKE I_MESSAGE failed"},
-	[INFO_REQUEST_TYPE] = {"request-type",
-			       .choices = "private-call-call-back-request|"
-					  "private-call-call-back-cancel-request|"
-					  "group-selection-change-request|"
-					  "remotely-initiated-group-call-request|"
-					  "remotely-initiated-private-call-request|"
-					  "transfer-private-call-request|"
-					  "forward-private-call-request|"
-					  "functional-alias-status-determination"},
-	[INFO_RESPONSE_TYPE] = {"response-type",
-				.choices = "private-call-call-back-response|"
-					   "private-call-call-back-cancel-response|"
-					   "group-selection-change-response|"
-					   "remotely-initiated-group-call-response|"
-					   "remotely-initiated-private-call-response|"
-					   "transfer-private-call-response|"
-					   "forward-private-call-response"},
+	[INFO_REQUEST_TYPE] = {"request-type", .choices = "private-call-call-back-request|"
+							  "private-call-call-back-cancel-request|"
+							  "group-selection-change-request|"
+							  "remotely-initiated-group-call-request|"
+							  "remotely-initiated-private-call-request|"
+							  "transfer-private-call-request|"
+							  "forward-private-call-request|"
+							  "functional-alias-status-determination"},
+	[INFO_RESPONSE_TYPE] = {"response-type", .choices =
+							 "private-call-call-back-response|"
+							 "private-call-call-back-cancel-response|"
+							 "group-selection-change-response|"
+							 "remotely-initiated-group-call-response|"
+							 "remotely-initiated-private-call-response|"
+							 "transfer-private-call-response|"
+							 "forward-private-call-response"},
 	[INFO_URGENCY] = {"urgency-ind", .choices = "low|normal|high"},
 	[INFO_TIME_OF_REQUEST] = {"time-of-request", TYPE_DATE_TIME},
-	[INFO_SELECTED_GROUP_CHANGE_OUTCOME] = {"selected-group-change-outcome", .choices = OUTCOMES},
+	[INFO_SELECTED_GROUP_CHANGE_OUTCOME] = {"selected-group-change-outcome",
+						.choices = OUTCOMES},
 	[INFO_AFFILIATION_REQUIRED] = {"affiliation-required", TYPE_BOOLEAN},
-	[INFO_REMOTELY_INITIATED_CALL_OUTCOME] = {"remotely-initiated-call-outcome", .choices = OUTCOMES},
+	[INFO_REMOTELY_INITIATED_CALL_OUTCOME] = {"remotely-initiated-call-outcome",
+						  .choices = OUTCOMES},
 	[INFO_NOTIFY_REMOTE_USER] = {"notify-remote-user", TYPE_BOOLEAN},
 	[INFO_FUNCTIONAL_ALIAS] = {"functional-alias-URI", TYPE_URI, .wrapped = true},
 	[INFO_EMERGENCY_ALERT_AREA] = {"emergency-alert-area-ind", TYPE_BOOLEAN},
@@ -228,8 +232,9 @@ static int read_value(char **value, const struct element *element, const xmlNode
 		return identity_read(value, text) == ENOMEM ? ENOMEM : 0;
 	case TYPE_BOOLEAN:
 		/* An emergency must not be lost to a misspelling without a word. */
-		return xml_boolean(text, &truth) ? EBADMSG
-						 : text_store(value, text_of(truth ? "true" : "false"));
+		return xml_boolean(text, &truth)
+			       ? EBADMSG
+			       : text_store(value, text_of(truth ? "true" : "false"));
 	case TYPE_DATE_TIME:
 		return read_date_time(value, text);
 	default:
@@ -248,7 +253,8 @@ static int read_element(struct info *info, const xmlNode *node)
 	if (strcmp(name, NON_ACKNOWLEDGED_USER) == 0) {
 		info->encrypted |= encrypted;
 		int err = encrypted ? 0
-				    : uri_list_add(&info->non_acknowledged_users, unwrapped_text(node));
+				    : uri_list_add(&info->non_acknowledged_users,
+						   unwrapped_text(node));
 		return err == ENOMEM ? err : 0;
 	}
 	for (size_t i = 0; i < INFO_ELEMENTS; i++) {
@@ -284,7 +290,8 @@ int info_read(struct info **result, struct pl text, const char **fault)
 		return err;
 	struct info *info = info_copy(NULL);
 	err = info ? 0 : ENOMEM;
-	for (const xmlNode *node = xml_walk(root, root); node && !err; node = xml_walk(node, root)) {
+	for (const xmlNode *node = xml_walk(root, root); node && !err;
+	     node = xml_walk(node, root)) {
 		if (is_parameter(node, root))
 			err = read_element(info, node);
 	}
@@ -300,7 +307,8 @@ static int write_element(struct mbuf *mb, const struct element *element, const c
 	if (element->type == TYPE_XML)
 		return mbuf_write_str(mb, value);
 	if (!element->wrapped)
-		return mbuf_printf(mb, "<%s>%H</%s>", element->name, xml_escape, value, element->name);
+		return mbuf_printf(mb, "<%s>%H</%s>", element->name, xml_escape, value,
+				   element->name);
 	const char *wrapper = wrappers[element->type];
 	return mbuf_printf(mb, "<%s type=\"Normal\"><%s>%H</%s></%s>", element->name, wrapper,
 			   xml_escape, value, wrapper, element->name);

@@ -37,7 +37,8 @@ int poc_settings_read(struct poc_settings *settings, struct pl text, const char 
 		xml_child(xml_child(entity, "selected-user-profile-index"), "user-profile-index");
 
 	settings->answer_mode = answer_mode_read(xml_text(mode));
-	settings->profile_index = text_number(xml_text(profile), INT32_MAX, &index) ? -1 : (int32_t)index;
+	settings->profile_index =
+		text_number(xml_text(profile), INT32_MAX, &index) ? -1 : (int32_t)index;
 	if (mode && !settings->answer_mode) {
 		*fault = "Bad answer-mode";
 		err = EBADMSG;
@@ -48,10 +49,11 @@ int poc_settings_read(struct poc_settings *settings, struct pl text, const char 
 
 int poc_settings_write(struct mbuf *mb, enum answer_mode mode, const char *client_id)
 {
-	return mbuf_printf(mb,
-			   XML_DECLARATION
-			   "<poc-settings xmlns=\"urn:oma:params:xml:ns:poc:poc-settings\">"
-			   "<entity id=\"%H\"><am-settings><answer-mode>%s</answer-mode></am-settings>"
-			   "</entity></poc-settings>",
-			   xml_escape, client_id, mode == ANSWER_MODE_AUTO ? "automatic" : "manual");
+	return mbuf_printf(
+		mb,
+		XML_DECLARATION
+		"<poc-settings xmlns=\"urn:oma:params:xml:ns:poc:poc-settings\">"
+		"<entity id=\"%H\"><am-settings><answer-mode>%s</answer-mode></am-settings>"
+		"</entity></poc-settings>",
+		xml_escape, client_id, mode == ANSWER_MODE_AUTO ? "automatic" : "manual");
 }

@@ -61,8 +61,9 @@ int resource_list_read(struct uri_list **list, struct pl text, const char **faul
 
 int resource_list_write(struct mbuf *mb, const struct uri_list *list)
 {
-	int err = mbuf_write_str(mb, XML_DECLARATION
-				 "<resource-lists xmlns=\"urn:ietf:params:xml:ns:resource-lists\"><list>");
+	int err = mbuf_write_str(
+		mb, XML_DECLARATION
+		"<resource-lists xmlns=\"urn:ietf:params:xml:ns:resource-lists\"><list>");
 
 	for (size_t i = 0; i < list->count; i++)
 		err |= mbuf_printf(mb, "<entry uri=\"%H\"/>", xml_escape, list->uris[i]);

@@ -3,7 +3,9 @@
 
 #include <re.h>
 
-enum { URI_LIST_MAX = 1024 };
+enum {
+	URI_LIST_MAX = 1024
+};
 
 /* A libre object. */
 struct uri_list {

@@ -22,9 +22,9 @@ static void on_doctype(void *context, const xmlChar *name, const xmlChar *public
 	refuse(context, "XML With a DTD Is Not Accepted");
 }
 
-static void on_element(void *context, const xmlChar *name, const xmlChar *prefix, const xmlChar *uri,
-		       int namespace_count, const xmlChar **namespaces, int attribute_count,
-		       int defaulted_count, const xmlChar **attributes)
+static void on_element(void *context, const xmlChar *name, const xmlChar *prefix,
+		       const xmlChar *uri, int namespace_count, const xmlChar **namespaces,
+		       int attribute_count, int defaulted_count, const xmlChar **attributes)
 {
 	xmlParserCtxt *parser = context;
 

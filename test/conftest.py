@@ -1,0 +1,52 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from support.site import Site
+
+
+@pytest.fixture
+def site(tmp_path):
+    """An empty site, on loopback addresses that no other test has."""
+    site = Site(tmp_path)
+    yield site
+    site.close()
+
+
+@pytest.fixture
+def server(site):
+    return site.start()
+
+
+@pytest.fixture
+def one(site):
+    """One server, with Ann and Bob logged on through a trusted peer."""
+    return site.deploy(servers=1)
+
+
+@pytest.fixture(params=[1, 2, 3], ids=["one-server", "two-servers", "three-servers"])
+def net(site, request):
+    """Ann and Bob logged on, with the three roles on one, two or three servers."""
+    return site.deploy(servers=request.param)
+
+
+@pytest.fixture
+def shared():
+    """Other people's samples and schemas, which are not part of the project."""
+    path = os.environ.get("MCPTTD_SHARED")
+    if not path:
+        pytest.skip("NOT RUN: set MCPTTD_SHARED to the folder that holds samples/ and xsd/")
+    return Path(path)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = (yield).get_result()
+    if report.skipped and os.environ.get("MCPTTD_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"this run allows no skipped test: {report.longrepr}"
+    site = item.funcargs.get("site")
+    if report.failed and site:
+        for server in site.servers:
+            report.sections.append((f"log of {server.host}", server.log()[-6000:]))

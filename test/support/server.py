@@ -1,0 +1,118 @@
+"""Runs mcpttd, built with ASan and UBSan."""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import sqlite3
+import subprocess
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = ROOT / "build" / "sanitize"
+MODULES = tuple(sorted(path.name for path in (ROOT / "modules").iterdir()))
+
+
+def run(program, *arguments, **options):
+    command = [BUILD / program, *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=60, **options)
+    assert "Sanitizer" not in result.stderr and "runtime error" not in result.stderr, result.stderr
+    return result
+
+
+def eventually(condition, timeout=5.0):
+    deadline = time.monotonic() + timeout
+    while not (result := condition()) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return result
+
+
+class Server:
+    def __init__(self, folder, host, lines, modules=MODULES, port=5060):
+        self.folder = folder
+        self.host = host
+        self.address = (host, port)
+        self.process = None
+        self.prefix = []
+        self.program = BUILD / "mcpttd"
+        self.config = folder / "mcpttd.conf"
+        folder.mkdir()
+        shown = f"[{host}]" if ":" in host else host
+        usual = [f"listen {transport}:{shown}:{port}" for transport in ("udp", "tcp")]
+        usual += [f"module {name}" for name in (*modules, "test-clock")]
+        if not any(line.startswith("domain") for line in lines):
+            usual += ["domain example.org"]
+        self.config.write_text("\n".join(usual + list(lines)) + "\n")
+
+    def start(self, stderr=None):
+        with open(self.folder / "log", "ab") as log:
+            command = [*self.prefix, self.program, "-c", self.config]
+            self.process = subprocess.Popen(command, stderr=stderr or log, stdin=subprocess.DEVNULL)
+        eventually(lambda: self.process.poll() is not None or self._answers(), 20)
+        assert self.process.poll() is None, self.log()
+        return self
+
+    def _answers(self):
+        with contextlib.suppress(OSError, ValueError):
+            return self.status()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+        self.process = None
+
+    def stop(self, patiently=False):
+        """The exit status is 0 only if the sanitizers found no fault and no leak."""
+        if not self.process:
+            return
+        process, self.process = self.process, None
+        process.terminate()
+        if not patiently:
+            process.send_signal(signal.SIGINT)
+        try:
+            assert process.wait(20) == 0, self.log()[-8000:]
+        finally:
+            process.kill()
+
+    def log(self):
+        return (self.folder / "log").read_text(errors="replace")
+
+    def command(self, line):
+        folder = os.open(self.folder, os.O_PATH)
+        with socket.socket(socket.AF_UNIX) as sock:
+            try:
+                sock.settimeout(10)
+                sock.connect(f"/proc/self/fd/{folder}/control.sock")
+            finally:
+                os.close(folder)
+            sock.sendall(line.encode() + b"\n")
+            return json.loads(sock.makefile().readline())["result"]
+
+    def status(self):
+        return self.command("status")
+
+    def advance(self, seconds):
+        """Moves the server's clocks. Whatever was due has run when this returns."""
+        self.status()
+        self.command(f"advance {round(seconds * 1000)}")
+
+    def holds(self):
+        status = self.status()
+        return {
+            key: status[key] for key in ("calls", "legs", "dialogs", "port_sets") if status[key]
+        }
+
+    def assert_idle(self):
+        assert eventually(lambda: not self.holds()), self.holds()
+
+    def sql(self, statement, *values, file="profiles.db"):
+        with contextlib.closing(sqlite3.connect(self.folder / file, timeout=5)) as db, db:
+            return db.execute(statement, values).fetchall()
+
+    def state(self, statement, *values):
+        return self.sql(statement, *values, file="state.db")
+
+    def ctl(self, *arguments, **options):
+        return run("mcpttctl", "-c", self.config, *arguments, **options)

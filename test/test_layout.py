@@ -1,0 +1,45 @@
+"""The rules of docs/architecture.md that a compiler does not enforce."""
+
+import re
+
+from support.server import ROOT
+
+LAYERS = "base libre wire store sip media call".split()
+PROGRAMS = "daemon ctl client".split()
+
+
+def sources(folder):
+    return sorted((ROOT / folder).rglob("*.[ch]"))
+
+
+def included_folders(path):
+    return set(re.findall(r'#include "([^"]*)/', path.read_text()))
+
+
+def test_each_folder_uses_only_those_before_it():
+    assert {path.name for path in (ROOT / "src").iterdir()} == {*LAYERS, *PROGRAMS}
+    for path in sources("src"):
+        own = path.parent.name
+        below = LAYERS[: LAYERS.index(own)] if own in LAYERS else LAYERS
+        assert included_folders(path) <= {own, *below}, path
+
+
+def test_modules_use_only_the_core():
+    for path in sources("modules"):
+        assert included_folders(path) <= set(LAYERS), path
+
+
+def test_all_sql_is_in_the_store():
+    for path in sources("src") + sources("modules"):
+        if path.parent.name != "store":
+            assert not re.search(r"sqlite3[_.]|store/query", path.read_text()), path
+
+
+def test_the_manual_has_every_key_table_and_column(server):
+    manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
+    code = "".join(path.read_text() for path in sources("src") + sources("modules"))
+    keys = re.findall(r'\{"(\w+)",\s+(?:config_)?read_\w+,\s+AT\(', code)
+    names = "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c"
+    columns = [name for row in server.sql(names) for name in row]
+    assert len(keys) > 20
+    assert [name for name in keys + columns if f"`{name}`" not in manual] == []
