@@ -68,7 +68,7 @@ bench: $(AFTER_DEPS)
 	$(PYTHON) -B test/bench/bench.py $(BENCH_FLAGS)
 
 lint: $(AFTER_DEPS)
-	clang-format --dry-run --Werror $(C_FILES)
+	@clang-format --dry-run --Werror $(C_FILES)
 	@$(MAKE) -s $(JOBS) OUT=build/strict WERROR=-Werror all test-programs
 	@$(MAKE) -s $(JOBS) $(patsubst %.c,build/tidy/%.ok,$(filter %.c,$(C_FILES)))
 	black --quiet --check --diff --line-length 100 test
@@ -78,11 +78,11 @@ lint: $(AFTER_DEPS)
 
 build/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES))
 	@mkdir -p $(@D)
-	clang-tidy --quiet $< -- $(SOURCE_FLAGS) 2>$@.log || { cat $@.log; exit 1; }
+	@clang-tidy --quiet $< -- $(SOURCE_FLAGS) 2>$@.log || { cat $@.log; exit 1; }
 	@touch $@
 
 format:
-	clang-format -i $(C_FILES)
+	@clang-format -i $(C_FILES)
 	black --quiet --line-length 100 test
 
 clean:

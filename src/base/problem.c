@@ -2,12 +2,12 @@
 
 #include <re.h>
 
-int problem_set(struct problem *problem, int err, const char *format, ...)
+struct problem *problem_print(struct problem *problem, const char *format, ...)
 {
 	va_list arguments;
 
 	va_start(arguments, format);
 	re_vsnprintf(problem->text, sizeof(problem->text), format, arguments);
 	va_end(arguments);
-	return err;
+	return problem;
 }

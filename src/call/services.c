@@ -120,16 +120,16 @@ static void take_service_request(const struct sip_msg *request)
 
 static void take_register(const struct sip_msg *request)
 {
+	bool is_third_party = authorisation_is_third_party(request);
 	char *identity = NULL;
 
-	if (authorisation_is_third_party(request))
-		authorisation_take_third_party(request);
-	else if (trust_identify(&identity, request))
+	if (!is_third_party && trust_identify(&identity, request))
 		return;
-	else if (current_registrar)
-		current_registrar(request, identity);
-	else
+	/* With no registrar, only a trusted peer gets this far. */
+	if (is_third_party || !current_registrar)
 		authorisation_take_third_party(request);
+	else
+		current_registrar(request, identity);
 	mem_deref(identity);
 }
 

@@ -267,7 +267,7 @@ static void take_failure(struct session *session, const struct sip_msg *response
 		fail(session, SESSION_REFUSED, response);
 	else if (response->scode == 408 || response->scode == 481) /* RFC 3261 12.2.1.2 */
 		fail(session, SESSION_UNREACHABLE, NULL);
-	else
+	else if (session->handlers)
 		conclude(session, response, false);
 }
 

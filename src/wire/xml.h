@@ -34,7 +34,8 @@ struct pl xml_text(const xmlNode *element);
 xmlNode *xml_walk(const xmlNode *node, const xmlNode *root);
 
 #define XML_FOREACH(child, parent, name) \
-	for (const xmlNode *child = xml_child(parent, name); child; child = xml_next(child, name))
+	for (const xmlNode *(child) = xml_child(parent, name); child; \
+	     (child) = xml_next(child, name))
 
 /* EBADMSG unless `text` is true, false, 1 or 0. */
 int xml_boolean(struct pl text, bool *value);

@@ -43,12 +43,16 @@ HABITS = {
     "a prefix": in_body("<session-type>private</", '<m:session-type xmlns:m="x">private</m:'),
     "an undeclared prefix": in_body("session-type>", "m:session-type>"),
     "spaces, comments, cdata": in_body(">private<", ">\r\n pri<!-- x -->v<![CDATA[ate]]> <"),
-    "unknown elements": in_body("<session-type>", '<x><session-type>chat</session-type></x><session-type y="1">'),
-    "unknown parts": in_body("--b--", "--b\r\nContent-Type: image/png\r\n\r\n--bb\r\n--b\r\n\r\nx\r\n--b--"),
+    "unknown elements": in_body(
+        "<session-type>", '<x><session-type>chat</session-type></x><session-type y="1">'
+    ),
+    "unknown parts": in_body(
+        "--b--", "--b\r\nContent-Type: image/png\r\n\r\n--bb\r\n--b\r\n\r\nx\r\n--b--"
+    ),
     "nested lists": in_body("<entry ", '<display-name>x</display-name><list/><entry c="to" '),
     "blanks after sdp lines": in_body("AMR-WB/16000", "AMR-WB/16000/1  "),
     "nested multipart": lambda k, b: multipart([("text/plain", "x"), (k, b)], "outer"),
-}  # fmt: skip
+}
 
 
 def test_client_habits(one):
@@ -117,7 +121,7 @@ MALFORMED_BODIES = {
     "many attributes": in_body("<entry", "<entry" + "".join(f' a{n}=""' for n in range(4000))),
     "many entries": in_body("<list>", "<list>" + '<entry uri="sip:a@b"/>' * 1024),
     "no type": lambda k, b: (None, b),
-}  # fmt: skip
+}
 
 
 def test_malformed_bodies(one):

@@ -8,7 +8,7 @@ import pytest
 
 from support.client import Client, add_users, speak_and_listen, write_tones
 from support.server import BUILD, ROOT, run
-from support.site import ANN, BOB, CAT, PASSWORD
+from support.site import ANN, CAT, PASSWORD
 
 
 @pytest.mark.parametrize(
