@@ -7,9 +7,9 @@ JOBS := -j$(shell nproc)
 MAKEFLAGS += --no-print-directory
 
 PACKAGES := gcc make pkg-config libre-dev librem-dev libxml2-dev libsqlite3-dev libssl-dev \
-	libopencore-amrwb-dev libvo-amrwbenc-dev sqlite3 espeak-ng \
+	libopencore-amrwb-dev libvo-amrwbenc-dev libasound2-dev sqlite3 espeak-ng \
 	libcmocka-dev python3 python3-pytest python3-pytest-xdist libxml2-utils \
-	sip-tester kamailio kamailio-sqlite-modules kamailio-xml-modules \
+	sip-tester kamailio kamailio-sqlite-modules kamailio-xml-modules tshark nftables iproute2 \
 	clang-format clang-tidy black flake8 mypy shellcheck
 
 # Expanded late, so that `make deps demo` asks pkg-config after `deps` has installed it.
@@ -107,7 +107,7 @@ $(OUT)/mcpttctl: $(call objects,src/ctl) $(COMMON) $(STORE)
 	$(LINK) $(CORE_LIBRARIES) -lcrypto
 
 $(OUT)/mcptt-client: $(call objects,src/client) $(COMMON) $(SIP)
-	$(LINK) -lrem -lre -lxml2 -lvo-amrwbenc -lopencore-amrwb -lm
+	$(LINK) -lrem -lre -lxml2 -lvo-amrwbenc -lopencore-amrwb -lasound -lm
 
 $(OUT)/modules/test-clock.so: $(OUT)/obj/test/call/clock_module.o
 	@mkdir -p $(@D)

@@ -1,10 +1,10 @@
 #!/bin/sh
-# Starts a server in a scratch folder, and has one user speak to another. Usage: demo.sh BUILD_FOLDER
+# Starts a server in a scratch folder, and has two users take turns to speak. Usage: demo.sh BUILD_FOLDER
 set -eu
 
 build=$(cd "${1:-build}" && pwd)
-recording=$build/demo-recording.wav
-words="Engine one to control. We have arrived at the scene."
+ann_says="Engine one to control. We have arrived at the scene."
+bob_says="Control to engine one. Understood."
 scratch=$(mktemp -d)
 server=
 bob=
@@ -57,7 +57,8 @@ client() {
 	name=$1
 	shift
 	exec timeout 60 "$build/mcptt-client" --server "$address" --user "sip:$name@example.org" \
-		--password-file "$name.password" --script "$name.script" "$@" >"$name.log" 2>&1
+		--password-file "$name.password" --script "$name.script" --json \
+		--record "$build/demo-$name-heard.wav" "$@" >"$name.log" 2>&1
 }
 
 # The loudness of each 20 ms of a mono WAV file, one to a line.
@@ -79,28 +80,41 @@ likeness() {
 		}'
 }
 
-rm -f "$recording"
+check_speech() {
+	alike=$(likeness "$1.wav" "$build/demo-$2-heard.wav")
+	[ "$alike" -ge 80 ] || fail "what $2 heard is only $alike% like what $1 said"
+}
+
+rm -f "$build"/demo-*-heard.wav
 cd "$scratch"
-espeak-ng -w ann.wav "$words"
+espeak-ng -w ann.wav "$ann_says"
+espeak-ng -v en+f3 -w bob.wav "$bob_says"
 start_server
 add_user ann
 add_user bob
-echo "The server is running on $address, with two users: Ann and Bob."
+echo "The server is running on $address, with two users."
+echo "Ann calls Bob and says: \"$ann_says\""
+echo "Bob asks for the floor while she talks. Then he answers: \"$bob_says\""
+echo
 
-printf '%s\n' "wait connected" "wait ended" >bob.script
-(client bob --record "$recording") &
+printf '%s\n' "wait taken" "sleep 1" "press" "wait denied" "wait idle" "send bob.wav" "wait ended" \
+	>bob.script
+(client bob --no-queueing) &
 bob=$!
-await bob.log "Logged on" $bob || fail "Bob could not log on"
+await bob.log logged-on $bob || fail "Bob could not log on"
 
-echo "Ann calls Bob and says: \"$words\""
-printf '%s\n' "call bob" "send ann.wav" "hangup" >ann.script
-(client ann) || fail "Ann's call did not go through"
+printf '%s\n' "call bob talk" "send ann.wav" "release" "wait idle" "wait taken" "wait idle" >ann.script
+(client ann) || fail "Ann's side of the call did not go through"
 wait $bob || fail "Bob's side of the call did not go through"
 bob=
-sed 's/^/  Ann: /' ann.log
-sed 's/^/  Bob: /' bob.log
 
-alike=$(likeness ann.wav "$recording")
-[ "$alike" -ge 80 ] || fail "what Bob heard is only $alike% like what Ann said"
-echo "The speech arrived: its loudness over time is $alike% like the original's."
-echo "What Bob heard is in $recording"
+# Both clients' events, in the order of their times.
+for name in ann bob; do
+	sed -E "s/.*\"time_ms\":([0-9]+).*\"text\":\"(.*)\"}/\1   $name: \2/" $name.log
+done | sort -s -n -k1,1 | cut -d' ' -f2-
+
+check_speech ann bob
+check_speech bob ann
+echo
+echo "The speech arrived both ways. What each heard is in:"
+ls -1 "$build"/demo-*-heard.wav

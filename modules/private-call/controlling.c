@@ -1,6 +1,7 @@
 /* TS 24.379 11.1.1.4: a private call at the controlling function. */
 #include "call/controlling.h"
 #include "base/fsm.h"
+#include "media/bridge.h"
 #include "private_call.h"
 
 /* clang-format off */
@@ -24,7 +25,9 @@ struct private_call {
 	struct fsm fsm;
 	struct leg *caller;
 	struct leg *callee;
-	bool has_floor;
+	char *callee_id;
+	struct floor *floor;
+	bool has_floor; /* the callee may decline what the caller offered */
 };
 
 static void end(struct private_call *call, const struct message *ending)
@@ -58,6 +61,7 @@ static void on_ringing(void *owner, const void *arg)
 	const struct leg_event *event = arg;
 
 	if (event->verb == LEG_ANSWER) {
+		bridge_name_party(event->message->endpoint, call->callee_id);
 		call->has_floor = endpoint_has_floor(event->message->endpoint);
 		fsm_enter(&call->fsm, CONNECTED);
 	}
@@ -103,9 +107,20 @@ static void on_leg_event(const struct leg_event *event, void *arg)
 	fsm_dispatch(&((struct private_call *)arg)->fsm, event);
 }
 
+static void on_floor_inactive(void *owner)
+{
+	end_with(owner, message_ending(480, "floor-inactive"));
+}
+
 static void call_destroy(void *arg)
 {
-	fsm_stop(&((struct private_call *)arg)->fsm);
+	struct private_call *call = arg;
+
+	fsm_stop(&call->fsm);
+	if (call->floor)
+		floor_release(call->floor);
+	mem_deref(call->floor);
+	mem_deref(call->callee_id);
 }
 
 void control(struct leg *caller, const struct message *invite)
@@ -117,7 +132,12 @@ void control(struct leg *caller, const struct message *invite)
 		return;
 	}
 	call->caller = caller;
-	int err = controlling_invite(&call->callee, caller->call, invite, invite->callees->uris[0]);
+	call->callee_id = mem_ref(invite->callees->uris[0]);
+	bridge_name_party(invite->endpoint, invite->info->values[INFO_CALLING_USER_ID]);
+	struct floor_policy policy = {settings->floor.t4_ms, true, on_floor_inactive, call};
+	int err = bridge_open_floor(&call->floor, invite->endpoint, &policy);
+	if (!err)
+		err = controlling_invite(&call->callee, caller->call, invite, call->callee_id);
 	if (err) {
 		end_with(call, err == EHOSTUNREACH ? message_ending(404, "no-route")
 						   : message_for_error(err));

@@ -46,6 +46,24 @@ struct media_addresses {
 	struct sa ipv6;
 };
 
+/* The timers and counters keep their names from TS 24.380 11.1. */
+struct floor_settings {
+	uint32_t t1_ms;
+	uint32_t t2_ms;
+	uint32_t t3_ms;
+	uint32_t t4_ms;
+	uint32_t t7_ms;
+	uint32_t c7;
+	uint32_t t8_ms;
+	uint32_t t9_ms;
+	uint32_t t20_ms;
+	uint32_t c20;
+	uint32_t queue_size;
+	uint32_t max_priority;
+	uint32_t pre_emptive_priority;
+	bool extended_fields;
+};
+
 struct settings {
 	char *domain;
 	char *identities[SERVICE_COUNT];
@@ -63,6 +81,7 @@ struct settings {
 	uint32_t max_body_size;
 	uint32_t session_expires;
 	uint32_t no_answer_timeout;
+	struct floor_settings floor;
 };
 
 /* What settings_load read. */

@@ -81,12 +81,27 @@ static void tidy(char *text)
 	*text = '\0';
 }
 
+int file_read(struct mbuf **bytes, const char *path, size_t size_limit, struct problem *problem)
+{
+	*bytes = mbuf_alloc(4096);
+	int err = *bytes ? read_bytes(*bytes, path, size_limit) : ENOMEM;
+
+	if (!err)
+		return 0;
+	*bytes = mem_deref(*bytes);
+	if (err == EFBIG)
+		return problem_set(problem, err, "%s: larger than %zu bytes", path, size_limit);
+	return problem_set(problem, err, "%s: %m", path, err);
+}
+
 int text_file_read(char **text, const char *path, size_t size_limit, struct problem *problem)
 {
-	struct mbuf *bytes = mbuf_alloc(4096);
-	int err = bytes ? read_bytes(bytes, path, size_limit) : ENOMEM;
+	struct mbuf *bytes;
+	int err = file_read(&bytes, path, size_limit, problem);
 
-	if (!err && wide_encoding(bytes))
+	if (err)
+		return err;
+	if (wide_encoding(bytes))
 		err = convert(&bytes, wide_encoding(bytes));
 	if (!err && memchr(bytes->buf, '\0', bytes->end))
 		err = EILSEQ;
@@ -94,8 +109,6 @@ int text_file_read(char **text, const char *path, size_t size_limit, struct prob
 		err = text_store(text, (struct pl){(char *)bytes->buf, bytes->end});
 	mem_deref(bytes);
 
-	if (err == EFBIG)
-		return problem_set(problem, err, "%s: larger than %zu bytes", path, size_limit);
 	if (err == EILSEQ)
 		return problem_set(problem, err, "%s: not a text file; save it as UTF-8", path);
 	if (err)

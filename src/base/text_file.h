@@ -1,7 +1,7 @@
 /* Text files as people save them. */
 #pragma once
 
-#include <stddef.h>
+#include <re.h>
 
 #include "base/problem.h"
 
@@ -10,3 +10,6 @@
  * byte-order mark goes, and a no-break space becomes a space.
  */
 int text_file_read(char **text, const char *path, size_t size_limit, struct problem *problem);
+
+/* For a format that declares its own encoding. `*bytes` is a libre object. */
+int file_read(struct mbuf **bytes, const char *path, size_t size_limit, struct problem *problem);

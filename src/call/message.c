@@ -51,6 +51,8 @@ struct message *message_for_error(int err)
 
 	if (err == ENOSPC)
 		refusal.cause = "no-media-ports";
+	else if (err == EPROTO)
+		refusal = (struct message){.status = 488, .cause = "no-common-codec"};
 	else if (err == ENOMEM)
 		refusal.cause = "out-of-memory";
 	else if (err == EIO || err == EBUSY)

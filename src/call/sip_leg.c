@@ -146,7 +146,7 @@ static int set_contact(struct sip_leg *sip, bool focus)
 
 static int send_answer(struct sip_leg *sip, const struct message *answer)
 {
-	int err = endpoint_follow(sip->endpoint, answer->endpoint);
+	int err = endpoint_follow(sip->endpoint, answer->media);
 
 	if (!err)
 		err = set_contact(sip, answer->focus);
@@ -154,11 +154,12 @@ static int send_answer(struct sip_leg *sip, const struct message *answer)
 		err = respond(sip, 200, answer, SDP_ANSWER);
 	if (err)
 		return err;
-	/* Not before: an answer can still lose a race on its way here. */
-	bridge_connect(sip->endpoint);
-	bridge_connect(answer->endpoint);
 	log_line(LOG_INFO, "answered %H", call_print, sip->leg.call);
-	return 0;
+	/* A server cannot relay a floor message that overtakes our 200. */
+	bridge_hold_floor_messages(sip->endpoint, sip->faces_server);
+	/* Not before: an answer can still lose a race on its way here. */
+	err = bridge_connect(sip->endpoint);
+	return err || !answer->endpoint ? err : bridge_connect(answer->endpoint);
 }
 
 static int send_modify(struct sip_leg *sip, const struct message *request)
@@ -355,6 +356,7 @@ static void on_ack(const struct sip_msg *ack, void *arg)
 {
 	struct sip_leg *sip = arg;
 
+	bridge_hold_floor_messages(sip->endpoint, false);
 	if (!ack || !sip->answer_comes_in_ack)
 		return;
 	sip->answer_comes_in_ack = false;

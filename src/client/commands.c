@@ -7,6 +7,8 @@
 #include "client/options.h"
 #include "client/phone.h"
 
+#define CALL_WORDS "auto, manual, force, talk or duplex"
+
 enum {
 	DEFAULT_WAIT_MS = 30000,
 	WAIT_MAX_S = 86400,
@@ -30,24 +32,41 @@ static int read_seconds(struct pl text, uint64_t *ms, struct problem *problem)
 	return 0;
 }
 
+static bool take_call_word(struct call_plan *plan, struct pl word)
+{
+	static const char *const commencements[] = {
+		[COMMENCE_AUTO] = "auto",
+		[COMMENCE_MANUAL] = "manual",
+		[COMMENCE_FORCED] = "force",
+	};
+
+	for (enum commencement each = COMMENCE_AUTO; each < ARRAY_SIZE(commencements); each++) {
+		if (text_is(word, commencements[each])) {
+			plan->commencement = each;
+			return true;
+		}
+	}
+	plan->talk.implicit_request |= text_is(word, "talk");
+	plan->talk.full_duplex |= text_is(word, "duplex");
+	return text_is(word, "talk") || text_is(word, "duplex");
+}
+
 static int run_dial(struct pl arguments, struct outcome *outcome, struct problem *problem)
 {
-	static const char *const words[] = {"", "auto", "manual", "force"};
-	enum commencement commencement = 0;
 	struct pl name = text_cut_word(&arguments);
+	struct call_plan plan = {0};
 	char *callee = NULL;
 
 	(void)outcome;
-	while (commencement < ARRAY_SIZE(words) && arguments.l &&
-	       !text_is(arguments, words[commencement]))
-		commencement++;
-	if (commencement == ARRAY_SIZE(words))
-		return problem_set(problem, EINVAL,
-				   "expected auto, manual or force after the user");
+	while (arguments.l) {
+		if (!take_call_word(&plan, text_cut_word(&arguments)))
+			return problem_set(problem, EINVAL,
+					   "expected " CALL_WORDS " after the user");
+	}
 	if (!name.l || options_identity(&callee, name))
 		return problem_set(problem, EINVAL,
 				   "expected a user, such as bob or sip:bob@example.org");
-	int err = phone_call(callee, commencement, problem);
+	int err = phone_call(callee, &plan, problem);
 	mem_deref(callee);
 	return err;
 }
@@ -74,6 +93,23 @@ static int run_hang_up(struct pl arguments, struct outcome *outcome, struct prob
 	return phone_hang_up(problem);
 }
 
+static int run_press(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	uint64_t priority = 0;
+
+	(void)outcome;
+	if (arguments.l && text_number(arguments, UINT8_MAX, &priority))
+		return problem_set(problem, EINVAL, "expected a priority from 0 to 255");
+	return talk_press(phone_talk(), arguments.l ? (int)priority : -1, problem);
+}
+
+static int run_release(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	(void)arguments;
+	(void)outcome;
+	return talk_release(phone_talk(), problem);
+}
+
 static int run_send(struct pl arguments, struct outcome *outcome, struct problem *problem)
 {
 	struct speech *speech = NULL;
@@ -84,11 +120,13 @@ static int run_send(struct pl arguments, struct outcome *outcome, struct problem
 	if (!arguments.l)
 		return problem_set(problem, EINVAL, "expected a WAV file");
 	pl_strcpy(&arguments, path, sizeof(path));
-	*outcome = (struct outcome){EVENT_BIT(EVENT_SENT), EVENT_BIT(EVENT_ENDED),
+	*outcome = (struct outcome){EVENT_BIT(EVENT_SENT),
+				    EVENT_BIT(EVENT_ENDED) | EVENT_BIT(EVENT_DENIED) |
+					    EVENT_BIT(EVENT_REVOKED),
 				    WAIT_MAX_S * 1000ULL};
 	int err = wav_load(&speech, path, problem);
 	if (!err)
-		err = phone_send(speech, problem);
+		err = talk_send(phone_talk(), speech, problem);
 	mem_deref(speech);
 	return err;
 }
@@ -137,16 +175,16 @@ static const struct {
 	command_runner *run;
 	const char *help;
 } commands[] = {
-	{"call", "USER [MODE]", run_call,
-	 "call, and wait for the answer; MODE is auto, manual or force"},
-	{"dial", "USER [MODE]", run_dial, "the same, without waiting"},
+	{"call", "USER [HOW]...", run_call, "call; HOW is " CALL_WORDS},
+	{"dial", "USER [HOW]...", run_dial, "the same, but a script does not wait for the answer"},
 	{"answer", NULL, run_answer, "answer the call that is ringing"},
 	{"hangup", NULL, run_hang_up, "end, cancel or decline the call"},
-	{"send", "FILE", run_send, "speak a WAV file"},
-	{"wait", "EVENT [SECONDS]", run_wait,
-	 "wait for an event, such as incoming or ended (30 s)"},
-	{"sleep", "SECONDS", run_sleep, "do nothing for a while"},
-	{"quit", NULL, run_quit, "hang up, log off and exit, as the end of the input does"},
+	{"press", "[PRIORITY]", run_press, "ask for the floor"},
+	{"release", NULL, run_release, "give the floor back, or leave the queue"},
+	{"send", "FILE", run_send, "speak a WAV file, taking the floor for it if need be"},
+	{"wait", "EVENT [SECONDS]", run_wait, "in a script: wait for an event, such as granted"},
+	{"sleep", "SECONDS", run_sleep, "in a script: do nothing for a while"},
+	{"quit", NULL, run_quit, "hang up, log off and exit"},
 };
 
 int command_execute(struct pl line, struct outcome *outcome, struct problem *problem)

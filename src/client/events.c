@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/text.h"
 #include "client/options.h"
+#include "client/terminal.h"
 #include "sip/header.h"
 
 #define EVENT_TEXT(name, text) text,
@@ -15,8 +16,7 @@ void events_watch(void (*watcher)(enum event event))
 	event_watcher = watcher;
 }
 
-/* Part of it comes from the network, and must neither steer a terminal nor spoil the JSON. */
-static void make_harmless(char *text)
+void make_harmless(char *text)
 {
 	for (; *text; text++) {
 		if ((unsigned char)*text < ' ' || (unsigned char)*text > '~')
@@ -50,11 +50,13 @@ void report(enum event event, const struct detail *details, const char *words, .
 	re_vsnprintf(sentence, sizeof(sentence), words, arguments);
 	va_end(arguments);
 	make_harmless(sentence);
+	terminal_hide_prompt();
 	if (options.json)
 		print_json(event, details, sentence);
 	else
 		puts(sentence);
 	fflush(stdout);
+	terminal_show_prompt();
 	if (event_watcher)
 		event_watcher(event);
 }

@@ -13,6 +13,12 @@
 	EVENT(EVENT_CONNECTED, "connected") \
 	EVENT(EVENT_REFUSED, "refused") \
 	EVENT(EVENT_ENDED, "ended") \
+	EVENT(EVENT_GRANTED, "granted") \
+	EVENT(EVENT_DENIED, "denied") \
+	EVENT(EVENT_QUEUED, "queued") \
+	EVENT(EVENT_TAKEN, "taken") \
+	EVENT(EVENT_IDLE, "idle") \
+	EVENT(EVENT_REVOKED, "revoked") \
 	EVENT(EVENT_SENT, "sent") \
 	EVENT(EVENT_ERROR, "error")
 
@@ -39,3 +45,6 @@ void report(enum event event, const struct detail *details, const char *words, .
 void report_refusal(enum event event, const char *what, const struct sip_msg *response);
 
 void events_watch(void (*watcher)(enum event event));
+
+/* Text from the network must neither steer a terminal nor spoil the JSON. */
+void make_harmless(char *text);

@@ -1,11 +1,16 @@
 /* mcptt-client: an MCPTT client for proving a site. */
 #include <stdlib.h>
 
+#include "base/identity.h"
+#include "base/text.h"
 #include "client/account.h"
 #include "client/events.h"
+#include "client/kms.h"
 #include "client/options.h"
 #include "client/phone.h"
 #include "client/script.h"
+#include "client/sound_card.h"
+#include "client/terminal.h"
 #include "libre/loop.h"
 #include "sip/session.h"
 #include "sip/stack.h"
@@ -46,6 +51,7 @@ static void leave(int status)
 		return;
 	exit_status = status;
 	farewell_until = tmr_jiffies() + FAREWELL_MS;
+	terminal_close();
 	phone_hang_up(&no_call);
 	tmr_start(&timer, 0, log_off_after_calls, NULL);
 }
@@ -54,6 +60,24 @@ static void on_signal(int number)
 {
 	(void)number;
 	leave(EXIT_SUCCESS);
+}
+
+static void take_commands(void)
+{
+	struct problem problem;
+
+	if (!options.interactive) {
+		script_start();
+		return;
+	}
+	if (!sound_card_has_microphone() && !options.speech)
+		puts("There is no microphone. To be heard, type \"send FILE\" or start with --speech FILE.");
+	if (!sound_card_has_loudspeaker() && !options.recording)
+		puts("There is no loudspeaker. To keep what you hear, start with --record FILE.");
+	if (terminal_open(leave, &problem)) {
+		fprintf(stderr, "mcptt-client: %s\n", problem.text);
+		leave(EXIT_USAGE);
+	}
 }
 
 static void on_event(enum event event)
@@ -65,7 +89,7 @@ static void on_event(enum event event)
 	} else if (event == EVENT_LOGGED_ON && !has_started) {
 		has_started = true;
 		tmr_cancel(&timer);
-		script_start();
+		take_commands();
 	} else if (event == EVENT_LOG_ON_FAILED && !has_started) {
 		leave(EXIT_NOT_LOGGED_ON);
 	}
@@ -78,16 +102,32 @@ static void on_log_on_overdue(void *unused)
 	report_refusal(EVENT_LOG_ON_FAILED, "Cannot log on", NULL);
 }
 
+static int open_sound(struct problem *problem)
+{
+	const char *device = options.audio_device;
+	bool wanted = device ? str_cmp(device, "none") != 0 : options.interactive;
+
+	if (wanted)
+		sound_card_open(device ? device : "default");
+	if (wanted && device && !sound_card_has_microphone() && !sound_card_has_loudspeaker())
+		return problem_set(problem, ENODEV, "cannot open the ALSA device \"%s\"", device);
+	return options.recording ? recording_open(options.recording, problem) : 0;
+}
+
 static int start(struct problem *problem)
 {
 	struct hop local = {options.server.transport, options.local};
-	int err = loop_open(on_signal, problem);
+	int err = 0;
 
-	events_watch(on_event);
+	if (options.interactive && !options.password)
+		err = terminal_ask_secret(&options.password, "Password: ");
 	if (!err)
+		err = loop_open(on_signal, problem);
+	events_watch(on_event);
+	if (!err && !options.interactive)
 		err = script_open(options.script, leave, problem);
-	if (!err && options.recording)
-		err = recording_open(options.recording, problem);
+	if (!err)
+		err = open_sound(problem);
 	if (!err && (err = stack_listen(&local, BODY_MAX, phone_take_request)))
 		problem_set(problem, err, "cannot use the address %j: %m", &options.local, err);
 	if (!err)
@@ -107,15 +147,37 @@ static int run(void)
 		exit_status = EXIT_COMMAND_FAILED;
 	}
 	events_watch(NULL);
+	terminal_close();
 	phone_hang_up(&problem);
 	tmr_cancel(&timer);
 	script_close();
 	account_close();
 	stack_close();
 	recording_close();
-	xml_close();
+	sound_card_close();
 	loop_close();
 	return exit_status;
+}
+
+static int print_kms_uri(void)
+{
+	struct problem problem;
+	char *user = NULL;
+	char *uri = NULL;
+	int err = identity_read(&user, text_of(options.kms_user))
+			  ? problem_set(&problem, EINVAL, "--kms takes a sip: or tel: URI")
+			  : kms_look_up(&uri, user, options.user_profile, options.ue_config,
+					&problem);
+
+	if (err)
+		fprintf(stderr, "mcptt-client: %s\n", problem.text);
+	else if (options.json)
+		re_printf("{\"kms_uri\":\"%H\"}\n", utf8_encode, uri);
+	else
+		puts(uri);
+	mem_deref(user);
+	mem_deref(uri);
+	return err ? EXIT_COMMAND_FAILED : EXIT_SUCCESS;
 }
 
 int main(int argc, char *argv[])
@@ -123,7 +185,8 @@ int main(int argc, char *argv[])
 	int status = options_read(argc, argv);
 
 	if (status < 0)
-		status = run();
+		status = options.kms_user ? print_kms_uri() : run();
+	xml_close();
 	options_free();
 	return status;
 }

@@ -11,6 +11,7 @@
 #include "base/text_file.h"
 #include "base/version.h"
 #include "client/commands.h"
+#include "client/wav.h"
 
 enum {
 	PASSWORD_FILE_MAX = 4096
@@ -18,15 +19,22 @@ enum {
 
 static const char usage[] =
 	"Usage: mcptt-client --user URI [OPTION]...\n"
-	"An MCPTT client. It logs on, runs commands from standard input or a file, and logs off.\n"
+	"       mcptt-client --kms URI --user-profile FILE [--ue-config FILE]\n"
+	"An MCPTT client. It logs on, and takes commands from the terminal, a pipe or a file.\n"
+	"The second form prints the URI of a user's key management server.\n"
 	"\n"
 	"  -u, --user URI            who you are, such as sip:ann@example.org\n"
 	"  -s, --server HOP          default udp:127.0.0.1:5060; also tcp:, and [::1]\n"
 	"      --password-file FILE  its first line is your password; or set MCPTT_PASSWORD\n"
 	"      --answer MODE         how you want calls answered: auto (default) or manual\n"
+	"      --audio DEVICE        an ALSA device, or none; at a terminal, the default one\n"
+	"      --speech FILE         a WAV file to say whenever you take the floor\n"
 	"      --record FILE         write what you hear to a WAV file\n"
 	"      --script FILE         read the commands from there\n"
 	"      --json                print each event as a line of JSON\n"
+	"      --priority N          your floor priority, from 0 (default) to 255\n"
+	"      --no-queueing         when the floor is taken, be denied and not queued\n"
+	"      --timer NAME=MS[xN]   set T100, T101, T103 or T104, and the number of tries\n"
 	"      --local ADDRESS       send from this address of the machine\n"
 	"      --service URI         the server's identity (default sip:mcptt@ and your domain)\n"
 	"      --client-id ID        tells this device from your others\n"
@@ -51,12 +59,29 @@ static const struct option long_options[] = {
 	{"client-id", required_argument, NULL, 'i'},
 	{"token", required_argument, NULL, 't'},
 	{"octet-align", no_argument, NULL, 'o'},
+	{"audio", required_argument, NULL, 'A'},
+	{"speech", required_argument, NULL, 'w'},
+	{"priority", required_argument, NULL, 'P'},
+	{"no-queueing", no_argument, NULL, 'Q'},
+	{"timer", required_argument, NULL, 'T'},
+	{"kms", required_argument, NULL, 'k'},
+	{"user-profile", required_argument, NULL, 'U'},
+	{"ue-config", required_argument, NULL, 'C'},
 	{"help", no_argument, NULL, 'h'},
 	{"version", no_argument, NULL, 'V'},
 	{0},
 };
 
-struct options options = {.token = "none", .answer_mode = ANSWER_MODE_AUTO};
+/* Many tries, so that a request gets through a radio link that loses a fifth of its packets. */
+struct options options = {
+	.token = "none",
+	.answer_mode = ANSWER_MODE_AUTO,
+	.queueing = true,
+	.t100 = {400, 14},
+	.t101 = {400, 14},
+	.t103 = {4000},
+	.t104 = {400, 14},
+};
 
 int options_identity(char **identity, struct pl name)
 {
@@ -77,6 +102,70 @@ static int read_password(const char *path, struct problem *problem)
 	if (!err)
 		options.password[strcspn(options.password, "\n")] = '\0';
 	return err;
+}
+
+static int read_timer(struct pl text, struct problem *problem)
+{
+	static const char *const names[] = {"T100", "T101", "T103", "T104"};
+	struct repeat *const timers[] = {&options.t100, &options.t101, &options.t103,
+					 &options.t104};
+	struct pl name = text_cut(&text, '=');
+	struct pl time = text_cut(&text, 'x');
+
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		uint64_t count = timers[i]->count;
+		uint64_t ms;
+
+		if (text_is(name, names[i]) && !text_number(time, UINT32_MAX, &ms) && ms &&
+		    (!text.l || (!text_number(text, UINT32_MAX, &count) && count))) {
+			*timers[i] = (struct repeat){(uint32_t)ms, (uint32_t)count};
+			return 0;
+		}
+	}
+	return problem_set(problem, EINVAL,
+			   "--timer takes T100, T101, T103 or T104, as in T101=1000x3");
+}
+
+static int take_media_option(int option, const char *value, struct problem *problem)
+{
+	uint64_t number;
+
+	switch (option) {
+	case 'A':
+		options.audio_device = value;
+		return 0;
+	case 'w':
+		options.speech = mem_deref(options.speech);
+		return wav_load(&options.speech, value, problem);
+	case 'r':
+		options.recording = value;
+		return 0;
+	case 'o':
+		options.octet_aligned = true;
+		return 0;
+	case 'P':
+		if (text_number(text_of(value), UINT8_MAX, &number))
+			return problem_set(problem, EINVAL,
+					   "--priority takes a number from 0 to 255");
+		options.priority = (uint8_t)number;
+		return 0;
+	case 'Q':
+		options.queueing = false;
+		return 0;
+	case 'T':
+		return read_timer(text_of(value), problem);
+	case 'k':
+		options.kms_user = value;
+		return 0;
+	case 'U':
+		options.user_profile = value;
+		return 0;
+	case 'C':
+		options.ue_config = value;
+		return 0;
+	default:
+		return problem_set(problem, EINVAL, "see --help");
+	}
 }
 
 static int take_option(int option, const char *value, struct problem *problem)
@@ -111,9 +200,6 @@ static int take_option(int option, const char *value, struct problem *problem)
 			       : 0;
 	case 'i':
 		return text_store(&options.client_id, text);
-	case 'r':
-		options.recording = value;
-		return 0;
 	case 'f':
 		options.script = value;
 		return 0;
@@ -123,11 +209,8 @@ static int take_option(int option, const char *value, struct problem *problem)
 	case 'j':
 		options.json = true;
 		return 0;
-	case 'o':
-		options.octet_aligned = true;
-		return 0;
 	default:
-		return problem_set(problem, EINVAL, "see --help");
+		return take_media_option(option, value, problem);
 	}
 }
 
@@ -205,8 +288,12 @@ int options_read(int argc, char *argv[])
 	}
 	if (!err && optind < argc)
 		err = problem_set(&problem, EINVAL, "unexpected argument \"%s\"", argv[optind]);
-	if (!err)
+	if (!err && options.kms_user && !options.user_profile)
+		err = problem_set(&problem, EINVAL, "--kms needs --user-profile");
+	if (!err && !options.kms_user)
 		err = fill_defaults(&problem);
+	options.interactive =
+		!options.script && !options.json && isatty(STDIN_FILENO) && isatty(STDOUT_FILENO);
 	if (err)
 		fprintf(stderr, "mcptt-client: %s\n", problem.text);
 	return err ? EXIT_USAGE : -1;
@@ -219,4 +306,5 @@ void options_free(void)
 	mem_deref(options.service);
 	mem_deref(options.password);
 	mem_deref(options.client_id);
+	mem_deref(options.speech);
 }

@@ -10,6 +10,12 @@ enum exit_status {
 	EXIT_NOT_LOGGED_ON = 3,
 };
 
+/* A timer of TS 24.380 11.1, and how many times its message is sent. */
+struct repeat {
+	uint32_t ms;
+	uint32_t count;
+};
+
 struct options {
 	struct hop server;
 	struct sa local;
@@ -24,6 +30,20 @@ struct options {
 	const char *recording;
 	const char *script;
 	bool json;
+	bool interactive;
+	const char *audio_device; /* NULL: the default one if interactive, and else none */
+	struct speech *speech;	  /* said instead of the microphone's sound */
+
+	uint8_t priority;
+	bool queueing;
+	struct repeat t100; /* Floor Release */
+	struct repeat t101; /* Floor Request */
+	struct repeat t103; /* the end of received speech */
+	struct repeat t104; /* Floor Queue Position Request */
+
+	const char *kms_user;
+	const char *user_profile;
+	const char *ue_config;
 };
 
 extern struct options options;

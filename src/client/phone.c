@@ -1,12 +1,9 @@
 #include "client/phone.h"
 
-#include <string.h>
-
 #include "base/text.h"
 #include "client/account.h"
 #include "client/events.h"
 #include "client/options.h"
-#include "client/voice.h"
 #include "sip/header.h"
 #include "sip/mcptt_tags.h"
 #include "sip/reply.h"
@@ -30,13 +27,9 @@ enum state {
 static struct call {
 	enum state state;
 	struct session *session;
-	struct voice *voice;
+	struct talk *talk;
 	char *peer;
 	enum commencement commencement;
-	struct description *theirs; /* the latest, whose m= lines ours repeats */
-	uint64_t sdp_id;
-	uint64_t sdp_version;
-	uint32_t frames_before_sending;
 } call;
 
 static const struct session_handlers handlers;
@@ -44,16 +37,15 @@ static const struct session_setup setup = {&handlers, NULL, SESSION_SECONDS};
 
 static void clear_call(void)
 {
-	mem_deref(call.voice);
+	mem_deref(call.talk);
 	mem_deref(call.peer);
-	mem_deref(call.theirs);
 	call = (struct call){0};
 }
 
 static void end_call(const char *how)
 {
-	uint32_t sent = voice_frames_sent(call.voice);
-	uint32_t heard = voice_frames_heard(call.voice);
+	uint32_t sent = talk_frames_sent(call.talk);
+	uint32_t heard = talk_frames_heard(call.talk);
 	char *peer = mem_ref(call.peer);
 
 	clear_call();
@@ -63,23 +55,6 @@ static void end_call(const char *how)
 	       "The call with %s is over: %s. Sent %.1f s of speech and heard %.1f s.", peer, how,
 	       sent * AMR_WB_FRAME_MS / 1000.0, heard * AMR_WB_FRAME_MS / 1000.0);
 	mem_deref(peer);
-}
-
-static int write_sdp(struct mbuf *mb)
-{
-	struct description ours = {
-		.session_id = call.sdp_id,
-		.version = ++call.sdp_version,
-		.streams = {{STREAM_SPEECH, PL("audio"), PL("RTP/AVP")}},
-		.stream_count = 1,
-	};
-
-	if (call.theirs) {
-		memcpy(ours.streams, call.theirs->streams, sizeof(ours.streams));
-		ours.stream_count = call.theirs->stream_count;
-	}
-	voice_describe(call.voice, &ours);
-	return description_write(mb, &ours);
 }
 
 static int write_invitation(struct mbuf *content, struct mbuf *info_text, struct mbuf *list_text)
@@ -109,7 +84,7 @@ static int write_content(struct mbuf *content, bool is_invitation, void *unused)
 {
 	struct mbuf texts[3] = {0};
 	struct body body = {0};
-	int err = write_sdp(&texts[BODY_SDP]);
+	int err = talk_write_description(call.talk, &texts[BODY_SDP]);
 
 	(void)unused;
 	if (!err && is_invitation)
@@ -143,9 +118,7 @@ static int take_sdp(const struct sip_msg *msg, bool is_offer)
 			      ? description_read(&theirs, body.parts[BODY_SDP].content, &fault)
 			      : ENOENT;
 	if (!err)
-		err = voice_connect(call.voice, theirs, is_offer);
-	if (!err)
-		SHARE(call.theirs, theirs);
+		err = talk_take_description(call.talk, theirs, is_offer);
 	mem_deref(theirs);
 	return err;
 }
@@ -177,6 +150,7 @@ static void connect_call(void)
 {
 	call.state = CONNECTED;
 	report(EVENT_CONNECTED, DETAILS({"peer", call.peer}), "Connected with %s.", call.peer);
+	talk_start(call.talk);
 }
 
 static void on_progress(const struct sip_msg *response, void *unused)
@@ -257,27 +231,26 @@ static const struct session_handlers handlers = {
 	write_content, on_progress, on_answer, on_reanswer, on_offer, on_ack, on_info, on_end,
 };
 
-static int begin_call(enum state state, const char *peer)
+static int begin_call(enum state state, const char *peer, const struct talk_plan *plan)
 {
 	call.state = state;
-	call.sdp_id = rand_u64() >> 33;
 	int err = session_set_contact(call.session, account_contact_user(), "", MCPTT_CONTACT_TAGS);
 
 	if (!err)
 		err = text_store(&call.peer, text_of(peer));
-	return err ? err : voice_alloc(&call.voice);
+	return err ? err : talk_alloc(&call.talk, plan);
 }
 
-int phone_call(const char *callee, enum commencement commencement, struct problem *problem)
+int phone_call(const char *callee, const struct call_plan *plan, struct problem *problem)
 {
-	struct dialog_plan plan = account_plan();
+	struct dialog_plan dialog = account_plan();
 
 	if (call.state != IDLE)
 		return problem_set(problem, EBUSY, "there is a call already; hang up first");
-	call.commencement = commencement;
-	int err = session_prepare(&call.session, &plan, &setup);
+	call.commencement = plan->commencement;
+	int err = session_prepare(&call.session, &dialog, &setup);
 	if (!err)
-		err = begin_call(CALLING, callee);
+		err = begin_call(CALLING, callee, &plan->talk);
 	if (!err)
 		err = session_invite(call.session);
 	if (!err) {
@@ -317,21 +290,24 @@ int phone_hang_up(struct problem *problem)
 	return 0;
 }
 
-static void on_sent(void)
+struct talk *phone_talk(void)
 {
-	uint32_t frames = voice_frames_sent(call.voice) - call.frames_before_sending;
-
-	report(EVENT_SENT, DETAILS({"frames", .number = frames}), "Sent %.1f s of speech.",
-	       frames * AMR_WB_FRAME_MS / 1000.0);
+	return call.talk;
 }
 
-int phone_send(struct speech *speech, struct problem *problem)
+int phone_print(struct re_printf *pf, void *unused)
 {
-	if (call.state != CONNECTED)
-		return problem_set(problem, ENOTCONN, "there is no call to speak in");
-	call.frames_before_sending = voice_frames_sent(call.voice);
-	voice_play(call.voice, speech, on_sent);
-	return 0;
+	(void)unused;
+	switch (call.state) {
+	case CALLING:
+		return re_hprintf(pf, "calling %s", call.peer);
+	case RINGING:
+		return re_hprintf(pf, "%s is calling: answer or hangup", call.peer);
+	case CONNECTED:
+		return re_hprintf(pf, "in a call: %H", talk_print, call.talk);
+	default:
+		return re_hprintf(pf, "%s", options.user);
+	}
 }
 
 static void take_invite(const struct sip_msg *invite)
@@ -342,7 +318,7 @@ static void take_invite(const struct sip_msg *invite)
 	bool forced = answer_mode_read(header_get(invite, "Priv-Answer-Mode")) == ANSWER_MODE_AUTO;
 	bool manual = asked == ANSWER_MODE_MANUAL || header_get(invite, "Priv-Answer-Mode").p;
 	struct problem problem;
-	int err = begin_call(RINGING, caller ? caller : "an unknown user");
+	int err = begin_call(RINGING, caller ? caller : "an unknown user", &(struct talk_plan){0});
 
 	mem_deref(info);
 	if (err || take_sdp(invite, true)) {

@@ -6,7 +6,9 @@
 
 #include "base/syntax.h"
 #include "base/text.h"
+#include "client/keep_alive.h"
 #include "client/options.h"
+#include "client/sound_card.h"
 #include "wire/amr_wb.h"
 
 enum {
@@ -14,24 +16,23 @@ enum {
 	MAX_PTIME = 240,
 	CONCEALED_MAX = 25, /* frames; a longer gap is a pause between bursts */
 	LATE_MAX = 100,	    /* packets; one that seems later than this is from a new stream */
-	KEEP_ALIVE_MS = 15000,
 };
 
 struct voice {
 	struct udp_sock *rtp;
 	struct udp_sock *rtcp;
 	struct sa peer;
-	struct sa peer_control;
 	struct codec codec; /* as we describe it */
 	uint8_t send_type;
 	int mode;
-	struct tmr keep_alive;
+	struct keep_alive keep_alives[2];
 
 	void *encoder;
 	struct rtp_header next;
 	struct speech *playing;
 	size_t played;
-	void (*on_done)(void);
+	void (*on_done)(void *arg);
+	void *done_arg;
 	uint64_t epoch; /* when the RTP clock read 0 */
 	uint64_t due;
 	struct tmr pace;
@@ -40,15 +41,17 @@ struct voice {
 	void *decoder;
 	struct rtp_header last_heard;
 	uint32_t frames_heard;
+	void (*on_heard)(void *arg);
+	void *heard_arg;
 };
 
 static void voice_destroy(void *arg)
 {
 	struct voice *voice = arg;
 
-	tmr_cancel(&voice->pace);
-	tmr_cancel(&voice->keep_alive);
-	mem_deref(voice->playing);
+	voice_stop(voice);
+	for (size_t i = 0; i < ARRAY_SIZE(voice->keep_alives); i++)
+		keep_alive_stop(&voice->keep_alives[i]);
 	mem_deref(voice->rtp);
 	mem_deref(voice->rtcp);
 	if (voice->encoder)
@@ -67,6 +70,7 @@ static void hear(struct voice *voice, const struct amr_wb_frame *frame)
 	memcpy(stored + 1, frame->bits, sizeof(frame->bits));
 	D_IF_decode(voice->decoder, stored, samples, 0);
 	recording_add(samples, ARRAY_SIZE(samples));
+	loudspeaker_play(samples, ARRAY_SIZE(samples));
 }
 
 static void on_rtp(const struct sa *source, struct mbuf *mb, void *arg)
@@ -94,9 +98,10 @@ static void on_rtp(const struct sa *source, struct mbuf *mb, void *arg)
 	for (size_t i = 0; i < payload.count; i++)
 		hear(voice, &payload.frames[i]);
 	voice->frames_heard += (uint32_t)payload.count;
+	voice->on_heard(voice->heard_arg);
 }
 
-int voice_alloc(struct voice **result)
+int voice_alloc(struct voice **result, void (*on_heard)(void *arg), void *arg)
 {
 	struct voice *voice = mem_zalloc(sizeof(*voice), voice_destroy);
 
@@ -108,6 +113,8 @@ int voice_alloc(struct voice **result)
 	voice->next = (struct rtp_header){
 		.ver = RTP_VERSION, .seq = (uint16_t)rand_u64(), .ssrc = (uint32_t)rand_u64()};
 	voice->epoch = tmr_jiffies() - (uint32_t)rand_u64();
+	voice->on_heard = on_heard;
+	voice->heard_arg = arg;
 	voice->encoder = E_IF_init();
 	voice->decoder = D_IF_init();
 	int err = voice->encoder && voice->decoder
@@ -128,18 +135,6 @@ void voice_describe(struct voice *voice, struct description *ours)
 	ours->max_ptime = MAX_PTIME;
 	ours->codecs = &voice->codec;
 	ours->codec_count = 1;
-}
-
-/* RFC 6263 4.1: an empty datagram opens a NAT's port, and keeps it open. */
-static void keep_alive(void *arg)
-{
-	struct voice *voice = arg;
-	uint8_t nothing[1];
-	struct mbuf empty = {.buf = nothing};
-
-	udp_send(voice->rtp, &voice->peer, &empty);
-	udp_send(voice->rtcp, &voice->peer_control, &empty);
-	tmr_start(&voice->keep_alive, KEEP_ALIVE_MS, keep_alive, voice);
 }
 
 static int best_mode(const struct codec *codec)
@@ -176,8 +171,8 @@ int voice_connect(struct voice *voice, const struct description *theirs, bool is
 		voice->send_type = codec->payload_type;
 		voice->mode = best_mode(codec);
 		voice->peer = theirs->speech;
-		voice->peer_control = theirs->speech_control;
-		keep_alive(voice);
+		keep_alive_start(&voice->keep_alives[0], voice->rtp, &theirs->speech);
+		keep_alive_start(&voice->keep_alives[1], voice->rtcp, &theirs->speech_control);
 		return 0;
 	}
 	return EPROTO;
@@ -210,31 +205,59 @@ static void send_frame(struct voice *voice, const int16_t *samples)
 static void on_frame_due(void *arg)
 {
 	struct voice *voice = arg;
+	const struct speech *file = voice->playing;
 	int16_t samples[AMR_WB_FRAME_SAMPLES] = {0};
-	size_t count = MIN(voice->playing->count - voice->played, ARRAY_SIZE(samples));
+	size_t count = file ? MIN(file->count - voice->played, ARRAY_SIZE(samples)) : 0;
 
-	if (!count) {
-		voice->playing = mem_deref(voice->playing);
-		voice->on_done();
+	if (file && !count) {
+		voice_stop(voice);
+		voice->on_done(voice->done_arg);
 		return;
 	}
-	memcpy(samples, voice->playing->samples + voice->played, count * sizeof(*samples));
+	if (file)
+		memcpy(samples, file->samples + voice->played, count * sizeof(*samples));
 	voice->played += count;
-	send_frame(voice, samples);
+	if (file || microphone_read(samples, ARRAY_SIZE(samples)))
+		send_frame(voice, samples);
 	voice->due += AMR_WB_FRAME_MS;
 	uint64_t now = tmr_jiffies();
 	tmr_start(&voice->pace, voice->due > now ? voice->due - now : 1, on_frame_due, voice);
 }
 
-void voice_play(struct voice *voice, struct speech *speech, void (*on_done)(void))
+static void begin_burst(struct voice *voice)
+{
+	voice->due = MAX(voice->due, tmr_jiffies());
+	voice->next.m = true;
+	voice->next.ts = (uint32_t)((voice->due - voice->epoch) * (AMR_WB_RATE / 1000));
+	tmr_start(&voice->pace, 0, on_frame_due, voice);
+}
+
+void voice_play(struct voice *voice, struct speech *speech, void (*on_done)(void *arg), void *arg)
 {
 	SHARE(voice->playing, speech);
 	voice->played = 0;
 	voice->on_done = on_done;
-	voice->due = MAX(voice->due, tmr_jiffies());
-	voice->next.m = true;
-	voice->next.ts = (uint32_t)((voice->due - voice->epoch) * (AMR_WB_RATE / 1000));
-	tmr_start(&voice->pace, 0, speech ? on_frame_due : NULL, voice);
+	voice->done_arg = arg;
+	begin_burst(voice);
+}
+
+void voice_use_microphone(struct voice *voice)
+{
+	voice_stop(voice);
+	microphone_switch(true);
+	begin_burst(voice);
+}
+
+void voice_stop(struct voice *voice)
+{
+	tmr_cancel(&voice->pace);
+	microphone_switch(false);
+	voice->playing = mem_deref(voice->playing);
+}
+
+uint32_t voice_ssrc(const struct voice *voice)
+{
+	return voice->next.ssrc;
 }
 
 uint32_t voice_frames_sent(const struct voice *voice)

@@ -49,6 +49,7 @@ static int run(struct re_printf *json, struct pl arguments, struct problem *prob
 		{"sip_dropped", sip_sockets_dropped()},
 		{"packets_relayed", media_counts.relayed},
 		{"packets_from_strangers", media_counts.strangers},
+		{"packets_without_floor", media_counts.without_floor},
 		{"packets_malformed", media_counts.malformed},
 	};
 	int err = re_hprintf(json,

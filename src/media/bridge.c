@@ -1,10 +1,20 @@
 #include "media/bridge.h"
 
+#include "base/settings.h"
+#include "base/text.h"
 #include "media/relay.h"
+
+/* Some clients read only one digit of mc_priority, so we offer more only if the caller has. */
+enum {
+	OFFERED_PRIORITY = 9
+};
 
 struct bridge {
 	struct list connected;
 	struct port_set *shared[2]; /* for IPv4 and IPv6 */
+	struct floor *floor;
+	bool floor_is_used; /* or else all parties have declined it, and the call is full duplex */
+	uint32_t ssrc;
 };
 
 static void bridge_destroy(void *arg)
@@ -13,6 +23,7 @@ static void bridge_destroy(void *arg)
 
 	for (size_t i = 0; i < ARRAY_SIZE(bridge->shared); i++)
 		mem_deref(bridge->shared[i]);
+	mem_deref(bridge->floor);
 }
 
 int bridge_alloc(struct bridge **bridge)
@@ -21,30 +32,86 @@ int bridge_alloc(struct bridge **bridge)
 	return *bridge ? 0 : ENOMEM;
 }
 
-static struct endpoint *find_sender(struct port_set *ports, const struct packet *packet)
+/* `*is_new` says that we have just learnt where this party's port is. */
+static struct endpoint *find_sender(struct port_set *ports, const struct packet *packet,
+				    bool *is_new)
 {
+	enum channel channel = packet->channel;
 	struct endpoint *learner = NULL;
 	struct le *le;
 
 	LIST_FOREACH (&ports->users, le) {
 		struct endpoint *endpoint = le->data;
 
-		if (sa_cmp(&endpoint->addresses[packet->channel], &packet->source, SA_ALL))
+		if (sa_cmp(&endpoint->addresses[channel], &packet->source, SA_ALL)) {
+			endpoint->learning[channel] = false;
 			return endpoint;
-		if (!learner && endpoint->learning[packet->channel] &&
+		}
+		if (!learner && endpoint->learning[channel] &&
 		    sa_cmp(&endpoint->origin.address, &packet->source, SA_ADDR))
 			learner = endpoint;
 	}
 	if (learner) {
-		learner->addresses[packet->channel] = packet->source;
-		learner->learning[packet->channel] = false;
+		learner->addresses[channel] = packet->source;
+		learner->learning[channel] = false;
+		*is_new = true;
 	}
 	return learner;
 }
 
+static void take_speech(struct bridge *bridge, struct endpoint *talker, struct packet *packet)
+{
+	const struct format *format = relay_format_of(talker, packet);
+
+	if (!format || (bridge->floor_is_used && !talker->participant))
+		return;
+	enum floor_speech speech = talker->participant
+					   ? floor_hear(talker->participant, rtp_ssrc(packet))
+					   : SPEECH_GOES_ON;
+	if (speech == SPEECH_FORBIDDEN) {
+		media_counts.without_floor++;
+		return;
+	}
+	if (talker->participant)
+		relay_mend(&bridge->connected, talker, packet, speech == SPEECH_BEGINS);
+	relay_speech(&bridge->connected, talker, packet, format);
+}
+
+/* All of the datagram is checked first, so that a damaged one changes nothing. */
+static bool holds_floor_messages(const struct packet *packet)
+{
+	struct pl rest = {(const char *)packet->bytes, packet->size};
+	struct floor_message message;
+
+	while (rest.l) {
+		if (floor_message_read(&message, &rest) == EBADMSG) {
+			media_counts.malformed++;
+			return false;
+		}
+	}
+	return true;
+}
+
+static void take_floor_messages(struct bridge *bridge, struct endpoint *sender,
+				const struct packet *packet)
+{
+	struct pl rest = {(const char *)packet->bytes, packet->size};
+	struct floor_message message;
+
+	if (!holds_floor_messages(packet))
+		return;
+	if (!bridge->floor)
+		relay_unchanged(&bridge->connected, sender, packet);
+	while (sender->participant && rest.l) {
+		if (!floor_message_read(&message, &rest))
+			floor_receive(sender->participant, &message);
+	}
+}
+
 static void on_packet(struct port_set *ports, struct packet *packet)
 {
-	struct endpoint *sender = find_sender(ports, packet);
+	bool is_new = false;
+	struct endpoint *sender = find_sender(ports, packet, &is_new);
 
 	if (!sender) {
 		media_counts.strangers++;
@@ -52,10 +119,16 @@ static void on_packet(struct port_set *ports, struct packet *packet)
 	}
 	if (!sender->in_bridge.list)
 		return;
-	if (packet->channel == CHANNEL_SPEECH)
-		relay_speech(&sender->bridge->connected, sender, packet);
-	else
+	if (packet->channel == CHANNEL_SPEECH) {
+		take_speech(sender->bridge, sender, packet);
+	} else if (packet->channel == CHANNEL_CONTROL) {
 		relay_unchanged(&sender->bridge->connected, sender, packet);
+	} else {
+		/* What we sent before this went to an address behind its NAT. */
+		if (is_new)
+			relay_send_missed(sender);
+		take_floor_messages(sender->bridge, sender, packet);
+	}
 }
 
 int bridge_ports(struct bridge *bridge, int family, bool apart, struct port_set **ports)
@@ -69,19 +142,141 @@ int bridge_ports(struct bridge *bridge, int family, bool apart, struct port_set 
 	return err;
 }
 
-void bridge_connect(struct endpoint *endpoint)
+int bridge_open_floor(struct floor **floor, struct endpoint *caller,
+		      const struct floor_policy *policy)
 {
-	if (endpoint->ports && !endpoint->in_bridge.list)
-		list_append(&endpoint->bridge->connected, &endpoint->in_bridge, endpoint);
+	struct bridge *bridge = caller->bridge;
+
+	*floor = NULL;
+	if (!bridge || !endpoint_has_floor(caller))
+		return 0;
+	bridge->ssrc = (uint32_t)rand_u64();
+	int err = floor_alloc(&bridge->floor, policy);
+	*floor = mem_ref(bridge->floor);
+	return err;
+}
+
+void bridge_admit(struct bridge *bridge, struct endpoint *caller)
+{
+	if (caller->bridge)
+		SHARE(caller->bridge, bridge);
+}
+
+void bridge_name_party(struct endpoint *endpoint, char *identity)
+{
+	SHARE(endpoint->identity, identity);
+}
+
+static void send_floor_message(struct floor_message *message, void *arg)
+{
+	struct endpoint *endpoint = arg;
+	const struct floor_terms *theirs = &endpoint->remote->floor_terms;
+	uint8_t bytes[FLOOR_MESSAGE_MAX];
+
+	if (endpoint->floor_messages_held)
+		return;
+	message->ssrc = theirs->has_ssrc ? theirs->ssrc : endpoint->bridge->ssrc;
+	relay_to(endpoint, &(struct packet){CHANNEL_FLOOR, .bytes = bytes,
+					    .size = floor_message_write(bytes, message)});
+}
+
+/* An answer may lower the priority that we offered, and never raise it. */
+static struct floor_member member_of(struct endpoint *endpoint)
+{
+	const struct floor_terms *theirs = &endpoint->remote->floor_terms;
+	uint32_t ceiling = endpoint->offered_priority ? endpoint->offered_priority
+						      : settings->floor.max_priority;
+
+	return (struct floor_member){
+		.identity = endpoint->identity,
+		.max_priority = (uint8_t)MIN((uint32_t)theirs->priority, ceiling),
+		.queueing = theirs->queueing && settings->floor.queue_size,
+		.receive_only = !(endpoint->remote->direction & DIRECTION_SENDS),
+		.send = send_floor_message,
+		.arg = endpoint,
+	};
+}
+
+int bridge_connect(struct endpoint *endpoint)
+{
+	struct bridge *bridge = endpoint->bridge;
+
+	if (!endpoint->ports || endpoint->in_bridge.list)
+		return 0;
+	list_append(&bridge->connected, &endpoint->in_bridge, endpoint);
+	if (!bridge->floor || !endpoint_has_floor(endpoint))
+		return 0;
+	struct floor_member member = member_of(endpoint);
+	bridge->floor_is_used = true;
+	return floor_join(&endpoint->participant, bridge->floor, &member, endpoint->requests_floor);
 }
 
 void bridge_disconnect(struct endpoint *endpoint)
 {
 	list_unlink(&endpoint->in_bridge);
+	endpoint->participant = mem_deref(endpoint->participant);
 }
 
-struct floor_terms bridge_floor_terms(struct endpoint *endpoint, bool answering)
+void bridge_hold_floor_messages(struct endpoint *endpoint, bool hold)
 {
-	(void)answering;
-	return endpoint->model->floor_terms;
+	bool were_held = endpoint->floor_messages_held;
+
+	endpoint->floor_messages_held = hold;
+	if (were_held && !hold && endpoint->participant)
+		floor_remind(endpoint->participant);
+}
+
+void bridge_update(struct endpoint *endpoint)
+{
+	struct floor_member member = member_of(endpoint);
+
+	if (endpoint->participant)
+		floor_set_terms(endpoint->participant, &member);
+}
+
+static struct floor_terms first_offer_terms(struct endpoint *endpoint)
+{
+	uint32_t priority =
+		MAX((uint32_t)endpoint->model->floor_terms.priority, (uint32_t)OFFERED_PRIORITY);
+
+	endpoint->offered_priority = (uint8_t)MIN(settings->floor.max_priority, priority);
+	return (struct floor_terms){
+		.queueing = settings->floor.queue_size > 0,
+		.has_priority = endpoint->offered_priority > 0,
+		.priority = endpoint->offered_priority,
+	};
+}
+
+/* TS 24.380 14.3: only what the party's own description has. */
+static struct floor_terms agreed_terms(struct endpoint *endpoint)
+{
+	const struct floor_terms *theirs = &endpoint->remote->floor_terms;
+	struct floor_member member = member_of(endpoint);
+	struct floor_terms ours = {
+		.queueing = member.queueing,
+		.has_priority = theirs->has_priority,
+		.priority = member.max_priority,
+		.has_ssrc = theirs->has_ssrc,
+		.ssrc = (uint32_t)endpoint->session_id,
+	};
+
+	if (!endpoint->in_bridge.list) {
+		ours.implicit_request = endpoint->requests_floor =
+			theirs->implicit_request && !member.receive_only;
+		ours.granted = ours.implicit_request && theirs->granted &&
+			       floor_is_free_for(endpoint->bridge->floor, &member);
+	}
+	return ours;
+}
+
+struct floor_terms bridge_floor_terms(struct endpoint *endpoint)
+{
+	struct floor_terms terms = endpoint->model->floor_terms;
+
+	if (endpoint->bridge->floor)
+		return endpoint->remote ? agreed_terms(endpoint) : first_offer_terms(endpoint);
+	/* These two speak of the call's set-up alone. */
+	if (endpoint->in_bridge.list)
+		terms.implicit_request = terms.granted = false;
+	return terms;
 }

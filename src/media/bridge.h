@@ -1,4 +1,7 @@
-/* A bridge joins a call's endpoints, and passes each one's packets to the others. */
+/*
+ * A bridge joins a call's endpoints, and passes each one's speech to the others. Where the call is
+ * controlled, it owns the floor. Elsewhere it passes floor messages on as well.
+ */
 #pragma once
 
 #include "media/endpoint.h"
@@ -9,9 +12,28 @@ int bridge_alloc(struct bridge **bridge);
 /* A new reference to the set that the bridge's endpoints share, or to a set apart. */
 int bridge_ports(struct bridge *bridge, int family, bool apart, struct port_set **ports);
 
+/*
+ * For the controlling function, before it invites anyone: gives the caller's bridge a floor, if the
+ * caller has offered floor control. `*floor` is then a reference for the caller of this, else NULL.
+ */
+int bridge_open_floor(struct floor **floor, struct endpoint *caller,
+		      const struct floor_policy *policy);
+
+/* For the controlling function: has a later caller join a running call's bridge, not its own. */
+void bridge_admit(struct bridge *bridge, struct endpoint *caller);
+
+/* For the controlling function, before the endpoint is connected: whom the others see talking. */
+void bridge_name_party(struct endpoint *endpoint, char *identity);
+
 /* Only a connected endpoint hears and is heard. Both may be called more than once. */
-void bridge_connect(struct endpoint *endpoint);
+int bridge_connect(struct endpoint *endpoint);
 void bridge_disconnect(struct endpoint *endpoint);
 
+/* Holds floor messages to the endpoint back, or lets them go and tells it the floor's state. */
+void bridge_hold_floor_messages(struct endpoint *endpoint, bool hold);
+
 /* What our offer or answer to the endpoint says about the floor. */
-struct floor_terms bridge_floor_terms(struct endpoint *endpoint, bool answering);
+struct floor_terms bridge_floor_terms(struct endpoint *endpoint);
+
+/* Applies the endpoint's latest description to its place on the floor. */
+void bridge_update(struct endpoint *endpoint);

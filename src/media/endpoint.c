@@ -68,6 +68,8 @@ static void set_model(struct endpoint *endpoint, struct description *model, bool
 {
 	SHARE(endpoint->model, model);
 	SHARE(endpoint->keys, model);
+	endpoint->secure |= description_is_secure(model);
+	endpoint->full_duplex |= !description_has_floor(model);
 	endpoint->format_count = 0;
 	for (size_t i = 0; for_offer && i < model->codec_count; i++) {
 		if (codec_is_amr_wb(&model->codecs[i]))
@@ -114,14 +116,30 @@ static void set_remote(struct endpoint *endpoint, struct description *remote,
 		!sa_cmp(&old->speech, &remote->speech, SA_ALL) ||
 		!sa_cmp(&old->speech_control, &remote->speech_control, SA_ALL) ||
 		(description_has_floor(remote) && !sa_cmp(&old->floor, &remote->floor, SA_ALL));
+	/* A NAT that has given the signalling a new port has forgotten the other ports too. */
+	bool remapped = !sa_cmp(&origin->address, &endpoint->origin.address, SA_PORT);
 
 	/* A mere refresh must not undo what was learnt. */
-	for (size_t i = 0; moved && i < CHANNELS; i++) {
-		endpoint->addresses[i] = *named[i];
-		endpoint->learning[i] = sends_from_elsewhere(origin, &remote->speech);
+	for (size_t i = 0; i < CHANNELS; i++) {
+		bool learnt_while_ringing = !old && sa_port(&endpoint->addresses[i]);
+
+		if (learnt_while_ringing && sends_from_elsewhere(origin, &remote->speech))
+			continue;
+		if (moved)
+			endpoint->addresses[i] = *named[i];
+		if (moved || remapped)
+			endpoint->learning[i] = sends_from_elsewhere(origin, &remote->speech);
+	}
+	/* If two parties name one address, its packets count for the one that named it first. */
+	if (moved && endpoint->ports) {
+		list_unlink(&endpoint->in_ports);
+		list_append(&endpoint->ports->users, &endpoint->in_ports, endpoint);
 	}
 	endpoint->origin = *origin;
+	endpoint->secure |= description_is_secure(remote);
+	endpoint->full_duplex |= !description_has_floor(remote);
 	SHARE(endpoint->remote, remote);
+	bridge_update(endpoint);
 }
 
 /* Parties behind NATs cannot be told apart before their ports are known, so they share none. */
@@ -166,6 +184,8 @@ static void endpoint_destroy(void *arg)
 	mem_deref(endpoint->remote);
 	mem_deref(endpoint->model);
 	mem_deref(endpoint->keys);
+	mem_deref(endpoint->identity);
+	mem_deref(endpoint->missed);
 }
 
 static struct endpoint *endpoint_alloc(const struct media_origin *origin)
@@ -205,18 +225,29 @@ int endpoint_for_callee(struct endpoint **result, struct endpoint *caller,
 	set_model(endpoint, caller->remote, true);
 	if (!ports_serve_family(family))
 		family = sa_af(&caller->remote->speech);
+	/* It may open its ports before its answer has reached us. */
+	bool behind_nat = origin->may_learn && origin->behind_nat;
+	for (size_t i = 0; i < CHANNELS; i++)
+		endpoint->learning[i] = behind_nat;
 	int err = take_ports_for(caller, caller->remote, &caller->origin);
 	if (!err)
-		err = take_ports(endpoint, family, origin->may_learn && origin->behind_nat);
+		err = take_ports(endpoint, family, behind_nat);
 	*result = err ? mem_deref(endpoint) : endpoint;
 	return err;
 }
 
-int endpoint_follow(struct endpoint *endpoint, const struct endpoint *callee)
+int endpoint_follow(struct endpoint *endpoint, struct description *far_end)
 {
-	set_model(endpoint, callee->remote, false);
+	set_model(endpoint, far_end, false);
 	keep_common_formats(endpoint, true);
+	if (!endpoint->format_count)
+		return EPROTO;
 	return take_ports_for(endpoint, endpoint->remote, &endpoint->origin);
+}
+
+static bool is_savp(const struct description *description)
+{
+	return text_contains(description_stream(description, STREAM_SPEECH)->protocol, "SAVP");
 }
 
 bool endpoint_accepts(const struct endpoint *endpoint, const struct description *description)
@@ -225,6 +256,11 @@ bool endpoint_accepts(const struct endpoint *endpoint, const struct description 
 	size_t candidates = endpoint->in_bridge.list ? 1 : endpoint->format_count;
 
 	if (!is_reachable(description))
+		return false;
+	/* Nobody escapes the floor, or the keys, by a later description. */
+	if (endpoint->in_bridge.list &&
+	    ((endpoint_has_floor(endpoint) && !description_has_floor(description)) ||
+	     is_savp(endpoint->remote) != is_savp(description)))
 		return false;
 	for (size_t i = 0; i < candidates; i++) {
 		const struct format *format = &endpoint->formats[i];
@@ -269,14 +305,15 @@ bool endpoint_keys_change(const struct endpoint *endpoint, const struct descript
 
 void endpoint_pass_keys(struct endpoint *endpoint, struct description *far_end)
 {
-	if (far_end && far_end->key_count)
-		SHARE(endpoint->keys, far_end);
+	if (!far_end || !far_end->key_count)
+		return;
+	SHARE(endpoint->keys, far_end);
+	endpoint->secure = true;
 }
 
 bool endpoint_has_floor(const struct endpoint *endpoint)
 {
-	return (!endpoint->model || description_has_floor(endpoint->model)) &&
-	       (!endpoint->remote || description_has_floor(endpoint->remote));
+	return !endpoint->full_duplex;
 }
 
 static void describe_streams(struct description *ours, const struct endpoint *endpoint)
@@ -319,8 +356,7 @@ static int write_with_version(struct endpoint *endpoint, struct description *our
 	return err;
 }
 
-static int write_description(struct endpoint *endpoint, enum direction direction,
-			     const struct floor_terms *terms, struct mbuf *mb)
+static int write_description(struct endpoint *endpoint, enum direction direction, struct mbuf *mb)
 {
 	struct codec codecs[ENDPOINT_FORMATS_MAX];
 	struct description ours = {
@@ -332,7 +368,7 @@ static int write_description(struct endpoint *endpoint, enum direction direction
 		.ptime = endpoint->model->ptime,
 		.max_ptime = endpoint->model->max_ptime,
 		.key_count = endpoint->keys->key_count,
-		.floor_terms = *terms,
+		.floor_terms = bridge_floor_terms(endpoint),
 		.codecs = codecs,
 		.codec_count = endpoint->format_count,
 	};
@@ -350,17 +386,14 @@ static int write_description(struct endpoint *endpoint, enum direction direction
 
 int endpoint_write_offer(struct endpoint *endpoint, struct mbuf *mb)
 {
-	struct floor_terms terms = bridge_floor_terms(endpoint, false);
-
-	return write_description(endpoint, DIRECTION_BOTH, &terms, mb);
+	return write_description(endpoint, DIRECTION_BOTH, mb);
 }
 
 int endpoint_write_answer(struct endpoint *endpoint, struct mbuf *mb)
 {
-	struct floor_terms terms = bridge_floor_terms(endpoint, true);
 	enum direction theirs = endpoint->remote->direction;
 	enum direction ours = (theirs & DIRECTION_SENDS ? DIRECTION_RECEIVES : 0) |
 			      (theirs & DIRECTION_RECEIVES ? DIRECTION_SENDS : 0);
 
-	return write_description(endpoint, ours, &terms, mb);
+	return write_description(endpoint, ours, mb);
 }

@@ -1,6 +1,7 @@
 /* One remote party's media: its addresses and codecs, and the SDP that we exchange with it. */
 #pragma once
 
+#include "media/floor.h"
 #include "media/ports.h"
 #include "wire/description.h"
 
@@ -23,6 +24,15 @@ struct format {
 	uint8_t their_type;
 };
 
+/* A talker's RTP as the listeners get it. */
+struct talk_stream {
+	bool started;
+	uint32_t ssrc_in;
+	uint32_t ssrc_out;
+	uint16_t sequence_shift;
+	uint16_t highest_sequence;
+};
+
 /* A libre object. Outside src/media, use the functions. */
 struct endpoint {
 	struct le in_bridge; /* while connected */
@@ -38,6 +48,16 @@ struct endpoint {
 	struct description *keys;   /* the far end's latest, from which ours takes its keys */
 	struct format formats[ENDPOINT_FORMATS_MAX];
 	size_t format_count;
+	bool secure; /* these two stay once either end has said so */
+	bool full_duplex;
+
+	char *identity;
+	struct participant *participant;
+	uint8_t offered_priority;
+	bool requests_floor; /* implicitly, on being connected */
+	bool floor_messages_held;
+	struct mbuf *missed; /* the last floor message sent while its port was yet to be learnt */
+	struct talk_stream stream;
 
 	uint64_t session_id;
 	uint64_t version;
@@ -55,8 +75,9 @@ int endpoint_from_offer(struct endpoint **endpoint, struct description *offer,
 int endpoint_for_callee(struct endpoint **endpoint, struct endpoint *caller,
 			const struct media_origin *origin);
 
-/* Settles the answer to the party's first offer, from the answer of `callee`. */
-int endpoint_follow(struct endpoint *endpoint, const struct endpoint *callee);
+/* Settles the answer to the party's first offer, from the far end's. EPROTO if no codec is common.
+ */
+int endpoint_follow(struct endpoint *endpoint, struct description *far_end);
 
 /* Whether the call can go on with this offer or answer from the party. */
 bool endpoint_accepts(const struct endpoint *endpoint, const struct description *description);

@@ -15,6 +15,7 @@ enum {
 	BIND_TRIES = 64, /* other programs may hold ports of the range */
 	PACKET_MAX = 2048,
 	DRAIN_MAX = 1024,
+	CATCH_UP_MAX = 64,
 };
 
 struct pool {
@@ -62,27 +63,36 @@ static bool is_our_own(const struct pool *pool, const struct sa *source)
 	       pool->open[offset / STRIDE] && sa_cmp(source, pool->address, SA_ADDR);
 }
 
-static void on_readable(int flags, void *arg)
+/* Returns false if nothing was waiting. */
+static bool receive(struct sockets *sockets, enum channel channel)
 {
 	static uint8_t bytes[PACKET_MAX];
-	struct socket *socket = arg;
-	struct sockets *sockets = socket->sockets;
-	struct packet packet = {
-		.channel = (enum channel)(socket - sockets->channels),
-		.source.len = sizeof(packet.source.u),
-		.bytes = bytes,
-	};
+	struct packet packet = {channel, .source.len = sizeof(packet.source.u), .bytes = bytes};
+	ssize_t size = recvfrom(sockets->channels[channel].fd, bytes, sizeof(bytes), MSG_TRUNC,
+				&packet.source.u.sa, &packet.source.len);
 
-	(void)flags;
-	ssize_t size = recvfrom(socket->fd, bytes, sizeof(bytes), MSG_TRUNC, &packet.source.u.sa,
-				&packet.source.len);
 	if (size < 0 || !sockets->set || is_our_own(sockets->pool, &packet.source))
-		return;
+		return size >= 0;
 	packet.size = (size_t)size;
 	if (packet.size > sizeof(bytes))
 		media_counts.malformed++;
 	else
 		sockets->set->on_packet(sockets->set, &packet);
+	return true;
+}
+
+static void on_readable(int flags, void *arg)
+{
+	struct socket *socket = arg;
+	enum channel channel = (enum channel)(socket - socket->sockets->channels);
+
+	(void)flags;
+	/* A Floor Release must not overtake the last words before it. */
+	for (size_t i = 0; channel == CHANNEL_FLOOR && i < CATCH_UP_MAX; i++) {
+		if (!receive(socket->sockets, CHANNEL_SPEECH))
+			break;
+	}
+	receive(socket->sockets, channel);
 }
 
 static void sockets_destroy(void *arg)

@@ -22,9 +22,10 @@ struct packet {
 };
 
 struct media_counts {
-	uint64_t relayed;   /* packets sent on */
+	uint64_t relayed;   /* packets sent, our own floor messages among them */
 	uint64_t strangers; /* packets from no party of a call */
 	uint64_t malformed;
+	uint64_t without_floor;
 };
 
 extern struct media_counts media_counts;

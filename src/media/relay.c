@@ -1,8 +1,11 @@
 #include "media/relay.h"
 
+#include <string.h>
+
 enum {
 	RTP_MARKER = 0x80,
 	RTP_TYPE = 0x7f,
+	RTP_SSRC_AT = 8,
 	RTCP_MIN_SIZE = 8,
 	BATCH_MAX = 64,
 };
@@ -28,12 +31,25 @@ static void flush(struct batch *batch)
 	batch->count = 0;
 }
 
+static void keep_as_missed(struct endpoint *endpoint, const struct packet *packet)
+{
+	if (!endpoint->missed)
+		endpoint->missed = mbuf_alloc(FLOOR_MESSAGE_MAX / 8);
+	if (!endpoint->missed)
+		return;
+	mbuf_rewind(endpoint->missed);
+	if (mbuf_write_mem(endpoint->missed, packet->bytes, packet->size))
+		endpoint->missed = mem_deref(endpoint->missed);
+}
+
 static void add(struct batch *batch, struct endpoint *listener, const struct packet *packet,
 		uint8_t second_octet)
 {
 	struct sa *address = &listener->addresses[packet->channel];
 	int socket = port_set_socket(listener->ports, packet->channel);
 
+	if (packet->channel == CHANNEL_FLOOR && listener->learning[CHANNEL_FLOOR])
+		keep_as_missed(listener, packet);
 	if (!sa_isset(address, SA_ALL))
 		return; /* 0.0.0.0 is an old way to hold a call */
 	if (batch->count == BATCH_MAX || (batch->count && socket != batch->socket))
@@ -84,30 +100,83 @@ static const struct format *format_of_key(const struct endpoint *endpoint, uint3
 	return NULL;
 }
 
-void relay_speech(const struct list *endpoints, struct endpoint *talker, struct packet *packet)
+const struct format *relay_format_of(const struct endpoint *talker, const struct packet *packet)
 {
-	struct batch batch;
+	/* A bare header, and a type that was not agreed, are keep-alives (RFC 6263). */
+	if (!is_well_formed(packet, RTP_HEADER_SIZE) || packet->size == RTP_HEADER_SIZE ||
+	    !(talker->remote->direction & DIRECTION_SENDS))
+		return NULL;
+	return format_of_type(talker, packet->bytes[1] & RTP_TYPE);
+}
+
+uint32_t rtp_ssrc(const struct packet *packet)
+{
+	uint32_t ssrc;
+
+	memcpy(&ssrc, packet->bytes + RTP_SSRC_AT, sizeof(ssrc));
+	return ntohl(ssrc);
+}
+
+static bool is_ssrc_of_another(const struct list *endpoints, uint32_t ssrc,
+			       const struct endpoint *talker)
+{
 	struct le *le;
 
-	if (!is_well_formed(packet, RTP_HEADER_SIZE) ||
-	    !(talker->remote->direction & DIRECTION_SENDS))
+	LIST_FOREACH (endpoints, le) {
+		const struct endpoint *other = le->data;
+
+		if (other != talker && other->stream.started && other->stream.ssrc_out == ssrc)
+			return true;
+	}
+	return false;
+}
+
+void relay_mend(const struct list *endpoints, struct endpoint *talker, struct packet *packet,
+		bool begins_burst)
+{
+	struct talk_stream *stream = &talker->stream;
+	uint8_t *bytes = packet->bytes;
+	uint16_t sequence = (uint16_t)(bytes[2] << 8 | bytes[3]);
+	uint32_t ssrc = rtp_ssrc(packet);
+
+	if (talker->secure)
 		return;
+	if (!stream->started || stream->ssrc_in != ssrc) {
+		*stream = (struct talk_stream){true, ssrc, ssrc, 0, sequence};
+		/* With two parties, each hears one talker only, and no SSRC can clash. */
+		if (list_count(endpoints) > 2 && is_ssrc_of_another(endpoints, ssrc, talker))
+			stream->ssrc_out = (uint32_t)rand_u64();
+	} else if (begins_burst) {
+		stream->sequence_shift = (uint16_t)(stream->highest_sequence + 1 - sequence);
+	}
+	sequence = (uint16_t)(sequence + stream->sequence_shift);
+	if ((int16_t)(sequence - stream->highest_sequence) > 0)
+		stream->highest_sequence = sequence;
+
+	bytes[1] |= begins_burst ? RTP_MARKER : 0;
+	bytes[2] = (uint8_t)(sequence >> 8);
+	bytes[3] = (uint8_t)sequence;
+	ssrc = htonl(stream->ssrc_out);
+	memcpy(bytes + RTP_SSRC_AT, &ssrc, sizeof(ssrc));
+}
+
+void relay_speech(const struct list *endpoints, const struct endpoint *talker,
+		  const struct packet *packet, const struct format *format)
+{
 	uint8_t second_octet = packet->bytes[1];
-	const struct format *spoken = format_of_type(talker, second_octet & RTP_TYPE);
-	if (!spoken)
-		return; /* such as a keep-alive of RFC 6263 */
-	bool secure = description_is_secure(talker->remote);
+	struct batch batch;
+	struct le *le;
 
 	batch.count = 0;
 	LIST_FOREACH (endpoints, le) {
 		struct endpoint *listener = le->data;
-		const struct format *heard = format_of_key(listener, spoken->key);
+		const struct format *heard = format_of_key(listener, format->key);
 
 		if (listener != talker && heard &&
 		    (listener->remote->direction & DIRECTION_RECEIVES))
 			add(&batch, listener, packet,
-			    secure ? second_octet
-				   : (second_octet & RTP_MARKER) | heard->their_type);
+			    talker->secure ? second_octet
+					   : (second_octet & RTP_MARKER) | heard->their_type);
 	}
 	flush(&batch);
 }
@@ -126,4 +195,23 @@ void relay_unchanged(const struct list *endpoints, const struct endpoint *sender
 			add(&batch, le->data, packet, packet->bytes[1]);
 	}
 	flush(&batch);
+}
+
+void relay_to(struct endpoint *endpoint, const struct packet *packet)
+{
+	struct batch batch;
+
+	batch.count = 0;
+	add(&batch, endpoint, packet, packet->bytes[1]);
+	flush(&batch);
+}
+
+void relay_send_missed(struct endpoint *endpoint)
+{
+	struct mbuf *missed = endpoint->missed;
+
+	if (missed)
+		relay_to(endpoint, &(struct packet){CHANNEL_FLOOR, .bytes = missed->buf,
+						    .size = missed->end});
+	endpoint->missed = mem_deref(missed);
 }

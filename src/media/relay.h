@@ -1,11 +1,32 @@
-/* Sending one party's packet to the others. Nothing here allocates. */
+/* Sending one party's packet to the others. Speech costs no allocation. */
 #pragma once
 
 #include "media/endpoint.h"
 
-/* RTP. Each listener gets its own payload type, unless the packet is SRTP. */
-void relay_speech(const struct list *endpoints, struct endpoint *talker, struct packet *packet);
+/* The codec of an RTP packet. NULL if it is malformed, a keep-alive, or not the talker's to send.
+ */
+const struct format *relay_format_of(const struct endpoint *talker, const struct packet *packet);
+
+/* These three are for a packet that has a format. */
+uint32_t rtp_ssrc(const struct packet *packet);
+
+/*
+ * Makes plain RTP play cleanly from burst to burst: a burst starts with the marker, a talker's
+ * numbers run on without the packets that were withheld, and no two talkers share an SSRC.
+ */
+void relay_mend(const struct list *endpoints, struct endpoint *talker, struct packet *packet,
+		bool begins_burst);
+
+/* Each listener gets its own payload type, unless the packet is SRTP. */
+void relay_speech(const struct list *endpoints, const struct endpoint *talker,
+		  const struct packet *packet, const struct format *format);
 
 /* RTCP, and floor messages where the floor is on another server. */
 void relay_unchanged(const struct list *endpoints, const struct endpoint *sender,
 		     const struct packet *packet);
+
+/* A floor message of our own. */
+void relay_to(struct endpoint *endpoint, const struct packet *packet);
+
+/* Sends the last floor message again, if it left before the endpoint's port was learnt. */
+void relay_send_missed(struct endpoint *endpoint);

@@ -1,0 +1,208 @@
+#include "client/talk.h"
+
+#include <string.h>
+
+#include "base/text.h"
+#include "client/events.h"
+#include "client/floor_client.h"
+#include "client/options.h"
+#include "client/sound_card.h"
+#include "client/voice.h"
+#include "wire/amr_wb.h"
+
+struct talk {
+	struct voice *voice;
+	struct floor_client *floor; /* NULL in a full-duplex call */
+	bool implicit_request;
+	bool is_up;
+	bool is_speaking;
+	struct description *theirs; /* the latest, whose m= lines ours repeats */
+	uint64_t sdp_id;
+	uint64_t sdp_version;
+	struct speech *waiting; /* for the floor */
+	bool releases_after_speech;
+	uint32_t frames_before_speech;
+};
+
+static void talk_destroy(void *arg)
+{
+	struct talk *talk = arg;
+
+	mem_deref(talk->floor);
+	mem_deref(talk->voice);
+	mem_deref(talk->theirs);
+	mem_deref(talk->waiting);
+}
+
+static void speak_live(struct talk *talk)
+{
+	talk->is_speaking = sound_card_has_microphone();
+	if (talk->is_speaking)
+		voice_use_microphone(talk->voice);
+}
+
+static void on_speech_sent(void *arg)
+{
+	struct talk *talk = arg;
+	uint32_t frames = voice_frames_sent(talk->voice) - talk->frames_before_speech;
+
+	if (talk->floor && talk->releases_after_speech)
+		floor_client_release(talk->floor);
+	else
+		speak_live(talk);
+	report(EVENT_SENT, DETAILS({"frames", .number = frames}), "Sent %.1f s of speech.",
+	       frames * AMR_WB_FRAME_MS / 1000.0);
+}
+
+static void on_permission(bool may_talk, void *arg)
+{
+	struct talk *talk = arg;
+	struct speech *speech = talk->waiting ? talk->waiting : options.speech;
+
+	voice_stop(talk->voice);
+	talk->is_speaking = may_talk && speech;
+	if (talk->is_speaking) {
+		talk->releases_after_speech |= !talk->waiting;
+		talk->frames_before_speech = voice_frames_sent(talk->voice);
+		voice_play(talk->voice, speech, on_speech_sent, talk);
+	} else if (may_talk) {
+		speak_live(talk);
+	}
+	talk->waiting = mem_deref(talk->waiting);
+}
+
+static void on_heard(void *arg)
+{
+	struct talk *talk = arg;
+
+	if (talk->floor)
+		floor_client_hear(talk->floor);
+}
+
+int talk_alloc(struct talk **result, const struct talk_plan *plan)
+{
+	struct talk *talk = mem_zalloc(sizeof(*talk), talk_destroy);
+
+	if (!talk)
+		return ENOMEM;
+	talk->sdp_id = rand_u64() >> 33;
+	talk->implicit_request = plan->implicit_request;
+	int err = voice_alloc(&talk->voice, on_heard, talk);
+	if (!err && !plan->full_duplex)
+		err = floor_client_alloc(&talk->floor, on_permission, talk);
+	*result = err ? mem_deref(talk) : talk;
+	return err;
+}
+
+int talk_write_description(struct talk *talk, struct mbuf *mb)
+{
+	struct description ours = {
+		.session_id = talk->sdp_id,
+		.version = ++talk->sdp_version,
+		.streams = {{STREAM_SPEECH, PL("audio"), PL("RTP/AVP")},
+			    {STREAM_FLOOR, PL("application"), PL("udp"), PL("MCPTT")}},
+		.stream_count = talk->floor ? 2 : 1,
+	};
+
+	if (talk->theirs) {
+		memcpy(ours.streams, talk->theirs->streams, sizeof(ours.streams));
+		ours.stream_count = talk->theirs->stream_count;
+	}
+	voice_describe(talk->voice, &ours);
+	if (talk->floor)
+		floor_client_describe(talk->floor, &ours, talk->theirs);
+	ours.floor_terms.implicit_request = ours.floor_terms.granted =
+		talk->implicit_request && !talk->theirs;
+	return description_write(mb, &ours);
+}
+
+int talk_take_description(struct talk *talk, struct description *theirs, bool is_offer)
+{
+	int err = voice_connect(talk->voice, theirs, is_offer);
+
+	if (err)
+		return err;
+	if (!description_has_floor(theirs))
+		talk->floor = mem_deref(talk->floor);
+	if (talk->floor)
+		floor_client_connect(talk->floor, theirs, voice_ssrc(talk->voice));
+	SHARE(talk->theirs, theirs);
+	return 0;
+}
+
+void talk_start(struct talk *talk)
+{
+	talk->is_up = true;
+	if (!talk->floor)
+		speak_live(talk);
+	else if (talk->implicit_request)
+		floor_client_follow_implicit_request(talk->floor, &talk->theirs->floor_terms);
+}
+
+static int check_call(const struct talk *talk, struct problem *problem)
+{
+	return talk && talk->is_up ? 0
+				   : problem_set(problem, ENOTCONN, "there is no call to talk in");
+}
+
+/* In a full-duplex call the floor is always ours, and these two only switch the voice. */
+int talk_press(struct talk *talk, int priority, struct problem *problem)
+{
+	if (check_call(talk, problem))
+		return ENOTCONN;
+	talk->waiting = mem_deref(talk->waiting);
+	talk->releases_after_speech = false;
+	if (talk->floor)
+		floor_client_press(talk->floor,
+				   priority < 0 ? options.priority : (uint8_t)priority);
+	else
+		on_permission(true, talk);
+	return 0;
+}
+
+int talk_release(struct talk *talk, struct problem *problem)
+{
+	if (check_call(talk, problem))
+		return ENOTCONN;
+	if (talk->floor)
+		floor_client_release(talk->floor);
+	else
+		on_permission(false, talk);
+	return 0;
+}
+
+int talk_toggle(struct talk *talk, struct problem *problem)
+{
+	if (check_call(talk, problem))
+		return ENOTCONN;
+	bool is_pressed = talk->floor ? floor_client_is_pressed(talk->floor) : talk->is_speaking;
+	return is_pressed ? talk_release(talk, problem) : talk_press(talk, -1, problem);
+}
+
+int talk_send(struct talk *talk, struct speech *speech, struct problem *problem)
+{
+	if (check_call(talk, problem))
+		return ENOTCONN;
+	SHARE(talk->waiting, speech);
+	talk->releases_after_speech = talk->floor && !floor_client_is_pressed(talk->floor);
+	if (!talk->floor || floor_client_may_talk(talk->floor))
+		on_permission(true, talk);
+	else if (talk->releases_after_speech)
+		floor_client_press(talk->floor, options.priority);
+	return 0;
+}
+
+uint32_t talk_frames_sent(const struct talk *talk)
+{
+	return voice_frames_sent(talk->voice);
+}
+
+uint32_t talk_frames_heard(const struct talk *talk)
+{
+	return voice_frames_heard(talk->voice);
+}
+
+int talk_print(struct re_printf *pf, const struct talk *talk)
+{
+	return talk->floor ? floor_client_print(pf, talk->floor) : re_hprintf(pf, "full duplex");
+}

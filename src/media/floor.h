@@ -1,0 +1,65 @@
+/*
+ * The floor control server of TS 24.380 6.3, for any number of participants. It knows nothing of
+ * sockets: its messages go to each participant's `send`.
+ */
+#pragma once
+
+#include "wire/floor_message.h"
+
+struct floor;
+struct participant;
+
+/* What the call's owner decides. */
+struct floor_policy {
+	uint32_t hang_time_ms;	   /* T4; 0 for none */
+	bool ends_with_any_leaver; /* so nobody need be told what a leaving changes */
+	void (*on_inactive)(void *arg);
+	void *arg;
+};
+
+struct floor_member {
+	char *identity; /* a libre string, kept by reference */
+	uint8_t max_priority;
+	bool queueing;
+	bool receive_only;
+	/* Fills in the header's SSRC, and must not call back into the floor. */
+	void (*send)(struct floor_message *message, void *arg);
+	void *arg;
+};
+
+enum floor_speech {
+	SPEECH_FORBIDDEN,
+	SPEECH_BEGINS, /* the first packet since the grant */
+	SPEECH_GOES_ON,
+};
+
+/* `*floor` is a libre object, which each participant holds. */
+int floor_alloc(struct floor **floor, const struct floor_policy *policy);
+
+/* The call is ending: no further message is sent, and on_inactive is not called. */
+void floor_release(struct floor *floor);
+
+/* The holder's identity, or NULL. */
+const char *floor_holder(const struct floor *floor);
+
+/*
+ * `*participant` is a libre object, and leaves when it is freed. With `requests`, the joining
+ * counts as a request at the member's highest priority. The participant is told the floor's state
+ * at once.
+ */
+int floor_join(struct participant **participant, struct floor *floor,
+	       const struct floor_member *member, bool requests);
+
+/* Whether such a request would be granted at once. */
+bool floor_is_free_for(const struct floor *floor, const struct floor_member *member);
+
+/* After a new offer and answer. */
+void floor_set_terms(struct participant *participant, const struct floor_member *member);
+
+void floor_receive(struct participant *participant, const struct floor_message *message);
+
+/* Call for each RTP packet. Says whether it may be relayed. */
+enum floor_speech floor_hear(struct participant *participant, uint32_t ssrc);
+
+/* Tells the floor's state again, to a participant whom the last message may not have reached. */
+void floor_remind(struct participant *participant);

@@ -1,0 +1,284 @@
+/* TS 24.380 6.3.4: who has the floor. */
+#include "base/settings.h"
+#include "media/floor_private.h"
+
+typedef void(general_action)(struct floor *floor, struct participant *from);
+
+static void on_timer(void *arg)
+{
+	struct floor_timer *timer = arg;
+
+	general_take(timer->floor, (enum general_input)(timer - timer->floor->timers), NULL);
+}
+
+static void start(struct floor *floor, enum general_input timer, uint32_t ms)
+{
+	floor->timers[timer].floor = floor;
+	tmr_start(&floor->timers[timer].tmr, ms, on_timer, &floor->timers[timer]);
+}
+
+static void stop(struct floor *floor, enum general_input timer)
+{
+	tmr_cancel(&floor->timers[timer].tmr);
+}
+
+static void stop_all(struct floor *floor)
+{
+	for (enum general_input timer = 0; timer < GENERAL_TIMERS; timer++)
+		stop(floor, timer);
+}
+
+static bool has_company(const struct floor *floor)
+{
+	return floor->participants.head != floor->participants.tail;
+}
+
+static void tell_listeners(struct floor *floor, enum participant_input news)
+{
+	struct le *le;
+
+	floor->sequence++;
+	LIST_FOREACH (&floor->participants, le) {
+		if (le->data != floor->talker)
+			participant_take(le->data, news);
+	}
+}
+
+void general_tell_state(struct floor *floor, struct participant *participant)
+{
+	floor->sequence++;
+	participant_take(participant, floor->talker ? U_TELL_TAKEN : U_TELL_IDLE);
+}
+
+static void enter_taken(struct floor *floor, struct participant *talker)
+{
+	stop_all(floor);
+	floor->state = G_TAKEN;
+	floor->talker = talker;
+	floor->talker_has_spoken = false;
+	participant_take(talker, U_TELL_GRANTED);
+	tell_listeners(floor, U_TELL_TAKEN);
+	queue_remove(talker);
+	start(floor, G_T1, settings->floor.t1_ms);
+}
+
+static void await_first_words(struct floor *floor)
+{
+	if (++floor->grants_sent < settings->floor.c20)
+		start(floor, G_T20, settings->floor.t20_ms);
+}
+
+static void announce_idle(struct floor *floor, struct participant *unused)
+{
+	(void)unused;
+	tell_listeners(floor, U_TELL_IDLE);
+	if (++floor->idles_sent < settings->floor.c7)
+		start(floor, G_T7, settings->floor.t7_ms);
+}
+
+static void enter_idle(struct floor *floor, struct participant *unused)
+{
+	struct participant *last = floor->talker;
+
+	if (last && last->state == U_PENDING_REVOKE && last->revoke_cause == REVOKE_TOO_LONG)
+		last->t9_until = tmr_jiffies() + settings->floor.t9_ms;
+	if (floor->queue.head && has_company(floor)) {
+		enter_taken(floor, floor->queue.head->data);
+		floor->grants_sent = 0;
+		await_first_words(floor);
+		return;
+	}
+	if (floor->queue.head) {
+		send_deny(floor->queue.head->data, DENY_ALONE);
+		queue_remove(floor->queue.head->data);
+	}
+	stop_all(floor);
+	floor->state = G_IDLE;
+	floor->talker = NULL;
+	floor->idles_sent = 0;
+	announce_idle(floor, unused);
+	if (floor->policy.hang_time_ms)
+		start(floor, G_T4, floor->policy.hang_time_ms);
+}
+
+static void enter_pending_revoke(struct floor *floor, enum revoke_cause cause)
+{
+	stop(floor, G_T2);
+	stop(floor, G_T20);
+	floor->state = G_PENDING_REVOKE;
+	floor->talker->revoke_cause = cause;
+	participant_take(floor->talker, U_TELL_REVOKED);
+	start(floor, G_T3, settings->floor.t3_ms);
+}
+
+static void grant(struct floor *floor, struct participant *requester)
+{
+	if (has_company(floor))
+		enter_taken(floor, requester);
+	else
+		send_deny(requester, DENY_ALONE);
+}
+
+static bool pre_empts(const struct participant *requester, const struct participant *talker)
+{
+	return requester->priority > talker->priority &&
+	       requester->priority >= settings->floor.pre_emptive_priority;
+}
+
+static bool queue_is_full_for(const struct participant *requester)
+{
+	return !requester->in_queue.list &&
+	       list_count(&requester->floor->queue) >= settings->floor.queue_size;
+}
+
+static void queue_or_deny(struct floor *floor, struct participant *requester)
+{
+	const struct participant *next = list_ledata(floor->queue.head);
+	bool is_next = floor->state == G_PENDING_REVOKE && pre_empts(requester, floor->talker) &&
+		       (!next || next == requester || requester->priority > next->priority);
+
+	if (!is_next && !requester->member.queueing) {
+		queue_remove(requester);
+		send_deny(requester, DENY_TAKEN);
+	} else if (!is_next && queue_is_full_for(requester)) {
+		send_deny(requester, DENY_QUEUE_FULL);
+	} else {
+		queue_add(requester);
+	}
+}
+
+static void pre_empt_or_queue(struct floor *floor, struct participant *requester)
+{
+	if (pre_empts(requester, floor->talker))
+		enter_pending_revoke(floor, REVOKE_PRE_EMPTED);
+	queue_or_deny(floor, requester);
+}
+
+static void welcome_requester(struct floor *floor, struct participant *newcomer)
+{
+	general_tell_state(floor, newcomer);
+	general_take(floor, G_OTHER_REQUESTS, newcomer);
+}
+
+static void repeat_granted(struct floor *floor, struct participant *unused)
+{
+	(void)unused;
+	send_granted(floor->talker);
+}
+
+static void repeat_granted_until_speech(struct floor *floor, struct participant *unused)
+{
+	repeat_granted(floor, unused);
+	await_first_words(floor);
+}
+
+static void note_speech(struct floor *floor, struct participant *unused)
+{
+	(void)unused;
+	start(floor, G_T1, settings->floor.t1_ms);
+	if (!floor->talker_has_spoken && floor->state == G_TAKEN) {
+		stop(floor, G_T20);
+		start(floor, G_T2, settings->floor.t2_ms);
+	}
+	floor->talker_has_spoken = true;
+}
+
+static void revoke_long_burst(struct floor *floor, struct participant *unused)
+{
+	(void)unused;
+	enter_pending_revoke(floor, REVOKE_TOO_LONG);
+}
+
+static void revoke_if_alone(struct floor *floor, struct participant *unused)
+{
+	(void)unused;
+	if (!has_company(floor))
+		enter_pending_revoke(floor, REVOKE_ALONE);
+}
+
+/* The owner normally ends the call, and may free the floor. */
+static void report_inactivity(struct floor *floor, struct participant *unused)
+{
+	(void)unused;
+	start(floor, G_T4, floor->policy.hang_time_ms);
+	floor->policy.on_inactive(floor->policy.arg);
+}
+
+/* clang-format off */
+static general_action *const rules[GENERAL_STATES][GENERAL_INPUTS] = {
+	[G_START] = {
+		[G_JOINS]            = enter_idle,
+		[G_JOINS_REQUESTING] = enter_taken, /* with no company yet: the callees are about to join */
+	},
+	[G_IDLE] = {
+		[G_JOINS]            = general_tell_state,
+		[G_JOINS_REQUESTING] = enter_taken,
+		[G_OTHER_REQUESTS]   = grant,
+		[G_T7]               = announce_idle,
+		[G_T4]               = report_inactivity,
+	},
+	[G_TAKEN] = {
+		[G_JOINS]            = general_tell_state,
+		[G_JOINS_REQUESTING] = welcome_requester,
+		[G_OTHER_REQUESTS]   = pre_empt_or_queue,
+		[G_OTHER_LEAVES]     = revoke_if_alone,
+		[G_TALKER_REQUESTS]  = repeat_granted,
+		[G_TALKER_SPEAKS]    = note_speech,
+		[G_TALKER_RELEASES]  = enter_idle,
+		[G_T1]               = enter_idle,
+		[G_T2]               = revoke_long_burst,
+		[G_T20]              = repeat_granted_until_speech,
+	},
+	[G_PENDING_REVOKE] = {
+		[G_JOINS]            = general_tell_state,
+		[G_JOINS_REQUESTING] = welcome_requester,
+		[G_OTHER_REQUESTS]   = queue_or_deny,
+		[G_TALKER_SPEAKS]    = note_speech,
+		[G_TALKER_RELEASES]  = enter_idle,
+		[G_T1]               = enter_idle,
+		[G_T3]               = enter_idle,
+	},
+};
+/* clang-format on */
+
+void general_take(struct floor *floor, enum general_input input, struct participant *from)
+{
+	if (rules[floor->state][input])
+		rules[floor->state][input](floor, from);
+}
+
+void floor_release(struct floor *floor)
+{
+	struct le *le;
+
+	stop_all(floor);
+	floor->state = G_RELEASING;
+	floor->talker = NULL;
+	list_clear(&floor->queue);
+	LIST_FOREACH (&floor->participants, le)
+		tmr_cancel(&((struct participant *)le->data)->t8);
+}
+
+static void floor_destroy(void *arg)
+{
+	stop_all(arg);
+}
+
+int floor_alloc(struct floor **floor, const struct floor_policy *policy)
+{
+	*floor = mem_zalloc(sizeof(**floor), floor_destroy);
+	if (!*floor)
+		return ENOMEM;
+	(*floor)->policy = *policy;
+	return 0;
+}
+
+const char *floor_holder(const struct floor *floor)
+{
+	return floor->talker ? floor->talker->member.identity : NULL;
+}
+
+bool floor_is_free_for(const struct floor *floor, const struct floor_member *member)
+{
+	return (floor->state == G_START || floor->state == G_IDLE) && !member->receive_only;
+}

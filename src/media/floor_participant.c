@@ -1,0 +1,264 @@
+/* TS 24.380 6.3.5: what one participant may do, and has been told. */
+#include "base/settings.h"
+#include "media/floor_private.h"
+
+typedef void(participant_action)(struct participant *participant);
+
+static void on_t8(void *arg)
+{
+	participant_take(arg, U_T8);
+}
+
+static void enter(struct participant *participant, enum participant_state state)
+{
+	participant->state = state;
+	tmr_cancel(&participant->t8);
+}
+
+static void repeat_revoke(struct participant *participant)
+{
+	send_revoke(participant);
+	tmr_start(&participant->t8, settings->floor.t8_ms, on_t8, participant);
+}
+
+static void become_idle(struct participant *participant)
+{
+	enter(participant, U_IDLE);
+	send_idle(participant);
+}
+
+static void become_listener(struct participant *participant)
+{
+	enter(participant, U_TAKEN);
+	send_taken(participant);
+}
+
+static void become_talker(struct participant *participant)
+{
+	enter(participant, U_PERMITTED);
+	send_granted(participant);
+}
+
+static void become_revoked(struct participant *participant)
+{
+	enter(participant, U_PENDING_REVOKE);
+	repeat_revoke(participant);
+}
+
+static void stop_revoking(struct participant *participant)
+{
+	enter(participant, participant->floor->talker ? U_TAKEN : U_IDLE);
+}
+
+static void request(struct participant *participant)
+{
+	stop_revoking(participant);
+	if (participant->member.receive_only)
+		send_deny(participant, DENY_RECEIVE_ONLY);
+	else if (tmr_jiffies() < participant->t9_until)
+		send_deny(participant, DENY_RETRY_AFTER);
+	else
+		general_take(participant->floor, G_OTHER_REQUESTS, participant);
+}
+
+static void withdraw(struct participant *participant)
+{
+	stop_revoking(participant);
+	queue_remove(participant);
+	general_tell_state(participant->floor, participant);
+}
+
+static void request_again(struct participant *participant)
+{
+	general_take(participant->floor, G_TALKER_REQUESTS, participant);
+}
+
+static void release(struct participant *participant)
+{
+	general_take(participant->floor, G_TALKER_RELEASES, participant);
+}
+
+static void speak(struct participant *participant)
+{
+	general_take(participant->floor, G_TALKER_SPEAKS, participant);
+}
+
+static void note_forbidden_speech(struct participant *participant)
+{
+	participant->last_forbidden_speech = tmr_jiffies();
+}
+
+static void forbid_speech(struct participant *participant)
+{
+	note_forbidden_speech(participant);
+	enter(participant, U_SENDS_MEDIA);
+	participant->revoke_cause = REVOKE_NO_PERMISSION;
+	repeat_revoke(participant);
+}
+
+/* One who falls silent without a Release must not be revoked for ever. */
+static void repeat_revoke_unless_silent(struct participant *participant)
+{
+	if (tmr_jiffies() - participant->last_forbidden_speech < settings->floor.t1_ms)
+		repeat_revoke(participant);
+	else
+		stop_revoking(participant);
+}
+
+/* clang-format off */
+static participant_action *const rules[PARTICIPANT_STATES][PARTICIPANT_INPUTS] = {
+	[U_START] = {
+		[U_TELL_IDLE]        = become_idle,
+		[U_TELL_TAKEN]       = become_listener,
+		[U_TELL_GRANTED]     = become_talker,
+	},
+	[U_IDLE] = {
+		[U_REQUEST]          = request,
+		[U_RELEASE]          = withdraw,
+		[U_POSITION_REQUEST] = queue_tell_position,
+		[U_SPEECH]           = forbid_speech,
+		[U_TELL_IDLE]        = become_idle,
+		[U_TELL_TAKEN]       = become_listener,
+		[U_TELL_GRANTED]     = become_talker,
+	},
+	[U_TAKEN] = {
+		[U_REQUEST]          = request,
+		[U_RELEASE]          = withdraw,
+		[U_POSITION_REQUEST] = queue_tell_position,
+		[U_SPEECH]           = forbid_speech,
+		[U_TELL_IDLE]        = become_idle,
+		[U_TELL_TAKEN]       = become_listener,
+		[U_TELL_GRANTED]     = become_talker,
+	},
+	[U_PERMITTED] = {
+		[U_REQUEST]          = request_again,
+		[U_RELEASE]          = release,
+		[U_POSITION_REQUEST] = request_again, /* it has missed its grant */
+		[U_SPEECH]           = speak,
+		[U_TELL_IDLE]        = become_idle,
+		[U_TELL_TAKEN]       = become_listener,
+		[U_TELL_REVOKED]     = become_revoked,
+	},
+	[U_PENDING_REVOKE] = {
+		[U_REQUEST]          = send_revoke,
+		[U_RELEASE]          = release,
+		[U_SPEECH]           = speak,
+		[U_T8]               = repeat_revoke,
+		[U_TELL_IDLE]        = become_idle,
+		[U_TELL_TAKEN]       = become_listener,
+	},
+	[U_SENDS_MEDIA] = {
+		[U_REQUEST]          = request,
+		[U_RELEASE]          = withdraw,
+		[U_POSITION_REQUEST] = queue_tell_position,
+		[U_SPEECH]           = note_forbidden_speech,
+		[U_T8]               = repeat_revoke_unless_silent,
+		[U_TELL_IDLE]        = send_idle,
+		[U_TELL_TAKEN]       = send_taken,
+		[U_TELL_GRANTED]     = become_talker,
+	},
+};
+/* clang-format on */
+
+void participant_take(struct participant *participant, enum participant_input input)
+{
+	if (participant->floor->state != G_RELEASING && rules[participant->state][input])
+		rules[participant->state][input](participant);
+}
+
+static void take_request(struct participant *participant, const struct floor_message *message)
+{
+	/* The talker keeps the priority that it was granted at. With no field, it is the lowest. */
+	if (participant != participant->floor->talker) {
+		uint32_t wanted = message->fields[FIELD_PRIORITY].number;
+
+		participant->priority =
+			(uint8_t)MIN(wanted, (uint32_t)participant->member.max_priority);
+		if (!participant->has_spoken)
+			participant->ssrc = message->ssrc;
+	}
+	participant_take(participant, U_REQUEST);
+}
+
+void floor_receive(struct participant *participant, const struct floor_message *message)
+{
+	bool is_for_server = message->type == FLOOR_REQUEST || message->type == FLOOR_RELEASE ||
+			     message->type == FLOOR_POSITION_REQUEST;
+
+	if (!is_for_server || participant->floor->state == G_RELEASING)
+		return;
+	if (message->wants_ack) {
+		struct floor_message ack = floor_message_ack(message, SOURCE_CONTROLLING);
+
+		participant->member.send(&ack, participant->member.arg);
+	}
+	if (message->type == FLOOR_REQUEST)
+		take_request(participant, message);
+	else
+		participant_take(participant,
+				 message->type == FLOOR_RELEASE ? U_RELEASE : U_POSITION_REQUEST);
+}
+
+enum floor_speech floor_hear(struct participant *participant, uint32_t ssrc)
+{
+	const struct floor *floor = participant->floor;
+	bool begins = !floor->talker_has_spoken;
+
+	participant->ssrc = ssrc;
+	participant->has_spoken = true;
+	participant_take(participant, U_SPEECH);
+	if (participant != floor->talker)
+		return SPEECH_FORBIDDEN;
+	return begins ? SPEECH_BEGINS : SPEECH_GOES_ON;
+}
+
+void floor_remind(struct participant *participant)
+{
+	if (participant == participant->floor->talker)
+		participant_take(participant, U_REQUEST);
+	else
+		general_tell_state(participant->floor, participant);
+}
+
+void floor_set_terms(struct participant *participant, const struct floor_member *member)
+{
+	participant->member.max_priority = member->max_priority;
+	participant->member.queueing = member->queueing;
+	participant->member.receive_only = member->receive_only;
+}
+
+static void leave(void *arg)
+{
+	struct participant *participant = arg;
+	struct floor *floor = participant->floor;
+
+	tmr_cancel(&participant->t8);
+	list_unlink(&participant->in_floor);
+	if (floor->policy.ends_with_any_leaver)
+		floor_release(floor);
+	queue_remove(participant);
+	general_take(floor, participant == floor->talker ? G_TALKER_RELEASES : G_OTHER_LEAVES,
+		     participant);
+	mem_deref(participant->member.identity);
+	mem_deref(floor);
+}
+
+int floor_join(struct participant **result, struct floor *floor, const struct floor_member *member,
+	       bool requests)
+{
+	struct participant *participant = mem_zalloc(sizeof(*participant), leave);
+
+	if (!participant)
+		return ENOMEM;
+	participant->floor = mem_ref(floor);
+	participant->member = *member;
+	participant->priority = member->max_priority;
+	participant->ssrc =
+		(uint32_t)rand_u64(); /* for a client that takes its own from our grant */
+	mem_ref(member->identity);
+	list_append(&floor->participants, &participant->in_floor, participant);
+	*result = participant;
+	general_take(floor, requests && !member->receive_only ? G_JOINS_REQUESTING : G_JOINS,
+		     participant);
+	return 0;
+}

@@ -1,0 +1,110 @@
+/* What the floor's two state machines share. */
+#pragma once
+
+#include "media/floor.h"
+
+/* TS 24.380 6.3.4: one for each call, in floor_general.c. */
+enum general_state {
+	G_START,
+	G_IDLE,
+	G_TAKEN,
+	G_PENDING_REVOKE,
+	G_RELEASING,
+	GENERAL_STATES,
+};
+
+enum general_input {
+	G_T1,
+	G_T2,
+	G_T3,
+	G_T4,
+	G_T7,
+	G_T20,
+	GENERAL_TIMERS,
+	G_JOINS = GENERAL_TIMERS,
+	G_JOINS_REQUESTING,
+	G_OTHER_REQUESTS,
+	G_OTHER_LEAVES,
+	G_TALKER_REQUESTS,
+	G_TALKER_SPEAKS,
+	G_TALKER_RELEASES, /* or leaves */
+	GENERAL_INPUTS,
+};
+
+/* TS 24.380 6.3.5: one for each participant, in floor_participant.c. */
+enum participant_state {
+	U_START,
+	U_IDLE,	 /* not permitted, and Floor Idle */
+	U_TAKEN, /* not permitted, and Floor Taken */
+	U_PERMITTED,
+	U_PENDING_REVOKE,
+	U_SENDS_MEDIA, /* not permitted, but sends media */
+	PARTICIPANT_STATES,
+};
+
+enum participant_input {
+	U_REQUEST, /* these four come from the client */
+	U_RELEASE,
+	U_POSITION_REQUEST,
+	U_SPEECH,
+	U_T8,
+	U_TELL_IDLE, /* and these four from the general machine */
+	U_TELL_TAKEN,
+	U_TELL_GRANTED,
+	U_TELL_REVOKED,
+	PARTICIPANT_INPUTS,
+};
+
+struct floor_timer {
+	struct tmr tmr;
+	struct floor *floor;
+};
+
+struct floor {
+	enum general_state state;
+	struct floor_policy policy;
+	struct list participants;
+	struct list queue; /* by priority, then by arrival */
+	struct participant *talker;
+	bool talker_has_spoken;
+	uint16_t sequence;
+	unsigned idles_sent;  /* C7 */
+	unsigned grants_sent; /* C20 */
+	struct floor_timer timers[GENERAL_TIMERS];
+};
+
+struct participant {
+	struct le in_floor;
+	struct le in_queue;
+	enum participant_state state;
+	struct floor *floor;
+	struct floor_member member;
+	uint8_t priority;      /* of its latest request */
+	uint8_t told_position; /* in the queue */
+	uint32_t ssrc;	       /* of its speech, as far as we know */
+	bool has_spoken;
+	enum revoke_cause revoke_cause;
+	uint64_t last_forbidden_speech;
+	struct tmr t8;
+	uint64_t t9_until;
+};
+
+/* An input for which a state has no rule is dropped. `from` is NULL for a timer. */
+void general_take(struct floor *floor, enum general_input input, struct participant *from);
+void participant_take(struct participant *participant, enum participant_input input);
+
+/* Tells one participant that the floor is idle or taken, as is the case. */
+void general_tell_state(struct floor *floor, struct participant *participant);
+
+/* floor_queue.c. Participants whose position changes are told. */
+void queue_add(struct participant *participant);
+void queue_remove(struct participant *participant);
+void queue_tell_position(struct participant *participant);
+
+/* floor_send.c */
+void send_granted(struct participant *participant);
+void send_taken(struct participant *participant);
+void send_idle(struct participant *participant);
+void send_deny(struct participant *participant, enum deny_cause cause);
+void send_revoke(struct participant *participant);
+void send_position(struct participant *participant);

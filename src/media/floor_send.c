@@ -1,0 +1,76 @@
+/*
+ * The floor control server's messages. Clients built on the MCOP SDK throw a message away if it has
+ * a field that they do not expect in it, so those fields go only with `floor_extended_fields`.
+ */
+#include "base/settings.h"
+#include "base/text.h"
+#include "media/floor_private.h"
+
+static void send_to(struct participant *participant, struct floor_message *message,
+		    bool with_indicator)
+{
+	if (with_indicator || settings->floor.extended_fields)
+		floor_set_number(message, FIELD_INDICATOR,
+				 INDICATOR_NORMAL |
+					 (participant->member.queueing ? INDICATOR_QUEUEING : 0));
+	participant->member.send(message, participant->member.arg);
+}
+
+void send_granted(struct participant *participant)
+{
+	const struct tmr *t2 = &participant->floor->timers[G_T2].tmr;
+	uint64_t left_ms = tmr_isrunning(t2) ? tmr_get_expire(t2) : settings->floor.t2_ms;
+	struct floor_message message = {FLOOR_GRANTED};
+
+	floor_set_number(&message, FIELD_DURATION, (uint32_t)((left_ms + 999) / 1000));
+	floor_set_number(&message, FIELD_PRIORITY, participant->priority);
+	floor_set_number(&message, FIELD_SSRC, participant->ssrc);
+	send_to(participant, &message, true);
+}
+
+void send_taken(struct participant *participant)
+{
+	const struct floor *floor = participant->floor;
+	struct floor_message message = {FLOOR_TAKEN};
+
+	floor_set_text(&message, FIELD_GRANTED_PARTY, text_of(floor->talker->member.identity));
+	floor_set_number(&message, FIELD_PERMISSION, !participant->member.receive_only);
+	floor_set_number(&message, FIELD_SEQUENCE, floor->sequence);
+	if (settings->floor.extended_fields)
+		floor_set_number(&message, FIELD_SSRC, floor->talker->ssrc);
+	send_to(participant, &message, true);
+}
+
+void send_idle(struct participant *participant)
+{
+	struct floor_message message = {FLOOR_IDLE};
+
+	floor_set_number(&message, FIELD_SEQUENCE, participant->floor->sequence);
+	send_to(participant, &message, true);
+}
+
+void send_deny(struct participant *participant, enum deny_cause cause)
+{
+	struct floor_message message = {FLOOR_DENY};
+
+	floor_set_number(&message, FIELD_CAUSE, cause);
+	send_to(participant, &message, false);
+}
+
+void send_revoke(struct participant *participant)
+{
+	struct floor_message message = {FLOOR_REVOKE};
+
+	floor_set_number(&message, FIELD_CAUSE, participant->revoke_cause);
+	send_to(participant, &message, false);
+}
+
+void send_position(struct participant *participant)
+{
+	struct floor_message message = {FLOOR_POSITION_INFO};
+	uint32_t priority = participant->in_queue.list ? participant->priority : 0;
+
+	floor_set_number(&message, FIELD_QUEUE_INFO,
+			 (uint32_t)participant->told_position << 8 | priority);
+	send_to(participant, &message, false);
+}
