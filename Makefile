@@ -34,6 +34,7 @@ CORE_LIBRARIES := -lre -lxml2 -lsqlite3 -pthread
 PROGRAMS := $(OUT)/mcpttd $(OUT)/mcpttctl $(OUT)/mcptt-client
 MODULES := $(patsubst modules/%,$(OUT)/modules/%.so,$(wildcard modules/*))
 UNIT_TESTS := $(patsubst test/unit/%.c,$(OUT)/test/%,$(wildcard test/unit/test_*.c))
+TEST_MODULES := $(patsubst test/%.c,$(OUT)/%.so,$(wildcard test/modules/*.c))
 C_FILES = $(shell find src modules test -name '*.[ch]')
 
 .PHONY: all deps demo test sanitize test-programs bench lint format clean
@@ -61,7 +62,7 @@ test: sanitize
 sanitize: $(AFTER_DEPS)
 	@$(MAKE) -s $(JOBS) OUT=build/sanitize CFLAGS='$(SANITIZE)' all test-programs
 
-test-programs: $(UNIT_TESTS) $(OUT)/modules/test-clock.so
+test-programs: $(UNIT_TESTS) $(TEST_MODULES)
 
 bench: $(AFTER_DEPS)
 	@$(MAKE) -s $(JOBS) all
@@ -109,7 +110,7 @@ $(OUT)/mcpttctl: $(call objects,src/ctl) $(COMMON) $(STORE)
 $(OUT)/mcptt-client: $(call objects,src/client) $(COMMON) $(SIP)
 	$(LINK) -lrem -lre -lxml2 -lvo-amrwbenc -lopencore-amrwb -lasound -lm
 
-$(OUT)/modules/test-clock.so: $(OUT)/obj/test/call/clock_module.o
+$(TEST_MODULES): $(OUT)/%.so: $(OUT)/obj/test/%.o
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-Bsymbolic $^ -o $@
 

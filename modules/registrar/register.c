@@ -90,27 +90,42 @@ static int read_contact(struct registration *registration, const struct sip_msg 
 	       text_store(&registration->call_id, request->callid);
 }
 
-static const struct registration *find_device(const struct list *all, const char *device)
+/* With no +sip.instance, a device that comes back on another flow is known by its Call-ID. */
+static const struct registration *find_earlier(const struct list *all,
+					       const struct registration *wanted)
 {
+	const struct registration *same_call = NULL;
 	struct le *le;
 
 	LIST_FOREACH (all, le) {
-		if (str_cmp(((struct registration *)le->data)->device, device) == 0)
-			return le->data;
+		const struct registration *other = le->data;
+
+		if (str_cmp(other->device, wanted->device) == 0)
+			return other;
+		if (str_cmp(other->call_id, wanted->call_id) == 0 &&
+		    str_cmp(other->device, other->contact) == 0 &&
+		    !hop_equal(&other->flow.peer, &wanted->flow.peer))
+			same_call = other;
 	}
-	return NULL;
+	return same_call;
 }
 
 static int update(const struct registration *wanted, bool removing, const struct list *all)
 {
-	const struct registration *old = find_device(all, wanted->device);
+	const struct registration *old = find_earlier(all, wanted);
 	struct device device = device_of(old ? old : wanted);
+	bool same_call = old && str_cmp(old->call_id, wanted->call_id) == 0;
 
-	if (old && str_cmp(old->call_id, wanted->call_id) == 0 && wanted->cseq <= old->cseq)
+	if (same_call && wanted->cseq < old->cseq)
 		return EALREADY;
+	/* One request may give a device its new Contact and remove its old one. */
 	if (removing)
-		return old ? deregister(old, BINDING_DEREGISTERED) : 0;
-	int err = store_put_registration(wanted);
+		return old && !(same_call && wanted->cseq == old->cseq)
+			       ? deregister(old, BINDING_DEREGISTERED)
+			       : 0;
+	int err = old ? store_delete_registration(old) : 0;
+	if (!err)
+		err = store_put_registration(wanted);
 	if (!err)
 		err = bindings_follow_device(&device, &wanted->flow, wanted->expires_at);
 	if (!err && !old && list_count(all) >= DEVICES_MAX)
@@ -142,7 +157,9 @@ static int take_contact(const struct sip_msg *request, const char *identity, str
 	return err;
 }
 
-static int take_contacts(const struct sip_msg *request, const char *identity, uint32_t *longest)
+/* Either those that are removed, or those that are not. */
+static int take_contacts(const struct sip_msg *request, const char *identity, bool removals,
+			 uint32_t *longest)
 {
 	struct header_values contacts = header_values(request, "Contact");
 	struct pl value;
@@ -151,8 +168,10 @@ static int take_contacts(const struct sip_msg *request, const char *identity, ui
 	for (size_t count = 0; !err && header_next(&contacts, &value); count++) {
 		uint32_t expires = 0;
 
-		err = count < DEVICES_MAX ? take_contact(request, identity, value, &expires)
-					  : EBADMSG;
+		err = count < DEVICES_MAX ? register_expires(request, value, &expires) : EBADMSG;
+		if (err || removals != !expires)
+			continue;
+		err = take_contact(request, identity, value, &expires);
 		*longest = MAX(*longest, expires);
 	}
 	return err;
@@ -176,16 +195,12 @@ static int print_contacts(struct re_printf *pf, const char *identity)
 	return err | re_hprintf(pf, "P-Associated-URI: <%s>\r\n", identity);
 }
 
-/* Some clients put the service's identity in To, where their own belongs. */
 static bool registers_itself(const struct sip_msg *request, const char *identity)
 {
 	char *to = NULL;
 
 	identity_read(&to, request->to.auri);
-	bool itself = !request->to.uri.user.l || str_cmp(to, identity) == 0 ||
-		      str_cmp(to, settings->identities[SERVICE_ORIGINATING]) == 0;
-	if (to && to[0] == 't')
-		itself = str_cmp(to, identity) == 0; /* libre finds no user in a tel: URI */
+	bool itself = str_cmp(to, identity) == 0 || register_is_to_service(request);
 	mem_deref(to);
 	return itself;
 }
@@ -204,7 +219,9 @@ void register_take(const struct sip_msg *request, const char *identity)
 	}
 	int err = store_write_begin();
 	if (!err)
-		err = take_contacts(request, identity, &expires);
+		err = take_contacts(request, identity, false, &expires);
+	if (!err)
+		err = take_contacts(request, identity, true, &expires);
 	if (!err)
 		err = authorisation_take_register(&response, request, identity, expires);
 	if (!err)

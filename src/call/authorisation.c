@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "base/identity.h"
 #include "base/log.h"
+#include "base/settings.h"
 #include "base/syntax.h"
 #include "base/text.h"
 #include "call/message_sip.h"
@@ -114,13 +115,53 @@ static bool has_token(const struct attempt *attempt)
 	return info_get(attempt->info, INFO_ACCESS_TOKEN) != NULL;
 }
 
+/* Those with the client ID, or if none has it, those on the request's flow. */
+static int find_nearby(struct list *bindings, const struct attempt *attempt)
+{
+	struct device device = {attempt->sip_uri, attempt->client_id,
+				trust_covers(attempt->request) ? NULL : &attempt->flow.peer};
+
+	return bindings_of_device(bindings, &device);
+}
+
+/* A client ID, given or known by its entity tag, must match. Without one, the flow decides. */
+static int find_bindings(struct list *bindings, const struct attempt *attempt)
+{
+	int err = find_nearby(bindings, attempt);
+	const struct binding *first = list_ledata(bindings->head);
+
+	if (first && attempt->client_id && strcmp(first->client_id, attempt->client_id) != 0)
+		list_flush(bindings);
+	return err;
+}
+
+/*
+ * Some clients leave their ID out of one request and give it in the next. A binding with no ID has
+ * the SIP identity in its place, until the ID comes.
+ */
+static int settle_client_id(struct attempt *attempt)
+{
+	struct list nearby = LIST_INIT;
+	int err = find_nearby(&nearby, attempt);
+	const struct binding *first = list_ledata(nearby.head);
+
+	if (!attempt->client_id)
+		attempt->client_id = mem_ref(first ? first->client_id : attempt->user->sip_uri);
+	else if (!err && first && strcmp(first->client_id, attempt->sip_uri) == 0 &&
+		 strcmp(first->client_id, attempt->client_id) != 0)
+		err = store_rename_client(first, attempt->client_id);
+	list_flush(&nearby);
+	return err;
+}
+
 /* The table `user` decides, so the token only marks a request for the service. */
 static int bind_device(struct attempt *attempt, bool by_register)
 {
 	if (!attempt->user)
 		return refuse(attempt, 403, WARN_AUTHORISATION_FAILED, "7.3/identity");
-	if (!attempt->client_id)
-		attempt->client_id = mem_ref(attempt->user->sip_uri);
+	int err = settle_client_id(attempt);
+	if (err)
+		return err;
 
 	struct binding binding = {
 		.user = attempt->user->id,
@@ -130,42 +171,31 @@ static int bind_device(struct attempt *attempt, bool by_register)
 		.expires_at = attempt->expires_at,
 		.flow = attempt->flow,
 	};
-	int err = binding_make(attempt->user, &binding, &attempt->devices);
+	err = binding_make(attempt->user, &binding, &attempt->devices);
 	return err == EUSERS ? refuse(attempt, 486, WARN_TOO_MANY_AUTHORISATIONS, "7.3/limit")
 			     : err;
 }
 
-/* A client ID, given or known by its entity tag, must match. Without one, the flow decides. */
-static int find_bindings(struct list *bindings, const struct attempt *attempt)
-{
-	struct device device = {attempt->sip_uri, attempt->client_id, NULL};
-
-	if (!attempt->client_id && !trust_covers(attempt->request))
-		device.peer = &attempt->flow.peer;
-	int err = bindings_of_device(bindings, &device);
-	const struct binding *first = list_ledata(bindings->head);
-	if (first && attempt->client_id && strcmp(first->client_id, attempt->client_id) != 0)
-		list_flush(bindings);
-	return err;
-}
-
 /* 7.3.4: settings for a binding that exists. They renew one that a PUBLISH made. */
-static int renew_binding(struct attempt *attempt)
+static int renew_binding(struct attempt *attempt, bool by_entity_tag)
 {
 	const char *claimed = info_get(attempt->info, INFO_REQUEST_URI);
 	struct list bindings = LIST_INIT;
-	int err = attempt->user ? find_bindings(&bindings, attempt) : 0;
-	struct binding *binding = list_ledata(bindings.head);
+	int err = attempt->user ? settle_client_id(attempt) : 0;
 
+	if (!err && attempt->user)
+		err = find_bindings(&bindings, attempt);
+	struct binding *binding = list_ledata(bindings.head);
+	/* 412 makes a client start afresh, which is what it needs. */
 	if (!err && (!binding || (claimed && strcmp(claimed, binding->user) != 0)))
-		err = refuse(attempt, 404, WARN_NONE, "7.3.4/binding");
+		err = refuse(attempt, by_entity_tag && !binding ? 412 : 404, WARN_NONE,
+			     "7.3.4/binding");
 	if (!err) {
-		SHARE(attempt->client_id, binding->client_id);
-		if (!binding->by_register)
-			binding->expires_at = attempt->expires_at;
-		if (!binding->by_register || !trust_covers(attempt->request))
-			binding->flow = attempt->flow;
-		err = store_put_binding(binding);
+		bool follows = !binding->by_register || !trust_covers(attempt->request);
+
+		err = binding_renew(binding, follows ? &attempt->flow : &binding->flow,
+				    binding->by_register ? binding->expires_at
+							 : attempt->expires_at);
 	}
 	list_flush(&bindings);
 	return err;
@@ -208,7 +238,8 @@ static int publish(struct attempt *attempt, const struct publication *publicatio
 		return log_off(attempt);
 	if (publication->has_body && !attempt->info && !attempt->has_settings)
 		return refuse(attempt, 415, WARN_NONE, "RFC3903-6/5");
-	err = has_token(attempt) ? bind_device(attempt, false) : renew_binding(attempt);
+	err = has_token(attempt) ? bind_device(attempt, false)
+				 : renew_binding(attempt, publication->matched_tag[0]);
 	if (err)
 		return err;
 	return store_put_settings(attempt->user->id, attempt->client_id,
@@ -267,14 +298,50 @@ int authorisation_take_register(struct message **response, const struct sip_msg 
 	return err;
 }
 
+bool register_is_to_service(const struct sip_msg *request)
+{
+	char *to = NULL;
+
+	identity_read(&to, request->to.auri);
+	bool is_ours = to && ((to[0] == 's' && !strchr(to, '@')) ||
+			      strcmp(to, settings->identities[SERVICE_ORIGINATING]) == 0);
+	mem_deref(to);
+	return is_ours;
+}
+
 bool authorisation_is_third_party(const struct sip_msg *request)
 {
 	struct body body;
 	const char *fault;
 
-	return trust_covers(request) &&
+	return trust_covers(request) && !register_is_to_service(request) &&
 	       (pl_casecmp(&request->from.auri, &request->to.auri) ||
 		(!message_split_body(&body, request, &fault) && body_has(&body, BODY_SIP_REQUEST)));
+}
+
+static bool is_a_users(const char *sip_uri)
+{
+	struct user *user = NULL;
+	bool found = !store_user_by_sip_uri(&user, sip_uri);
+
+	mem_deref(user);
+	return found;
+}
+
+void authorisation_choose_identity(char **identity, const struct sip_msg *request)
+{
+	struct header_values values = header_values(request, "P-Asserted-Identity");
+	struct pl value;
+	char *other = NULL;
+
+	/* RFC 3325 9.1 allows two. */
+	for (int i = 0; i < 2 && *identity && trust_covers(request) && header_next(&values, &value);
+	     i++) {
+		if (!identity_read_header(&other, value) && strcmp(other, *identity) != 0 &&
+		    !is_a_users(*identity) && is_a_users(other))
+			SHARE(*identity, other);
+	}
+	mem_deref(other);
 }
 
 static int take_registration(struct attempt *attempt, uint32_t expires)
@@ -289,7 +356,7 @@ static int take_registration(struct attempt *attempt, uint32_t expires)
 	return bindings_follow_device(&device, &attempt->flow, attempt->expires_at);
 }
 
-void authorisation_take_third_party(const struct sip_msg *request)
+void authorisation_take_third_party(const struct sip_msg *request, const char *known)
 {
 	struct attempt attempt;
 	char *identity = NULL;
@@ -297,7 +364,7 @@ void authorisation_take_third_party(const struct sip_msg *request)
 	uint32_t expires;
 
 	if (register_expires(request, header_first(request, "Contact"), &expires) ||
-	    identity_read(&identity, request->to.auri)) {
+	    identity_read(&identity, known ? text_of(known) : request->to.auri)) {
 		reply(request, 400, "Bad Expires or To", NO_BODY);
 		return;
 	}

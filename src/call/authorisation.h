@@ -6,9 +6,17 @@
 /* PUBLISH with Event: poc-settings. `identity` may be NULL. */
 void authorisation_take_publish(const struct sip_msg *request, const char *identity);
 
-/* Whether a REGISTER is a trusted peer's word about a user, and so for the next function. */
+/* Whether a REGISTER is a trusted peer's word about the user in its To. */
 bool authorisation_is_third_party(const struct sip_msg *request);
-void authorisation_take_third_party(const struct sip_msg *request);
+
+/* A REGISTER from a trusted peer, about `identity`, or if that is NULL, about its To. */
+void authorisation_take_third_party(const struct sip_msg *request, const char *identity);
+
+/* A core may assert a sip: and a tel: identity. If only the other one is a user's, takes that. */
+void authorisation_choose_identity(char **identity, const struct sip_msg *request);
+
+/* Some clients put the service's identity in To, where their own belongs. */
+bool register_is_to_service(const struct sip_msg *request);
 
 /*
  * For a registrar, inside its write transaction: binds the device if its REGISTER asks for the

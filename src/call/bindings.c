@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/settings.h"
+#include "sip/dialog.h"
 #include "store/store.h"
 
 enum {
@@ -67,6 +68,21 @@ static struct binding *find_client(const struct list *bindings, const char *clie
 	return NULL;
 }
 
+static void move_calls(const struct binding *binding, const struct flow *flow)
+{
+	if (!hop_equal(&binding->flow.peer, &flow->peer) &&
+	    !settings_trusted_peer(&binding->flow.peer.address))
+		dialogs_move(binding->sip_uri, &binding->flow.peer, flow);
+}
+
+int binding_renew(struct binding *binding, const struct flow *flow, int64_t expires_at)
+{
+	move_calls(binding, flow);
+	binding->flow = *flow;
+	binding->expires_at = expires_at;
+	return store_put_binding(binding);
+}
+
 int binding_make(const struct user *user, const struct binding *wanted, size_t *devices)
 {
 	struct list bindings = LIST_INIT;
@@ -81,6 +97,8 @@ int binding_make(const struct user *user, const struct binding *wanted, size_t *
 		binding.by_register = false;
 		binding.expires_at = existing->expires_at;
 	}
+	if (existing)
+		move_calls(existing, &wanted->flow);
 	if (!err && !existing && others >= user->max_authorisations)
 		err = EUSERS;
 	if (!err)
@@ -142,12 +160,10 @@ int bindings_follow_device(const struct device *device, const struct flow *flow,
 		struct binding *binding = le->data;
 
 		/* A core may send REGISTER from another node than the one that routes requests. */
-		if (!device->peer && !binding->by_register)
-			continue;
-		binding->flow = *flow;
-		if (binding->by_register)
-			binding->expires_at = expires_at;
-		err = store_put_binding(binding);
+		if (device->peer || binding->by_register)
+			err = binding_renew(binding, flow,
+					    binding->by_register ? expires_at
+								 : binding->expires_at);
 	}
 	list_flush(&bindings);
 	return err;
@@ -226,8 +242,10 @@ static void on_tick(void *unused)
 	bool more = end_expired();
 
 	/* An edit during a review is seen after it, and starts another. */
-	if (!reviewing)
-		reviewing = store_profiles_changed();
+	if (!reviewing && (reviewing = store_profiles_changed())) {
+		for (struct le *le = observers.head; le; le = le->next)
+			((struct binding_observer *)le->data)->on_profiles_edited();
+	}
 	if (reviewing)
 		more |= review_users();
 	tmr_start(&tick, more ? 1 : TICK_MS, on_tick, unused);

@@ -27,6 +27,8 @@ struct binding_observer {
 	struct le le;
 	/* The user's last binding has ended. */
 	void (*on_user_gone)(const char *user, enum binding_cause cause);
+	/* The operator has edited the profiles. */
+	void (*on_profiles_edited)(void);
 };
 
 /* Starts ending the bindings that expire, and those of users whom the operator removes. */
@@ -38,6 +40,9 @@ void bindings_observe(struct binding_observer *observer);
 
 /* Makes or renews a binding, and counts the user's devices. EUSERS at the profile's limit. */
 int binding_make(const struct user *user, const struct binding *wanted, size_t *devices);
+
+/* Also moves the device's calls, if the flow is a new one. */
+int binding_renew(struct binding *binding, const struct flow *flow, int64_t expires_at);
 
 int binding_end(const struct binding *binding, enum binding_cause cause);
 

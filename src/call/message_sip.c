@@ -90,8 +90,6 @@ static int read_response_headers(struct message *message, const struct sip_msg *
 
 static int keep_part(struct kept_part **result, const struct body_part *part)
 {
-	if (!part->content.p)
-		return 0;
 	struct kept_part *kept =
 		mem_alloc(sizeof(*kept) + part->content.l + part->encoding.l, NULL);
 	if (!kept)
@@ -110,22 +108,36 @@ int message_split_body(struct body *body, const struct sip_msg *msg, const char 
 	return body_read(body, header_get(msg, "Content-Type"), message_body(msg), fault);
 }
 
+static int read_part(struct message *message, enum body_type type, const struct body_part *part,
+		     const char **fault)
+{
+	switch (type) {
+	case BODY_SDP:
+		return description_read(&message->media, part->content, fault);
+	case BODY_INFO:
+		return info_read(&message->info, part->content, fault);
+	case BODY_RESOURCE_LIST:
+		return resource_list_read(&message->callees, part->content, fault);
+	case BODY_LOCATION:
+		return keep_part(&message->location, part);
+	case BODY_MIKEY:
+		return keep_part(&message->mikey, part);
+	default:
+		return 0;
+	}
+}
+
 static int read_body(struct message *message, const struct sip_msg *msg, const char **fault)
 {
+	const char *ignored;
 	struct body body;
-	const struct body_part *parts = body.parts;
-	int err = message_split_body(&body, msg, fault);
+	int err = message_split_body(&body, msg, fault ? fault : &ignored);
 
-	if (!err && body_has(&body, BODY_SDP))
-		err = description_read(&message->media, parts[BODY_SDP].content, fault);
-	if (!err && body_has(&body, BODY_INFO))
-		err = info_read(&message->info, parts[BODY_INFO].content, fault);
-	if (!err && body_has(&body, BODY_RESOURCE_LIST))
-		err = resource_list_read(&message->callees, parts[BODY_RESOURCE_LIST].content,
-					 fault);
-	if (!err)
-		err = keep_part(&message->location, &parts[BODY_LOCATION]);
-	return err ? err : keep_part(&message->mikey, &parts[BODY_MIKEY]);
+	for (enum body_type type = 0; type < BODY_TYPES && (!err || !fault); type++) {
+		if (body_has(&body, type))
+			err = read_part(message, type, &body.parts[type], fault ? fault : &ignored);
+	}
+	return err == EBADMSG && !fault ? 0 : err;
 }
 
 int message_read(struct message **result, const struct sip_msg *msg, const char **fault)

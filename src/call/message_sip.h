@@ -6,7 +6,10 @@
 /* Splits the body of a SIP message. EBADMSG comes with a reason phrase in `fault`. */
 int message_split_body(struct body *body, const struct sip_msg *msg, const char **fault);
 
-/* Reads all but the endpoint. EBADMSG comes with a reason phrase in `fault`. */
+/*
+ * Reads all but the endpoint. EBADMSG comes with a reason phrase in `fault`. For what cannot be
+ * refused, such as a response, `fault` is NULL, and bad parts are left out.
+ */
 int message_read(struct message **message, const struct sip_msg *msg, const char **fault);
 
 /* Appends the headers by which an initial request asks for the MCPTT service. */

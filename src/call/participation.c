@@ -17,6 +17,7 @@ enum state {
 
 struct participation {
 	struct le le;
+	struct le in_unbound;
 	struct fsm fsm;
 	const struct session_type *type;
 	struct user *user;
@@ -26,6 +27,7 @@ struct participation {
 };
 
 static struct hash *by_user;
+static struct list unbound; /* those whose user's last binding has lapsed during the call */
 
 struct message *participation_vouch(const struct message *from_client, const struct user *user)
 {
@@ -129,6 +131,7 @@ static void participation_destroy(void *arg)
 	struct participation *participation = arg;
 
 	hash_unlink(&participation->le);
+	list_unlink(&participation->in_unbound);
 	fsm_stop(&participation->fsm);
 	mem_deref(participation->user);
 }
@@ -175,21 +178,37 @@ bool participation_is_at_limit(const char *user, uint32_t limit)
 /* A binding that merely runs out does not cut a call short. */
 static void on_user_gone(const char *user, enum binding_cause cause)
 {
-	if (cause != BINDING_LOGGED_OFF && cause != BINDING_USER_REMOVED)
-		return;
 	for (struct le *le = list_head(hash_list(by_user, hash_joaat_str(user))), *next; le;
 	     le = next) {
 		struct participation *participation = le->data;
 
 		next = le->next;
-		if (str_cmp(participation->user->id, user) == 0)
+		if (str_cmp(participation->user->id, user) != 0)
+			continue;
+		if (cause == BINDING_LOGGED_OFF || cause == BINDING_USER_REMOVED)
 			end_for(participation, 480, binding_cause_names[cause]);
+		else if (!participation->in_unbound.list)
+			list_append(&unbound, &participation->in_unbound, participation);
+	}
+}
+
+static void on_profiles_edited(void)
+{
+	for (struct le *le = unbound.head, *next; le; le = next) {
+		struct participation *participation = le->data;
+		struct user *user = NULL;
+
+		next = le->next;
+		if (store_user_by_id(&user, participation->user->id) == ENOENT)
+			end_for(participation, 480, binding_cause_names[BINDING_USER_REMOVED]);
+		mem_deref(user);
 	}
 }
 
 int participations_open(void)
 {
-	static struct binding_observer observer = {.on_user_gone = on_user_gone};
+	static struct binding_observer observer = {.on_user_gone = on_user_gone,
+						   .on_profiles_edited = on_profiles_edited};
 
 	bindings_observe(&observer);
 	return hash_alloc(&by_user, BUCKETS);

@@ -102,6 +102,15 @@ static void serve(const struct sip_msg *request, enum service service, const cha
 		refuse_for_want_of_module(request, identity);
 }
 
+static int identify(char **identity, const struct sip_msg *request)
+{
+	int err = trust_identify(identity, request);
+
+	if (!err)
+		authorisation_choose_identity(identity, request);
+	return err;
+}
+
 static void take_service_request(const struct sip_msg *request)
 {
 	enum service service = find_service(request);
@@ -109,7 +118,7 @@ static void take_service_request(const struct sip_msg *request)
 
 	if (service == SERVICE_COUNT)
 		refuse(request, 404, NULL, "not-a-service-identity");
-	else if (!is_between_servers(service) && !trust_identify(&identity, request))
+	else if (!is_between_servers(service) && !identify(&identity, request))
 		serve(request, service, identity);
 	else if (is_between_servers(service) && trust_covers(request))
 		serve(request, service, NULL);
@@ -123,11 +132,11 @@ static void take_register(const struct sip_msg *request)
 	bool is_third_party = authorisation_is_third_party(request);
 	char *identity = NULL;
 
-	if (!is_third_party && trust_identify(&identity, request))
+	if (!is_third_party && identify(&identity, request))
 		return;
 	/* With no registrar, only a trusted peer gets this far. */
 	if (is_third_party || !current_registrar)
-		authorisation_take_third_party(request);
+		authorisation_take_third_party(request, identity);
 	else
 		current_registrar(request, identity);
 	mem_deref(identity);
@@ -203,7 +212,6 @@ void services_wind_down(void)
 
 void services_close(void)
 {
-	services_wind_down();
 	stack_close();
 	bindings_close();
 	participations_close();

@@ -19,4 +19,5 @@ int services_listen(struct problem *problem);
 /* Ends every call, and refuses new requests with 503. */
 void services_wind_down(void);
 
+/* Call after services_wind_down, and after the modules have stopped. */
 void services_close(void);

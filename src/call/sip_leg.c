@@ -1,41 +1,20 @@
+/* A SIP leg's set-up and end. */
 #include "call/sip_leg.h"
 
 #include "base/log.h"
 #include "base/settings.h"
 #include "base/text.h"
 #include "call/message_sip.h"
+#include "call/sip_leg_private.h"
 #include "media/bridge.h"
-#include "sip/header.h"
 #include "sip/mcptt_tags.h"
 #include "sip/reply.h"
-#include "sip/session.h"
 #include "sip/transport.h"
-
-enum sdp_role {
-	SDP_NONE,
-	SDP_OFFER,
-	SDP_ANSWER,
-};
-
-struct sip_leg {
-	struct leg leg;
-	struct le le;
-	struct session *session; /* NULL once that has ended */
-	struct endpoint *endpoint;
-	char session_identity[sizeof("session-0123456789abcdef")];
-	bool faces_server;
-	struct message *sending;	  /* our INVITE that has no final response yet */
-	struct description *early_answer; /* from a provisional response */
-	uint32_t early_tag_hash;
-	struct message *received; /* the party's re-INVITE or UPDATE, until it is answered */
-	struct media_origin received_origin;
-	bool answer_comes_in_ack;
-};
 
 static const struct message no_message;
 static struct list live_legs;
 
-static struct media_origin origin_of(const struct flow *flow)
+struct media_origin sip_leg_origin(const struct flow *flow)
 {
 	const struct peer_setting *peer = settings_trusted_peer(&flow->peer.address);
 
@@ -89,7 +68,7 @@ static void close_sip_leg(struct leg *leg, const struct message *message)
 	mem_deref(content);
 }
 
-static void end_both_sides(struct sip_leg *sip, uint16_t status, const char *cause)
+void sip_leg_end(struct sip_leg *sip, uint16_t status, const char *cause)
 {
 	const struct message here = {.status = status, .cause = cause};
 	struct message *ending = message_copy(&here);
@@ -102,11 +81,11 @@ static void end_both_sides(struct sip_leg *sip, uint16_t status, const char *cau
 void sip_legs_end_all(const struct message *ending)
 {
 	while (live_legs.head)
-		end_both_sides(live_legs.head->data, ending->status, ending->cause);
+		sip_leg_end(live_legs.head->data, ending->status, ending->cause);
 }
 
-static int write_content(struct sip_leg *sip, struct mbuf *content, const struct message *message,
-			 enum sdp_role role)
+int sip_leg_write(struct sip_leg *sip, struct mbuf *content, const struct message *message,
+		  enum sdp_role role)
 {
 	struct mbuf sdp = {0};
 	int err = 0;
@@ -121,11 +100,11 @@ static int write_content(struct sip_leg *sip, struct mbuf *content, const struct
 	return err;
 }
 
-static int respond(struct sip_leg *sip, uint16_t status, const struct message *message,
-		   enum sdp_role role)
+int sip_leg_respond(struct sip_leg *sip, uint16_t status, const struct message *message,
+		    enum sdp_role role)
 {
 	struct mbuf content = {0};
-	int err = write_content(sip, &content, message, role);
+	int err = sip_leg_write(sip, &content, message, role);
 
 	if (status >= 300)
 		session_refuse(sip->session, status, message->reason, err ? NULL : &content);
@@ -151,7 +130,7 @@ static int send_answer(struct sip_leg *sip, const struct message *answer)
 	if (!err)
 		err = set_contact(sip, answer->focus);
 	if (!err)
-		err = respond(sip, 200, answer, SDP_ANSWER);
+		err = sip_leg_respond(sip, 200, answer, SDP_ANSWER);
 	if (err)
 		return err;
 	log_line(LOG_INFO, "answered %H", call_print, sip->leg.call);
@@ -162,57 +141,6 @@ static int send_answer(struct sip_leg *sip, const struct message *answer)
 	return err || !answer->endpoint ? err : bridge_connect(answer->endpoint);
 }
 
-static int send_modify(struct sip_leg *sip, const struct message *request)
-{
-	if (sip->sending || session_invite(sip->session)) {
-		struct message *busy = message_response(491, WARN_NONE);
-
-		leg_post(&sip->leg, LEG_MODIFIED, busy);
-		mem_deref(busy);
-		return 0;
-	}
-	sip->sending = mem_ref((struct message *)request);
-	endpoint_pass_keys(sip->endpoint, request->media);
-	return 0;
-}
-
-static int send_modified(struct sip_leg *sip, const struct message *response)
-{
-	struct message *request = sip->received;
-	enum sdp_role role = SDP_NONE;
-	int err;
-
-	if (!request)
-		return 0;
-	sip->received = NULL;
-	if (response->status >= 300) {
-		err = respond(sip, response->status, response, role);
-	} else if (request->media &&
-		   endpoint_take_offer(sip->endpoint, request->media, &sip->received_origin)) {
-		err = respond(sip, 488, &no_message, role);
-	} else {
-		if (request->media || sip->answer_comes_in_ack)
-			role = request->media ? SDP_ANSWER : SDP_OFFER;
-		endpoint_pass_keys(sip->endpoint, response->media);
-		err = respond(sip, 200, response, role);
-	}
-	mem_deref(request);
-	return err;
-}
-
-static int send_info(struct sip_leg *sip, const struct message *request)
-{
-	struct message bodies = {
-		.info = request->info, .location = request->location, .mikey = request->mikey};
-	struct mbuf content = {0};
-
-	/* An INFO that is lost is no reason to end the call. */
-	if (!write_content(sip, &content, &bodies, SDP_NONE))
-		session_info(sip->session, &content);
-	mbuf_reset(&content);
-	return 0;
-}
-
 static int send_on_sip_leg(struct leg *leg, enum leg_verb verb, const struct message *message)
 {
 	struct sip_leg *sip = (struct sip_leg *)leg;
@@ -221,15 +149,15 @@ static int send_on_sip_leg(struct leg *leg, enum leg_verb verb, const struct mes
 	switch (verb) {
 	case LEG_PROGRESS:
 		err = set_contact(sip, message->focus);
-		return err ? err : respond(sip, message->status, message, SDP_NONE);
+		return err ? err : sip_leg_respond(sip, message->status, message, SDP_NONE);
 	case LEG_ANSWER:
 		return send_answer(sip, message);
 	case LEG_MODIFY:
-		return send_modify(sip, message);
+		return sip_leg_send_modify(sip, message);
 	case LEG_MODIFIED:
-		return send_modified(sip, message);
+		return sip_leg_send_modified(sip, message);
 	default:
-		return send_info(sip, message);
+		return sip_leg_send_info(sip, message);
 	}
 }
 
@@ -241,33 +169,59 @@ static int write_offer(struct mbuf *content, bool wanted, void *arg)
 	int err = sip->leg.answered ? 0 : message_write_service(content, sip->sending);
 
 	return err ? err
-		   : write_content(sip, content, wanted ? sip->sending : &no_message, SDP_OFFER);
+		   : sip_leg_write(sip, content, wanted ? sip->sending : &no_message, SDP_OFFER);
 }
 
-/* A response cannot be refused, so one whose body is bad counts as its bare status. */
-static struct message *read_leniently(const struct sip_msg *msg)
+struct message *sip_leg_read(const struct sip_msg *msg)
 {
-	struct message *message;
-	const char *fault;
+	struct message *message = NULL;
 
-	return message_read(&message, msg, &fault) ? message_response(msg->scode, WARN_NONE)
-						   : message;
+	message_read(&message, msg, NULL);
+	return message;
+}
+
+/* The place of the fork that sent `msg`, or a free one. The last is shared when all are taken. */
+static struct early_answer *early_answer_of(struct sip_leg *sip, const struct sip_msg *msg)
+{
+	uint32_t tag_hash = hash_joaat_pl(msg->req ? &msg->from.tag : &msg->to.tag);
+	struct early_answer *early = sip->early_answers;
+
+	while (early->description && early->tag_hash != tag_hash &&
+	       early < sip->early_answers + EARLY_DIALOGS_MAX - 1)
+		early++;
+	if (early->tag_hash != tag_hash)
+		early->description = mem_deref(early->description);
+	early->tag_hash = tag_hash;
+	return early;
+}
+
+void sip_leg_keep_early_answer(struct sip_leg *sip, const struct sip_msg *msg,
+			       const struct message *message)
+{
+	if (message && message->media) {
+		struct early_answer *early = early_answer_of(sip, msg);
+
+		SHARE(early->description, message->media);
+	}
+}
+
+static void forget_early_answers(struct sip_leg *sip)
+{
+	for (size_t i = 0; i < EARLY_DIALOGS_MAX; i++)
+		sip->early_answers[i].description = mem_deref(sip->early_answers[i].description);
 }
 
 static void on_progress(const struct sip_msg *response, void *arg)
 {
 	struct sip_leg *sip = arg;
-	struct message *progress = read_leniently(response);
+	struct message *progress = sip_leg_read(response);
 
-	if (progress && progress->media) {
-		SHARE(sip->early_answer, progress->media);
-		sip->early_tag_hash = hash_joaat_pl(&response->to.tag);
-	}
+	sip_leg_keep_early_answer(sip, response, progress);
 	leg_post(&sip->leg, LEG_PROGRESS, progress);
 	mem_deref(progress);
 }
 
-static bool take_answer(struct sip_leg *sip, const struct message *message)
+bool sip_leg_take_answer(struct sip_leg *sip, const struct message *message)
 {
 	return message && message->media && endpoint_accepts(sip->endpoint, message->media) &&
 	       !endpoint_take_answer(sip->endpoint, message->media);
@@ -276,23 +230,23 @@ static bool take_answer(struct sip_leg *sip, const struct message *message)
 static void on_answer(const struct sip_msg *response, void *arg)
 {
 	struct sip_leg *sip = arg;
-	struct message *answer = read_leniently(response);
+	struct message *answer = sip_leg_read(response);
 
 	sip->sending = mem_deref(sip->sending);
-	if (answer && !answer->media && sip->early_tag_hash == hash_joaat_pl(&response->to.tag))
-		answer->media = mem_ref(sip->early_answer);
-	sip->early_answer = mem_deref(sip->early_answer);
-	if (take_answer(sip, answer)) {
+	if (answer && !answer->media)
+		answer->media = mem_ref(early_answer_of(sip, response)->description);
+	forget_early_answers(sip);
+	if (sip_leg_take_answer(sip, answer)) {
 		answer->endpoint = mem_ref(sip->endpoint);
 		leg_post(&sip->leg, LEG_ANSWER, answer);
 	} else {
-		end_both_sides(sip, 488, "unusable-sdp-answer");
+		sip_leg_end(sip, 488, "unusable-sdp-answer");
 	}
 	mem_deref(answer);
 }
 
 /* These concern one hop, and would mislead whoever is before it (RFC 3261 16.7). */
-static struct message *read_failure(const struct sip_msg *response)
+struct message *sip_leg_read_failure(const struct sip_msg *response)
 {
 	static const uint16_t of_one_hop[] = {401, 407, 420, 421, 422, 423, 481};
 
@@ -300,85 +254,12 @@ static struct message *read_failure(const struct sip_msg *response)
 		if (response->scode == of_one_hop[i])
 			return message_ending(502, "next-hop-objects");
 	}
-	struct message *failure = read_leniently(response);
+	struct message *failure = sip_leg_read(response);
 	if (failure && failure->status == 503) {
 		failure->status = 500;
 		failure->reason = mem_deref(failure->reason);
 	}
 	return failure;
-}
-
-static void on_reanswer(const struct sip_msg *response, bool wanted, void *arg)
-{
-	struct sip_leg *sip = arg;
-	struct message *result =
-		response->scode < 300 ? read_leniently(response) : read_failure(response);
-
-	if (response->scode < 300 && result && result->media && !take_answer(sip, result)) {
-		end_both_sides(sip, 488, "unusable-sdp-answer");
-	} else if (wanted) {
-		sip->sending = mem_deref(sip->sending);
-		leg_post(&sip->leg, LEG_MODIFIED, result);
-	}
-	mem_deref(result);
-}
-
-static bool concerns_far_end(const struct sip_leg *sip, const struct message *request)
-{
-	return request->info || request->mikey ||
-	       (request->media && endpoint_keys_change(sip->endpoint, request->media));
-}
-
-static void on_offer(const struct sip_msg *msg, void *arg)
-{
-	struct sip_leg *sip = arg;
-	struct message *request = NULL;
-	const char *fault = NULL;
-	struct flow flow;
-	int err = message_read(&request, msg, &fault);
-
-	if (err || (request->media && !endpoint_accepts(sip->endpoint, request->media))) {
-		session_refuse(sip->session, fault ? 400 : err ? 500 : 488, fault, NULL);
-		mem_deref(request);
-		return;
-	}
-	flow_of(&flow, msg);
-	sip->received = request;
-	sip->received_origin = origin_of(&flow);
-	sip->answer_comes_in_ack = !request->media && method_is(msg, "INVITE");
-	if (concerns_far_end(sip, request))
-		leg_post(&sip->leg, LEG_MODIFY, request);
-	else if (send_modified(sip, &no_message))
-		end_both_sides(sip, 500, "unreachable");
-}
-
-static void on_ack(const struct sip_msg *ack, void *arg)
-{
-	struct sip_leg *sip = arg;
-
-	bridge_hold_floor_messages(sip->endpoint, false);
-	if (!ack || !sip->answer_comes_in_ack)
-		return;
-	sip->answer_comes_in_ack = false;
-	struct message *answer = read_leniently(ack);
-	if (answer && answer->media && !take_answer(sip, answer))
-		end_both_sides(sip, 488, "unusable-sdp-answer");
-	mem_deref(answer);
-}
-
-static uint16_t on_info(const struct sip_msg *msg, void *arg)
-{
-	struct sip_leg *sip = arg;
-	struct message *request;
-	const char *fault;
-	int err = message_read(&request, msg, &fault);
-
-	if (err)
-		return err == EBADMSG ? 400 : 500;
-	if (request->info || request->location || request->mikey)
-		leg_post(&sip->leg, LEG_INFO, request);
-	mem_deref(request);
-	return 200;
 }
 
 static struct message *ending_for(const struct sip_leg *sip, enum session_cause cause,
@@ -388,9 +269,12 @@ static struct message *ending_for(const struct sip_leg *sip, enum session_cause 
 
 	switch (cause) {
 	case SESSION_REFUSED:
-		return read_failure(msg);
+		/* A device's redirection would lead the caller past the server. */
+		return msg->scode < 400 && !sip->faces_server
+			       ? message_ending(480, "callee-redirects")
+			       : sip_leg_read_failure(msg);
 	case SESSION_BYE:
-		ending = read_leniently(msg);
+		ending = sip_leg_read(msg);
 		if (ending) {
 			ending->status = 487;
 			ending->cause = sip->leg.inbound ? "caller-hung-up" : "callee-hung-up";
@@ -418,7 +302,8 @@ static void on_end(enum session_cause cause, const struct sip_msg *msg, void *ar
 }
 
 static const struct session_handlers handlers = {
-	write_offer, on_progress, on_answer, on_reanswer, on_offer, on_ack, on_info, on_end,
+	write_offer,	  on_progress,	  on_answer,	   sip_leg_on_reanswer,
+	sip_leg_on_offer, sip_leg_on_ack, sip_leg_on_info, on_end,
 };
 
 static void sip_destroy(void *arg)
@@ -429,7 +314,7 @@ static void sip_destroy(void *arg)
 	endpoint_close(sip->endpoint);
 	mem_deref(sip->endpoint);
 	mem_deref(sip->sending);
-	mem_deref(sip->early_answer);
+	forget_early_answers(sip);
 	mem_deref(sip->received);
 	leg_clear(&sip->leg);
 }
@@ -464,7 +349,7 @@ static int read_invite(struct sip_leg *sip, struct message **result, const struc
 	if (err || !invite->media)
 		return err;
 	flow_of(&flow, msg);
-	struct media_origin origin = origin_of(&flow);
+	struct media_origin origin = sip_leg_origin(&flow);
 	err = endpoint_from_offer(&sip->endpoint, invite->media, &origin);
 	invite->endpoint = mem_ref(sip->endpoint);
 	return err;
@@ -503,7 +388,7 @@ int sip_leg_invite(struct leg **result, struct call *call, const struct message 
 {
 	struct sip_leg *sip = sip_leg_alloc(call, false, target->is_server);
 	struct session_setup setup = {&handlers, sip, settings->session_expires};
-	struct media_origin origin = origin_of(&target->flow);
+	struct media_origin origin = sip_leg_origin(&target->flow);
 	struct dialog_plan plan = {
 		.flow = target->flow,
 		.uri = target->uri,

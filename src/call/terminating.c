@@ -22,19 +22,26 @@ static bool will_answer_by_itself(const struct message *invite, const struct bin
 	       (invite->answer_mode == ANSWER_MODE_AUTO && device->answer_mode == ANSWER_MODE_AUTO);
 }
 
-/* Devices behind one SIP core share one INVITE, which the core forks. */
-static bool is_invited_already(const struct binding *device)
+/* Devices behind one SIP core share one INVITE, which the core forks. Manual wins among them. */
+static void merge_shared_targets(struct list *devices)
 {
-	struct sip_target target = binding_target(device);
+	for (struct le *le = devices->head; le; le = le->next) {
+		struct binding *device = le->data;
+		struct sip_target target = binding_target(device);
 
-	for (const struct le *le = device->le.prev; le; le = le->prev) {
-		struct sip_target earlier = binding_target(le->data);
+		for (struct le *later = le->next, *next; later; later = next) {
+			struct binding *other = later->data;
+			struct sip_target others = binding_target(other);
 
-		if (hop_equal(&earlier.flow.peer, &target.flow.peer) &&
-		    !str_cmp(earlier.uri, target.uri))
-			return true;
+			next = later->next;
+			if (!hop_equal(&others.flow.peer, &target.flow.peer) ||
+			    str_cmp(others.uri, target.uri) != 0)
+				continue;
+			if (!device->answer_mode || other->answer_mode == ANSWER_MODE_MANUAL)
+				device->answer_mode = other->answer_mode;
+			mem_deref(other);
+		}
 	}
-	return false;
 }
 
 /* Returns whether the device will answer by itself. */
@@ -64,7 +71,7 @@ static bool invite_device(struct leg *race, const struct message *request,
 	return automatic;
 }
 
-static void ring(const struct admission *admission, struct leg *network)
+static void ring(struct admission *admission, struct leg *network)
 {
 	bool unconfirmed = false;
 	struct leg *race;
@@ -74,10 +81,9 @@ static void ring(const struct admission *admission, struct leg *network)
 		leg_close(&network, NULL);
 		return;
 	}
-	LIST_FOREACH (&admission->bindings, le) {
-		if (!is_invited_already(le->data))
-			unconfirmed |= invite_device(race, admission->request, le->data);
-	}
+	merge_shared_targets(&admission->bindings);
+	LIST_FOREACH (&admission->bindings, le)
+		unconfirmed |= invite_device(race, admission->request, le->data);
 	race_start(race);
 	if (unconfirmed) {
 		struct message *progress = message_copy(&(struct message){

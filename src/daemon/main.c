@@ -106,8 +106,9 @@ static int run(const char *path, bool check_only)
 		printf("%s: the configuration, the modules and the data are in order\n", path);
 
 	tmr_cancel(&farewell);
-	services_close();
+	services_wind_down();
 	modules_stop();
+	services_close();
 	control_close();
 	store_close();
 	settings_unload();

@@ -330,6 +330,21 @@ void dialog_deliver(struct dialog *dialog, const struct sip_msg *request)
 	dialog->on_request(request, dialog->arg);
 }
 
+void dialogs_move(const char *owner, const struct hop *old_peer, const struct flow *flow)
+{
+	for (uint32_t bucket = 0; listening_count && bucket < BUCKETS; bucket++) {
+		for (struct le *le = list_head(hash_list(listening, bucket)); le; le = le->next) {
+			struct dialog *dialog = le->data;
+
+			if (!hop_equal(&dialog->flow.peer, old_peer) ||
+			    str_cmp(dialog->owner, owner) != 0)
+				continue;
+			dialog->flow = *flow;
+			choose_next_hop(dialog);
+		}
+	}
+}
+
 size_t dialog_count(void)
 {
 	return listening_count;

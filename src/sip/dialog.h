@@ -73,5 +73,8 @@ struct dialog *dialog_find(const struct sip_msg *msg);
 
 void dialog_deliver(struct dialog *dialog, const struct sip_msg *request);
 
+/* An owner who has logged on again over a new flow takes the dialogs of the old one along. */
+void dialogs_move(const char *owner, const struct hop *old_peer, const struct flow *flow);
+
 size_t dialog_count(void);
 void dialogs_close(void);

@@ -219,7 +219,7 @@ static void take_request(struct session *session, const struct sip_msg *request)
 	} else if (method_is(request, "INFO")) {
 		take_info(session, request);
 	} else if (method_is(request, "OPTIONS")) {
-		stack_reply_capabilities(request);
+		reply(request, 200, NULL, ALLOW_HEADER SUPPORTED_HEADER NO_BODY);
 	} else {
 		reply(request, 405, NULL,
 		      "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PRACK, INFO\r\n" NO_BODY);

@@ -9,6 +9,10 @@
 
 #include "sip/dialog.h"
 
+enum {
+	EARLY_DIALOGS_MAX = 8
+}; /* forks of one INVITE that we keep apart */
+
 struct session;
 
 enum session_cause {

@@ -61,6 +61,7 @@ static int send_request(struct session *session)
 	outgoing->is_update = !outgoing->wanted && session->peer_allows_update;
 	outgoing->tries++;
 	outgoing->pracks = 0;
+	outgoing->answered_early = false;
 	for (size_t i = 0; i < EARLY_DIALOGS_MAX; i++)
 		outgoing->early[i].rseq = 0;
 	if (!outgoing->is_update) {
@@ -181,6 +182,7 @@ static void take_provisional(struct session *session, const struct sip_msg *resp
 		if (!rseq || !is_next_reliable(&session->outgoing, response, rseq))
 			return;
 		send_prack(session, response, rseq);
+		session->outgoing.answered_early |= message_body(response).l > 0;
 	}
 	if (session->handlers && session->fsm.state == SESSION_CALLING)
 		session->handlers->on_progress(response, session->arg);

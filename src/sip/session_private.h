@@ -7,8 +7,7 @@
 #include "sip/session_timer.h"
 
 enum {
-	EARLY_DIALOGS_MAX = 8,
-	PRACKS_MAX = 64,
+	PRACKS_MAX = 64
 };
 
 enum session_state {
@@ -34,6 +33,7 @@ struct outgoing {
 	struct tmr timer; /* until the next try, or until we give up on this one */
 	struct early_dialog early[EARLY_DIALOGS_MAX];
 	unsigned pracks;
+	bool answered_early; /* by a reliable provisional response with a body */
 };
 
 struct session {

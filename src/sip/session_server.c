@@ -146,7 +146,8 @@ void session_take_ack(struct session *session, const struct sip_msg *ack)
 }
 
 /* RFC 3261 14.2 and RFC 3311 5.2. Returns 0, or the status that refuses the request. */
-static uint16_t collision(const struct session *session, bool has_offer)
+static uint16_t collision(const struct session *session, const struct sip_msg *request,
+			  bool has_offer)
 {
 	const struct incoming *open = session->incoming;
 	const struct outgoing *ours = &session->outgoing;
@@ -158,13 +159,15 @@ static uint16_t collision(const struct session *session, bool has_offer)
 		return 491;
 	bool we_offer =
 		session->fsm.state == SESSION_CALLING || (ours->request && !ours->is_update);
+	if (ours->answered_early && method_is(request, "UPDATE"))
+		we_offer = false;
 	return has_offer && we_offer ? 491 : 0;
 }
 
 void session_take_offer(struct session *session, const struct sip_msg *request)
 {
 	bool has_offer = method_is(request, "INVITE") || message_body(request).l;
-	uint16_t status = collision(session, has_offer);
+	uint16_t status = collision(session, request, has_offer);
 
 	if (!has_offer && (status || session->fsm.state == SESSION_CALLING)) {
 		reply(request, 200, NULL, "%H" NO_BODY, session_print_headers, session);

@@ -148,6 +148,10 @@ void flow_of(struct flow *flow, const struct sip_msg *msg)
 		return;
 	flow->listening_port = sip_transp_port(msg->tp, sa_port(&msg->via.addr));
 	flow->behind_nat = is_behind_nat(msg);
+	/* RFC 3581: without rport, a peer listens where its Via says, not where it sends from. */
+	if (msg->tp == SIP_TRANSP_UDP && !flow->behind_nat &&
+	    !syntax_parameter(msg->via.params, "rport", NULL))
+		sa_set_port(&flow->peer.address, flow->listening_port);
 	header_next(&vias, &via);
 	flow->proxied = header_next(&vias, &via);
 }

@@ -8,7 +8,9 @@
 /* ?1 is the time. */
 #define SELECT_BINDING \
 	"SELECT user, client_id, sip_uri, made_by = 'REGISTER', expires_at," \
-	" (SELECT contact FROM registration r WHERE r.sip_uri = b.sip_uri AND r.peer = b.peer)," \
+	" coalesce((SELECT contact FROM registration r" \
+	"           WHERE r.sip_uri = b.sip_uri AND r.peer = b.peer AND r.device = b.client_id)," \
+	"          (SELECT contact FROM registration r WHERE r.sip_uri = b.sip_uri AND r.peer = b.peer))," \
 	" (SELECT answer_mode FROM setting s" \
 	"  WHERE s.user = b.user AND s.client_id = b.client_id AND s.expires_at > ?1), " FLOW_COLUMNS \
 	" FROM binding b"
@@ -101,6 +103,21 @@ int store_put_binding(const struct binding *binding)
 	return query_run(&query, "ssssnnf", binding->user, binding->client_id, binding->sip_uri,
 			 binding->by_register ? "REGISTER" : "PUBLISH", clock_wall_ms(),
 			 binding->expires_at, &binding->flow);
+}
+
+int store_rename_client(const struct binding *binding, const char *client_id)
+{
+	static struct query queries[] = {
+		{STATE,
+		 "UPDATE OR REPLACE binding SET client_id = ? WHERE user = ? AND client_id = ?"},
+		{STATE,
+		 "UPDATE OR REPLACE setting SET client_id = ? WHERE user = ? AND client_id = ?"},
+	};
+	int err = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(queries) && !err; i++)
+		err = query_run(&queries[i], "sss", client_id, binding->user, binding->client_id);
+	return err;
 }
 
 int store_delete_binding(const struct binding *binding, int64_t settings_until)

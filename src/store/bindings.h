@@ -36,6 +36,7 @@ int store_is_bound(const char *user, const char *sip_uri);
 int store_count_bindings(int64_t *count);
 
 int store_put_binding(const struct binding *binding);
+int store_rename_client(const struct binding *binding, const char *client_id);
 
 /* The device's settings stay until `settings_until`, for its next log-on. */
 int store_delete_binding(const struct binding *binding, int64_t settings_until);

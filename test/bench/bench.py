@@ -4,9 +4,10 @@ import argparse
 import sys
 
 import calls
+import floor
 import servers
 
-BENCHMARKS = {"calls": calls.benchmark}
+BENCHMARKS = {"calls": calls.benchmark, "floor": floor.benchmark}
 
 
 def main() -> int:

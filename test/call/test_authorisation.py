@@ -250,6 +250,15 @@ def test_a_user_who_is_removed_loses_binding_and_call(one, edit):
     assert eventually(lambda: bindings(one.near) == 1)
 
 
+def test_a_user_who_is_removed_after_the_binding_lapsed_loses_the_call(one):
+    dialogs = one.ann.log_on(headers={"Expires": 10}).call(one.bob)
+    one.advance(12)
+    one.ann.expect_nothing()
+    one.sql("DELETE FROM user WHERE id = ?", ANN)
+    for dialog in dialogs:
+        dialog.take("BYE")
+
+
 def test_the_review_after_an_edit_reaches_every_binding(site, server):
     device = site.device(ANN, add=False)
     users = [f"sip:u{number:03}@example.org" for number in range(300)]

@@ -32,7 +32,7 @@ def test_its_packets_are_amr_wb(one):
     """RFC 4867 4.4, at the best mode that the other side allows"""
     add_users(one, CAT)
     sound = write_tones(one.folder / "a.wav", [400])
-    cat = Client(one, one.near, CAT, "--octet-align").tell("call bob", f"send {sound}")
+    cat = Client(one, one.near, CAT, "--octet-align").tell("call bob duplex", f"send {sound}")
     answer = one.bob.media.sdp({100: "AMR-WB/16000 octet-align=1;mode-set=0,2"})
     one.bob.accept(one.bob.expect("INVITE"), sdp=answer)
     packets = [one.bob.media.hear() for _ in range(15)]
@@ -117,17 +117,18 @@ def build(tmp_path):
 def test_the_demo_delivers_speech(build):
     result = demo(build)
     assert result.returncode == 0, result.stdout + result.stderr
-    with wave.open(result.stdout.split()[-1]) as recording:
-        assert recording.getnframes() > 2 * 16000
+    assert "bob: You cannot talk: someone else has the floor." in result.stdout
+    for path in result.stdout.split()[-2:]:
+        with wave.open(path) as recording:
+            assert recording.getnframes() > 2 * 16000
 
 
 def test_the_demo_fails_when_other_sound_arrives(build):
     tones = write_tones(build / "tones.wav", [400, 0, 400])
     (build / "mcptt-client").unlink()
     (build / "mcptt-client").write_text(
-        f'#!/bin/sh\ncp {tones} ann.wav\n"{BUILD}/mcptt-client" "$@" || exit\n'
-        f"espeak-ng -w ann.wav 'Something else was said.'\n"
+        f'#!/bin/sh\n"{BUILD}/mcptt-client" "$@" && cp {tones} {build}/demo-bob-heard.wav\n'
     )
     (build / "mcptt-client").chmod(0o755)
     result = demo(build)
-    assert result.returncode == 1 and "like what Ann said" in result.stderr
+    assert result.returncode == 1 and "like what ann said" in result.stderr

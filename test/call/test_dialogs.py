@@ -5,7 +5,7 @@ import pytest
 from support.bodies import SDP, Sdp, info
 from support.device import SERVICE, hang_up
 from support.sip import Dialog, tag_in, uri_in
-from support.site import BOB
+from support.site import BOB, CAT
 
 TIMER = {"Supported": "timer"}
 NEWS = info({"urgency-ind": "low"})
@@ -476,3 +476,56 @@ def test_a_callee_that_was_to_refresh_and_does_not(one):
     theirs.take("BYE")
     ours.take("BYE")
     assert one.logged("released", "cause=session-expired")
+
+
+def test_each_fork_keeps_its_own_early_answer(one):
+    ours = one.ann.invite(BOB)
+    theirs = one.bob.expect("INVITE")
+    for tag, media in (("a", one.bob.media), ("b", one.device(BOB).media)):
+        one.bob.reply(theirs, 183, {"Require": "100rel", "RSeq": 1}, [media.sdp()], tag)
+        one.bob.reply(one.bob.expect("PRACK"), 200)
+    one.bob.reply(theirs, 200, tag="a")
+    one.ann.connect(ours)
+    assert one.ann.media.is_heard_by(one.bob.media)
+
+
+def test_an_early_update_after_a_reliable_answer(one):
+    ours = one.ann.invite(BOB)
+    theirs = one.bob.expect("INVITE")
+    progress = one.bob.reply(theirs, 183, {"Require": "100rel", "RSeq": 1}, [one.bob.media.sdp()])
+    one.bob.reply(one.bob.expect("PRACK"), 200)
+    moved = one.device(BOB).media
+    assert Dialog(one.bob, theirs, progress, False).ask("UPDATE", parts=[moved.sdp()]).status == 200
+    one.bob.reply(theirs, 200)
+    one.ann.connect(ours)
+    assert one.ann.media.is_heard_by(moved)
+
+
+def test_a_repeated_options_in_a_dialog(one):
+    ours, _ = one.ann.call(one.bob)
+    request = ours.request("OPTIONS")
+    assert one.ann.ask(request).status == 200
+    one.ann.send(request)
+    assert one.ann.receive().status == 200
+
+
+def test_a_bad_part_of_a_response_does_not_spoil_the_others(one):
+    one.ann.call(one.bob, {"parts": [(NEWS[0], "<mcpttinfo")]})
+    assert one.ann.media.is_heard_by(one.bob.media)
+
+
+def test_requests_that_arrive_together_with_the_end_of_the_call(one):
+    cat = one.device(CAT, transport="tcp").log_on()
+    invite = cat.invitation(BOB)
+    cat.send(bytes(invite) + bytes(cat.companion(invite, "CANCEL")))
+    assert cat.final(invite).status == 487
+    cat.expect(200)
+
+    ours = one.ann.invite(CAT)
+    theirs = cat.expect("INVITE")
+    answer = cat.response(theirs, 200, parts=[cat.media.sdp()])
+    dialog = Dialog(cat, theirs, answer, False)
+    reinvite = dialog.request("INVITE", parts=[cat.media.sdp(), NEWS])
+    cat.send(bytes(answer) + bytes(reinvite) + bytes(dialog.request("BYE")))
+    one.ann.connect(ours).take("BYE")
+    one.assert_idle()

@@ -158,7 +158,9 @@ def test_a_refusal_reaches_the_caller_with_its_warning_and_body(net):
     net.assert_idle()
 
 
-@pytest.mark.parametrize("given, relayed", [(486, 486), (603, 603), (503, 500), (407, 502)])
+@pytest.mark.parametrize(
+    "given, relayed", [(486, 486), (603, 603), (503, 500), (407, 502), (302, 480)]
+)
 def test_failures_that_concern_one_hop_are_not_relayed_as_such(net, given, relayed):
     invite = net.ann.invite(net.bob)
     net.bob.reply(net.bob.expect("INVITE"), given)
@@ -266,9 +268,10 @@ def test_a_device_that_declines_everywhere_stops_the_others(net):
 
 def test_devices_behind_one_core_share_an_invite(one):
     one.bob.client_id = "second device"
-    one.bob.log_on()
+    one.advance(1)
+    one.bob.log_on("automatic")
     one.ann.invite(one.bob)
-    one.bob.ring()
+    assert one.bob.ring()["Answer-Mode"] == "Manual"
     one.bob.expect_nothing()
 
 

@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from support.bodies import settings
+from support.bodies import info, settings
 from support.device import CONTROLLING, SERVICE, TERMINATING, hang_up
 from support.server import eventually
 from support.sip import Peer, digest, uri_in
@@ -251,3 +251,91 @@ def test_a_dialog_takes_requests_from_a_new_address_only_from_its_owner(one):
     ours.peer = moved
     assert moved.ask(moved.authorised(ours.request("UPDATE"))).status == 200
     hang_up(theirs, ours)
+
+
+@pytest.mark.parametrize("removes_old", [False, True])
+def test_a_device_without_an_instance_is_known_by_its_call_id(one, removes_old):
+    old, new = (one.direct(CAT, transport="tcp") for _ in range(2))
+    old.register({"Contact": old.contact(), "Call-ID": "same"})
+    old.log_on()
+    contacts = [old.contact() + ";expires=0"] * removes_old + [new.contact()]
+    response = new.register({"Contact": contacts, "Call-ID": "same", "CSeq": "9 REGISTER"})
+    assert response.all("Contact") == [new.contact() + ";expires=600"]
+    one.ann.call(new)
+
+
+def test_one_register_replaces_a_devices_contact(one):
+    cat = one.direct(CAT)
+    instance = f';+sip.instance="<{cat.client_id}>"'
+    old = f"<sip:cat@{one.host(99)}>{instance}"
+    cat.register({"Contact": old, "Call-ID": "same"})
+    cat.log_on()
+    contacts = [cat.contact() + instance, old + ";expires=0"]
+    response = cat.register({"Contact": contacts, "Call-ID": "same", "CSeq": "9 REGISTER"})
+    assert response.all("Contact") == [cat.contact() + ";expires=600"]
+    one.ann.call(cat)
+
+
+def test_devices_that_register_through_one_proxy_all_ring(one):
+    proxy = one.device(CAT)
+    contacts = [f"sip:cat@{one.host(number)}" for number in (21, 22)]
+    for proxy.client_id, contact in zip("ab", contacts):
+        proxy.register({"Contact": f'<{contact}>;+sip.instance="<{proxy.client_id}>"'})
+        proxy.log_on()
+    one.ann.invite(CAT)
+    assert sorted(proxy.expect("INVITE").uri for _ in contacts) == contacts
+
+
+@pytest.mark.parametrize("with_token", [True, False])
+def test_a_device_that_names_itself_only_in_its_publish_is_one_device(one, with_token):
+    cat = one.direct(CAT)
+    one.profile("cat", user_max_simultaneous_authorizations=1)
+    nameless = [info({"mcptt-access-token": "x"})]
+    assert cat.register(parts=nameless).status == 200
+    named = cat.token() if with_token else info({"mcptt-client-id": cat.client_id})
+    response = cat.publish([named, settings("automatic")])
+    assert (response.status, response.body) == (200, b"")
+    assert cat.register(parts=nameless).status == 200
+    one.ann.invite(CAT)
+    assert cat.expect("INVITE")["Answer-Mode"] == "Auto"
+
+
+def test_a_refresh_after_the_binding_lapsed_makes_the_client_start_afresh(one):
+    cat = one.direct(CAT)
+    cat.register()
+    cat.log_on()
+    one.advance(601)
+    assert cat.publish(headers={"SIP-If-Match": cat.log_on_response["SIP-ETag"]}).status == 412
+
+
+def test_a_call_follows_its_device_to_a_new_connection(one):
+    old, new = (one.direct(CAT, transport="tcp") for _ in range(2))
+    old.register()
+    ours, theirs = one.ann.call(old.log_on())
+    old.socket.close()
+    new.client_id, theirs.peer = old.client_id, new
+    new.register()
+    hang_up(ours, theirs)
+
+
+def test_a_peer_that_does_not_ask_for_rport_is_reached_at_its_via(one):
+    listener, cat = one.peer(), one.device(CAT)
+    headers = {"Event": "poc-settings", "Via": listener.via().removesuffix(";rport")}
+    cat.send(cat.request("PUBLISH", SERVICE, headers, [cat.token(), settings("manual")]))
+    listener.expect(200)
+    one.ann.invite(CAT)
+    listener.expect("INVITE")
+
+
+def test_of_two_asserted_identities_the_one_that_is_a_users_counts(one):
+    phone = one.device("tel:+4412345").log_on()
+    both = {"P-Asserted-Identity": "<sip:+4412345@example.org;user=phone>, <tel:+4412345>"}
+    phone.call(one.bob, headers=both)
+
+
+@pytest.mark.parametrize("modules", [["registrar"], []])
+def test_a_trusted_register_that_is_addressed_to_the_service(site, modules):
+    server = site.start(modules=modules)
+    cat = site.device(CAT)
+    assert cat.register({"To": f"<{SERVICE}>"}, [cat.token()]).status == 200
+    assert server.state("SELECT user FROM binding") == [(CAT,)]

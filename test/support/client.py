@@ -41,12 +41,22 @@ def tones_in(path, seconds=0.3):
 class Client:
     """Takes its commands from a pipe, as a program that drives it would give them."""
 
-    def __init__(self, site, server, user, *flags, transport="udp", password=PASSWORD, prefix=()):
+    def __init__(
+        self,
+        site,
+        server,
+        user,
+        *flags,
+        transport="udp",
+        password=PASSWORD,
+        prefix=(),
+        **environment,
+    ):
         if "--local" not in flags:
             flags += ("--local", site.stranger)
         command = [*prefix, BUILD / "mcptt-client", "--json", "--user", user, *flags]
         command += ["--server", "%s:%s:%d" % (transport, *server.address)]
-        environment = {**os.environ, "MCPTT_PASSWORD": password}
+        environment = {**os.environ, "MCPTT_PASSWORD": password, **environment}
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         self.process = site.spawn(command, env=environment, bufsize=0, **pipes)
         self.events = []

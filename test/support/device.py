@@ -24,6 +24,7 @@ class Device(Peer):
         self.password = password
         self.client_id = uuid.uuid4().urn
         self.media = Media(host)
+        self.floor = self.media.ptt
         self.tag = token()
         self.service = SERVICE
         self.log_on_response = None

@@ -8,6 +8,7 @@ import struct
 from collections import namedtuple
 
 from support.bodies import SDP, Sdp
+from support.floor import Floor
 from support.sip import PATIENCE, family_of
 
 Rtp = namedtuple("Rtp", "marker type sequence timestamp ssrc payload")
@@ -32,6 +33,7 @@ class Media:
         self.ssrc = random.getrandbits(32)
         self.sequence = 1000
         self.version = 0
+        self.ptt = Floor(self)
 
     def close(self):
         for sock in (self.speech, self.control, self.floor):

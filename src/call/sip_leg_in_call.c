@@ -1,0 +1,135 @@
+/* What a SIP leg does during the call: re-INVITE, UPDATE and INFO, in both directions. */
+#include "call/message_sip.h"
+#include "call/sip_leg_private.h"
+#include "media/bridge.h"
+#include "sip/header.h"
+#include "sip/transport.h"
+
+static const struct message no_message;
+
+int sip_leg_send_modify(struct sip_leg *sip, const struct message *request)
+{
+	if (sip->sending || session_invite(sip->session)) {
+		struct message *busy = message_response(491, WARN_NONE);
+
+		leg_post(&sip->leg, LEG_MODIFIED, busy);
+		mem_deref(busy);
+		return 0;
+	}
+	sip->sending = mem_ref((struct message *)request);
+	endpoint_pass_keys(sip->endpoint, request->media);
+	return 0;
+}
+
+int sip_leg_send_modified(struct sip_leg *sip, const struct message *response)
+{
+	struct message *request = sip->received;
+	enum sdp_role role = SDP_NONE;
+	int err;
+
+	if (!request)
+		return 0;
+	sip->received = NULL;
+	if (response->status >= 300) {
+		err = sip_leg_respond(sip, response->status, response, role);
+	} else if (request->media &&
+		   endpoint_take_offer(sip->endpoint, request->media, &sip->received_origin)) {
+		err = sip_leg_respond(sip, 488, &no_message, role);
+	} else {
+		if (request->media || sip->answer_comes_in_ack)
+			role = request->media ? SDP_ANSWER : SDP_OFFER;
+		endpoint_pass_keys(sip->endpoint, response->media);
+		err = sip_leg_respond(sip, 200, response, role);
+	}
+	mem_deref(request);
+	return err;
+}
+
+int sip_leg_send_info(struct sip_leg *sip, const struct message *request)
+{
+	struct message bodies = {
+		.info = request->info, .location = request->location, .mikey = request->mikey};
+	struct mbuf content = {0};
+
+	/* An INFO that is lost is no reason to end the call. */
+	if ((bodies.info || bodies.location || bodies.mikey) &&
+	    !sip_leg_write(sip, &content, &bodies, SDP_NONE))
+		session_info(sip->session, &content);
+	mbuf_reset(&content);
+	return 0;
+}
+
+void sip_leg_on_reanswer(const struct sip_msg *response, bool wanted, void *arg)
+{
+	struct sip_leg *sip = arg;
+	struct message *result =
+		response->scode < 300 ? sip_leg_read(response) : sip_leg_read_failure(response);
+
+	if (response->scode < 300 && result && result->media && !sip_leg_take_answer(sip, result)) {
+		sip_leg_end(sip, 488, "unusable-sdp-answer");
+	} else if (wanted) {
+		sip->sending = mem_deref(sip->sending);
+		leg_post(&sip->leg, LEG_MODIFIED, result);
+	}
+	mem_deref(result);
+}
+
+static bool concerns_far_end(const struct sip_leg *sip, const struct message *request)
+{
+	return request->info || request->mikey ||
+	       (request->media && endpoint_keys_change(sip->endpoint, request->media));
+}
+
+void sip_leg_on_offer(const struct sip_msg *msg, void *arg)
+{
+	struct sip_leg *sip = arg;
+	struct message *request = NULL;
+	const char *fault = NULL;
+	struct flow flow;
+	int err = message_read(&request, msg, &fault);
+
+	if (err || (request->media && !endpoint_accepts(sip->endpoint, request->media))) {
+		session_refuse(sip->session, fault ? 400 : err ? 500 : 488, fault, NULL);
+		mem_deref(request);
+		return;
+	}
+	flow_of(&flow, msg);
+	sip->received = request;
+	sip->received_origin = sip_leg_origin(&flow);
+	sip->answer_comes_in_ack = !request->media && method_is(msg, "INVITE");
+	if (!sip->leg.answered)
+		sip_leg_keep_early_answer(sip, msg, request);
+	if (sip->leg.answered && concerns_far_end(sip, request))
+		leg_post(&sip->leg, LEG_MODIFY, request);
+	else if (sip_leg_send_modified(sip, &no_message))
+		sip_leg_end(sip, 500, "unreachable");
+}
+
+void sip_leg_on_ack(const struct sip_msg *ack, void *arg)
+{
+	struct sip_leg *sip = arg;
+
+	bridge_hold_floor_messages(sip->endpoint, false);
+	if (!ack || !sip->answer_comes_in_ack)
+		return;
+	sip->answer_comes_in_ack = false;
+	struct message *answer = sip_leg_read(ack);
+	if (answer && answer->media && !sip_leg_take_answer(sip, answer))
+		sip_leg_end(sip, 488, "unusable-sdp-answer");
+	mem_deref(answer);
+}
+
+uint16_t sip_leg_on_info(const struct sip_msg *msg, void *arg)
+{
+	struct sip_leg *sip = arg;
+	struct message *request;
+	const char *fault;
+	int err = message_read(&request, msg, &fault);
+
+	if (err)
+		return err == EBADMSG ? 400 : 500;
+	if (request->info || request->location || request->mikey)
+		leg_post(&sip->leg, LEG_INFO, request);
+	mem_deref(request);
+	return 200;
+}

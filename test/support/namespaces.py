@@ -1,0 +1,53 @@
+"""Hosts in network namespaces of the test's own, with no way out of them."""
+
+import contextlib
+import ctypes
+import os
+import subprocess
+
+import pytest
+
+CLONE_NEWNET = 0x40000000
+
+
+class Host:
+    """It lives as long as its first process, so nothing is left behind."""
+
+    def __init__(self, site):
+        if subprocess.run(["unshare", "--net", "true"], capture_output=True).returncode:
+            pytest.skip("NOT RUN: network namespaces need root")
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        holder = site.spawn(["unshare", "--net", "sh", "-c", "echo; exec cat"], **pipes)
+        holder.stdout.readline()
+        self.pid = holder.pid
+        self.prefix = ["nsenter", f"--net=/proc/{self.pid}/ns/net"]
+        self.run("ip link set lo up")
+
+    def run(self, command, text=None):
+        command = [*self.prefix, *command.split()]
+        return subprocess.run(
+            command, input=text, text=True, check=True, stdout=subprocess.PIPE
+        ).stdout
+
+    def link(self, name, address, other, other_name, other_address):
+        self.run(f"ip link add {name} type veth peer name {other_name} netns {other.pid}")
+        for host, device, own in ((self, name, address), (other, other_name, other_address)):
+            host.run(f"ip address add {own}/24 dev {device}")
+            host.run(f"ip link set {device} up")
+
+    @contextlib.contextmanager
+    def inside(self):
+        """Sockets that are opened meanwhile stay in this host."""
+        setns = ctypes.CDLL(None).setns
+        with open("/proc/thread-self/ns/net") as home, open(f"/proc/{self.pid}/ns/net") as there:
+            assert setns(there.fileno(), CLONE_NEWNET) == 0
+            try:
+                yield
+            finally:
+                if setns(home.fileno(), CLONE_NEWNET):
+                    os.abort()
+
+    def start_server(self, site, address, *lines):
+        server = site.configure(*lines, host=address)
+        server.prefix = self.prefix
+        return server.start()
