@@ -127,7 +127,8 @@ def test_the_sound_card(site, server):
     microphone, loudspeaker = site.folder / "microphone.raw", site.folder / "loudspeaker.wav"
     microphone.write_bytes(write_tones(site.folder / "a.wav", [400, 1000, 700]).read_bytes()[44:])
     (site.folder / "alsa.conf").write_text(
-        f'pcm.none {{ type null }}\npcm.ann {{ type file slave.pcm none file "/dev/null" infile "{microphone}" }}\n'
+        "pcm.none { type null }\n"
+        f'pcm.ann {{ type file slave.pcm none file "/dev/null" infile "{microphone}" }}\n'
         "pcm.bob { type asym playback.pcm "
         f'{{ type file slave.pcm none format wav file "{loudspeaker}" }} }}\n'
     )
@@ -222,7 +223,8 @@ PROFILE = f"""<?xml version="1.0" encoding="UTF-8"?>
 {entry("PrivateCallURI", "sip:eve@example.org")}{kms("https://wrong.example")}
 </IncomingPrivateCallList></anyExt></OnNetwork></mcptt-user-profile>"""
 
-UE_CONFIGURATION = """<c:mcptt-UE-initial-configuration xmlns:c="urn:3gpp:mcptt:mcpttUEinitConfig:1.0">
+UE_CONFIGURATION = """<c:mcptt-UE-initial-configuration
+  xmlns:c="urn:3gpp:mcptt:mcpttUEinitConfig:1.0">
 <c:on-network><c:App-Server-Info><c:cms>https://cms.example</c:cms>
 <c:kms> https://kms.example </c:kms></c:App-Server-Info></c:on-network>
 </c:mcptt-UE-initial-configuration>"""
