@@ -11,26 +11,30 @@ static const struct config_key keys[] = {
 	 AT(max_duration_with_floor_control), "3600", 1, UINT32_MAX},
 	{"private_call_max_duration_without_floor_control", config_read_number,
 	 AT(max_duration_without_floor_control), "3600", 1, UINT32_MAX},
+	{"private_call_permit_lifetime", config_read_number, AT(permit_lifetime), "60", 1, 3600},
+	{"max_immediate_forwardings", config_read_number, AT(max_immediate_forwardings), "3", 0,
+	 100},
 	{0},
 };
 
-static struct session_type private_type = {
+struct session_type private_type = {
 	.name = "private",
 	.is_private = true,
 	.originating = &originating_clause,
 	.originate = originate,
 	.controlling = &controlling_clause,
 	.control = control,
+	.invite_callee = invite_callee,
 	.terminating = &terminating_clause,
+	.take_part = take_part,
+	.pass_on = pass_on,
 };
 
 static int start(void)
 {
-	int err = checks_add(originating_checks);
-
-	if (!err)
-		err = checks_add(terminating_checks);
-	return err ? err : session_type_add(&private_type);
+	return checks_add(originating_checks) | checks_add(terminating_checks) |
+	       checks_add(emergency_checks) | checks_add(forwarding_checks) | permits_open() |
+	       requests_open() | session_type_add(&private_type);
 }
 
 const struct module mcpttd_module = {
@@ -38,4 +42,5 @@ const struct module mcpttd_module = {
 	.keys = keys,
 	.settings = &private_call_settings,
 	.start = start,
+	.stop = permits_close,
 };

@@ -1,14 +1,17 @@
 /* What the files of the module `private-call` share. */
 #pragma once
 
-#include "call/session_type.h"
+#include "call/participation.h"
 
 struct private_call_settings {
 	uint32_t max_duration_with_floor_control;
 	uint32_t max_duration_without_floor_control;
+	uint32_t permit_lifetime;
+	uint32_t max_immediate_forwardings;
 };
 
 extern struct private_call_settings private_call_settings;
+extern struct session_type private_type;
 
 /* originating.c */
 extern const struct clause originating_clause;
@@ -17,8 +20,77 @@ int originate(struct message *invite, const struct admission *admission);
 
 /* controlling.c */
 extern const struct clause controlling_clause;
-void control(struct leg *caller, const struct message *invite);
+void control(struct leg *caller, const struct message *invite, const struct session_type *type);
+int invite_callee(struct leg **callee, struct call *call, const struct message *invite);
 
 /* terminating.c */
 extern const struct clause terminating_clause;
 extern const struct check terminating_checks[];
+/* Steps 6 and 6a, for a callee whom callee_is_bound has found. */
+bool callee_accepts_caller(struct admission *admission);
+
+/* requests.c */
+int requests_open(void);
+
+/* permits.c: the calls that a transfer, a forwarding or a 300 has asked a user to make. */
+enum permit_kind {
+	PERMIT_TRANSFER,
+	PERMIT_FORWARDING,
+	PERMIT_ALIAS_HOLDER,
+};
+
+/* A libre object. */
+struct permit {
+	struct le le;
+	struct tmr expiry;
+	enum permit_kind kind;
+	char *user;
+	char *target;
+	struct info *request; /* that asked for the call; may be NULL */
+};
+
+int permits_open(void);
+void permits_close(void);
+
+/* The three are kept by reference. */
+int permit_grant(enum permit_kind kind, char *user, char *target, struct info *request);
+
+/* The one that an admitted INVITE makes use of, or NULL. It is borrowed. */
+struct permit *permit_for(const struct admission *admission);
+
+void permit_use_up(struct permit *permit);
+
+/* party.c: what a participating function knows of the call. */
+struct party {
+	struct participation *participation;
+	char *peer;
+	bool in_emergency;
+	bool has_alert;
+	bool owes_info;	    /* the 200 that is to come grants less than was asked for */
+	struct info *asked; /* of the re-INVITE that awaits its response, in each direction */
+	struct info *told;
+
+	/* Until the call is answered. */
+	struct permit *permit;
+	struct info *invitation;
+	struct tmr forwarding;
+};
+
+int take_part(struct participation *participation, const struct admission *admission);
+void pass_on(struct participation *participation, const struct leg_event *event,
+	     struct message *outgoing);
+
+/* emergency.c */
+extern const struct check emergency_checks[];
+int emergency_originate(struct message *invite, const struct admission *admission);
+void emergency_take_part(struct party *party, const struct admission *admission);
+void emergency_pass_on(struct party *party, const struct leg_event *event,
+		       struct message *outgoing);
+
+/* forwarding.c */
+extern const struct check forwarding_checks[];
+void forwarding_take_part(struct party *party);
+/* Whether the call that rings at `callee` from `caller`, if any, may be forwarded once more. */
+bool forwarding_is_left(const char *callee, const char *caller);
+/* Ends that call, and makes the callee's forward request tell its history. */
+int forward_by_hand(struct message *request, const struct user *callee, const char *caller);

@@ -72,6 +72,7 @@ static const char *const texts[] = {
 	[173] = "user not authorised to make a private call forwarding request",
 	[174] = "maximum number of allowed forwardings exceeded",
 	[175] = "call is forwarded",
+	[201] = "user not authorized to change the functional alias status",
 };
 
 static const char *text_of_code(unsigned code)

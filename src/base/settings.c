@@ -147,6 +147,18 @@ static int read_log_level(void *field, const struct config_value *value, struct 
 	return problem_set(expected, EINVAL, "expected error, warning, info or debug");
 }
 
+/* RFC 4412 3.1 */
+static int read_priority(void *field, const struct config_value *value, struct problem *expected)
+{
+	struct pl level = value->text;
+	struct pl space = text_cut(&level, '.');
+
+	if (!syntax_is_token(space) || !syntax_is_token(level) || pl_strchr(&level, '.'))
+		return problem_set(expected, EINVAL,
+				   "a namespace and a priority, such as mcpttp.15");
+	return text_store(field, value->text);
+}
+
 #define AT(field) .offset = offsetof(struct settings, field)
 
 static const struct config_key keys[] = {
@@ -165,6 +177,8 @@ static const struct config_key keys[] = {
 	{"max_body_size", config_read_number, AT(max_body_size), "65536", 1024, 1 << 20},
 	{"session_expires", config_read_number, AT(session_expires), "1800", 90, 86400},
 	{"no_answer_timeout", config_read_number, AT(no_answer_timeout), "60", 1, 300},
+	{"normal_resource_priority", read_priority, AT(normal_priority), "mcpttp.0"},
+	{"emergency_resource_priority", read_priority, AT(emergency_priority), "mcpttp.15"},
 	{"floor_t1_ms", config_read_number, AT(floor.t1_ms), "4000", 100, 6000},
 	{"floor_t2_ms", config_read_number, AT(floor.t2_ms), "30000", 100, UINT16_MAX * 1000},
 	{"floor_t3_ms", config_read_number, AT(floor.t3_ms), "3000", 0, 60000},
@@ -260,6 +274,8 @@ void settings_unload(void)
 	list_flush(&loaded.codecs);
 	list_flush(&loaded.modules);
 	mem_deref(loaded.domain);
+	mem_deref(loaded.normal_priority);
+	mem_deref(loaded.emergency_priority);
 	mem_deref(loaded.profiles_db);
 	mem_deref(loaded.state_db);
 	mem_deref(loaded.control_socket);

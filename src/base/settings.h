@@ -81,6 +81,8 @@ struct settings {
 	uint32_t max_body_size;
 	uint32_t session_expires;
 	uint32_t no_answer_timeout;
+	char *normal_priority; /* these two are Resource-Priority values */
+	char *emergency_priority;
 	struct floor_settings floor;
 };
 

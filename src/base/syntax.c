@@ -163,3 +163,16 @@ int syntax_uri(struct uri_parts *uri, struct pl text)
 	uri->headers = text;
 	return syntax_host_port(text_cut(&uri->parameters, ';'), &uri->host, &uri->port);
 }
+
+bool syntax_is_header_value(struct pl text)
+{
+	enum {
+		LENGTH_MAX = 512
+	};
+
+	for (size_t i = 0; i < text.l; i++) {
+		if (text.p[i] < ' ' || text.p[i] > '~')
+			return false;
+	}
+	return text.l && text.l <= LENGTH_MAX;
+}

@@ -37,3 +37,6 @@ int syntax_name_addr(struct name_addr *address, struct pl text);
 int syntax_host_port(struct pl text, struct pl *host, uint16_t *port);
 /* Takes sip:, sips: and tel:. Other schemes give EPROTONOSUPPORT. */
 int syntax_uri(struct uri_parts *uri, struct pl text);
+
+/* Whether it can follow a header's name: 1 to 512 bytes of printable ASCII, on one line. */
+bool syntax_is_header_value(struct pl text);

@@ -41,7 +41,6 @@ int binding_end(const struct binding *binding, enum binding_cause cause)
 {
 	bool may_return = cause == BINDING_DEREGISTERED || cause == BINDING_EXPIRED;
 	struct list others = LIST_INIT;
-	struct le *le;
 	int err = store_delete_binding(binding,
 				       may_return ? clock_wall_ms() + SETTINGS_OUTLIVE_MS : 0);
 
@@ -49,9 +48,13 @@ int binding_end(const struct binding *binding, enum binding_cause cause)
 		err = store_bindings_of_user(&others, binding->user);
 	if (!err)
 		log_binding("logged-off", binding, "cause", binding_cause_names[cause]);
-	if (!err && list_isempty(&others)) {
-		LIST_FOREACH (&observers, le)
-			((struct binding_observer *)le->data)->on_user_gone(binding->user, cause);
+	for (struct le *le = observers.head; le && !err; le = le->next) {
+		const struct binding_observer *observer = le->data;
+
+		if (observer->on_device_gone)
+			observer->on_device_gone(binding);
+		if (observer->on_user_gone && list_isempty(&others))
+			observer->on_user_gone(binding->user, cause);
 	}
 	list_flush(&others);
 	return err;
@@ -180,6 +183,27 @@ struct sip_target binding_target(const struct binding *binding)
 	return target;
 }
 
+void bindings_merge_shared_targets(struct list *devices)
+{
+	for (struct le *le = devices->head; le; le = le->next) {
+		struct binding *device = le->data;
+		struct sip_target target = binding_target(device);
+
+		for (struct le *later = le->next, *next; later; later = next) {
+			struct binding *other = later->data;
+			struct sip_target others = binding_target(other);
+
+			next = later->next;
+			if (!hop_equal(&others.flow.peer, &target.flow.peer) ||
+			    str_cmp(others.uri, target.uri) != 0)
+				continue;
+			if (!device->answer_mode || other->answer_mode == ANSWER_MODE_MANUAL)
+				device->answer_mode = other->answer_mode;
+			mem_deref(other);
+		}
+	}
+}
+
 static int end_in_transaction(struct list *bindings, enum binding_cause cause)
 {
 	if (list_isempty(bindings))
@@ -243,8 +267,12 @@ static void on_tick(void *unused)
 
 	/* An edit during a review is seen after it, and starts another. */
 	if (!reviewing && (reviewing = store_profiles_changed())) {
-		for (struct le *le = observers.head; le; le = le->next)
-			((struct binding_observer *)le->data)->on_profiles_edited();
+		for (struct le *le = observers.head; le; le = le->next) {
+			const struct binding_observer *observer = le->data;
+
+			if (observer->on_profiles_edited)
+				observer->on_profiles_edited();
+		}
 	}
 	if (reviewing)
 		more |= review_users();

@@ -23,8 +23,10 @@ enum binding_cause {
 
 extern const char *const binding_cause_names[];
 
+/* Each handler may be NULL. The first two run inside the write transaction. */
 struct binding_observer {
 	struct le le;
+	void (*on_device_gone)(const struct binding *binding);
 	/* The user's last binding has ended. */
 	void (*on_user_gone)(const char *user, enum binding_cause cause);
 	/* The operator has edited the profiles. */
@@ -64,3 +66,6 @@ int bindings_follow_device(const struct device *device, const struct flow *flow,
 
 /* Where requests to the device go. It borrows from the binding. */
 struct sip_target binding_target(const struct binding *binding);
+
+/* Devices behind one SIP core share one request, which the core forks. Manual wins among them. */
+void bindings_merge_shared_targets(struct list *devices);

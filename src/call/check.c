@@ -3,11 +3,12 @@
 #include <string.h>
 
 #include "base/log.h"
+#include "base/text.h"
 #include "store/store.h"
 
 enum {
 	CHECK_SLOTS = 256,
-	CLAUSES_MAX = 32,
+	CLAUSES_MAX = 64,
 };
 
 static const struct check *checks_by_name[CHECK_SLOTS]; /* open addressing */
@@ -92,9 +93,60 @@ bool clause_admits(const struct clause *clause, struct admission *admission,
 		 admission->call, step->status, step->warning, clause->number, step->number,
 		 step->check);
 	*refusal = message_response(step->status, step->warning);
-	if (*refusal)
-		(*refusal)->logged = true;
+	if (!*refusal)
+		return false;
+	(*refusal)->logged = true;
+	admission->failed = *slot_for(step->check);
+	if (admission->failed->amend)
+		admission->failed->amend(*refusal, admission);
 	return false;
+}
+
+bool clause_admits_leg(const struct clause *clause, struct admission *admission, struct leg *leg)
+{
+	struct message *refusal = NULL;
+	bool admitted = clause_admits(clause, admission, &refusal);
+
+	if (!admitted)
+		leg_close_with(&leg, refusal);
+	if (admission->failed && admission->failed->follow_up)
+		admission->failed->follow_up(admission);
+	return admitted;
+}
+
+static void name_parties(struct call *call, const struct message *request, enum service role)
+{
+	char *const *values = request->info ? request->info->values : NULL;
+
+	/* What a client says of itself counts for nothing. */
+	if (values && values[INFO_CALLING_USER_ID] && role != SERVICE_ORIGINATING)
+		SHARE(call->from, values[INFO_CALLING_USER_ID]);
+	if (request->callees && request->callees->count && role != SERVICE_TERMINATING)
+		SHARE(call->to, request->callees->uris[0]);
+	else if (values && values[INFO_REQUEST_URI])
+		SHARE(call->to, values[INFO_REQUEST_URI]);
+}
+
+static struct message *forbidden(enum warning warning, const char *cause)
+{
+	return message_copy(
+		&(struct message){.status = 403, .warnings.code = warning, .cause = cause});
+}
+
+bool role_may_begin(const struct leg_event *event, enum service role, bool is_served)
+{
+	const struct message *request = event->message;
+	struct leg *leg = event->leg;
+
+	name_parties(leg->call, request, role);
+	/* A request counts even if its sender does not stay for the response. */
+	if (leg_event_ends(event) || (leg->ended && !leg->call->is_request))
+		leg_close(&leg, NULL);
+	else if (request->info && request->info->encrypted)
+		leg_close_with(&leg, forbidden(WARN_CANNOT_DECRYPT, "encrypted-content"));
+	else if (!is_served)
+		leg_close_with(&leg, forbidden(WARN_FUNCTION_NOT_ALLOWED, "no-module-serves-it"));
+	return leg != NULL;
 }
 
 bool admission_found(struct admission *admission, int err)
@@ -107,6 +159,7 @@ bool admission_found(struct admission *admission, int err)
 void admission_clear(struct admission *admission)
 {
 	admission->user = mem_deref(admission->user);
+	admission->callees = mem_deref(admission->callees);
 	list_flush(&admission->bindings);
 	destination_clear(&admission->next);
 }

@@ -12,16 +12,24 @@
 struct admission {
 	struct call *call;
 	const struct message *request;
-	const struct session_type *type;
-	struct user *user;	 /* whom this role serves: the caller, or the callee */
-	struct list bindings;	 /* the callee's */
+	const struct session_type *type; /* these two are for calls */
+	enum service role;
+	struct user *user;    /* whom this role serves: the caller, or the callee */
+	struct list bindings; /* the callee's */
+	struct uri_list
+		*callees; /* those of the request whom the caller may call, if that is not all */
 	struct destination next; /* the controlling function */
-	int err;		 /* set by a check that could not find out */
+	const struct check *failed;
+	int err; /* set by a check that could not find out */
 };
 
 struct check {
 	const char *name;
 	bool (*passes)(struct admission *admission);
+	/* Both may be NULL. The first adds to the refusal, and the second runs once that is sent.
+	 */
+	void (*amend)(struct message *refusal, const struct admission *admission);
+	void (*follow_up)(const struct admission *admission);
 };
 
 struct step {
@@ -52,6 +60,15 @@ void checks_clear(void);
  */
 bool clause_admits(const struct clause *clause, struct admission *admission,
 		   struct message **refusal);
+
+/* The same, and it closes the leg with the refusal. */
+bool clause_admits_leg(const struct clause *clause, struct admission *admission, struct leg *leg);
+
+/*
+ * The start of every role, at a leg's first event. Closes the leg, and returns false, if that has
+ * ended already, if its request is encrypted, or if no module serves it.
+ */
+bool role_may_begin(const struct leg_event *event, enum service role, bool is_served);
 
 /* For a check: true for 0, and false for ENOENT and for a failure, which the admission keeps. */
 bool admission_found(struct admission *admission, int err);

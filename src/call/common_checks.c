@@ -1,8 +1,54 @@
 #include "call/common_checks.h"
 
 #include "base/text.h"
-#include "call/check.h"
-#include "store/bindings.h"
+#include "call/aliases.h"
+#include "call/bindings.h"
+
+static struct pl namespace_of(struct pl priority)
+{
+	return text_trim(text_cut(&priority, '.'));
+}
+
+/* RFC 4412 4.6.2. The first two namespaces are those of RFC 8101. */
+static bool priority_is_understood(struct admission *admission)
+{
+	const char *known[] = {"mcpttp", "mcpttq", settings->normal_priority,
+			       settings->emergency_priority};
+	struct pl rest = text_of(admission->request->resource_priority);
+
+	if (!admission->request->priority_required || !rest.l)
+		return true;
+	while (rest.l) {
+		struct pl theirs = namespace_of(text_cut(&rest, ','));
+
+		for (size_t i = 0; i < ARRAY_SIZE(known); i++) {
+			struct pl ours = namespace_of(text_of(known[i]));
+
+			if (!pl_casecmp(&ours, &theirs))
+				return true;
+		}
+	}
+	return false;
+}
+
+static bool priority_is_justified(struct admission *admission)
+{
+	const struct message *request = admission->request;
+
+	return info_is_true(request->info, INFO_EMERGENCY) || !priority_claims_emergency(request);
+}
+
+static bool indications_agree(struct admission *admission)
+{
+	const struct info *info = admission->request->info;
+
+	return !info_is_true(info, INFO_EMERGENCY) || !info_is_true(info, INFO_IMMINENT_PERIL);
+}
+
+static bool aliases_are_served(struct admission *admission)
+{
+	return alias_service || !is_call_to_alias(admission->request);
+}
 
 /* Finds the caller. */
 static bool caller_is_bound(struct admission *admission)
@@ -21,7 +67,7 @@ static bool caller_has_controlling_function(struct admission *admission)
 {
 	int err = router_find(&admission->next, SERVICE_CONTROLLING, admission->user->id);
 
-	return err != EHOSTUNREACH && admission_found(admission, err);
+	return err != ENXIO && admission_found(admission, err);
 }
 
 static bool caller_is_named(struct admission *admission)
@@ -34,6 +80,11 @@ static bool lists_callees(struct admission *admission)
 	return admission->request->callees && admission->request->callees->count;
 }
 
+static bool names_one_callee(struct admission *admission)
+{
+	return uri_list_length(admission->request->callees) == 1;
+}
+
 static bool offers_speech_codec(struct admission *admission)
 {
 	return media_offer_is_usable(admission->request->media);
@@ -44,12 +95,13 @@ static bool comes_from_focus(struct admission *admission)
 	return admission->request->focus;
 }
 
-/* Finds the callee, and the callee's bindings. */
-static bool callee_is_bound(struct admission *admission)
+bool callee_is_bound(struct admission *admission)
 {
 	const char *id = info_get(admission->request->info, INFO_REQUEST_URI);
 
-	if (!id || !admission_found(admission, store_user_by_id(&admission->user, id)) ||
+	if (admission->user || !id)
+		return !list_isempty(&admission->bindings);
+	if (!admission_found(admission, store_user_by_id(&admission->user, id)) ||
 	    !admission_found(admission, store_bindings_of_user(&admission->bindings, id)))
 		return false;
 	/* An edit of sip_uri applies at once, though its bindings go up to a second later. */
@@ -60,10 +112,16 @@ static bool callee_is_bound(struct admission *admission)
 		if (str_cmp(binding->sip_uri, admission->user->sip_uri) != 0)
 			mem_deref(binding);
 	}
+	bindings_merge_shared_targets(&admission->bindings);
 	return !list_isempty(&admission->bindings);
 }
 
 static const struct check checks[] = {
+	{"priority_is_understood", priority_is_understood},
+	{"priority_is_justified", priority_is_justified},
+	{"indications_agree", indications_agree},
+	{"aliases_are_served", aliases_are_served},
+	{"names_one_callee", names_one_callee},
 	{"caller_is_bound", caller_is_bound},
 	{"caller_has_controlling_function", caller_has_controlling_function},
 	{"caller_is_named", caller_is_named},

@@ -1,5 +1,7 @@
 #include "call/leg.h"
 
+#include "base/text.h"
+
 enum {
 	QUEUED_MAX = 64
 }; /* for one leg; the queue is emptied on each turn of the loop */
@@ -9,26 +11,38 @@ static const struct message out_of_memory = {.status = 500, .cause = "out-of-mem
 static struct list queue;
 static struct tmr delivery;
 static size_t calls_alive;
+static size_t requests_alive;
 static size_t legs_alive;
 
 static void call_destroy(void *arg)
 {
 	struct call *call = arg;
 
-	calls_alive--;
+	--*(call->is_request ? &requests_alive : &calls_alive);
 	mem_deref(call->from);
 	mem_deref(call->to);
 }
 
-struct call *call_alloc(void)
+static struct call *make_call(bool is_request)
 {
 	struct call *call = mem_zalloc(sizeof(*call), call_destroy);
 
 	if (call) {
-		calls_alive++;
+		call->is_request = is_request;
+		++*(is_request ? &requests_alive : &calls_alive);
 		re_snprintf(call->id, sizeof(call->id), "%08x", (uint32_t)rand_u64());
 	}
 	return call;
+}
+
+struct call *call_alloc(void)
+{
+	return make_call(false);
+}
+
+struct call *call_alloc_for_request(void)
+{
+	return make_call(true);
 }
 
 int call_print(struct re_printf *pf, const struct call *call)
@@ -47,9 +61,14 @@ size_t leg_count(void)
 	return legs_alive;
 }
 
+size_t request_count(void)
+{
+	return requests_alive;
+}
+
 void leg_init(struct leg *leg, const struct leg_kind *kind, struct call *call, bool inbound)
 {
-	legs_alive++;
+	legs_alive += !call->is_request;
 	leg->kind = kind;
 	leg->call = mem_ref(call);
 	leg->inbound = inbound;
@@ -57,7 +76,7 @@ void leg_init(struct leg *leg, const struct leg_kind *kind, struct call *call, b
 
 void leg_clear(struct leg *leg)
 {
-	legs_alive--;
+	legs_alive -= !leg->call->is_request;
 	mem_deref(leg->call);
 }
 
@@ -78,6 +97,8 @@ static void deliver_all(void *unused)
 
 		list_unlink(&queued->le);
 		leg->queued--;
+		if (queued == leg->notice)
+			leg->notice = NULL;
 		if (leg->handler)
 			leg->handler(&event, leg->arg);
 		mem_deref(queued->message);
@@ -109,13 +130,19 @@ void leg_post(struct leg *leg, enum leg_verb verb, const struct message *message
 {
 	if (leg->ended)
 		return;
+	if (verb == LEG_NOTIFY && leg->notice && message) {
+		SHARE(leg->notice->message, (struct message *)message);
+		return;
+	}
 	struct queued_event *queued =
 		message && leg->queued < QUEUED_MAX ? mem_zalloc(sizeof(*queued), NULL) : NULL;
 	if (!queued) {
 		leg_post_end(leg, NULL);
 		return;
 	}
-	leg->answered |= verb == LEG_ANSWER;
+	if (verb == LEG_NOTIFY)
+		leg->notice = queued;
+	leg->answered |= verb == LEG_ANSWER || verb == LEG_NOTIFY;
 	enqueue(queued, leg, verb, message);
 }
 
@@ -124,8 +151,8 @@ void leg_post_end(struct leg *leg, const struct message *message)
 	if (leg->ended)
 		return;
 	leg->ended = true;
-	enqueue(&leg->ending, leg, leg->inbound || leg->answered ? LEG_RELEASE : LEG_REJECT,
-		message);
+	enum leg_verb of_call = leg->inbound || leg->answered ? LEG_RELEASE : LEG_REJECT;
+	enqueue(&leg->ending, leg, leg->call->is_request ? LEG_RESPONSE : of_call, message);
 }
 
 void leg_send(struct leg *leg, enum leg_verb verb, const struct message *message)
@@ -134,7 +161,7 @@ void leg_send(struct leg *leg, enum leg_verb verb, const struct message *message
 		return;
 	int err = message ? leg->kind->send(leg, verb, message) : ENOMEM;
 	if (!err) {
-		leg->answered |= verb == LEG_ANSWER;
+		leg->answered |= verb == LEG_ANSWER || verb == LEG_NOTIFY;
 		return;
 	}
 	struct message *failure = message_for_error(err);

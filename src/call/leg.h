@@ -3,17 +3,21 @@
  * in this process, or a race between other legs, and the role cannot tell which.
  *
  * Events come from a queue, never from inside the sender's stack. A role holds a leg from its
- * LEG_INVITE or from making it, until leg_close, which it calls after an ending event too.
+ * first event or from making it, until leg_close, which it calls after an ending event too.
+ *
+ * A MESSAGE, a PUBLISH and a subscription travel on legs too. Such a leg begins with LEG_REQUEST,
+ * and its role closes it with the final response. A subscription is accepted by a LEG_NOTIFY.
  */
 #pragma once
 
 #include "call/message.h"
 
-/* What the log says of a call. A libre object, which its legs in this process share. */
+/* What the log says of a call or a request. A libre object, which its legs here share. */
 struct call {
 	char id[9];
 	char *from;
 	char *to;
+	bool is_request;
 };
 
 enum leg_verb {
@@ -23,8 +27,11 @@ enum leg_verb {
 	LEG_MODIFY,
 	LEG_MODIFIED, /* the response to LEG_MODIFY, of any final status */
 	LEG_INFO,
-	LEG_REJECT, /* these two end the leg */
+	LEG_REQUEST,
+	LEG_NOTIFY, /* the whole state, so one may take the place of an earlier one */
+	LEG_REJECT, /* these three end the leg */
 	LEG_RELEASE,
+	LEG_RESPONSE, /* to LEG_REQUEST, of any final status; or whatever else has ended that */
 };
 
 struct leg;
@@ -39,12 +46,12 @@ typedef void(leg_handler)(const struct leg_event *event, void *arg);
 
 static inline bool leg_event_ends(const struct leg_event *event)
 {
-	return event->verb == LEG_REJECT || event->verb == LEG_RELEASE;
+	return event->verb >= LEG_REJECT;
 }
 
 void leg_set_handler(struct leg *leg, leg_handler *handler, void *arg);
 
-/* For the verbs from LEG_PROGRESS to LEG_INFO. If it fails, the leg ends by an event. */
+/* For the verbs that neither begin nor end a leg. If it fails, the leg ends by an event. */
 void leg_send(struct leg *leg, enum leg_verb verb, const struct message *message);
 
 /*
@@ -56,14 +63,17 @@ void leg_close(struct leg **leg, const struct message *message);
 /* The same, with a message that was made for it, and is released here. */
 void leg_close_with(struct leg **leg, struct message *message);
 
-/* Returns NULL when out of memory. */
+/* These two return NULL when out of memory. */
 struct call *call_alloc(void);
+struct call *call_alloc_for_request(void);
 
 /* For "%H": call=, from= and to=. */
 int call_print(struct re_printf *pf, const struct call *call);
 
+/* The first two leave requests out. */
 size_t call_count(void);
 size_t leg_count(void);
+size_t request_count(void);
 
 /* The rest is for those who implement a kind of leg. */
 
@@ -89,7 +99,8 @@ struct leg {
 	bool answered;
 	bool ended;
 	unsigned queued;
-	struct queued_event ending; /* here, so that the end needs no memory */
+	struct queued_event *notice; /* a LEG_NOTIFY that is yet to be delivered */
+	struct queued_event ending;  /* here, so that the end needs no memory */
 };
 
 void leg_init(struct leg *leg, const struct leg_kind *kind, struct call *call, bool inbound);
@@ -98,7 +109,7 @@ void leg_clear(struct leg *leg);
 /* Queues an event for the leg's role. */
 void leg_post(struct leg *leg, enum leg_verb verb, const struct message *message);
 
-/* Queues LEG_REJECT or LEG_RELEASE, as the state asks. Nothing follows it. */
+/* Queues the ending event that the state asks for. Nothing follows it. */
 void leg_post_end(struct leg *leg, const struct message *message);
 
 /* Delivers all that is queued, now. For the end of the process. */

@@ -40,8 +40,8 @@ static struct local_leg *local_alloc(struct call *call, bool inbound)
 	return local;
 }
 
-int local_leg_invite(struct leg **leg, struct call *call, const struct message *invite,
-		     leg_handler *role)
+int local_leg_send(struct leg **leg, struct call *call, const struct message *request,
+		   leg_handler *role, void *arg)
 {
 	struct local_leg *near_end = local_alloc(call, false);
 	struct local_leg *far_end = near_end ? local_alloc(call, true) : NULL;
@@ -52,8 +52,8 @@ int local_leg_invite(struct leg **leg, struct call *call, const struct message *
 	}
 	near_end->far_end = far_end;
 	far_end->far_end = near_end;
-	leg_set_handler(&far_end->leg, role, NULL);
-	leg_post(&far_end->leg, LEG_INVITE, invite);
+	leg_set_handler(&far_end->leg, role, arg);
+	leg_post(&far_end->leg, call->is_request ? LEG_REQUEST : LEG_INVITE, request);
 	*leg = &near_end->leg;
 	return 0;
 }

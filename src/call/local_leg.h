@@ -3,6 +3,6 @@
 
 #include "call/leg.h"
 
-/* `role` gets the far end with the LEG_INVITE. */
-int local_leg_invite(struct leg **leg, struct call *call, const struct message *invite,
-		     leg_handler *role);
+/* `role` gets the far end with the LEG_INVITE or LEG_REQUEST. */
+int local_leg_send(struct leg **leg, struct call *call, const struct message *request,
+		   leg_handler *role, void *arg);

@@ -1,8 +1,40 @@
 #include "call/message.h"
 
+#include <string.h>
+
+#include "base/settings.h"
+#include "base/text.h"
+
 enum {
 	RETRY_AFTER_S = 5
 };
+
+static void kept_part_destroy(void *arg)
+{
+	mem_deref(((struct kept_part *)arg)->next);
+}
+
+int kept_part_alloc(struct kept_part **result, const struct body_part *part)
+{
+	struct kept_part *kept =
+		mem_zalloc(sizeof(*kept) + part->content.l + part->encoding.l + part->type.l,
+			   kept_part_destroy);
+
+	if (!kept)
+		return ENOMEM;
+	struct pl *texts[] = {&kept->part.content, &kept->part.encoding, &kept->part.type};
+	char *end = kept->bytes;
+
+	kept->part = *part;
+	for (size_t i = 0; i < ARRAY_SIZE(texts); i++) {
+		if (texts[i]->l)
+			memcpy(end, texts[i]->p, texts[i]->l);
+		texts[i]->p = end;
+		end += texts[i]->l;
+	}
+	*result = kept;
+	return 0;
+}
 
 static void each_reference(struct message *message, void *(*apply)(void *object))
 {
@@ -10,7 +42,9 @@ static void each_reference(struct message *message, void *(*apply)(void *object)
 		message->reason,      message->warnings.received, message->asserted_identity,
 		message->preferences, message->resource_priority, message->info,
 		message->callees,     message->location,	  message->mikey,
-		message->media,	      message->endpoint,
+		message->media,	      message->endpoint,	  message->replaces,
+		message->event,	      message->entity_tag,	  message->presence,
+		message->others,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(references); i++) {
@@ -53,6 +87,8 @@ struct message *message_for_error(int err)
 		refusal.cause = "no-media-ports";
 	else if (err == EPROTO)
 		refusal = (struct message){.status = 488, .cause = "no-common-codec"};
+	else if (err == ENXIO)
+		refusal = (struct message){.status = 404, .cause = "no-route"};
 	else if (err == ENOMEM)
 		refusal.cause = "out-of-memory";
 	else if (err == EIO || err == EBUSY)
@@ -62,17 +98,41 @@ struct message *message_for_error(int err)
 	return message_copy(&refusal);
 }
 
+int message_own_info(struct message *message)
+{
+	if (message->info && mem_nrefs(message->info) == 1)
+		return 0;
+	struct info *own = info_copy(message->info);
+
+	if (!own)
+		return ENOMEM;
+	mem_deref(message->info);
+	message->info = own;
+	return 0;
+}
+
 int message_set_info(struct message *message, enum info_element element, const char *value)
 {
 	if (!value && !info_get(message->info, element))
 		return 0;
-	if (!message->info || mem_nrefs(message->info) > 1) {
-		struct info *own = info_copy(message->info);
+	int err = message_own_info(message);
 
-		if (!own)
-			return ENOMEM;
-		mem_deref(message->info);
-		message->info = own;
+	return err ? err : info_set(message->info, element, value);
+}
+
+bool message_has_priority(const struct message *message, const char *value)
+{
+	struct pl rest = text_of(message->resource_priority);
+
+	while (rest.l) {
+		if (text_is(text_trim(text_cut(&rest, ',')), value))
+			return true;
 	}
-	return info_set(message->info, element, value);
+	return false;
+}
+
+bool priority_claims_emergency(const struct message *message)
+{
+	return message_has_priority(message, settings->emergency_priority) &&
+	       str_casecmp(settings->emergency_priority, settings->normal_priority) != 0;
 }

@@ -1,11 +1,24 @@
 /* A request or a response as the roles pass it to each other: parsed, and free of any one hop. */
 #pragma once
 
+#include "base/address.h"
 #include "call/warning.h"
 #include "media/endpoint.h"
 #include "wire/body.h"
 #include "wire/info.h"
 #include "wire/poc_settings.h"
+#include "wire/presence.h"
+
+/* The Expires of what is to last until it is ended (TS 24.379 7.2.1A). */
+#define EXPIRES_NEVER UINT32_MAX
+
+/* Of the request that begins a leg. */
+enum method {
+	METHOD_INVITE,
+	METHOD_MESSAGE,
+	METHOD_PUBLISH,
+	METHOD_SUBSCRIBE,
+};
 
 enum answer_state {
 	ANSWER_STATE_NONE,
@@ -16,31 +29,44 @@ enum answer_state {
 /* A body part that we pass on without reading it. A libre object. */
 struct kept_part {
 	struct body_part part;
+	struct kept_part *next;
 	char bytes[];
 };
+
+int kept_part_alloc(struct kept_part **kept, const struct body_part *part);
 
 /* A libre object, which holds a reference to all that it points to. Once sent, change only a copy.
  */
 struct message {
+	enum method method;
 	uint16_t status; /* 0 in a request */
 	char *reason;	 /* NULL for the usual phrase */
 	struct warnings warnings;
 	uint32_t retry_after;
 
+	struct hop sender; /* where it came from, if that was the network */
 	char *asserted_identity;
 	bool focus; /* its sender is, or speaks for, the controlling function */
 	unsigned max_forwards;
 	char *preferences; /* Accept-Contact and Reject-Contact lines; NULL for the usual two */
-	char *resource_priority;
+	char *resource_priority; /* in a provisional response: what the request should have had */
+	bool priority_required;
+	char *replaces; /* RFC 3891 */
 	enum answer_mode answer_mode;
 	bool answer_mode_required;
 	enum answer_mode priv_answer_mode;
 	enum answer_state answer_state;
 
+	char *event; /* these three are for PUBLISH and SUBSCRIBE */
+	uint32_t expires;
+	char *entity_tag;
+
 	struct info *info;
+	struct presence *presence;
 	struct uri_list *callees;
 	struct kept_part *location;
 	struct kept_part *mikey;
+	struct kept_part *others; /* a response's parts of types that we do not know */
 	struct description *media;
 	struct endpoint *endpoint; /* of the party that `media` describes */
 
@@ -59,5 +85,14 @@ struct message *message_ending(uint16_t status, const char *cause);
 /* The refusal for an errno from the store, the router or the media plane. */
 struct message *message_for_error(int err);
 
-/* Gives the message its own mcptt-info, if that is shared or absent, and sets an element. */
+/* Gives the message its own mcptt-info, if that is shared or absent. */
+int message_own_info(struct message *message);
+
+/* Whether its Resource-Priority lists the value. */
+bool message_has_priority(const struct message *message, const char *value);
+
+/* Whether it has the Resource-Priority that only an emergency may have. */
+bool priority_claims_emergency(const struct message *message);
+
+/* Sets an element in the message's own mcptt-info. */
 int message_set_info(struct message *message, enum info_element element, const char *value);

@@ -1,7 +1,5 @@
 #include "call/message_sip.h"
 
-#include <string.h>
-
 #include "base/syntax.h"
 #include "base/text.h"
 #include "sip/dialog.h"
@@ -11,8 +9,9 @@
 #include "sip/trust.h"
 
 enum {
-	PASSED_ON_MAX = 2048
-}; /* bytes of headers that we copy unread; later ones are left out */
+	PASSED_ON_MAX = 2048, /* bytes of headers that we copy unread; later ones are left out */
+	DEFAULT_EXPIRES = 3600,
+};
 
 static const char *const answer_modes[] = {
 	[ANSWER_MODE_AUTO] = "Auto", [ANSWER_MODE_MANUAL] = "Manual"};
@@ -51,11 +50,33 @@ static int keep_values(char **field, const struct sip_msg *msg, const char *name
 	return keep_collected(field, &all, collect(&all, msg, name, false));
 }
 
+static int read_event(struct message *message, const struct sip_msg *msg)
+{
+	struct pl event = header_get(msg, "Event");
+
+	message->expires = DEFAULT_EXPIRES;
+	header_seconds(msg, "Expires", &message->expires);
+	event = text_trim(text_cut(&event, ';'));
+	return msg->req && syntax_is_token(event) ? text_store(&message->event, event) : 0;
+}
+
+static enum method method_of(const struct sip_msg *msg)
+{
+	return method_is(msg, "MESSAGE")     ? METHOD_MESSAGE
+	       : method_is(msg, "PUBLISH")   ? METHOD_PUBLISH
+	       : method_is(msg, "SUBSCRIBE") ? METHOD_SUBSCRIBE
+					     : METHOD_INVITE;
+}
+
 static int read_request_headers(struct message *message, const struct sip_msg *msg)
 {
 	struct pl answer_mode = header_get(msg, "Answer-Mode");
+	struct pl replaces = header_get(msg, "Replaces");
 	struct mbuf all = {0};
 
+	if (syntax_is_header_value(replaces) && text_store(&message->replaces, replaces))
+		return ENOMEM;
+	message->priority_required = header_lists(msg, "Require", "resource-priority");
 	message->max_forwards =
 		msg->maxfwd.l ? MIN(pl_u32(&msg->maxfwd), (uint32_t)MAX_FORWARDS) : MAX_FORWARDS;
 	message->answer_mode = answer_mode_read(answer_mode);
@@ -88,21 +109,6 @@ static int read_response_headers(struct message *message, const struct sip_msg *
 	return keep_values(&message->warnings.received, msg, "Warning");
 }
 
-static int keep_part(struct kept_part **result, const struct body_part *part)
-{
-	struct kept_part *kept =
-		mem_alloc(sizeof(*kept) + part->content.l + part->encoding.l, NULL);
-	if (!kept)
-		return ENOMEM;
-	memcpy(kept->bytes, part->content.p, part->content.l);
-	if (part->encoding.l)
-		memcpy(kept->bytes + part->content.l, part->encoding.p, part->encoding.l);
-	kept->part.content = (struct pl){kept->bytes, part->content.l};
-	kept->part.encoding = (struct pl){kept->bytes + part->content.l, part->encoding.l};
-	*result = kept;
-	return 0;
-}
-
 int message_split_body(struct body *body, const struct sip_msg *msg, const char **fault)
 {
 	return body_read(body, header_get(msg, "Content-Type"), message_body(msg), fault);
@@ -119,12 +125,23 @@ static int read_part(struct message *message, enum body_type type, const struct 
 	case BODY_RESOURCE_LIST:
 		return resource_list_read(&message->callees, part->content, fault);
 	case BODY_LOCATION:
-		return keep_part(&message->location, part);
+		return kept_part_alloc(&message->location, part);
+	case BODY_PRESENCE:
+		return presence_read(&message->presence, part->content, fault);
 	case BODY_MIKEY:
-		return keep_part(&message->mikey, part);
+		return kept_part_alloc(&message->mikey, part);
 	default:
 		return 0;
 	}
+}
+
+static int keep_others(struct kept_part **next, const struct body *body)
+{
+	for (size_t i = 0; i < body->other_count; i++, next = &(*next)->next) {
+		if (kept_part_alloc(next, &body->others[i]))
+			return ENOMEM;
+	}
+	return 0;
 }
 
 static int read_body(struct message *message, const struct sip_msg *msg, const char **fault)
@@ -137,6 +154,8 @@ static int read_body(struct message *message, const struct sip_msg *msg, const c
 		if (body_has(&body, type))
 			err = read_part(message, type, &body.parts[type], fault ? fault : &ignored);
 	}
+	if (!msg->req && keep_others(&message->others, &body))
+		return ENOMEM;
 	return err == EBADMSG && !fault ? 0 : err;
 }
 
@@ -147,16 +166,58 @@ int message_read(struct message **result, const struct sip_msg *msg, const char 
 
 	if (!message)
 		return ENOMEM;
+	message->method = method_of(msg);
+	message->sender = (struct hop){msg->tp, msg->src};
 	if (!syntax_name_addr(&contact, header_first(msg, "Contact")))
 		message->focus = syntax_parameter(contact.parameters, "isfocus", NULL);
 	int err = trust_asserted_identity(&message->asserted_identity, msg);
 	if (err != ENOMEM)
 		err = msg->req ? read_request_headers(message, msg)
 			       : read_response_headers(message, msg);
+	if (!err && message->method >= METHOD_PUBLISH)
+		err = read_event(message, msg);
 	if (!err)
 		err = read_body(message, msg, fault);
 	*result = err ? mem_deref(message) : message;
 	return err;
+}
+
+struct message *message_read_leniently(const struct sip_msg *msg)
+{
+	struct message *message = NULL;
+
+	message_read(&message, msg, NULL);
+	return message;
+}
+
+struct message *message_read_final(const struct sip_msg *response)
+{
+	/* These would mislead whoever is before that hop (RFC 3261 16.7). */
+	static const uint16_t of_one_hop[] = {401, 407, 420, 421, 422, 423, 481};
+
+	for (size_t i = 0; i < ARRAY_SIZE(of_one_hop); i++) {
+		if (response->scode == of_one_hop[i])
+			return message_ending(502, "next-hop-objects");
+	}
+	struct message *message = message_read_leniently(response);
+	if (message && message->status == 503) {
+		message->status = 500;
+		message->reason = mem_deref(message->reason);
+	}
+	return message;
+}
+
+int message_write_publication(struct mbuf *content, const struct message *message)
+{
+	if (!message->status)
+		return mbuf_printf(content, "Event: %s\r\nExpires: %u\r\n", message->event,
+				   message->expires);
+	if (message->status == 423)
+		return mbuf_printf(content, "Min-Expires: %u\r\n", message->expires);
+	if (message->entity_tag)
+		return mbuf_printf(content, "SIP-ETag: %s\r\nExpires: %u\r\n", message->entity_tag,
+				   message->expires);
+	return 0;
 }
 
 int message_write_service(struct mbuf *content, const struct message *message)
@@ -175,6 +236,8 @@ static int write_headers(struct mbuf *mb, const struct message *message, bool to
 		err |= mbuf_printf(mb, "Retry-After: %u\r\n", message->retry_after);
 	if (message->resource_priority)
 		err |= mbuf_printf(mb, "Resource-Priority: %s\r\n", message->resource_priority);
+	if (message->replaces)
+		err |= mbuf_printf(mb, "Replaces: %s\r\n", message->replaces);
 	if (message->answer_mode)
 		err |= mbuf_printf(mb, "Answer-Mode: %s%s\r\n", answer_modes[message->answer_mode],
 				   message->answer_mode_required ? ";require" : "");
@@ -192,6 +255,7 @@ int message_write(struct mbuf *content, const struct message *message, const str
 {
 	struct mbuf info = {0};
 	struct mbuf callees = {0};
+	struct mbuf presence = {0};
 	struct body body = {0};
 	int err = write_headers(content, message, to_server);
 
@@ -199,15 +263,21 @@ int message_write(struct mbuf *content, const struct message *message, const str
 		err |= info_write(&info, message->info);
 	if (message->callees)
 		err |= resource_list_write(&callees, message->callees);
+	if (message->presence && message->presence->is_about_aliases)
+		err |= presence_write(&presence, message->presence);
 	body_set(&body, BODY_SDP, sdp);
+	body_set(&body, BODY_PRESENCE, &presence);
 	body_set(&body, BODY_INFO, &info);
 	body_set(&body, BODY_RESOURCE_LIST, &callees);
 	if (message->location)
 		body.parts[BODY_LOCATION] = message->location->part;
 	if (message->mikey)
 		body.parts[BODY_MIKEY] = message->mikey->part;
+	for (const struct kept_part *other = message->others; other; other = other->next)
+		body.others[body.other_count++] = other->part;
 	if (!err)
 		err = body_write(content, &body);
+	mbuf_reset(&presence);
 	mbuf_reset(&info);
 	mbuf_reset(&callees);
 	return err;

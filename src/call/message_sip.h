@@ -12,6 +12,15 @@ int message_split_body(struct body *body, const struct sip_msg *msg, const char 
  */
 int message_read(struct message **message, const struct sip_msg *msg, const char **fault);
 
+/* These two are for what cannot be refused, and return NULL when out of memory. */
+struct message *message_read_leniently(const struct sip_msg *msg);
+
+/* A final response, as the hop before ours is to get it. */
+struct message *message_read_final(const struct sip_msg *response);
+
+/* Appends the headers of RFC 3903, for a PUBLISH or its response. */
+int message_write_publication(struct mbuf *content, const struct message *message);
+
 /* Appends the headers by which an initial request asks for the MCPTT service. */
 int message_write_service(struct mbuf *content, const struct message *message);
 

@@ -10,7 +10,8 @@ enum {
 
 struct module {
 	unsigned interface;
-	const char *needs; /* names of other modules, with spaces between them; or NULL */
+	const char *needs; /* names of other modules, which start first, with spaces between them;
+			      or NULL */
 
 	/* Its configuration keys, and the struct that they fill before `start`. Both may be NULL.
 	 */

@@ -1,6 +1,19 @@
 /* The originating participating function (TS 24.379 6.3.2.1). */
+#include "call/location.h"
 #include "call/participation.h"
 #include "call/roles.h"
+
+/* 11.1.1.3.1.1 step 21. Vouching has already left out a location that the profile withholds. */
+static int add_location(struct message *invite, const struct user *caller)
+{
+	bool is_about_to_talk = invite->media->floor_terms.implicit_request;
+
+	if (!is_about_to_talk && !info_is_true(invite->info, INFO_ALERT))
+		invite->location = mem_deref(invite->location);
+	else if (caller->may[RIGHT_LOCATION_WHEN_TALKING])
+		return location_add_last(invite, caller);
+	return 0;
+}
 
 static int invite_controlling(struct leg **network, const struct admission *admission)
 {
@@ -8,7 +21,9 @@ static int invite_controlling(struct leg **network, const struct admission *admi
 	int err = invite ? admission->type->originate(invite, admission) : ENOMEM;
 
 	if (!err)
-		err = router_invite(network, admission->call, invite, &admission->next);
+		err = add_location(invite, admission->user);
+	if (!err)
+		err = router_send(network, admission->call, invite, &admission->next);
 	mem_deref(invite);
 	return err;
 }

@@ -1,8 +1,9 @@
 #include "call/participation.h"
 
-#include "base/fsm.h"
 #include "base/text.h"
+#include "call/aliases.h"
 #include "call/bindings.h"
+#include "call/location.h"
 
 enum {
 	BUCKETS = 4096,
@@ -13,17 +14,6 @@ enum {
 enum state {
 	SETTING_UP,
 	CONNECTED,
-};
-
-struct participation {
-	struct le le;
-	struct le in_unbound;
-	struct fsm fsm;
-	const struct session_type *type;
-	struct user *user;
-	struct leg *client;
-	struct leg *network;
-	bool unconfirmed;
 };
 
 static struct hash *by_user;
@@ -41,8 +31,10 @@ struct message *participation_vouch(const struct message *from_client, const str
 		INFO_ALERT,
 		INFO_IMMINENT_PERIL,
 		INFO_MC_ORG,
-		INFO_FUNCTIONAL_ALIAS,
 		INFO_CALLED_FUNCTIONAL_ALIAS,
+		INFO_CALL_TRANSFER,
+		INFO_CALL_FORWARDING,
+		INFO_FORWARDED_BY,
 	};
 	struct message *message = message_copy(from_client);
 	int err = 0;
@@ -51,7 +43,11 @@ struct message *participation_vouch(const struct message *from_client, const str
 		return NULL;
 	SHARE(message->asserted_identity, user->sip_uri);
 	message->focus = false;
-	message->location = mem_deref(message->location);
+	message->replaces = mem_deref(message->replaces);
+	if (location_keep(from_client, user) || !user->may[RIGHT_LOCATION_WHEN_TALKING])
+		message->location = mem_deref(message->location);
+	if (!alias_of_sender(from_client, user))
+		err = message_set_info(message, INFO_FUNCTIONAL_ALIAS, NULL);
 	for (size_t i = 0; i < ARRAY_SIZE(withheld); i++)
 		err |= message_set_info(message, withheld[i], NULL);
 	if (message->info)
@@ -60,7 +56,7 @@ struct message *participation_vouch(const struct message *from_client, const str
 	return err ? mem_deref(message) : message;
 }
 
-static void end(struct participation *participation, const struct message *ending)
+void participation_end(struct participation *participation, const struct message *ending)
 {
 	leg_close(&participation->client, ending);
 	leg_close(&participation->network, ending);
@@ -71,28 +67,50 @@ static void end_for(struct participation *participation, uint16_t status, const 
 {
 	struct message *ending = message_ending(status, cause);
 
-	end(participation, ending);
+	participation_end(participation, ending);
 	mem_deref(ending);
+}
+
+void participation_pass_on(struct participation *participation, const struct leg_event *event,
+			   const struct message *outgoing)
+{
+	if (leg_event_ends(event))
+		participation_end(participation, outgoing);
+	else
+		leg_send(event->leg == participation->client ? participation->network
+							     : participation->client,
+			 event->verb, outgoing);
+}
+
+static struct message *vouch_for_event(struct participation *participation,
+				       const struct leg_event *event)
+{
+	struct user *fresh = NULL;
+
+	if ((event->verb == LEG_MODIFY || event->verb == LEG_INFO) &&
+	    !store_user_by_id(&fresh, participation->user->id))
+		SHARE(participation->user, fresh);
+	mem_deref(fresh);
+	struct message *vouched = participation_vouch(event->message, participation->user);
+	if (vouched && event->verb == LEG_ANSWER)
+		vouched->answer_state =
+			participation->unconfirmed ? ANSWER_STATE_CONFIRMED : ANSWER_STATE_NONE;
+	return vouched;
 }
 
 static void pass_on(void *owner, const void *arg)
 {
 	struct participation *participation = owner;
 	const struct leg_event *event = arg;
-	bool from_client = event->leg == participation->client;
-	struct message *vouched =
-		from_client ? participation_vouch(event->message, participation->user) : NULL;
-	const struct message *message = from_client ? vouched : event->message;
+	struct message *outgoing = event->leg == participation->client
+					   ? vouch_for_event(participation, event)
+					   : message_copy(event->message);
 
-	if (vouched && event->verb == LEG_ANSWER)
-		vouched->answer_state =
-			participation->unconfirmed ? ANSWER_STATE_CONFIRMED : ANSWER_STATE_NONE;
-	if (leg_event_ends(event))
-		end(participation, message);
+	if (outgoing && participation->type->pass_on)
+		participation->type->pass_on(participation, event, outgoing);
 	else
-		leg_send(from_client ? participation->network : participation->client, event->verb,
-			 message);
-	mem_deref(vouched);
+		participation_pass_on(participation, event, outgoing);
+	mem_deref(outgoing);
 }
 
 static void on_setting_up(void *owner, const void *arg)
@@ -133,6 +151,7 @@ static void participation_destroy(void *arg)
 	hash_unlink(&participation->le);
 	list_unlink(&participation->in_unbound);
 	fsm_stop(&participation->fsm);
+	mem_deref(participation->procedure);
 	mem_deref(participation->user);
 }
 
@@ -148,6 +167,7 @@ void participation_start(const struct admission *admission, struct leg *client, 
 		return;
 	}
 	participation->type = admission->type;
+	participation->role = admission->role;
 	participation->user = mem_ref(admission->user);
 	participation->client = client;
 	participation->network = network;
@@ -157,38 +177,42 @@ void participation_start(const struct admission *admission, struct leg *client, 
 	hash_append(by_user, hash_joaat_str(admission->user->id), &participation->le,
 		    participation);
 	fsm_start(&participation->fsm, states, SETTING_UP, participation);
+	if (participation->type->take_part &&
+	    participation->type->take_part(participation, admission))
+		participation_end(participation, NULL);
+}
+
+struct participation *participation_next(const char *user, const struct participation *previous)
+{
+	struct le *le =
+		previous ? previous->le.next : list_head(hash_list(by_user, hash_joaat_str(user)));
+
+	while (le && str_cmp(((const struct participation *)le->data)->user->id, user) != 0)
+		le = le->next;
+	return list_ledata(le);
 }
 
 bool participation_is_at_limit(const char *user, uint32_t limit)
 {
 	uint32_t count = 0;
-	struct le *le;
 
 	if (limit == NO_LIMIT)
 		return false;
-	LIST_FOREACH (hash_list(by_user, hash_joaat_str(user)), le) {
-		const struct participation *participation = le->data;
-
-		count += participation->type->is_private &&
-			 str_cmp(participation->user->id, user) == 0;
-	}
+	for (const struct participation *each = NULL; (each = participation_next(user, each));)
+		count += each->type->is_private;
 	return count >= limit;
 }
 
 /* A binding that merely runs out does not cut a call short. */
 static void on_user_gone(const char *user, enum binding_cause cause)
 {
-	for (struct le *le = list_head(hash_list(by_user, hash_joaat_str(user))), *next; le;
-	     le = next) {
-		struct participation *participation = le->data;
-
-		next = le->next;
-		if (str_cmp(participation->user->id, user) != 0)
-			continue;
+	for (struct participation *each = participation_next(user, NULL), *next; each;
+	     each = next) {
+		next = participation_next(user, each);
 		if (cause == BINDING_LOGGED_OFF || cause == BINDING_USER_REMOVED)
-			end_for(participation, 480, binding_cause_names[cause]);
-		else if (!participation->in_unbound.list)
-			list_append(&unbound, &participation->in_unbound, participation);
+			end_for(each, 480, binding_cause_names[cause]);
+		else if (!each->in_unbound.list)
+			list_append(&unbound, &each->in_unbound, each);
 	}
 }
 

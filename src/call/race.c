@@ -2,7 +2,7 @@
 
 struct race {
 	struct leg leg;
-	enum race_kind kind;
+	const struct race_rules *rules;
 	struct list runners;
 	struct message *failure;
 	bool failures_differ;
@@ -14,12 +14,14 @@ struct runner {
 	struct le le;
 	struct race *race;
 	struct leg *leg;
+	char *name;
 };
 
 static void drop(struct runner *runner, const struct message *message)
 {
 	leg_close(&runner->leg, message);
 	list_unlink(&runner->le);
+	mem_deref(runner->name);
 	mem_deref(runner);
 }
 
@@ -33,6 +35,11 @@ static void drop_all_but(struct race *race, const struct runner *kept,
 	}
 }
 
+int race_mark_loser(struct message *release)
+{
+	return message_set_info(release, INFO_RELEASE_REASON, "not selected for call");
+}
+
 static void take_answer(struct race *race, struct runner *winner, const struct message *answer)
 {
 	leg_post(&race->leg, LEG_ANSWER, answer);
@@ -40,15 +47,13 @@ static void take_answer(struct race *race, struct runner *winner, const struct m
 		return;
 	struct message *release = message_ending(487, "not-selected");
 	if (release)
-		message_set_info(release, INFO_RELEASE_REASON, "not selected for call");
+		race_mark_loser(release);
 	drop_all_but(race, winner, release);
 	mem_deref(release);
 }
 
-void race_add_failure(struct leg *leg, const struct message *failure)
+static void add_failure(struct race *race, const struct message *failure)
 {
-	struct race *race = (struct race *)leg;
-
 	if (!race->failure)
 		race->failure = message_copy(failure);
 	else if (!failure || failure->status != race->failure->status ||
@@ -72,12 +77,31 @@ void race_start(struct leg *leg)
 static void take_ending(struct race *race, struct runner *runner, const struct message *ending)
 {
 	drop(runner, ending);
-	if (race->leg.answered || (race->kind == RACE_OF_DEVICES && ending->status >= 600)) {
+	if (race->leg.answered || ending->status / 100 == 2 ||
+	    (race->rules->one_declines_for_all && ending->status >= 600)) {
 		leg_post_end(&race->leg, ending);
 		return;
 	}
-	race_add_failure(&race->leg, ending);
+	add_failure(race, ending);
 	race_start(&race->leg);
+}
+
+static void take_response(struct race *race, struct runner *runner, const struct leg_event *event)
+{
+	struct message *response = message_copy(event->message);
+
+	if (!response || (race->rules->adapt && race->rules->adapt(response, runner->name))) {
+		leg_post_end(&race->leg, NULL);
+	} else if (event->verb == LEG_ANSWER) {
+		take_answer(race, runner, response);
+	} else {
+		bool *told = response->status == 180 ? &race->ringing : &race->progressing;
+
+		if (!*told)
+			leg_post(&race->leg, LEG_PROGRESS, response);
+		*told = true;
+	}
+	mem_deref(response);
 }
 
 static void on_runner_event(const struct leg_event *event, void *arg)
@@ -85,35 +109,31 @@ static void on_runner_event(const struct leg_event *event, void *arg)
 	struct runner *runner = arg;
 	struct race *race = runner->race;
 
-	if (leg_event_ends(event)) {
+	if (leg_event_ends(event))
 		take_ending(race, runner, event->message);
-	} else if (event->verb == LEG_ANSWER) {
-		take_answer(race, runner, event->message);
-	} else if (race->leg.answered) {
+	else if (race->leg.answered)
 		leg_post(&race->leg, event->verb, event->message);
-	} else if (event->verb == LEG_PROGRESS) {
-		bool *told = event->message->status == 180 ? &race->ringing : &race->progressing;
-
-		if (!*told)
-			leg_post(&race->leg, LEG_PROGRESS, event->message);
-		*told = true;
-	}
+	else if (event->verb == LEG_ANSWER || event->verb == LEG_PROGRESS)
+		take_response(race, runner, event);
 }
 
-int race_add(struct leg *leg, struct leg *runner_leg)
+void race_add(struct leg *leg, struct leg *runner_leg, int err, char *name)
 {
 	struct race *race = (struct race *)leg;
-	struct runner *runner = mem_zalloc(sizeof(*runner), NULL);
+	struct runner *runner = err ? NULL : mem_zalloc(sizeof(*runner), NULL);
 
 	if (!runner) {
-		leg_close(&runner_leg, NULL);
-		return ENOMEM;
+		struct message *failure = message_for_error(err ? err : ENOMEM);
+
+		add_failure(race, failure);
+		leg_close_with(&runner_leg, failure);
+		return;
 	}
 	runner->race = race;
 	runner->leg = runner_leg;
+	runner->name = mem_ref(name);
 	leg_set_handler(runner_leg, on_runner_event, runner);
 	list_append(&race->runners, &runner->le, runner);
-	return 0;
 }
 
 static int race_send(struct leg *leg, enum leg_verb verb, const struct message *message)
@@ -140,14 +160,14 @@ static void race_destroy(void *arg)
 	leg_clear(&race->leg);
 }
 
-int race_alloc(struct leg **leg, struct call *call, enum race_kind kind)
+int race_alloc(struct leg **leg, struct call *call, const struct race_rules *rules)
 {
 	struct race *race = mem_zalloc(sizeof(*race), race_destroy);
 
 	if (!race)
 		return ENOMEM;
 	leg_init(&race->leg, &race_kind, call, false);
-	race->kind = kind;
+	race->rules = rules;
 	*leg = &race->leg;
 	return 0;
 }

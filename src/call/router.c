@@ -3,7 +3,8 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "call/local_leg.h"
-#include "call/sip_leg.h"
+#include "call/request_leg.h"
+#include "call/request_type.h"
 #include "sip/transport.h"
 #include "store/routes.h"
 
@@ -31,7 +32,7 @@ static int follow(struct destination *destination, const struct route_row *route
 	if (str_cmp(route->server, "local") == 0)
 		return 0;
 	if (!route->server)
-		return EHOSTUNREACH;
+		return ENXIO;
 	int err = hop_read(&flow->peer, text_of(route->server));
 	flow->local = flow->peer.address;
 	flow->proxied = true;
@@ -41,7 +42,7 @@ static int follow(struct destination *destination, const struct route_row *route
 
 		log_line(LOG_WARNING, "bad-route server=%H cause=%s", log_quote, &server,
 			 err ? "not-transport:address:port" : "no-listen-line-suits-it");
-		return EHOSTUNREACH;
+		return ENXIO;
 	}
 	/* So that all servers can share one table. */
 	if (hop_equal(ours, &flow->peer))
@@ -56,7 +57,7 @@ static int follow(struct destination *destination, const struct route_row *route
 int router_find(struct destination *destination, enum service service, const char *identity)
 {
 	struct route_row *route = NULL;
-	int err = store_route(&route, identity, role_names[service]);
+	int err = identity ? store_route(&route, identity, role_names[service]) : ENOENT;
 
 	*destination = (struct destination){.service = service};
 	if (err)
@@ -71,13 +72,30 @@ void destination_clear(struct destination *destination)
 	destination->identity = mem_deref(destination->identity);
 }
 
-int router_invite(struct leg **leg, struct call *call, const struct message *invite,
-		  const struct destination *destination)
+int router_send(struct leg **leg, struct call *call, const struct message *request,
+		const struct destination *destination)
 {
 	struct sip_target target = {destination->flow, destination->identity, destination->identity,
 				    true};
 
+	if (destination->identity && call->is_request)
+		return request_leg_send(leg, call, request, &target);
 	if (destination->identity)
-		return sip_leg_invite(leg, call, invite, &target);
-	return local_leg_invite(leg, call, invite, roles[destination->service]);
+		return sip_leg_invite(leg, call, request, &target);
+	if (call->is_request)
+		return local_leg_send(leg, call, request, request_dispatch,
+				      request_service(destination->service));
+	return local_leg_send(leg, call, request, roles[destination->service], NULL);
+}
+
+int router_send_to(struct leg **leg, struct call *call, const struct message *request,
+		   enum service service, const char *identity)
+{
+	struct destination destination;
+	int err = router_find(&destination, service, identity);
+
+	if (!err)
+		err = router_send(leg, call, request, &destination);
+	destination_clear(&destination);
+	return err;
 }

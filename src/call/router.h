@@ -15,13 +15,17 @@ void router_set_role(enum service service, leg_handler *role);
 leg_handler *router_role(enum service service);
 
 /*
- * Finds where `service` is provided for a user or a group. EHOSTUNREACH if its route leads nowhere.
- * End with destination_clear.
+ * Finds where `service` is provided for a user, an alias or a group. ENXIO if its route leads
+ * nowhere. End with destination_clear.
  */
 int router_find(struct destination *destination, enum service service, const char *identity);
 
 void destination_clear(struct destination *destination);
 
-/* The caller then sets the leg's handler. */
-int router_invite(struct leg **leg, struct call *call, const struct message *invite,
-		  const struct destination *destination);
+/* These two begin a leg with an INVITE or another request. The caller then sets its handler. */
+int router_send(struct leg **leg, struct call *call, const struct message *request,
+		const struct destination *destination);
+
+/* To what router_find finds. A NULL `identity` stays here. */
+int router_send_to(struct leg **leg, struct call *call, const struct message *request,
+		   enum service service, const char *identity);

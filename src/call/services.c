@@ -6,9 +6,14 @@
 #include "base/text.h"
 #include "call/authorisation.h"
 #include "call/common_checks.h"
+#include "call/location.h"
 #include "call/message_sip.h"
 #include "call/participation.h"
+#include "call/request_leg.h"
+#include "call/request_relay.h"
+#include "call/request_type.h"
 #include "call/roles.h"
+#include "call/watchers.h"
 #include "sip/header.h"
 #include "sip/reply.h"
 #include "sip/stack.h"
@@ -97,9 +102,13 @@ static void serve(const struct sip_msg *request, enum service service, const cha
 		 header_lists(request, "Event", "poc-settings"))
 		authorisation_take_publish(request, identity);
 	else if (has_event && !has_mcptt_event(request))
-		reply(request, 489, NULL, "Allow-Events: poc-settings\r\n" NO_BODY);
-	else
+		reply(request, 489, NULL, "Allow-Events: poc-settings%H\r\n" NO_BODY,
+		      request_types_print_events, NULL);
+	else if (method_is(request, "REFER"))
 		refuse_for_want_of_module(request, identity);
+	else
+		request_leg_receive(request, identity, is_between_servers(service),
+				    request_dispatch, request_service(service));
 }
 
 static int identify(char **identity, const struct sip_msg *request)
@@ -183,7 +192,8 @@ int services_open(struct problem *problem)
 
 	int err = common_checks_add();
 	if (!err)
-		err = participations_open();
+		err = participations_open() | request_relays_open() | watchers_open() |
+		      locations_open();
 	return err ? problem_set(problem, err, "cannot start: %m", err) : 0;
 }
 
@@ -205,16 +215,24 @@ int services_listen(struct problem *problem)
 
 void services_wind_down(void)
 {
+	const struct message ending = {.status = 503, .cause = "shutting-down"};
+
 	winding_down = true;
-	sip_legs_end_all(&(struct message){.status = 503, .cause = "shutting-down"});
+	sip_legs_end_all(&ending);
+	request_legs_end_all(&ending);
 	legs_flush();
 }
 
 void services_close(void)
 {
+	legs_flush();
+	watchers_close();
+	services_wind_down();
 	stack_close();
 	bindings_close();
 	participations_close();
+	request_relays_close();
+	request_types_clear();
 	ports_close();
 	session_types_clear();
 	checks_clear();

@@ -3,6 +3,8 @@
 
 #include "call/check.h"
 
+struct participation;
+
 struct session_type {
 	struct le le;
 	const char *name;
@@ -14,13 +16,25 @@ struct session_type {
 
 	const struct clause *controlling;
 	/* Runs the call that the controlling function has admitted, and takes over its leg. */
-	void (*control)(struct leg *caller, const struct message *invite);
+	void (*control)(struct leg *caller, const struct message *invite,
+			const struct session_type *type);
+	/* For a `control` that several types share: makes the leg to whoever is called. */
+	int (*invite_callee)(struct leg **callee, struct call *call, const struct message *invite);
 
 	const struct clause *terminating;
+
+	/* At either participating function, as the call begins. May be NULL. */
+	int (*take_part)(struct participation *participation, const struct admission *admission);
+	/* Stands in for participation_pass_on. May be NULL. */
+	void (*pass_on)(struct participation *participation, const struct leg_event *event,
+			struct message *outgoing);
 };
 
 /* Keeps `type`, and adds its clauses. */
 int session_type_add(struct session_type *type);
+
+/* For a type that builds on another module's. NULL if there is none. */
+const struct session_type *session_type_find(const char *name);
 
 void session_types_clear(void);
 

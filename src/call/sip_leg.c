@@ -3,6 +3,7 @@
 
 #include "base/log.h"
 #include "base/settings.h"
+#include "base/syntax.h"
 #include "base/text.h"
 #include "call/message_sip.h"
 #include "call/sip_leg_private.h"
@@ -149,6 +150,8 @@ static int send_on_sip_leg(struct leg *leg, enum leg_verb verb, const struct mes
 	switch (verb) {
 	case LEG_PROGRESS:
 		err = set_contact(sip, message->focus);
+		if (!err && message->resource_priority)
+			return session_correct_priority(sip->session, message->resource_priority);
 		return err ? err : sip_leg_respond(sip, message->status, message, SDP_NONE);
 	case LEG_ANSWER:
 		return send_answer(sip, message);
@@ -170,14 +173,6 @@ static int write_offer(struct mbuf *content, bool wanted, void *arg)
 
 	return err ? err
 		   : sip_leg_write(sip, content, wanted ? sip->sending : &no_message, SDP_OFFER);
-}
-
-struct message *sip_leg_read(const struct sip_msg *msg)
-{
-	struct message *message = NULL;
-
-	message_read(&message, msg, NULL);
-	return message;
 }
 
 /* The place of the fork that sent `msg`, or a free one. The last is shared when all are taken. */
@@ -214,7 +209,7 @@ static void forget_early_answers(struct sip_leg *sip)
 static void on_progress(const struct sip_msg *response, void *arg)
 {
 	struct sip_leg *sip = arg;
-	struct message *progress = sip_leg_read(response);
+	struct message *progress = message_read_leniently(response);
 
 	sip_leg_keep_early_answer(sip, response, progress);
 	leg_post(&sip->leg, LEG_PROGRESS, progress);
@@ -227,11 +222,28 @@ bool sip_leg_take_answer(struct sip_leg *sip, const struct message *message)
 	       !endpoint_take_answer(sip->endpoint, message->media);
 }
 
+/* For an announced transfer: how a later INVITE to this device can name the dialog (RFC 3891). */
+static int name_dialog(const struct sip_leg *sip, struct message *answer)
+{
+	const struct dialog *dialog = session_dialog(sip->session);
+	char *name = NULL;
+	int err = re_sdprintf(&name, "%s;to-tag=%s;from-tag=%s", dialog->call_id,
+			      dialog->remote_tag, dialog->local_tag);
+
+	if (!err && !info_get(answer->info, INFO_REPLACES) && syntax_is_header_value(text_of(name)))
+		err = message_set_info(answer, INFO_REPLACES, name);
+	mem_deref(name);
+	return err;
+}
+
 static void on_answer(const struct sip_msg *response, void *arg)
 {
 	struct sip_leg *sip = arg;
-	struct message *answer = sip_leg_read(response);
+	struct message *answer = message_read_leniently(response);
 
+	if (answer && !sip->faces_server &&
+	    info_is_true(sip->sending->info, INFO_TRANSFER_ANNOUNCED))
+		name_dialog(sip, answer);
 	sip->sending = mem_deref(sip->sending);
 	if (answer && !answer->media)
 		answer->media = mem_ref(early_answer_of(sip, response)->description);
@@ -245,23 +257,6 @@ static void on_answer(const struct sip_msg *response, void *arg)
 	mem_deref(answer);
 }
 
-/* These concern one hop, and would mislead whoever is before it (RFC 3261 16.7). */
-struct message *sip_leg_read_failure(const struct sip_msg *response)
-{
-	static const uint16_t of_one_hop[] = {401, 407, 420, 421, 422, 423, 481};
-
-	for (size_t i = 0; i < ARRAY_SIZE(of_one_hop); i++) {
-		if (response->scode == of_one_hop[i])
-			return message_ending(502, "next-hop-objects");
-	}
-	struct message *failure = sip_leg_read(response);
-	if (failure && failure->status == 503) {
-		failure->status = 500;
-		failure->reason = mem_deref(failure->reason);
-	}
-	return failure;
-}
-
 static struct message *ending_for(const struct sip_leg *sip, enum session_cause cause,
 				  const struct sip_msg *msg)
 {
@@ -272,9 +267,9 @@ static struct message *ending_for(const struct sip_leg *sip, enum session_cause 
 		/* A device's redirection would lead the caller past the server. */
 		return msg->scode < 400 && !sip->faces_server
 			       ? message_ending(480, "callee-redirects")
-			       : sip_leg_read_failure(msg);
+			       : message_read_final(msg);
 	case SESSION_BYE:
-		ending = sip_leg_read(msg);
+		ending = message_read_leniently(msg);
 		if (ending) {
 			ending->status = 487;
 			ending->cause = sip->leg.inbound ? "caller-hung-up" : "callee-hung-up";
@@ -383,20 +378,25 @@ void sip_leg_receive(const struct sip_msg *msg, const char *identity, bool from_
 	mem_deref(call);
 }
 
+struct dialog_plan sip_target_plan(const struct sip_target *target, const struct message *request)
+{
+	return (struct dialog_plan){
+		.flow = target->flow,
+		.uri = target->uri,
+		.from = request->asserted_identity ? request->asserted_identity
+						   : settings->identities[SERVICE_CONTROLLING],
+		.to = target->to,
+		.max_forwards = request->max_forwards,
+	};
+}
+
 int sip_leg_invite(struct leg **result, struct call *call, const struct message *invite,
 		   const struct sip_target *target)
 {
 	struct sip_leg *sip = sip_leg_alloc(call, false, target->is_server);
 	struct session_setup setup = {&handlers, sip, settings->session_expires};
 	struct media_origin origin = sip_leg_origin(&target->flow);
-	struct dialog_plan plan = {
-		.flow = target->flow,
-		.uri = target->uri,
-		.from = invite->asserted_identity ? invite->asserted_identity
-						  : settings->identities[SERVICE_CONTROLLING],
-		.to = target->to,
-		.max_forwards = invite->max_forwards,
-	};
+	struct dialog_plan plan = sip_target_plan(target, invite);
 
 	if (!sip)
 		return ENOMEM;

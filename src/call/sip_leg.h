@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "base/address.h"
 #include "call/leg.h"
+#include "sip/dialog.h"
 
 /* Where a request goes on the network. */
 struct sip_target {
@@ -14,6 +14,9 @@ struct sip_target {
 	const char *to;
 	bool is_server;
 };
+
+/* It borrows from both. */
+struct dialog_plan sip_target_plan(const struct sip_target *target, const struct message *request);
 
 /* Answers a bad INVITE itself. Otherwise `role` gets the leg with the LEG_INVITE. */
 void sip_leg_receive(const struct sip_msg *invite, const char *identity, bool from_server,

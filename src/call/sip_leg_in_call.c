@@ -7,6 +7,13 @@
 
 static const struct message no_message;
 
+/* TS 24.379 6.4: of the later offers, only one that declares an emergency can ask for the floor. */
+static bool requests_floor(const struct message *request)
+{
+	return request->media && request->media->floor_terms.implicit_request &&
+	       info_is_true(request->info, INFO_EMERGENCY);
+}
+
 int sip_leg_send_modify(struct sip_leg *sip, const struct message *request)
 {
 	if (sip->sending || session_invite(sip->session)) {
@@ -18,6 +25,8 @@ int sip_leg_send_modify(struct sip_leg *sip, const struct message *request)
 	}
 	sip->sending = mem_ref((struct message *)request);
 	endpoint_pass_keys(sip->endpoint, request->media);
+	if (requests_floor(request))
+		bridge_pass_on_request(sip->endpoint);
 	return 0;
 }
 
@@ -39,6 +48,8 @@ int sip_leg_send_modified(struct sip_leg *sip, const struct message *response)
 		if (request->media || sip->answer_comes_in_ack)
 			role = request->media ? SDP_ANSWER : SDP_OFFER;
 		endpoint_pass_keys(sip->endpoint, response->media);
+		if (requests_floor(request))
+			bridge_take_request(sip->endpoint, response->media);
 		err = sip_leg_respond(sip, 200, response, role);
 	}
 	mem_deref(request);
@@ -49,21 +60,21 @@ int sip_leg_send_info(struct sip_leg *sip, const struct message *request)
 {
 	struct message bodies = {
 		.info = request->info, .location = request->location, .mikey = request->mikey};
-	struct mbuf content = {0};
+	struct mbuf *content = mbuf_alloc(512);
 
 	/* An INFO that is lost is no reason to end the call. */
-	if ((bodies.info || bodies.location || bodies.mikey) &&
-	    !sip_leg_write(sip, &content, &bodies, SDP_NONE))
-		session_info(sip->session, &content);
-	mbuf_reset(&content);
+	if (content && (bodies.info || bodies.location || bodies.mikey) &&
+	    !sip_leg_write(sip, content, &bodies, SDP_NONE))
+		session_info(sip->session, content);
+	mem_deref(content);
 	return 0;
 }
 
 void sip_leg_on_reanswer(const struct sip_msg *response, bool wanted, void *arg)
 {
 	struct sip_leg *sip = arg;
-	struct message *result =
-		response->scode < 300 ? sip_leg_read(response) : sip_leg_read_failure(response);
+	struct message *result = response->scode < 300 ? message_read_leniently(response)
+						       : message_read_final(response);
 
 	if (response->scode < 300 && result && result->media && !sip_leg_take_answer(sip, result)) {
 		sip_leg_end(sip, 488, "unusable-sdp-answer");
@@ -113,7 +124,7 @@ void sip_leg_on_ack(const struct sip_msg *ack, void *arg)
 	if (!ack || !sip->answer_comes_in_ack)
 		return;
 	sip->answer_comes_in_ack = false;
-	struct message *answer = sip_leg_read(ack);
+	struct message *answer = message_read_leniently(ack);
 	if (answer && answer->media && !sip_leg_take_answer(sip, answer))
 		sip_leg_end(sip, 488, "unusable-sdp-answer");
 	mem_deref(answer);

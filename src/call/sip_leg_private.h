@@ -30,16 +30,14 @@ struct sip_leg {
 	bool answer_comes_in_ack;
 };
 
-/* sip_leg.c. The two readers are for what cannot be refused, and return NULL when out of memory. */
+/* sip_leg.c */
 struct media_origin sip_leg_origin(const struct flow *flow);
 void sip_leg_end(struct sip_leg *sip, uint16_t status, const char *cause);
 int sip_leg_write(struct sip_leg *sip, struct mbuf *content, const struct message *message,
 		  enum sdp_role role);
 int sip_leg_respond(struct sip_leg *sip, uint16_t status, const struct message *message,
 		    enum sdp_role role);
-struct message *sip_leg_read(const struct sip_msg *msg);
 bool sip_leg_take_answer(struct sip_leg *sip, const struct message *message);
-struct message *sip_leg_read_failure(const struct sip_msg *response);
 void sip_leg_keep_early_answer(struct sip_leg *sip, const struct sip_msg *msg,
 			       const struct message *message);
 

@@ -22,28 +22,6 @@ static bool will_answer_by_itself(const struct message *invite, const struct bin
 	       (invite->answer_mode == ANSWER_MODE_AUTO && device->answer_mode == ANSWER_MODE_AUTO);
 }
 
-/* Devices behind one SIP core share one INVITE, which the core forks. Manual wins among them. */
-static void merge_shared_targets(struct list *devices)
-{
-	for (struct le *le = devices->head; le; le = le->next) {
-		struct binding *device = le->data;
-		struct sip_target target = binding_target(device);
-
-		for (struct le *later = le->next, *next; later; later = next) {
-			struct binding *other = later->data;
-			struct sip_target others = binding_target(other);
-
-			next = later->next;
-			if (!hop_equal(&others.flow.peer, &target.flow.peer) ||
-			    str_cmp(others.uri, target.uri) != 0)
-				continue;
-			if (!device->answer_mode || other->answer_mode == ANSWER_MODE_MANUAL)
-				device->answer_mode = other->answer_mode;
-			mem_deref(other);
-		}
-	}
-}
-
 /* Returns whether the device will answer by itself. */
 static bool invite_device(struct leg *race, const struct message *request,
 			  const struct binding *device)
@@ -58,14 +36,7 @@ static bool invite_device(struct leg *race, const struct message *request,
 		invite->callees = mem_deref(invite->callees);
 		err = sip_leg_invite(&leg, race->call, invite, &target);
 	}
-	if (!err)
-		err = race_add(race, leg);
-	if (err) {
-		struct message *failure = message_for_error(err);
-
-		race_add_failure(race, failure);
-		mem_deref(failure);
-	}
+	race_add(race, leg, err, NULL);
 	bool automatic = !err && will_answer_by_itself(invite, device);
 	mem_deref(invite);
 	return automatic;
@@ -73,15 +44,15 @@ static bool invite_device(struct leg *race, const struct message *request,
 
 static void ring(struct admission *admission, struct leg *network)
 {
+	static const struct race_rules rules = {.one_declines_for_all = true};
 	bool unconfirmed = false;
 	struct leg *race;
 	struct le *le;
 
-	if (race_alloc(&race, admission->call, RACE_OF_DEVICES)) {
+	if (race_alloc(&race, admission->call, &rules)) {
 		leg_close(&network, NULL);
 		return;
 	}
-	merge_shared_targets(&admission->bindings);
 	LIST_FOREACH (&admission->bindings, le)
 		unconfirmed |= invite_device(race, admission->request, le->data);
 	race_start(race);

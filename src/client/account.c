@@ -16,7 +16,6 @@ enum {
 	REGISTER_SECONDS = 600,
 	REFRESH_MS = 25000, /* soon enough to keep a NAT's mapping open */
 	RETRY_MS = 5000,
-	TRIES_MAX = 3,
 };
 
 enum step {
@@ -34,7 +33,7 @@ static struct {
 	struct hop contact;
 	char user_part[IDENTITY_MAX + 1];
 	enum step step;
-	unsigned tries;
+	unsigned challenges;
 	bool registered;
 	bool logged_on;
 	bool ever_logged_on;
@@ -170,8 +169,7 @@ static void on_response(int err, const struct sip_msg *response, void *unused)
 	(void)unused;
 	if (!err && response->scode < 200)
 		return;
-	if (!err && (response->scode == 401 || response->scode == 407) &&
-	    ++account.tries < TRIES_MAX && !sip_auth_authenticate(account.credentials, response) &&
+	if (!err && dialog_meets_challenge(&account.registration, response, &account.challenges) &&
 	    !send_request())
 		return;
 	finish_step(err ? NULL : response);
@@ -186,7 +184,7 @@ static void on_unsent(void *unused)
 static void take_step(enum step step)
 {
 	account.step = step;
-	account.tries = 0;
+	account.challenges = 0;
 	account.request = mem_deref(account.request);
 	tmr_cancel(&account.refresh);
 	if (send_request())

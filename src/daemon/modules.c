@@ -62,29 +62,59 @@ static int load(const struct name_setting *line, struct problem *why)
 	return 0;
 }
 
-static bool is_loaded(struct pl name)
+static struct loaded *find(struct pl name)
 {
 	struct le *le;
 
 	LIST_FOREACH (&modules, le) {
 		if (text_is(name, ((const struct loaded *)le->data)->line->name))
-			return true;
+			return le->data;
 	}
-	return false;
+	return NULL;
 }
 
-static int start(struct loaded *loaded, struct problem *why)
+/* The first that it needs and that has not started. Empty if there is none. */
+static struct pl unmet_need(const struct loaded *loaded)
 {
 	struct pl needs = text_of(loaded->module->needs);
 
 	while (needs.l) {
 		struct pl name = text_cut_word(&needs);
+		const struct loaded *needed = find(name);
 
-		if (!is_loaded(name))
-			return problem_set(why, ENOENT, "it needs the line \"module %r\" too",
-					   &name);
+		if (!needed || !needed->started)
+			return name;
 	}
+	return pl_null;
+}
+
+/* The order of the lines does not matter: each starts after those that it needs. */
+static struct loaded *next_to_start(void)
+{
+	struct loaded *blocked = NULL;
+	struct le *le;
+
+	LIST_FOREACH (&modules, le) {
+		struct loaded *loaded = le->data;
+		struct pl need = unmet_need(loaded);
+
+		if (!loaded->started && !need.l)
+			return loaded;
+		if (!loaded->started && (!blocked || !find(need)))
+			blocked = loaded;
+	}
+	return blocked;
+}
+
+static int start(struct loaded *loaded, struct problem *why)
+{
+	struct pl need = unmet_need(loaded);
+
+	if (need.l)
+		return problem_set(why, ENOENT, "it needs the line \"module %r\" too", &need);
 	loaded->started = true;
+	list_unlink(&loaded->le);
+	list_append(&modules, &loaded->le, loaded);
 	int err = loaded->module->start();
 	return err ? problem_set(why, err, "cannot start: %m", err) : 0;
 }
@@ -105,8 +135,7 @@ int modules_start(struct config *config, struct problem *problem)
 		if (load(le->data, &why))
 			return blame(config, le->data, &why, problem);
 	}
-	LIST_FOREACH (&modules, le) {
-		struct loaded *loaded = le->data;
+	for (struct loaded *loaded; (loaded = next_to_start());) {
 		const struct module *module = loaded->module;
 
 		if (module->keys && config_apply(config, module->keys, module->settings, problem))

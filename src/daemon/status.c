@@ -43,6 +43,7 @@ static int run(struct re_printf *json, struct pl arguments, struct problem *prob
 		{"bindings", (unsigned long long)bindings},
 		{"calls", call_count()},
 		{"legs", leg_count()},
+		{"requests", request_count()},
 		{"dialogs", dialog_count()},
 		{"port_sets", port_sets_in_use()},
 		{"timers", timers_running()},

@@ -192,6 +192,7 @@ static struct floor_member member_of(struct endpoint *endpoint)
 		.max_priority = (uint8_t)MIN((uint32_t)theirs->priority, ceiling),
 		.queueing = theirs->queueing && settings->floor.queue_size,
 		.receive_only = !(endpoint->remote->direction & DIRECTION_SENDS),
+		.in_emergency = endpoint->in_emergency,
 		.send = send_floor_message,
 		.arg = endpoint,
 	};
@@ -234,6 +235,26 @@ void bridge_update(struct endpoint *endpoint)
 		floor_set_terms(endpoint->participant, &member);
 }
 
+void bridge_set_emergency(struct endpoint *endpoint, bool in_emergency)
+{
+	endpoint->in_emergency = in_emergency;
+	if (endpoint->participant)
+		bridge_update(endpoint);
+}
+
+void bridge_pass_on_request(struct endpoint *endpoint)
+{
+	endpoint->mentions_request = !endpoint->bridge->floor;
+}
+
+void bridge_take_request(struct endpoint *endpoint, const struct description *far_end)
+{
+	if (!endpoint->bridge->floor)
+		endpoint->mentions_request = far_end && far_end->floor_terms.implicit_request;
+	else if (endpoint->participant && endpoint->in_emergency)
+		endpoint->mentions_request = floor_request(endpoint->participant);
+}
+
 static struct floor_terms first_offer_terms(struct endpoint *endpoint)
 {
 	uint32_t priority =
@@ -274,9 +295,11 @@ struct floor_terms bridge_floor_terms(struct endpoint *endpoint)
 	struct floor_terms terms = endpoint->model->floor_terms;
 
 	if (endpoint->bridge->floor)
-		return endpoint->remote ? agreed_terms(endpoint) : first_offer_terms(endpoint);
-	/* These two speak of the call's set-up alone. */
-	if (endpoint->in_bridge.list)
-		terms.implicit_request = terms.granted = false;
+		terms = endpoint->remote ? agreed_terms(endpoint) : first_offer_terms(endpoint);
+	if (endpoint->in_bridge.list) {
+		terms.granted = false;
+		terms.implicit_request = endpoint->mentions_request;
+		endpoint->mentions_request = false;
+	}
 	return terms;
 }

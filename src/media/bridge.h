@@ -25,6 +25,17 @@ void bridge_admit(struct bridge *bridge, struct endpoint *caller);
 /* For the controlling function, before the endpoint is connected: whom the others see talking. */
 void bridge_name_party(struct endpoint *endpoint, char *identity);
 
+/* For the controlling function: a party in an emergency outranks all others on the floor. */
+void bridge_set_emergency(struct endpoint *endpoint, bool in_emergency);
+
+/*
+ * An implicit floor request during the call. The first is for the endpoint that our offer is about
+ * to go to. The second is for the one that made the request, before our answer; `far_end` is the
+ * far end's answer, or NULL.
+ */
+void bridge_pass_on_request(struct endpoint *endpoint);
+void bridge_take_request(struct endpoint *endpoint, const struct description *far_end);
+
 /* Only a connected endpoint hears and is heard. Both may be called more than once. */
 int bridge_connect(struct endpoint *endpoint);
 void bridge_disconnect(struct endpoint *endpoint);

@@ -54,7 +54,10 @@ struct endpoint {
 	char *identity;
 	struct participant *participant;
 	uint8_t offered_priority;
-	bool requests_floor; /* implicitly, on being connected */
+	bool requests_floor;   /* implicitly, on being connected */
+	bool mentions_request; /* our next description has mc_implicit_request, though the call is
+				  up */
+	bool in_emergency;
 	bool floor_messages_held;
 	struct mbuf *missed; /* the last floor message sent while its port was yet to be learnt */
 	struct talk_stream stream;

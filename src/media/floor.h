@@ -22,6 +22,7 @@ struct floor_member {
 	uint8_t max_priority;
 	bool queueing;
 	bool receive_only;
+	bool in_emergency;
 	/* Fills in the header's SSRC, and must not call back into the floor. */
 	void (*send)(struct floor_message *message, void *arg);
 	void *arg;
@@ -50,10 +51,13 @@ const char *floor_holder(const struct floor *floor);
 int floor_join(struct participant **participant, struct floor *floor,
 	       const struct floor_member *member, bool requests);
 
+/* Such a request, at a later time. False if the participant may not talk at all. */
+bool floor_request(struct participant *participant);
+
 /* Whether such a request would be granted at once. */
 bool floor_is_free_for(const struct floor *floor, const struct floor_member *member);
 
-/* After a new offer and answer. */
+/* After a new offer and answer, or when an emergency begins or ends. */
 void floor_set_terms(struct participant *participant, const struct floor_member *member);
 
 void floor_receive(struct participant *participant, const struct floor_message *message);

@@ -121,8 +121,8 @@ static void grant(struct floor *floor, struct participant *requester)
 
 static bool pre_empts(const struct participant *requester, const struct participant *talker)
 {
-	return requester->priority > talker->priority &&
-	       requester->priority >= settings->floor.pre_emptive_priority;
+	return rank_of(requester) > rank_of(talker) &&
+	       rank_of(requester) >= settings->floor.pre_emptive_priority;
 }
 
 static bool queue_is_full_for(const struct participant *requester)
@@ -135,7 +135,7 @@ static void queue_or_deny(struct floor *floor, struct participant *requester)
 {
 	const struct participant *next = list_ledata(floor->queue.head);
 	bool is_next = floor->state == G_PENDING_REVOKE && pre_empts(requester, floor->talker) &&
-		       (!next || next == requester || requester->priority > next->priority);
+		       (!next || next == requester || rank_of(requester) > rank_of(next));
 
 	if (!is_next && !requester->member.queueing) {
 		queue_remove(requester);

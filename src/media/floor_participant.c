@@ -55,7 +55,7 @@ static void request(struct participant *participant)
 	stop_revoking(participant);
 	if (participant->member.receive_only)
 		send_deny(participant, DENY_RECEIVE_ONLY);
-	else if (tmr_jiffies() < participant->t9_until)
+	else if (tmr_jiffies() < participant->t9_until && !participant->member.in_emergency)
 		send_deny(participant, DENY_RETRY_AFTER);
 	else
 		general_take(participant->floor, G_OTHER_REQUESTS, participant);
@@ -180,6 +180,15 @@ static void take_request(struct participant *participant, const struct floor_mes
 	participant_take(participant, U_REQUEST);
 }
 
+bool floor_request(struct participant *participant)
+{
+	if (participant->member.receive_only)
+		return false;
+	participant->priority = participant->member.max_priority;
+	participant_take(participant, U_REQUEST);
+	return true;
+}
+
 void floor_receive(struct participant *participant, const struct floor_message *message)
 {
 	bool is_for_server = message->type == FLOOR_REQUEST || message->type == FLOOR_RELEASE ||
@@ -225,6 +234,15 @@ void floor_set_terms(struct participant *participant, const struct floor_member 
 	participant->member.max_priority = member->max_priority;
 	participant->member.queueing = member->queueing;
 	participant->member.receive_only = member->receive_only;
+	if (participant->member.in_emergency == member->in_emergency)
+		return;
+	participant->member.in_emergency = member->in_emergency;
+	if (member->in_emergency)
+		participant->floor->emergencies++;
+	else
+		participant->floor->emergencies--;
+	if (participant->in_queue.list)
+		queue_add(participant);
 }
 
 static void leave(void *arg)
@@ -234,6 +252,7 @@ static void leave(void *arg)
 
 	tmr_cancel(&participant->t8);
 	list_unlink(&participant->in_floor);
+	floor->emergencies -= participant->member.in_emergency;
 	if (floor->policy.ends_with_any_leaver)
 		floor_release(floor);
 	queue_remove(participant);
@@ -257,6 +276,7 @@ int floor_join(struct participant **result, struct floor *floor, const struct fl
 		(uint32_t)rand_u64(); /* for a client that takes its own from our grant */
 	mem_ref(member->identity);
 	list_append(&floor->participants, &participant->in_floor, participant);
+	floor->emergencies += member->in_emergency;
 	*result = participant;
 	general_take(floor, requests && !member->receive_only ? G_JOINS_REQUESTING : G_JOINS,
 		     participant);

@@ -67,6 +67,7 @@ struct floor {
 	struct list queue; /* by priority, then by arrival */
 	struct participant *talker;
 	bool talker_has_spoken;
+	unsigned emergencies; /* participants who are in one */
 	uint16_t sequence;
 	unsigned idles_sent;  /* C7 */
 	unsigned grants_sent; /* C20 */
@@ -88,6 +89,12 @@ struct participant {
 	struct tmr t8;
 	uint64_t t9_until;
 };
+
+/* What requests are compared by: an emergency outranks every priority. */
+static inline unsigned rank_of(const struct participant *participant)
+{
+	return participant->priority + (participant->member.in_emergency ? UINT8_MAX + 1U : 0);
+}
 
 /* An input for which a state has no rule is dropped. `from` is NULL for a timer. */
 void general_take(struct floor *floor, enum general_input input, struct participant *from);

@@ -24,15 +24,10 @@ static void tell_changes(struct floor *floor)
 	}
 }
 
-static uint8_t priority_at(const struct le *le)
-{
-	return ((const struct participant *)le->data)->priority;
-}
-
 static bool is_in_order(const struct le *le)
 {
-	return (!le->prev || priority_at(le->prev) >= priority_at(le)) &&
-	       (!le->next || priority_at(le->next) <= priority_at(le));
+	return (!le->prev || rank_of(le->prev->data) >= rank_of(le->data)) &&
+	       (!le->next || rank_of(le->next->data) <= rank_of(le->data));
 }
 
 void queue_add(struct participant *participant)
@@ -44,7 +39,7 @@ void queue_add(struct participant *participant)
 	if (!own->list || !is_in_order(own)) {
 		list_unlink(own);
 		struct le *ahead = queue->tail;
-		while (ahead && priority_at(ahead) < participant->priority)
+		while (ahead && rank_of(ahead->data) < rank_of(participant))
 			ahead = ahead->prev;
 		if (ahead)
 			list_insert_after(queue, ahead, own, participant);

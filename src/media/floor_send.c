@@ -10,9 +10,10 @@ static void send_to(struct participant *participant, struct floor_message *messa
 		    bool with_indicator)
 {
 	if (with_indicator || settings->floor.extended_fields)
-		floor_set_number(message, FIELD_INDICATOR,
-				 INDICATOR_NORMAL |
-					 (participant->member.queueing ? INDICATOR_QUEUEING : 0));
+		floor_set_number(
+			message, FIELD_INDICATOR,
+			(participant->floor->emergencies ? INDICATOR_EMERGENCY : INDICATOR_NORMAL) |
+				(participant->member.queueing ? INDICATOR_QUEUEING : 0));
 	participant->member.send(message, participant->member.arg);
 }
 

@@ -14,6 +14,7 @@
 enum {
 	BUCKETS = 8192,
 	ROUTES_MAX = 32,
+	CHALLENGES_MAX = 2,
 };
 
 /* libre exports this, and declares it only for itself. */
@@ -250,6 +251,22 @@ int dialog_send(struct dialog *dialog, struct sip_request **request, const char 
 	mem_deref(mb);
 	mem_deref(uri);
 	return err;
+}
+
+bool dialog_meets_challenge(struct dialog *dialog, const struct sip_msg *response, unsigned *count)
+{
+	return (response->scode == 401 || response->scode == 407) && dialog->credentials &&
+	       ++*count <= CHALLENGES_MAX && !sip_auth_authenticate(dialog->credentials, response);
+}
+
+int dialog_print_contact(struct re_printf *pf, const struct dialog *dialog)
+{
+	const struct hop *local = transport_local(&dialog->next_hop);
+
+	if (!local)
+		return EPROTONOSUPPORT;
+	return re_hprintf(pf, "Contact: <sip:%J%s>\r\n", &local->address,
+			  sip_transp_param(local->transport));
 }
 
 int dialog_acknowledge(struct dialog *dialog, uint32_t sequence)

@@ -48,7 +48,10 @@ int dialog_start(struct dialog *dialog, const struct dialog_plan *plan);
 /* As the receiver of a first request. EBADMSG if that has no usable Contact or Record-Route. */
 int dialog_accept(struct dialog *dialog, const struct sip_msg *request);
 
-/* As its sender. On a zeroed dialog, this makes the one that `response` alone describes. */
+/*
+ * As its sender, from a response or from a subscription's NOTIFY. On a zeroed dialog, this makes
+ * the one that `response` alone describes.
+ */
 int dialog_establish(struct dialog *dialog, const struct sip_msg *response);
 
 /* Takes a new Contact from a re-INVITE, an UPDATE or their 2xx. */
@@ -62,6 +65,12 @@ void dialog_clear(struct dialog *dialog);
 /* `rest` is a libre format for further headers and the body. See transport_request. */
 int dialog_send(struct dialog *dialog, struct sip_request **request, const char *method,
 		sip_resp_h *on_response, void *arg, const char *rest, ...);
+
+/* Whether a response is a challenge that the next request can meet. `*count` bounds them. */
+bool dialog_meets_challenge(struct dialog *dialog, const struct sip_msg *response, unsigned *count);
+
+/* For "%H": a Contact header with no more than our address. */
+int dialog_print_contact(struct re_printf *pf, const struct dialog *dialog);
 
 int dialog_acknowledge(struct dialog *dialog, uint32_t sequence);
 

@@ -18,6 +18,7 @@ struct incoming {
 	incoming_failure_handler *on_failure;
 	void *arg;
 	bool accepted;
+	bool reliable;
 	uint32_t rseq; /* of the last reliable provisional response */
 
 	struct mbuf *repeated; /* until its PRACK or ACK */
@@ -45,7 +46,8 @@ static void on_cancel(void *arg)
 {
 	struct incoming *incoming = arg;
 
-	incoming->on_failure(INCOMING_CANCELLED, incoming->arg);
+	if (incoming->on_failure)
+		incoming->on_failure(INCOMING_CANCELLED, incoming->arg);
 }
 
 static void send_trying(void *arg)
@@ -83,6 +85,11 @@ const struct sip_msg *incoming_request(const struct incoming *incoming)
 bool incoming_is_accepted(const struct incoming *incoming)
 {
 	return incoming->accepted;
+}
+
+bool incoming_has_answer(const struct incoming *incoming)
+{
+	return incoming->accepted || incoming->held_status == 200;
 }
 
 static void send_again(void *arg)
@@ -124,7 +131,7 @@ static int send_progress(struct incoming *incoming, uint16_t status, const struc
 	struct sip *sip = transport_of(request);
 
 	tmr_cancel(&incoming->next_send);
-	if (!header_lists(request, "Require", "100rel"))
+	if (!incoming->reliable && !header_lists(request, "Require", "100rel"))
 		return sip_treplyf(&incoming->transaction, NULL, sip, request, true, status,
 				   reason_phrase(status), "%H", print_content, content);
 
@@ -189,6 +196,13 @@ void incoming_refuse(struct incoming *incoming, uint16_t status, const char *rea
 	incoming->transaction = mem_deref(incoming->transaction);
 }
 
+bool incoming_be_reliable(struct incoming *incoming)
+{
+	incoming->reliable = header_lists(incoming->request, "Supported", "100rel") ||
+			     header_lists(incoming->request, "Require", "100rel");
+	return incoming->reliable;
+}
+
 bool incoming_take_prack(struct incoming *incoming, const struct sip_msg *prack)
 {
 	struct pl rack = header_get(prack, "RAck");
@@ -204,11 +218,16 @@ bool incoming_take_prack(struct incoming *incoming, const struct sip_msg *prack)
 	tmr_cancel(&incoming->next_send);
 	tmr_cancel(&incoming->patience);
 	incoming->repeated = mem_deref(incoming->repeated);
+	incoming->reliable = false;
+	return true;
+}
 
+void incoming_send_held(struct incoming *incoming)
+{
 	uint16_t held_status = incoming->held_status;
+
 	incoming->held_status = 0;
 	if (held_status && respond(incoming, held_status, incoming->held_content))
 		tmr_start(&incoming->patience, 0, give_up, incoming);
 	incoming->held_content = mem_deref(incoming->held_content);
-	return true;
 }

@@ -1,4 +1,4 @@
-/* Answering an INVITE or UPDATE: 100 Trying, reliable provisional responses, and 2xx until ACK. */
+/* Answering a request later: 100 Trying, reliable provisional responses, and 2xx until ACK. */
 #pragma once
 
 #include <re.h>
@@ -13,7 +13,8 @@ typedef void(incoming_failure_handler)(enum incoming_failure failure, void *arg)
 
 struct incoming;
 
-/* `*incoming` is a libre object. Freed without a final response, it sends 487. */
+/* `*incoming` is a libre object. Freed without a final response, it sends 487. Only an INVITE
+ * needs `on_failure`. */
 int incoming_alloc(struct incoming **incoming, const struct sip_msg *request,
 		   incoming_failure_handler *on_failure, void *arg);
 
@@ -33,5 +34,12 @@ void incoming_refuse(struct incoming *incoming, uint16_t status, const char *rea
 /* Whether its 2xx has been sent. */
 bool incoming_is_accepted(const struct incoming *incoming);
 
-/* Answers the PRACK, and returns true, if it is for our response. */
+/* Whether its 2xx has been sent, or waits for a PRACK. */
+bool incoming_has_answer(const struct incoming *incoming);
+
+/* Has provisional responses sent reliably, and returns true, if the peer supports that. */
+bool incoming_be_reliable(struct incoming *incoming);
+
+/* Answers the PRACK, and returns true, if it is for our response. Then call incoming_send_held. */
 bool incoming_take_prack(struct incoming *incoming, const struct sip_msg *prack);
+void incoming_send_held(struct incoming *incoming);

@@ -71,6 +71,8 @@ static void session_destroy(void *arg)
 	mem_deref(session->bye);
 	mem_deref(session->incoming);
 	mem_deref(session->farewell);
+	mem_deref(session->info);
+	mem_deref(session->priority);
 	mem_deref(session->contact_user);
 	dialog_clear(&session->dialog);
 }
@@ -157,8 +159,7 @@ void session_end(struct session *session, uint16_t status, const char *reason, s
 	if (session_is_up(session)) {
 		session_say_bye(session);
 	} else if (session->outgoing.request) {
-		/* It stays until the final response, which may be a 2xx that crossed the CANCEL. */
-		sip_request_cancel(session->outgoing.request);
+		session_cancel(session);
 	} else if (!session->incoming || !incoming_is_accepted(session->incoming)) {
 		if (session->incoming)
 			incoming_refuse(session->incoming, status, reason, content);
@@ -167,10 +168,14 @@ void session_end(struct session *session, uint16_t status, const char *reason, s
 	/* Otherwise the BYE waits for the ACK (RFC 3261 15). */
 }
 
-int session_info(struct session *session, const struct mbuf *content)
+int session_info(struct session *session, struct mbuf *content)
 {
 	if (!session->dialog.remote_tag)
 		return ENOTCONN;
+	if (session->incoming && incoming_has_answer(session->incoming)) {
+		SHARE(session->info, content);
+		return 0;
+	}
 	return dialog_send(&session->dialog, NULL, "INFO", ignore_response, NULL,
 			   "Info-Package: " INFO_PACKAGE
 			   "\r\nContent-Disposition: Info-Package\r\n%H",
@@ -214,8 +219,7 @@ static void take_request(struct session *session, const struct sip_msg *request)
 	} else if (method_is(request, "INVITE") || method_is(request, "UPDATE")) {
 		session_take_offer(session, request);
 	} else if (method_is(request, "PRACK")) {
-		if (!session->incoming || !incoming_take_prack(session->incoming, request))
-			reply(request, 481, NULL, NO_BODY);
+		session_take_prack(session, request);
 	} else if (method_is(request, "INFO")) {
 		take_info(session, request);
 	} else if (method_is(request, "OPTIONS")) {

@@ -70,7 +70,14 @@ int session_accept(struct session *session, const struct mbuf *content);
 void session_refuse(struct session *session, uint16_t status, const char *reason,
 		    const struct mbuf *content);
 
-int session_info(struct session *session, const struct mbuf *content);
+/*
+ * TS 24.379 6.3.3.1.8: tells the caller's network the call's Resource-Priority, by a reliable 183
+ * and then an UPDATE. Does nothing if the caller cannot take those.
+ */
+int session_correct_priority(struct session *session, const char *priority);
+
+/* `content` is kept by reference. While our 2xx awaits its ACK, the latest of these waits too. */
+int session_info(struct session *session, struct mbuf *content);
 
 /*
  * Refuses with `status` and `reason`, cancels or says BYE, as the state asks. `content`, kept by

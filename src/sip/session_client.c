@@ -6,7 +6,8 @@
 #include "sip/session_private.h"
 
 enum {
-	TRIES_MAX = 5
+	TRIES_MAX = 5,
+	CANCEL_PATIENCE_MS = 4000,
 };
 
 static sip_resp_h on_response;
@@ -48,6 +49,7 @@ void session_drop_outgoing(struct session *session)
 	if (outgoing->request)
 		remember(&session->dialog);
 	outgoing->request = mem_deref(outgoing->request);
+	outgoing->provisional = mem_deref(outgoing->provisional);
 	tmr_cancel(&outgoing->timer);
 }
 
@@ -146,18 +148,45 @@ static bool is_next_reliable(struct outgoing *outgoing, const struct sip_msg *re
 	return false;
 }
 
-static void send_prack(struct session *session, const struct sip_msg *response, uint32_t rseq)
+/* Sends a request in the dialog of a provisional response. */
+static void send_early(struct session *session, const struct sip_msg *response, const char *method,
+		       const char *headers, const struct mbuf *content)
 {
 	struct dialog early = {.flow = session->dialog.flow};
 	struct dialog *dialog = session_is_up(session) ? &session->dialog : &early;
 
 	if (dialog != &early || !dialog_establish(&early, response)) {
 		dialog->local_sequence = session->dialog.local_sequence;
-		dialog_send(dialog, NULL, "PRACK", ignore_response, NULL,
-			    "RAck: %u %u INVITE\r\n" NO_BODY, rseq, response->cseq.num);
+		dialog_send(dialog, NULL, method, ignore_response, NULL, "%s%H", headers,
+			    print_content, content);
 		session->dialog.local_sequence = dialog->local_sequence;
 	}
 	dialog_clear(&early);
+}
+
+static void send_prack(struct session *session, const struct sip_msg *response, uint32_t rseq)
+{
+	char rack[sizeof("RAck: 4294967295 4294967295 INVITE\r\n")];
+
+	re_snprintf(rack, sizeof(rack), "RAck: %u %u INVITE\r\n", rseq, response->cseq.num);
+	send_early(session, response, "PRACK", rack, NULL);
+}
+
+/* TS 24.379 11.1.1.4.1: one who does not heed the CANCEL gets the BYE as well. */
+static void say_early_bye(void *arg)
+{
+	struct session *session = arg;
+
+	if (session->outgoing.provisional)
+		send_early(session, session->outgoing.provisional, "BYE", NULL, session->farewell);
+}
+
+/* The session stays until the final response, which may be a 2xx that crossed the CANCEL. */
+void session_cancel(struct session *session)
+{
+	sip_request_cancel(session->outgoing.request);
+	if (session->farewell)
+		tmr_start(&session->outgoing.timer, CANCEL_PATIENCE_MS, say_early_bye, session);
 }
 
 static void give_up(void *arg)
@@ -177,6 +206,8 @@ static void take_provisional(struct session *session, const struct sip_msg *resp
 		tmr_start(&session->outgoing.timer, 64ULL * SIP_T1, give_up, session);
 	if (response->scode == 100)
 		return;
+	if (response->to.tag.l && !session_is_up(session))
+		SHARE(session->outgoing.provisional, (struct sip_msg *)response);
 	if (header_lists(response, "Require", "100rel") &&
 	    !header_seconds(response, "RSeq", &rseq)) {
 		if (!rseq || !is_next_reliable(&session->outgoing, response, rseq))
@@ -277,8 +308,10 @@ static void on_response(int err, const struct sip_msg *response, void *arg)
 {
 	struct session *session = mem_ref(arg);
 
-	if (err || response->scode >= 200)
+	if (err || response->scode >= 200) {
 		tmr_cancel(&session->outgoing.timer);
+		session->outgoing.provisional = mem_deref(session->outgoing.provisional);
+	}
 	if (err) {
 		remember(&session->dialog);
 		fail(session, SESSION_UNREACHABLE, NULL);

@@ -33,7 +33,8 @@ struct outgoing {
 	struct tmr timer; /* until the next try, or until we give up on this one */
 	struct early_dialog early[EARLY_DIALOGS_MAX];
 	unsigned pracks;
-	bool answered_early; /* by a reliable provisional response with a body */
+	struct sip_msg *provisional; /* the latest that made an early dialog */
+	bool answered_early;	     /* by a reliable provisional response with a body */
 };
 
 struct session {
@@ -53,6 +54,8 @@ struct session {
 	struct outgoing outgoing;
 	struct sip_request *bye;
 	struct mbuf *farewell; /* the content of our BYE */
+	struct mbuf *info;     /* of an INFO that waits for the ACK of our 2xx */
+	char *priority; /* a Resource-Priority value, for the UPDATE that waits for a PRACK */
 };
 
 int session_alloc(struct session **session, const struct session_setup *setup,
@@ -75,9 +78,11 @@ void session_say_bye(struct session *session);
 void session_finish(struct session *session);
 
 /* session_server.c */
+void session_take_prack(struct session *session, const struct sip_msg *prack);
 void session_take_offer(struct session *session, const struct sip_msg *request);
 void session_take_ack(struct session *session, const struct sip_msg *ack);
 
 /* session_client.c: sends the INVITE or the refresh that is due, unless something is in its way. */
 void session_send_due(struct session *session);
+void session_cancel(struct session *session);
 void session_drop_outgoing(struct session *session);

@@ -90,6 +90,29 @@ int session_progress(struct session *session, uint16_t status, const struct mbuf
 	return session->incoming ? respond(session, status, content) : ENOTCONN;
 }
 
+int session_correct_priority(struct session *session, const char *priority)
+{
+	if (!session->incoming || !incoming_be_reliable(session->incoming))
+		return 0;
+	int err = text_store(&session->priority, text_of(priority));
+
+	return err ? err : respond(session, 183, NULL);
+}
+
+void session_take_prack(struct session *session, const struct sip_msg *prack)
+{
+	if (!session->incoming || !incoming_take_prack(session->incoming, prack)) {
+		reply(prack, 481, NULL, NO_BODY);
+		return;
+	}
+	if (session->priority)
+		dialog_send(&session->dialog, NULL, "UPDATE", ignore_response, NULL,
+			    "%HResource-Priority: %s\r\n" NO_BODY, session_print_headers, session,
+			    session->priority);
+	session->priority = mem_deref(session->priority);
+	incoming_send_held(session->incoming);
+}
+
 static void end_answering(struct session *session)
 {
 	session->incoming = mem_deref(session->incoming);
@@ -129,6 +152,9 @@ static void confirm(struct session *session)
 	session->incoming = mem_deref(session->incoming);
 	if (session->fsm.state == SESSION_RECEIVED)
 		fsm_enter(&session->fsm, SESSION_CONFIRMED);
+	if (session->info && session->handlers)
+		session_info(session, session->info);
+	session->info = mem_deref(session->info);
 }
 
 void session_take_ack(struct session *session, const struct sip_msg *ack)

@@ -6,9 +6,11 @@
 #include "libre/guard.h"
 #include "sip/dialog.h"
 #include "sip/header.h"
+#include "sip/notifier.h"
 #include "sip/recent.h"
 #include "sip/reply.h"
 #include "sip/session.h"
+#include "sip/subscriber.h"
 #include "sip/transport.h"
 #include "wire/body.h"
 
@@ -17,13 +19,8 @@ static stack_request_handler *request_handler;
 static bool is_supported(struct pl option)
 {
 	static const char *const options[] = {
-		"timer",
-		"100rel",
-		"tdialog",
-		"norefersub",
-		"answermode",
-		"resource-priority",
-		"recipient-list-invite",
+		"timer",      "100rel",	  "tdialog",	       "norefersub",
+		"answermode", "replaces", "resource-priority", "recipient-list-invite",
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(options); i++) {
@@ -133,6 +130,8 @@ int stack_listen(struct hop *local, size_t body_max, stack_request_handler *hand
 void stack_close(void)
 {
 	sessions_drop_all();
+	notifiers_drop_all();
+	subscribers_drop_all();
 	transport_close_all();
 	dialogs_close();
 	recent_clear();

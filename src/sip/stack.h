@@ -5,7 +5,7 @@
 
 #define ALLOW_HEADER \
 	"Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PRACK, INFO, REGISTER, PUBLISH, " \
-	"SUBSCRIBE, MESSAGE, REFER\r\n"
+	"SUBSCRIBE, NOTIFY, MESSAGE, REFER\r\n"
 #define SUPPORTED_HEADER "Supported: timer, 100rel, tdialog, norefersub\r\n"
 
 /* Gets each sound request that is outside a dialog, and must answer it. */

@@ -111,6 +111,8 @@ int store_rename_client(const struct binding *binding, const char *client_id)
 		{STATE,
 		 "UPDATE OR REPLACE binding SET client_id = ? WHERE user = ? AND client_id = ?"},
 		{STATE,
+		 "UPDATE OR REPLACE location SET client_id = ? WHERE user = ? AND client_id = ?"},
+		{STATE,
 		 "UPDATE OR REPLACE setting SET client_id = ? WHERE user = ? AND client_id = ?"},
 	};
 	int err = 0;

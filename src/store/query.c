@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "base/text.h"
+#include "wire/uri_list.h"
 
 static sqlite3 *connections[DATABASES];
 static struct query *prepared;
@@ -128,6 +129,24 @@ int row_text(sqlite3_stmt *row, void *arg)
 static struct pl borrowed_text(sqlite3_stmt *row, int column)
 {
 	return text_of((const char *)sqlite3_column_text(row, column));
+}
+
+int row_truth(sqlite3_stmt *row, void *arg)
+{
+	*(bool *)arg = sqlite3_column_int(row, 0);
+	return 0;
+}
+
+int row_uri(sqlite3_stmt *row, void *arg)
+{
+	return uri_list_add(arg, borrowed_text(row, 0));
+}
+
+uint32_t column_limit(sqlite3_stmt *row, int column)
+{
+	if (sqlite3_column_type(row, column) == SQLITE_NULL)
+		return UINT32_MAX;
+	return (uint32_t)MIN(sqlite3_column_int64(row, column), (int64_t)UINT32_MAX);
 }
 
 int column_text(sqlite3_stmt *row, int column, char **text)

@@ -35,9 +35,13 @@ int query_rows(struct query *query, query_row_reader *read, void *arg, const cha
 /* For statements that give no rows. */
 int query_run(struct query *query, const char *types, ...);
 
-/* Row readers, for an int64_t and for a char * that gets a libre string. */
-query_row_reader row_number;
-query_row_reader row_text;
+query_row_reader row_number; /* for an int64_t */
+query_row_reader row_truth;  /* for a bool */
+query_row_reader row_text;   /* for a char *, which gets a libre string */
+query_row_reader row_uri;    /* for a struct uri_list *, to which it adds */
+
+/* UINT32_MAX for NULL. */
+uint32_t column_limit(sqlite3_stmt *row, int column);
 
 /* Replaces `*text` with a libre string, or with NULL. */
 int column_text(sqlite3_stmt *row, int column, char **text);

@@ -5,11 +5,14 @@
 #define RIGHT_COLUMN(name, column) ", " column
 #define SELECT_USER \
 	"SELECT id, coalesce(sip_uri, id), profile, max_simultaneous_private_calls," \
-	" user_max_simultaneous_authorizations" RIGHTS( \
+	" user_max_simultaneous_authorizations, mcptt_private_recipient, private_emergency_alert," \
+	" iif(allow_call_forwarding AND call_forwarding_on, call_forwarding_target, NULL)," \
+	" forward_to_functional_alias, call_forwarding_condition = 'immediate'," \
+	" call_forwarding_no_answer_timeout" RIGHTS( \
 		RIGHT_COLUMN) " FROM user JOIN profile ON profile.name = user.profile"
 
 enum {
-	FIRST_RIGHT_COLUMN = 5
+	FIRST_RIGHT_COLUMN = 11
 };
 
 static void user_destroy(void *arg)
@@ -19,13 +22,9 @@ static void user_destroy(void *arg)
 	mem_deref(user->id);
 	mem_deref(user->sip_uri);
 	mem_deref(user->profile);
-}
-
-static uint32_t column_limit(sqlite3_stmt *row, int column)
-{
-	if (sqlite3_column_type(row, column) == SQLITE_NULL)
-		return NO_LIMIT;
-	return (uint32_t)MIN(sqlite3_column_int64(row, column), (int64_t)NO_LIMIT);
+	mem_deref(user->emergency_recipient);
+	mem_deref(user->alert_recipient);
+	mem_deref(user->forwarding.target);
 }
 
 static int row_user(sqlite3_stmt *row, void *arg)
@@ -33,12 +32,18 @@ static int row_user(sqlite3_stmt *row, void *arg)
 	struct user *user = mem_zalloc(sizeof(*user), user_destroy);
 
 	if (!user || column_text(row, 0, &user->id) || column_text(row, 1, &user->sip_uri) ||
-	    column_text(row, 2, &user->profile)) {
+	    column_text(row, 2, &user->profile) ||
+	    column_text(row, 5, &user->emergency_recipient) ||
+	    column_text(row, 6, &user->alert_recipient) ||
+	    column_text(row, 7, &user->forwarding.target)) {
 		mem_deref(user);
 		return ENOMEM;
 	}
 	user->max_private_calls = column_limit(row, 3);
 	user->max_authorisations = column_limit(row, 4);
+	user->forwarding.target_is_alias = sqlite3_column_int(row, 8);
+	user->forwarding.is_immediate = sqlite3_column_int(row, 9);
+	user->forwarding.no_answer_timeout = column_limit(row, 10);
 	for (int right = 0; right < RIGHT_COUNT; right++)
 		user->may[right] = sqlite3_column_int(row, FIRST_RIGHT_COLUMN + right);
 	*(struct user **)arg = user;
@@ -70,11 +75,9 @@ int store_list_admits(bool *admits, enum call_list list, const char *profile, co
 		[CALL_LIST_OUTGOING] = {PROFILES, LIST_ADMITS("private_call_list")},
 		[CALL_LIST_INCOMING] = {PROFILES, LIST_ADMITS("incoming_private_call_list")},
 	};
-	int64_t result = 0;
-	int err = query_rows(&queries[list], row_number, &result, "ss", profile, uri);
 
-	*admits = result;
-	return err;
+	*admits = false;
+	return query_rows(&queries[list], row_truth, admits, "ss", profile, uri);
 }
 
 static int row_password(sqlite3_stmt *row, void *arg)

@@ -11,7 +11,21 @@
 	RIGHT(RIGHT_MANUAL_COMMENCEMENT, "allow_manual_commencement") \
 	RIGHT(RIGHT_FORCE_AUTO_ANSWER, "allow_force_auto_answer") \
 	RIGHT(RIGHT_CALL_ANY_USER, "allow_private_call_to_any_user") \
-	RIGHT(RIGHT_BE_CALLED_BY_ANY_USER, "allow_to_receive_private_call_from_any_user")
+	RIGHT(RIGHT_BE_CALLED_BY_ANY_USER, "allow_to_receive_private_call_from_any_user") \
+	RIGHT(RIGHT_FIRST_TO_ANSWER, "allow_request_first_to_answer_call") \
+	RIGHT(RIGHT_CALL_BACK, "allow_request_private_call_call_back") \
+	RIGHT(RIGHT_CANCEL_CALL_BACK, "allow_cancel_private_call_call_back") \
+	RIGHT(RIGHT_REMOTE_PRIVATE_CALL, "allow_request_remote_init_private_call") \
+	RIGHT(RIGHT_TRANSFER, "allow_call_transfer") \
+	RIGHT(RIGHT_FORWARDING, "allow_call_forwarding") \
+	RIGHT(RIGHT_MANUAL_FORWARDING, "allow_call_forward_manual_input") \
+	RIGHT(RIGHT_EMERGENCY_PRIVATE_CALL, "allow_emergency_private_call") \
+	RIGHT(RIGHT_CANCEL_PRIVATE_EMERGENCY, "allow_cancel_private_emergency_call") \
+	RIGHT(RIGHT_ALERT, "allow_activate_emergency_alert") \
+	RIGHT(RIGHT_CANCEL_ALERT, "allow_cancel_emergency_alert") \
+	RIGHT(RIGHT_LOCATION_WHEN_TALKING, "allow_location_info_when_talking") \
+	RIGHT(RIGHT_TAKE_OVER_ALIAS, "allow_takeover_functional_alias_other_user") \
+	RIGHT(RIGHT_QUERY_ALIASES, "allow_query_functional_alias_other_user")
 
 #define RIGHT_NAME(name, column) name,
 enum right {
@@ -19,6 +33,13 @@ enum right {
 };
 
 #define NO_LIMIT UINT32_MAX
+
+struct forwarding {
+	char *target; /* NULL unless forwarding is allowed and on */
+	bool target_is_alias;
+	bool is_immediate;
+	uint32_t no_answer_timeout;
+};
 
 /* A libre object: a user's row, joined with the profile's. */
 struct user {
@@ -28,6 +49,9 @@ struct user {
 	bool may[RIGHT_COUNT];
 	uint32_t max_private_calls;
 	uint32_t max_authorisations;
+	char *emergency_recipient; /* these two are NULL if the user may choose */
+	char *alert_recipient;
+	struct forwarding forwarding;
 };
 
 int store_user_by_id(struct user **user, const char *id);

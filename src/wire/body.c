@@ -15,19 +15,15 @@ static const char *const type_names[BODY_TYPES] = {
 	[BODY_RESOURCE_LIST] = "application/resource-lists+xml",
 	[BODY_SETTINGS] = "application/poc-settings+xml",
 	[BODY_LOCATION] = "application/vnd.3gpp.mcptt-location-info+xml",
+	[BODY_PRESENCE] = "application/pidf+xml",
 	[BODY_MIKEY] = "application/mikey",
 	[BODY_SIP_REQUEST] = "message/sip",
-};
-
-struct entity {
-	struct pl type; /* with its parameters */
-	struct body_part part;
 };
 
 /* Multiparts that are yet to be split. */
 struct reader {
 	struct body *body;
-	struct entity multiparts[BODY_NESTING_MAX];
+	struct body_part multiparts[BODY_NESTING_MAX];
 	size_t multipart_count;
 	size_t part_count;
 	const char *fault;
@@ -48,25 +44,30 @@ static bool is_type(struct pl type, const char *name)
 	       (type.l == without_suffix.l && !pl_casecmp(&type, &without_suffix));
 }
 
-static int take_entity(struct reader *reader, const struct entity *entity)
+static int take_entity(struct reader *reader, const struct body_part *part)
 {
-	struct pl parameters = entity->type;
+	struct body *body = reader->body;
+	struct pl parameters = part->type;
 	struct pl type = text_trim(text_cut(&parameters, ';'));
-	struct pl content = text_trim(entity->part.content);
+	struct pl content = text_trim(part->content);
 
 	if (text_skip(&type, "multipart/")) {
 		if (reader->multipart_count == BODY_NESTING_MAX)
 			return fail(reader, "Too Many Nested Multiparts");
-		reader->multiparts[reader->multipart_count++] = *entity;
+		reader->multiparts[reader->multipart_count++] = *part;
 		return 0;
 	}
 	for (enum body_type known = 0; known < BODY_TYPES; known++) {
-		/* A core may add its own response beside the client's request. */
-		if (known == BODY_SIP_REQUEST && text_skip(&content, "SIP/2.0"))
+		if (!is_type(type, type_names[known]))
 			continue;
-		if (!body_has(reader->body, known) && is_type(type, type_names[known]))
-			reader->body->parts[known] = entity->part;
+		/* A core may add its own response beside the client's request. */
+		if (!body_has(body, known) &&
+		    (known != BODY_SIP_REQUEST || !text_skip(&content, "SIP/2.0")))
+			body->parts[known] = *part;
+		return 0;
 	}
+	if (body->other_count < BODY_OTHERS_MAX && syntax_is_header_value(part->type))
+		body->others[body->other_count++] = *part;
 	return 0;
 }
 
@@ -84,7 +85,7 @@ static struct pl cut_folded_line(struct pl *rest)
 
 static int take_part(struct reader *reader, struct pl rest)
 {
-	struct entity entity = {0};
+	struct body_part part = {0};
 	struct pl value;
 
 	if (++reader->part_count > BODY_PARTS_MAX)
@@ -97,12 +98,12 @@ static int take_part(struct reader *reader, struct pl rest)
 			return fail(reader, "Bad Header in Body Part");
 		value = text_trim(value);
 		if (text_is(name, "Content-Type") || text_is(name, "c"))
-			entity.type = value;
+			part.type = value;
 		else if (text_is(name, "Content-Transfer-Encoding") && syntax_is_token(value))
-			entity.part.encoding = value;
+			part.encoding = value;
 	}
-	entity.part.content = rest;
-	return take_entity(reader, &entity);
+	part.content = rest;
+	return take_entity(reader, &part);
 }
 
 static bool is_delimiter(struct pl line, struct pl boundary, bool *is_last)
@@ -115,9 +116,9 @@ static bool is_delimiter(struct pl line, struct pl boundary, bool *is_last)
 	return !text_trim(line).l;
 }
 
-static int split(struct reader *reader, const struct entity *multipart)
+static int split(struct reader *reader, const struct body_part *multipart)
 {
-	struct pl rest = multipart->part.content;
+	struct pl rest = multipart->content;
 	struct pl boundary;
 	const char *start = NULL;
 	const char *end = NULL; /* the line break before a delimiter belongs to the delimiter */
@@ -154,7 +155,7 @@ static int finish(struct reader *reader, int err, const char **fault)
 int body_read(struct body *body, struct pl content_type, struct pl content, const char **fault)
 {
 	struct reader reader = {.body = body};
-	struct entity whole = {content_type, {.content = content}};
+	struct body_part whole = {.content = content, .type = content_type};
 
 	*body = (struct body){0};
 	if (!content.l)
@@ -175,29 +176,27 @@ int body_read_embedded(struct body *body, struct pl request, const char **fault)
 	return finish(&reader, take_part(&reader, request), fault);
 }
 
-static int write_part_headers(struct mbuf *mb, enum body_type type, const struct body_part *part)
+static int write_part_headers(struct mbuf *mb, const struct body_part *part)
 {
-	int err = mbuf_printf(mb, "Content-Type: %s\r\n", type_names[type]);
+	int err = mbuf_printf(mb, "Content-Type: %r\r\n", &part->type);
 
-	if (type == BODY_RESOURCE_LIST)
+	if (part->type.p == type_names[BODY_RESOURCE_LIST])
 		err |= mbuf_write_str(mb, "Content-Disposition: recipient-list\r\n");
 	if (part->encoding.l)
 		err |= mbuf_printf(mb, "Content-Transfer-Encoding: %r\r\n", &part->encoding);
 	return err;
 }
 
-static int write_multipart(struct mbuf *mb, const struct body *body)
+static int write_multipart(struct mbuf *mb, const struct body_part *all, size_t count)
 {
 	unsigned long long boundary = rand_u64(); /* so that no part can hold it */
 	struct mbuf *parts = mbuf_alloc(2048);
 	int err = parts ? 0 : ENOMEM;
 
-	for (enum body_type type = 0; !err && type < BODY_TYPES; type++) {
-		if (!body_has(body, type))
-			continue;
+	for (size_t i = 0; !err && i < count; i++) {
 		err |= mbuf_printf(parts, "--mcptt%016llx\r\n", boundary);
-		err |= write_part_headers(parts, type, &body->parts[type]);
-		err |= mbuf_printf(parts, "\r\n%r\r\n", &body->parts[type].content);
+		err |= write_part_headers(parts, &all[i]);
+		err |= mbuf_printf(parts, "\r\n%r\r\n", &all[i].content);
 	}
 	if (!err)
 		err = mbuf_printf(parts, "--mcptt%016llx--\r\n", boundary);
@@ -212,20 +211,23 @@ static int write_multipart(struct mbuf *mb, const struct body *body)
 
 int body_write(struct mbuf *mb, const struct body *body)
 {
-	enum body_type only = BODY_TYPES;
+	struct body_part all[BODY_TYPES + BODY_OTHERS_MAX];
+	size_t count = 0;
 
 	for (enum body_type type = 0; type < BODY_TYPES; type++) {
-		if (body_has(body, type) && only != BODY_TYPES)
-			return write_multipart(mb, body);
-		if (body_has(body, type))
-			only = type;
+		if (!body_has(body, type))
+			continue;
+		all[count] = body->parts[type];
+		all[count++].type = text_of(type_names[type]);
 	}
-	if (only == BODY_TYPES)
-		return mbuf_write_str(mb, "Content-Length: 0\r\n\r\n");
-	const struct body_part *part = &body->parts[only];
-	int err = write_part_headers(mb, only, part);
+	for (size_t i = 0; i < body->other_count; i++)
+		all[count++] = body->others[i];
+	if (count != 1)
+		return count ? write_multipart(mb, all, count)
+			     : mbuf_write_str(mb, "Content-Length: 0\r\n\r\n");
+	int err = write_part_headers(mb, all);
 	return err |
-	       mbuf_printf(mb, "Content-Length: %zu\r\n\r\n%r", part->content.l, &part->content);
+	       mbuf_printf(mb, "Content-Length: %zu\r\n\r\n%r", all->content.l, &all->content);
 }
 
 int body_print_types(struct re_printf *pf, void *unused)

@@ -6,6 +6,7 @@
 enum {
 	BODY_PARTS_MAX = 32,
 	BODY_NESTING_MAX = 3,
+	BODY_OTHERS_MAX = 8,
 };
 
 /* In the order in which parts are written. */
@@ -15,6 +16,7 @@ enum body_type {
 	BODY_RESOURCE_LIST,
 	BODY_SETTINGS,
 	BODY_LOCATION,
+	BODY_PRESENCE,
 	BODY_MIKEY,
 	BODY_SIP_REQUEST,
 	BODY_TYPES,
@@ -23,15 +25,18 @@ enum body_type {
 struct body_part {
 	struct pl content;  /* its `p` is NULL when the part is absent */
 	struct pl encoding; /* Content-Transfer-Encoding */
+	struct pl type;	    /* Content-Type; written only for a type that we do not know */
 };
 
 struct body {
 	struct body_part parts[BODY_TYPES];
+	struct body_part others[BODY_OTHERS_MAX];
+	size_t other_count;
 };
 
 /*
- * Finds the first part of each known type, and ignores the rest. The parts borrow from `content`.
- * EBADMSG comes with a reason phrase in `fault`.
+ * Finds the first part of each known type, and the first few of other types. The parts borrow from
+ * `content`. EBADMSG comes with a reason phrase in `fault`.
  */
 int body_read(struct body *body, struct pl content_type, struct pl content, const char **fault);
 

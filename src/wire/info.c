@@ -97,6 +97,20 @@ static const struct element elements[INFO_ELEMENTS] = {
 	[INFO_MULTIPLE_DEVICES] = {"multiple-devices-ind", TYPE_BOOLEAN, .wrapped = true},
 	[INFO_CALL_TRANSFER] = {"call-transfer-ind", TYPE_BOOLEAN},
 	[INFO_CALL_FORWARDING] = {"call-forwarding-ind", TYPE_BOOLEAN},
+	[INFO_TRANSFER_OUTCOME] = {"transfer-call-outcome", .choices = OUTCOMES},
+	[INFO_TRANSFER_ANNOUNCED] = {"transfer-announced-ind", TYPE_BOOLEAN},
+	[INFO_REPLACES] = {"replaces-header-value", TYPE_STRING},
+	[INFO_FORWARDING_OUTCOME] = {"forwarding-call-outcome", .choices = OUTCOMES},
+	[INFO_FORWARDING_REASON] = {"forwarding-reason",
+				    .choices = "immediate|no-answer|manual-input|migrated"},
+	[INFO_FORWARDED_BY] = {"forwarded-by-mcptt-id", TYPE_URI},
+	[INFO_FORWARDING_TARGET] = {"forwarding-target-id", TYPE_URI},
+	[INFO_FORWARDING_TARGET_IS_ALIAS] = {"forwarding-target-is-functional-alias", TYPE_BOOLEAN},
+};
+
+static const char *const forwarder_lists[FORWARDER_LISTS] = {
+	[FORWARDERS_IMMEDIATE] = "forwarding-immediate-list",
+	[FORWARDERS_OTHER] = "forwarding-other-list",
 };
 
 static void info_destroy(void *arg)
@@ -108,6 +122,8 @@ static void info_destroy(void *arg)
 			mem_deref(info->values[i]);
 	}
 	mem_deref(info->non_acknowledged_users);
+	for (size_t i = 0; i < FORWARDER_LISTS; i++)
+		mem_deref(info->forwarders[i]);
 }
 
 struct info *info_copy(const struct info *original)
@@ -122,6 +138,8 @@ struct info *info_copy(const struct info *original)
 			mem_ref(info->values[i]);
 	}
 	mem_ref(info->non_acknowledged_users);
+	for (size_t i = 0; i < FORWARDER_LISTS; i++)
+		mem_ref(info->forwarders[i]);
 	return info;
 }
 
@@ -243,6 +261,15 @@ static int read_value(char **value, const struct element *element, const xmlNode
 	}
 }
 
+static int read_entries(struct uri_list **list, const xmlNode *node)
+{
+	XML_FOREACH (entry, node, "entry") {
+		if (uri_list_add(list, xml_text(xml_child(entry, "uri-entry"))) == ENOMEM)
+			return ENOMEM;
+	}
+	return 0;
+}
+
 static int read_element(struct info *info, const xmlNode *node)
 {
 	const char *name = xml_name(node);
@@ -262,6 +289,10 @@ static int read_element(struct info *info, const xmlNode *node)
 			continue;
 		info->encrypted |= encrypted;
 		return encrypted ? 0 : read_value(&info->values[i], &elements[i], node);
+	}
+	for (size_t i = 0; i < FORWARDER_LISTS; i++) {
+		if (strcmp(name, forwarder_lists[i]) == 0)
+			return read_entries(&info->forwarders[i], node);
 	}
 	return 0;
 }
@@ -325,6 +356,18 @@ static int write_elements(struct mbuf *mb, const struct info *info, size_t first
 	return err;
 }
 
+static int write_entries(struct mbuf *mb, const char *name, const struct uri_list *list)
+{
+	if (!list)
+		return 0;
+	int err = mbuf_printf(mb, "<%s>", name);
+
+	for (size_t i = 0; i < list->count; i++)
+		err |= mbuf_printf(mb, "<entry><uri-entry>%H</uri-entry></entry>", xml_escape,
+				   list->uris[i]);
+	return err | mbuf_printf(mb, "</%s>", name);
+}
+
 static int write_extensions(struct mbuf *mb, const struct info *info)
 {
 	static const struct element user = {NON_ACKNOWLEDGED_USER, TYPE_URI, .wrapped = true};
@@ -336,6 +379,8 @@ static int write_extensions(struct mbuf *mb, const struct info *info)
 	err |= write_elements(mb, info, FIRST_EXTENSION, INFO_ELEMENTS);
 	for (size_t i = 0; users && i < users->count; i++)
 		err |= write_element(mb, &user, users->uris[i]);
+	for (size_t i = 0; i < FORWARDER_LISTS; i++)
+		err |= write_entries(mb, forwarder_lists[i], info->forwarders[i]);
 	if (mb->end > opened)
 		return err | mbuf_write_str(mb, "</anyExt>");
 	mb->pos = mb->end = before;

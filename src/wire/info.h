@@ -45,13 +45,29 @@ enum info_element {
 	INFO_MULTIPLE_DEVICES,
 	INFO_CALL_TRANSFER,
 	INFO_CALL_FORWARDING,
+	INFO_TRANSFER_OUTCOME,
+	INFO_TRANSFER_ANNOUNCED,
+	INFO_REPLACES,
+	INFO_FORWARDING_OUTCOME,
+	INFO_FORWARDING_REASON,
+	INFO_FORWARDED_BY,
+	INFO_FORWARDING_TARGET,
+	INFO_FORWARDING_TARGET_IS_ALIAS,
 	INFO_ELEMENTS,
+};
+
+/* Those who have forwarded a call so far. */
+enum forwarders {
+	FORWARDERS_IMMEDIATE,
+	FORWARDERS_OTHER,
+	FORWARDER_LISTS,
 };
 
 /* A libre object. Once it is in a message that was sent, change only a copy. */
 struct info {
 	char *values[INFO_ELEMENTS]; /* NULL when absent; URIs canonical; "true" or "false" */
 	struct uri_list *non_acknowledged_users;
+	struct uri_list *forwarders[FORWARDER_LISTS];
 	bool encrypted; /* an element was, and has no value here */
 };
 

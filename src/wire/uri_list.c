@@ -37,6 +37,15 @@ int uri_list_add(struct uri_list **result, struct pl uri)
 	return err;
 }
 
+bool uri_list_has(const struct uri_list *list, const char *uri)
+{
+	for (size_t i = 0; list && i < list->count; i++) {
+		if (str_cmp(list->uris[i], uri) == 0)
+			return true;
+	}
+	return false;
+}
+
 int resource_list_read(struct uri_list **list, struct pl text, const char **fault)
 {
 	xmlNode *root;

@@ -17,6 +17,14 @@ struct uri_list {
 /* Makes `*list` if it is NULL. E2BIG past URI_LIST_MAX, and EBADMSG for no identity. */
 int uri_list_add(struct uri_list **list, struct pl uri);
 
+/* These two take NULL as an empty list. */
+bool uri_list_has(const struct uri_list *list, const char *uri);
+
+static inline size_t uri_list_length(const struct uri_list *list)
+{
+	return list ? list->count + list->unreadable : 0;
+}
+
 /* Takes the entries of all lists, however nested. EBADMSG comes with a reason phrase in `fault`. */
 int resource_list_read(struct uri_list **list, struct pl text, const char **fault);
 

@@ -21,8 +21,10 @@ static void on_leg_event(const struct leg_event *event, void *unused)
 		leg_close(&leg, event->message);
 }
 
-static void control(struct leg *caller, const struct message *invite)
+static void control(struct leg *caller, const struct message *invite,
+		    const struct session_type *type)
 {
+	(void)type;
 	if (!bridge) {
 		bridge = mem_ref(invite->endpoint->bridge);
 		codecs = mem_ref(invite->media);

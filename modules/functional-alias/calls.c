@@ -1,0 +1,152 @@
+/* Calls from and to an alias. */
+#include "base/log.h"
+#include "base/text.h"
+#include "functional_alias.h"
+#include "store/activations.h"
+#include "store/aliases.h"
+
+enum {
+	RESOLUTION_MS = 8000
+};
+
+/* 11.1.1.3.1.1 step 13 */
+static bool alias_may_call_alias(struct admission *admission)
+{
+	const struct message *invite = admission->request;
+	const char *own =
+		is_call_to_alias(invite) ? alias_of_sender(invite, admission->user) : NULL;
+	bool listed = !own;
+
+	if (own)
+		admission->err =
+			store_alias_list_admits(&listed, ALIASES_TO_CALL, admission->user->profile,
+						own, invite->callees->uris[0]);
+	return listed;
+}
+
+/* 11.1.1.3.2 step 6b */
+static bool alias_may_be_called(struct admission *admission)
+{
+	const struct info *info = admission->request->info;
+	const char *called = info_get(info, INFO_CALLED_FUNCTIONAL_ALIAS);
+	bool listed = !called;
+
+	if (called)
+		admission->err = store_alias_list_admits(&listed, ALIASES_CALLED_FROM,
+							 admission->user->profile, called,
+							 info_get(info, INFO_FUNCTIONAL_ALIAS));
+	return listed;
+}
+
+const struct check call_checks[] = {
+	{"alias_may_call_alias", alias_may_call_alias},
+	{"alias_may_be_called", alias_may_be_called},
+	{0},
+};
+
+/* The profile is asked too, so that an edit applies to the very next call. */
+static bool is_active(const struct user *user, const char *alias)
+{
+	return !store_alias_is_active(user->id, alias) &&
+	       !store_profile_has_alias(user->profile, alias);
+}
+
+/* A call that waits for the owner to say who holds the alias. */
+struct resolution {
+	struct leg *caller;
+	struct leg *owner;
+	struct message *invite;
+	const struct session_type *type;
+	struct tmr patience;
+};
+
+static void end(struct resolution *resolution, const struct message *ending)
+{
+	leg_close(&resolution->caller, ending);
+	leg_close(&resolution->owner, ending);
+	tmr_cancel(&resolution->patience);
+	mem_deref(resolution->invite);
+	mem_deref(resolution);
+}
+
+static void end_with(struct resolution *resolution, struct message *ending)
+{
+	end(resolution, ending);
+	mem_deref(ending);
+}
+
+static void end_for_want_of_holder(struct resolution *resolution)
+{
+	log_line(LOG_INFO,
+		 "refused %H status=403 warning=145 step=11.1.1.4/alias check=alias_has_holder",
+		 call_print, resolution->caller->call);
+	end_with(resolution,
+		 message_copy(&(struct message){.status = 403,
+						.warnings.code = WARN_CALLED_PARTY_UNKNOWN,
+						.logged = true}));
+}
+
+static void take_holders(struct resolution *resolution, const struct message *notice)
+{
+	struct message *invite = resolution->invite;
+	int err = message_set_info(invite, INFO_CALLED_FUNCTIONAL_ALIAS, invite->callees->uris[0]);
+
+	invite->callees = mem_deref(invite->callees);
+	if (!err)
+		err = holders_read(&invite->callees, notice,
+				   info_get(invite->info, INFO_CALLING_USER_ID));
+	if (err == ENOMEM) {
+		end(resolution, NULL);
+	} else if (!invite->callees || !invite->callees->count) {
+		end_for_want_of_holder(resolution);
+	} else {
+		resolution->type->control(resolution->caller, invite, resolution->type);
+		resolution->caller = NULL;
+		end(resolution, NULL);
+	}
+}
+
+static void on_leg_event(const struct leg_event *event, void *arg)
+{
+	struct resolution *resolution = arg;
+	const struct message *message = event->message;
+
+	if (event->verb == LEG_NOTIFY)
+		take_holders(resolution, message);
+	else if (event->verb == LEG_RESPONSE && message->status < 480 &&
+		 !warnings_code(&message->warnings))
+		end_for_want_of_holder(resolution);
+	else if (leg_event_ends(event))
+		end(resolution, message);
+}
+
+static void give_up(void *resolution)
+{
+	end_with(resolution, message_ending(480, "alias-owner-is-silent"));
+}
+
+static void resolve(struct leg *caller, const struct message *invite,
+		    const struct session_type *type)
+{
+	struct resolution *resolution = mem_zalloc(sizeof(*resolution), NULL);
+
+	if (!resolution) {
+		leg_close(&caller, NULL);
+		return;
+	}
+	resolution->caller = caller;
+	resolution->type = type;
+	resolution->invite = message_copy(invite);
+	int err = resolution->invite
+			  ? holders_subscribe(&resolution->owner, invite->callees->uris[0], 0)
+			  : ENOMEM;
+	if (err) {
+		end_with(resolution, message_for_error(err));
+		return;
+	}
+	leg_set_handler(caller, on_leg_event, resolution);
+	leg_set_handler(resolution->owner, on_leg_event, resolution);
+	tmr_start(&resolution->patience, RESOLUTION_MS, give_up, resolution);
+}
+
+const struct alias_service calls_to_aliases = {is_active, resolve};

@@ -1,0 +1,160 @@
+/*
+ * TS 24.379 9A.2.2.2.6: telling an alias's owner that a user wants it, or wants it no longer. What
+ * is to be told is in the store, so neither a restart nor a lost link forgets it.
+ */
+#include "base/clock.h"
+#include "functional_alias.h"
+#include "store/activations.h"
+#include "store/store.h"
+
+enum {
+	UNDER_WAY_MAX = 512,
+	RETRY_MS = 10000,
+};
+
+struct errand {
+	struct le le;
+	struct alias_wish *wish;
+	struct leg *leg;
+};
+
+static struct list under_way;
+static struct tmr sending;
+
+static void errand_destroy(void *arg)
+{
+	struct errand *errand = arg;
+
+	list_unlink(&errand->le);
+	leg_close(&errand->leg, NULL);
+	mem_deref(errand->wish);
+}
+
+static bool may_take_over(const struct alias_wish *wish, const struct message *refusal)
+{
+	const struct presence *offer = refusal->presence;
+	struct user *user = NULL;
+	bool may = offer && offer->count &&
+		   offer->entries[0].status == PRESENCE_TAKE_OVER_POSSIBLE &&
+		   !store_user_by_id(&user, wish->user) && user->may[RIGHT_TAKE_OVER_ALIAS];
+
+	mem_deref(user);
+	return may;
+}
+
+static void take_outcome(const struct alias_wish *wish, const struct message *response)
+{
+	uint16_t status = response ? response->status : 500;
+	bool is_lost = status == 408 || status == 480 || status / 100 == 5;
+	bool is_granted = status < 300 && wish->wanted;
+	enum presence_status outcome = is_granted ? PRESENCE_ACTIVATED
+				       : !is_lost && may_take_over(wish, response)
+					       ? PRESENCE_TAKE_OVER_POSSIBLE
+					       : PRESENCE_WANTED;
+	int64_t expires_at =
+		clock_wall_ms() + (is_granted ? response->expires : EXPIRES_NEVER) * 1000LL;
+	int err = store_write_begin();
+
+	if (!err)
+		err = is_lost ? store_wish_lost(wish)
+			      : store_wish_settled(wish, outcome, expires_at);
+	if (store_write_end(err))
+		return;
+	if (is_granted)
+		holders_follow(wish->alias, true);
+	if (!wish->is_hidden)
+		user_status_changed(wish->user, wish->request_id);
+}
+
+static void on_response(const struct leg_event *event, void *arg)
+{
+	struct errand *errand = arg;
+
+	take_outcome(errand->wish, event->message);
+	mem_deref(errand);
+	wishes_send_soon();
+}
+
+static int publish(struct errand *errand)
+{
+	const struct alias_wish *wish = errand->wish;
+	struct message *request = request_about(METHOD_PUBLISH, wish->alias, wish->user,
+						wish->wanted ? EXPIRES_NEVER : 0);
+	int err = request ? presence_alloc(&request->presence, wish->alias, wish->user) : ENOMEM;
+
+	if (!err && wish->wanted) {
+		request->presence->take_over = wish->take_over;
+		err = presence_add(request->presence, wish->user, wish->alias, PRESENCE_WANTED, 0);
+	}
+	if (!err)
+		err = request_start(&errand->leg, request, SERVICE_CONTROLLING, wish->alias);
+	mem_deref(request);
+	return err;
+}
+
+static void send_wish(struct alias_wish *wish)
+{
+	struct errand *errand = mem_zalloc(sizeof(*errand), errand_destroy);
+
+	if (!errand)
+		return;
+	errand->wish = mem_ref(wish);
+	int err = publish(errand);
+	if (err) {
+		struct message *failure = message_for_error(err);
+
+		take_outcome(wish, failure);
+		mem_deref(failure);
+		mem_deref(errand);
+		return;
+	}
+	leg_set_handler(errand->leg, on_response, errand);
+	list_append(&under_way, &errand->le, errand);
+}
+
+/* Two requests about the same user and alias could overtake each other. */
+static bool is_under_way(const struct alias_wish *wish)
+{
+	struct le *le;
+
+	LIST_FOREACH (&under_way, le) {
+		const struct alias_wish *other = ((const struct errand *)le->data)->wish;
+
+		if (str_cmp(other->user, wish->user) == 0 &&
+		    str_cmp(other->alias, wish->alias) == 0)
+			return true;
+	}
+	return false;
+}
+
+static void send_due(void *unused)
+{
+	struct list wishes = LIST_INIT;
+	size_t room = UNDER_WAY_MAX - list_count(&under_way);
+
+	(void)unused;
+	store_due_wishes(&wishes);
+	while (wishes.head) {
+		struct alias_wish *wish = wishes.head->data;
+
+		list_unlink(&wish->le);
+		if (room && !is_under_way(wish) &&
+		    !store_wish_sent(wish, clock_wall_ms() + RETRY_MS)) {
+			send_wish(wish);
+			room--;
+		}
+		mem_deref(wish);
+	}
+}
+
+void wishes_send_soon(void)
+{
+	if (!tmr_isrunning(&sending))
+		tmr_start(&sending, 0, send_due, NULL);
+}
+
+void wishes_close(void)
+{
+	list_flush(&under_way);
+	tmr_cancel(&sending);
+}

@@ -1,0 +1,262 @@
+#include "call/request_leg.h"
+
+#include "base/log.h"
+#include "base/settings.h"
+#include "base/text.h"
+#include "call/message_sip.h"
+#include "sip/header.h"
+#include "sip/incoming.h"
+#include "sip/notifier.h"
+#include "sip/publication.h"
+#include "sip/reply.h"
+#include "sip/request.h"
+#include "sip/subscriber.h"
+
+enum {
+	REQUEST_LEGS_MAX = 250000,
+	RESPONSE_MS = 20000, /* so that its sender, who waits 32 s, hears that we gave up */
+};
+
+static const char *const method_names[] = {
+	[METHOD_MESSAGE] = "MESSAGE",
+	[METHOD_PUBLISH] = "PUBLISH",
+	[METHOD_SUBSCRIBE] = "SUBSCRIBE",
+};
+
+struct request_leg {
+	struct leg leg;
+	struct le le; /* until its SIP side has ended */
+	enum method method;
+	bool faces_server;
+	struct tmr patience;
+	struct incoming *received; /* it has one of these four */
+	struct request *sent;
+	struct notifier *notifier;
+	struct subscriber *subscriber;
+};
+
+static struct list live_legs;
+static size_t legs_alive;
+
+static struct mbuf *write_content(const struct request_leg *sip, const struct message *message,
+				  bool is_first_request)
+{
+	struct mbuf *content = mbuf_alloc(1024);
+	int err = content ? 0 : ENOMEM;
+
+	if (!err && is_first_request)
+		err = message_write_service(content, message);
+	if (!err && sip->method == METHOD_PUBLISH)
+		err = message_write_publication(content, message);
+	if (!err && is_first_request && sip->method == METHOD_SUBSCRIBE)
+		err = mbuf_write_str(content, "Accept: application/pidf+xml\r\n");
+	if (!err)
+		err = message_write(content, message, NULL, sip->faces_server);
+	return err ? mem_deref(content) : content;
+}
+
+static void respond(struct request_leg *sip, const struct message *response)
+{
+	struct mbuf *content = write_content(sip, response, false);
+	uint16_t status = content && response->status ? response->status : 500;
+
+	if (status >= 300 && !sip->leg.answered && !response->logged)
+		log_line(LOG_INFO, "refused method=%s %H status=%u warning=%u cause=%s",
+			 method_names[sip->method], call_print, sip->leg.call, status,
+			 warnings_code(&response->warnings),
+			 response->cause ? response->cause : "refused-further-on");
+	if (sip->notifier)
+		notifier_end(sip->notifier, status, response->reason, content);
+	else if (status < 300)
+		incoming_accept(sip->received, content);
+	else
+		incoming_refuse(sip->received, status, response->reason, content);
+	mem_deref(content);
+}
+
+static void close_request_leg(struct leg *leg, const struct message *message)
+{
+	struct request_leg *sip = (struct request_leg *)leg;
+
+	if (sip->notifier || sip->received)
+		respond(sip, message);
+	if (sip->subscriber)
+		subscriber_end(sip->subscriber);
+	list_unlink(&sip->le);
+	tmr_cancel(&sip->patience);
+	sip->received = mem_deref(sip->received);
+	sip->sent = mem_deref(sip->sent);
+	sip->notifier = NULL;
+	sip->subscriber = NULL;
+}
+
+/* Takes over `ending`, which may be NULL for want of memory. */
+static void end(struct request_leg *sip, struct message *ending)
+{
+	close_request_leg(&sip->leg, ending ? ending : &(struct message){.status = 500});
+	leg_post_end(&sip->leg, ending);
+	mem_deref(ending);
+}
+
+void request_legs_end_all(const struct message *ending)
+{
+	while (live_legs.head)
+		end(live_legs.head->data, message_copy(ending));
+}
+
+static int send_notify(struct leg *leg, enum leg_verb verb, const struct message *state)
+{
+	struct request_leg *sip = (struct request_leg *)leg;
+
+	if (verb != LEG_NOTIFY || !sip->notifier)
+		return EPROTO;
+	struct mbuf *content = write_content(sip, state, false);
+	int err = content ? notifier_notify(sip->notifier, content) : ENOMEM;
+
+	tmr_cancel(&sip->patience);
+	mem_deref(content);
+	return err;
+}
+
+static void request_leg_destroy(void *arg)
+{
+	struct request_leg *sip = arg;
+
+	legs_alive--;
+	list_unlink(&sip->le);
+	leg_clear(&sip->leg);
+}
+
+static struct request_leg *request_leg_alloc(struct call *call, bool inbound, bool faces_server)
+{
+	static const struct leg_kind kind = {send_notify, close_request_leg};
+	struct request_leg *sip = call && legs_alive < REQUEST_LEGS_MAX
+					  ? mem_zalloc(sizeof(*sip), request_leg_destroy)
+					  : NULL;
+
+	if (!sip)
+		return NULL;
+	legs_alive++;
+	leg_init(&sip->leg, &kind, call, inbound);
+	list_append(&live_legs, &sip->le, sip);
+	sip->faces_server = faces_server;
+	return sip;
+}
+
+static void on_no_response(void *arg)
+{
+	end(arg, message_ending(480, "no-answer"));
+}
+
+static void on_subscriber_gone(void *arg)
+{
+	((struct request_leg *)arg)->notifier = NULL;
+	end(arg, message_ending(487, "unsubscribed"));
+}
+
+/* On failure, the request has been answered. */
+static int read_request(struct message **result, const struct sip_msg *msg, const char *identity)
+{
+	struct publication publication = {0};
+	const char *fault = NULL;
+
+	if (method_is(msg, "PUBLISH") && publication_read(&publication, msg))
+		return EBADMSG;
+	int err = message_read(result, msg, &fault);
+	struct message *request = *result;
+
+	if (!err && identity)
+		err = text_store(&request->asserted_identity, text_of(identity));
+	if (!err && publication.matched_tag[0])
+		err = text_store(&request->entity_tag, text_of(publication.matched_tag));
+	if (!err) {
+		request->max_forwards--;
+		return 0;
+	}
+	log_line(LOG_INFO, "refused method=%r from=%s status=%u cause=\"%s\"", &msg->met,
+		 identity ? identity : "-", fault ? 400 : 500, fault ? fault : "out of memory");
+	reply(msg, fault ? 400 : 500, fault, NO_BODY);
+	return err;
+}
+
+static int hold_request(struct request_leg *sip, const struct sip_msg *msg, const char *identity)
+{
+	if (sip && sip->method == METHOD_SUBSCRIBE)
+		return notifier_receive(&sip->notifier, msg, identity, on_subscriber_gone, sip);
+	int err = sip ? incoming_alloc(&sip->received, msg, NULL, NULL) : ENOMEM;
+
+	if (err)
+		reply_stateless(msg, 500, NULL, "Retry-After: 5\r\n" NO_BODY);
+	return err;
+}
+
+void request_leg_receive(const struct sip_msg *msg, const char *identity, bool from_server,
+			 leg_handler *role, void *arg)
+{
+	struct message *request = NULL;
+
+	if (read_request(&request, msg, identity)) {
+		mem_deref(request);
+		return;
+	}
+	struct call *call = call_alloc_for_request();
+	struct request_leg *sip = request_leg_alloc(call, true, from_server);
+
+	if (sip)
+		sip->method = request->method;
+	if (hold_request(sip, msg, identity)) {
+		mem_deref(sip);
+	} else {
+		SHARE(call->from, request->asserted_identity);
+		tmr_start(&sip->patience, RESPONSE_MS, on_no_response, sip);
+		leg_set_handler(&sip->leg, role, arg);
+		leg_post(&sip->leg, LEG_REQUEST, request);
+	}
+	mem_deref(request);
+	mem_deref(call);
+}
+
+static void on_response(const struct sip_msg *response, void *arg)
+{
+	struct request_leg *sip = arg;
+
+	sip->subscriber = NULL;
+	if (!response)
+		end(sip, message_ending(sip->leg.answered ? 503 : 480, "unreachable"));
+	else if (response->scode / 100 == 3 && !sip->faces_server)
+		end(sip, message_ending(480, "device-redirects"));
+	else
+		end(sip, message_read_final(response));
+}
+
+static void on_notify(const struct sip_msg *notify, void *arg)
+{
+	struct message *state = message_read_leniently(notify);
+
+	leg_post(arg, LEG_NOTIFY, state);
+	mem_deref(state);
+}
+
+int request_leg_send(struct leg **leg, struct call *call, const struct message *request,
+		     const struct sip_target *target)
+{
+	struct request_leg *sip = request_leg_alloc(call, false, target->is_server);
+	struct dialog_plan plan = sip_target_plan(target, request);
+
+	if (!sip)
+		return ENOMEM;
+	sip->method = request->method;
+	struct mbuf *content = write_content(sip, request, true);
+	struct subscriber_setup setup = {request->event, request->expires, content,
+					 on_notify,	 on_response,	   sip};
+	int err = ENOMEM;
+
+	if (content && sip->method == METHOD_SUBSCRIBE)
+		err = subscriber_start(&sip->subscriber, &plan, &setup);
+	else if (content)
+		err = request_send(&sip->sent, &plan, method_names[sip->method], content,
+				   on_response, sip);
+	mem_deref(content);
+	*leg = err ? mem_deref(sip) : &sip->leg;
+	return err;
+}

@@ -1,0 +1,22 @@
+/* Passing a request on. Each of these takes the leg over, and sends back what comes of it. */
+#pragma once
+
+#include "call/check.h"
+
+/* To where `service` is provided for `identity`. A NULL `request` is one that found no memory. */
+void request_relay(struct leg *leg, const struct message *request, enum service service,
+		   const char *identity);
+
+/* To all the devices that the admission has found. One that accepts is enough. */
+void request_relay_to_devices(struct leg *leg, const struct admission *admission);
+
+/*
+ * A user's SUBSCRIBE, as request_relay. It ends when the user logs off, or loses the right
+ * `needed`; that is RIGHT_COUNT for none.
+ */
+void request_relay_subscription(struct leg *leg, const struct message *request,
+				const struct user *subscriber, enum right needed,
+				enum service service, const char *identity);
+
+int request_relays_open(void);
+void request_relays_close(void);
