@@ -4,10 +4,11 @@
 #include <stdlib.h>
 
 #include "base/text.h"
+#include "client/aliases.h"
+#include "client/messages.h"
 #include "client/options.h"
-#include "client/phone.h"
 
-#define CALL_WORDS "auto, manual, force, talk or duplex"
+#define CALL_WORDS "auto, manual, force, talk, duplex, alias, first, emergency or alert"
 
 enum {
 	DEFAULT_WAIT_MS = 30000,
@@ -39,6 +40,14 @@ static bool take_call_word(struct call_plan *plan, struct pl word)
 		[COMMENCE_MANUAL] = "manual",
 		[COMMENCE_FORCED] = "force",
 	};
+	const struct {
+		const char *word;
+		bool *value;
+	} switches[] = {
+		{"talk", &plan->talk.implicit_request}, {"duplex", &plan->talk.full_duplex},
+		{"alias", &plan->is_to_alias},		{"first", &plan->is_first_to_answer},
+		{"emergency", &plan->emergency},	{"alert", &plan->alert},
+	};
 
 	for (enum commencement each = COMMENCE_AUTO; each < ARRAY_SIZE(commencements); each++) {
 		if (text_is(word, commencements[each])) {
@@ -46,28 +55,59 @@ static bool take_call_word(struct call_plan *plan, struct pl word)
 			return true;
 		}
 	}
-	plan->talk.implicit_request |= text_is(word, "talk");
-	plan->talk.full_duplex |= text_is(word, "duplex");
-	return text_is(word, "talk") || text_is(word, "duplex");
+	for (size_t i = 0; i < ARRAY_SIZE(switches); i++) {
+		if (text_is(word, switches[i].word))
+			return *switches[i].value = true;
+	}
+	return false;
+}
+
+static int read_identity(char **identity, struct pl name, struct problem *problem)
+{
+	if (!name.l || options_identity(identity, name))
+		return problem_set(problem, EINVAL,
+				   "expected a user, such as bob or sip:bob@example.org");
+	return 0;
+}
+
+/* Commas stand between them, with or without spaces. */
+static int read_callees(struct uri_list **callees, struct pl *arguments, struct problem *problem)
+{
+	char *callee = NULL;
+	bool more = true;
+	int err = 0;
+
+	while (more && !err) {
+		struct pl names = text_cut_word(arguments);
+
+		more = (names.l && names.p[names.l - 1] == ',') || text_skip(arguments, ",");
+		*arguments = text_trim(*arguments);
+		do {
+			err = read_identity(&callee, text_cut(&names, ','), problem);
+			if (!err && (err = uri_list_add(callees, text_of(callee))))
+				problem_set(problem, err, "too many users");
+		} while (names.l && !err);
+	}
+	mem_deref(callee);
+	return err;
 }
 
 static int run_dial(struct pl arguments, struct outcome *outcome, struct problem *problem)
 {
-	struct pl name = text_cut_word(&arguments);
 	struct call_plan plan = {0};
-	char *callee = NULL;
+	int err = read_callees(&plan.callees, &arguments, problem);
 
 	(void)outcome;
-	while (arguments.l) {
+	while (arguments.l && !err) {
 		if (!take_call_word(&plan, text_cut_word(&arguments)))
-			return problem_set(problem, EINVAL,
-					   "expected " CALL_WORDS " after the user");
+			err = problem_set(problem, EINVAL,
+					  "expected " CALL_WORDS " after the user");
 	}
-	if (!name.l || options_identity(&callee, name))
-		return problem_set(problem, EINVAL,
-				   "expected a user, such as bob or sip:bob@example.org");
-	int err = phone_call(callee, &plan, problem);
-	mem_deref(callee);
+	plan.is_first_to_answer |= uri_list_length(plan.callees) > 1;
+	plan.emergency |= plan.alert;
+	if (!err)
+		err = phone_call(&plan, problem);
+	mem_deref(plan.callees);
 	return err;
 }
 
@@ -91,6 +131,72 @@ static int run_hang_up(struct pl arguments, struct outcome *outcome, struct prob
 	(void)arguments;
 	(void)outcome;
 	return phone_hang_up(problem);
+}
+
+static struct outcome unless_refused(enum event event)
+{
+	return (struct outcome){EVENT_BIT(event), EVENT_BIT(EVENT_REFUSED), CALL_WAIT_MS};
+}
+
+static int hand_over(enum hand_over how, struct pl name, struct outcome *outcome,
+		     struct problem *problem)
+{
+	char *target = NULL;
+	int err = read_identity(&target, name, problem);
+
+	*outcome = unless_refused(EVENT_HANDED_ON);
+	if (!err)
+		err = messages_ask(how, target, problem);
+	mem_deref(target);
+	return err;
+}
+
+static int run_transfer(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	return hand_over(HAND_OVER_TRANSFER, arguments, outcome, problem);
+}
+
+static int run_forward(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	return hand_over(HAND_OVER_FORWARDING, arguments, outcome, problem);
+}
+
+static int run_emergency(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	if (arguments.l && !text_is(arguments, "off") && !text_is(arguments, "on"))
+		return problem_set(problem, EINVAL, "expected on, off or nothing");
+	*outcome = unless_refused(EVENT_EMERGENCY);
+	outcome->fails_on |= EVENT_BIT(EVENT_ENDED);
+	return phone_set_emergency(!text_is(arguments, "off"), problem);
+}
+
+static int run_activate(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	struct pl name = text_cut_word(&arguments);
+	char *alias = NULL;
+
+	if (!name.l || (arguments.l && !text_is(arguments, "take-over")) ||
+	    options_identity(&alias, name))
+		return problem_set(
+			problem, EINVAL,
+			"expected an alias, such as signaller, and then take-over or nothing");
+	*outcome = unless_refused(EVENT_ACTIVATED);
+	int err = aliases_activate(alias, arguments.l > 0, problem);
+	mem_deref(alias);
+	return err;
+}
+
+static int run_deactivate(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	char *alias = NULL;
+
+	if (arguments.l && options_identity(&alias, arguments))
+		return problem_set(problem, EINVAL,
+				   "expected an alias, such as signaller, or nothing");
+	*outcome = unless_refused(EVENT_DEACTIVATED);
+	int err = aliases_deactivate(alias, problem);
+	mem_deref(alias);
+	return err;
 }
 
 static int run_press(struct pl arguments, struct outcome *outcome, struct problem *problem)
@@ -175,13 +281,19 @@ static const struct {
 	command_runner *run;
 	const char *help;
 } commands[] = {
-	{"call", "USER [HOW]...", run_call, "call; HOW is " CALL_WORDS},
+	{"call", "USER [HOW]...", run_call, "call a user, or with bob,cat whoever answers first"},
 	{"dial", "USER [HOW]...", run_dial, "the same, but a script does not wait for the answer"},
 	{"answer", NULL, run_answer, "answer the call that is ringing"},
 	{"hangup", NULL, run_hang_up, "end, cancel or decline the call"},
 	{"press", "[PRIORITY]", run_press, "ask for the floor"},
 	{"release", NULL, run_release, "give the floor back, or leave the queue"},
 	{"send", "FILE", run_send, "speak a WAV file, taking the floor for it if need be"},
+	{"emergency", "[off]", run_emergency,
+	 "make the call an emergency call, or an ordinary one again"},
+	{"transfer", "USER", run_transfer, "have the other party talk to that user instead"},
+	{"forward", "USER", run_forward, "send the call that is ringing to that user"},
+	{"activate", "ALIAS [take-over]", run_activate, "take on a role, such as signaller"},
+	{"deactivate", "[ALIAS]", run_deactivate, "give up a role, or all of them"},
 	{"wait", "EVENT [SECONDS]", run_wait, "in a script: wait for an event, such as granted"},
 	{"sleep", "SECONDS", run_sleep, "in a script: do nothing for a while"},
 	{"quit", NULL, run_quit, "hang up, log off and exit"},
@@ -214,7 +326,7 @@ int commands_print_help(struct re_printf *pf, void *unused)
 		char both[64];
 
 		re_snprintf(both, sizeof(both), "%s %s", commands[i].name, commands[i].arguments);
-		err |= re_hprintf(pf, "  %-25s %s\n", both, commands[i].help);
+		err |= re_hprintf(pf, "  %-26s %s\n", both, commands[i].help);
 	}
-	return err;
+	return err | re_hprintf(pf, "HOW is " CALL_WORDS ".\n");
 }

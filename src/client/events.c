@@ -61,28 +61,36 @@ void report(enum event event, const struct detail *details, const char *words, .
 		event_watcher(event);
 }
 
-void report_refusal(enum event event, const char *what, const struct sip_msg *response)
+unsigned warning_of(const struct sip_msg *response, struct pl *text)
 {
+	struct pl warning = header_first(response, "Warning");
 	uint64_t code = 0;
 
+	text_cut(&warning, '"');
+	warning = text_cut(&warning, '"');
+	text_number(text_cut_word(&warning), 999, &code);
+	if (text)
+		*text = warning;
+	return (unsigned)code;
+}
+
+void report_refusal(enum event event, const char *what, const struct sip_msg *response)
+{
 	if (!response) {
 		report(event, DETAILS({"status", .number = 408}, {"warning", .number = 0}),
 		       "%s: the server at %H does not answer.", what, hop_print, &options.server);
 		return;
 	}
-	struct pl warning = header_first(response, "Warning");
-	text_cut(&warning, '"');
-	warning = text_cut(&warning, '"');
-	text_number(text_cut_word(&warning), 999, &code);
-
-	const struct detail *details = DETAILS({"status", .number = response->scode},
-					       {"warning", .number = (int64_t)code});
+	struct pl warning;
+	unsigned code = warning_of(response, &warning);
+	const struct detail *details =
+		DETAILS({"status", .number = response->scode}, {"warning", .number = code});
 	if (code && warning.l)
 		report(event, details, "%s: %r (%u, warning %u).", what, &warning, response->scode,
-		       (unsigned)code);
+		       code);
 	else if (code)
 		report(event, details, "%s: %r (%u, warning %u).", what, &response->reason,
-		       response->scode, (unsigned)code);
+		       response->scode, code);
 	else if (event == EVENT_LOG_ON_FAILED && (response->scode == 403 || response->scode == 401))
 		report(event, details,
 		       "%s: the server does not accept this user and password (%u).", what,

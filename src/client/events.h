@@ -19,6 +19,14 @@
 	EVENT(EVENT_TAKEN, "taken") \
 	EVENT(EVENT_IDLE, "idle") \
 	EVENT(EVENT_REVOKED, "revoked") \
+	EVENT(EVENT_ACTIVATED, "activated") \
+	EVENT(EVENT_DEACTIVATED, "deactivated") \
+	EVENT(EVENT_EMERGENCY, "emergency") \
+	EVENT(EVENT_NO_ALERT, "no-alert") \
+	EVENT(EVENT_TRANSFERRED, "transferred") \
+	EVENT(EVENT_FORWARDED, "forwarded") \
+	EVENT(EVENT_HANDED_ON, "handed-on") \
+	EVENT(EVENT_REQUEST, "request") \
 	EVENT(EVENT_SENT, "sent") \
 	EVENT(EVENT_ERROR, "error")
 
@@ -40,6 +48,9 @@ struct detail {
 
 /* `details` may be NULL. `words` is a libre format. */
 void report(enum event event, const struct detail *details, const char *words, ...);
+
+/* The code of a response's first warning, or 0. `text` may be NULL. */
+unsigned warning_of(const struct sip_msg *response, struct pl *text);
 
 /* Reports an event whose details are a failure response's status and warning. */
 void report_refusal(enum event event, const char *what, const struct sip_msg *response);

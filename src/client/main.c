@@ -4,8 +4,10 @@
 #include "base/identity.h"
 #include "base/text.h"
 #include "client/account.h"
+#include "client/aliases.h"
 #include "client/events.h"
 #include "client/kms.h"
+#include "client/messages.h"
 #include "client/options.h"
 #include "client/phone.h"
 #include "client/script.h"
@@ -151,6 +153,8 @@ static int run(void)
 	phone_hang_up(&problem);
 	tmr_cancel(&timer);
 	script_close();
+	aliases_close();
+	messages_close();
 	account_close();
 	stack_close();
 	recording_close();

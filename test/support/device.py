@@ -2,7 +2,7 @@
 
 import uuid
 
-from support.bodies import info, resource_list, settings
+from support.bodies import info, info_of, resource_list, settings
 from support.media import Media
 from support.sip import Dialog, Peer, digest, token
 
@@ -117,6 +117,24 @@ class Device(Peer):
         invite = self.invite(callee, **options)
         theirs = callee.accept(callee.expect("INVITE"), **(answer or {}))
         return self.connect(invite), theirs
+
+    def message(self, addressee, elements, parts=()):
+        """Sends a MESSAGE for another user, and returns the request."""
+        parts = [info(elements), resource_list(getattr(addressee, "identity", addressee)), *parts]
+        return self.send(self.authorised(self.request("MESSAGE", self.service, parts=parts)))
+
+    def take_message(self, status=200):
+        """Expects a MESSAGE, answers it, and returns its mcptt-info."""
+        message = self.pick(lambda m: m.method == "MESSAGE")
+        self.reply(message, status)
+        return info_of(message)
+
+    def tell(self, addressee, elements):
+        """A whole MESSAGE. Returns the mcptt-info that the addressee got."""
+        request = self.message(addressee, elements)
+        received = addressee.take_message()
+        assert self.final(request).status == 200
+        return received
 
     def ring(self, headers=None):
         """Expects an INVITE, and answers 180."""

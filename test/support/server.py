@@ -100,9 +100,8 @@ class Server:
 
     def holds(self):
         status = self.status()
-        return {
-            key: status[key] for key in ("calls", "legs", "dialogs", "port_sets") if status[key]
-        }
+        keys = ("calls", "legs", "requests", "dialogs", "port_sets")
+        return {key: status[key] for key in keys if status[key]}
 
     def assert_idle(self):
         assert eventually(lambda: not self.holds()), self.holds()

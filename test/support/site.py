@@ -106,6 +106,17 @@ class Site:
         server = server or self.servers[-1]
         return self.keep(Device(host or self.trusted, server.address, identity, **options))
 
+    def user(self, name, server=None, mode="manual"):
+        """A further user, logged on at the last server unless another is given."""
+        identity = f"sip:{name}@example.org"
+        if server:
+            self.route(identity, "terminating", server)
+        return self.device(identity, server).log_on(mode)
+
+    def list_callees(self, profile, *uris):
+        for uri in uris:
+            self.sql("INSERT INTO private_call_list (profile, uri) VALUES (?, ?)", profile, uri)
+
     def direct(self, identity, server=None, host=None, **options):
         """A user's device that talks to the server itself, and has a password."""
         server = server or self.servers[-1]

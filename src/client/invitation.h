@@ -1,0 +1,34 @@
+/* What the client's INVITEs ask for. */
+#pragma once
+
+#include "client/talk.h"
+#include "wire/uri_list.h"
+
+enum commencement {
+	COMMENCE_AS_CALLEE_LIKES,
+	COMMENCE_AUTO,
+	COMMENCE_MANUAL,
+	COMMENCE_FORCED,
+};
+
+enum hand_over {
+	HAND_OVER_NONE,
+	HAND_OVER_TRANSFER,
+	HAND_OVER_FORWARDING,
+};
+
+struct call_plan {
+	struct uri_list *callees;
+	bool is_first_to_answer;
+	bool is_to_alias;
+	char *called_alias; /* that a 300 has resolved to the callee */
+	enum hand_over hand_over;
+	bool emergency;
+	bool alert;
+	enum commencement commencement;
+	struct talk_plan talk;
+};
+
+/* These two append headers and a body: of a first INVITE, and of one that changes the emergency. */
+int invitation_write(struct mbuf *mb, const struct call_plan *plan, const struct mbuf *sdp);
+int invitation_write_change(struct mbuf *mb, bool emergency, const struct mbuf *sdp);
