@@ -77,6 +77,12 @@ class Client:
                 return event
         raise AssertionError(f"no {name}: {self.events} {self.process.stderr.read()}")
 
+    def expect_words(self, words):
+        while event := self._read(10):
+            if words in event["text"]:
+                return event
+        raise AssertionError(f"no {words}: {self.events}")
+
     def finish(self):
         """Ends its input, and returns its exit status."""
         self.process.stdin.close()
