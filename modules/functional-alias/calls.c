@@ -13,14 +13,15 @@ enum {
 static bool alias_may_call_alias(struct admission *admission)
 {
 	const struct message *invite = admission->request;
-	const char *own =
-		is_call_to_alias(invite) ? alias_of_sender(invite, admission->user) : NULL;
+	const char *called = is_call_to_alias(invite)
+				     ? invite->callees->uris[0]
+				     : info_get(invite->info, INFO_CALLED_FUNCTIONAL_ALIAS);
+	const char *own = called ? alias_of_sender(invite, admission->user) : NULL;
 	bool listed = !own;
 
 	if (own)
-		admission->err =
-			store_alias_list_admits(&listed, ALIASES_TO_CALL, admission->user->profile,
-						own, invite->callees->uris[0]);
+		admission->err = store_alias_list_admits(&listed, ALIASES_TO_CALL,
+							 admission->user->profile, own, called);
 	return listed;
 }
 

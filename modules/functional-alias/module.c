@@ -102,23 +102,14 @@ static void restart_reviews(void)
 	tmr_start(&tick, 0, on_tick, NULL);
 }
 
-static void end_activations(const char *user, const char *client_id)
+static void on_device_gone(const struct binding *binding, bool was_last)
 {
-	if (store_deactivate(user, client_id, NULL, NULL) ||
-	    store_put_alias_publication(user, client_id, NULL))
+	const char *client_id = was_last ? NULL : binding->client_id;
+
+	if (store_deactivate(binding->user, client_id, NULL, NULL) ||
+	    store_put_alias_publication(binding->user, client_id, NULL))
 		restart_reviews();
 	wishes_send_soon();
-}
-
-static void on_device_gone(const struct binding *binding)
-{
-	end_activations(binding->user, binding->client_id);
-}
-
-static void on_user_gone(const char *user, enum binding_cause cause)
-{
-	(void)cause;
-	end_activations(user, NULL);
 }
 
 static bool claims_publish(const struct message *request)
@@ -153,7 +144,6 @@ static int start(void)
 	};
 	static struct binding_observer observer = {
 		.on_device_gone = on_device_gone,
-		.on_user_gone = on_user_gone,
 		.on_profiles_edited = restart_reviews,
 	};
 

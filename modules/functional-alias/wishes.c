@@ -45,7 +45,8 @@ static bool may_take_over(const struct alias_wish *wish, const struct message *r
 static void take_outcome(const struct alias_wish *wish, const struct message *response)
 {
 	uint16_t status = response ? response->status : 500;
-	bool is_lost = status == 408 || status == 480 || status / 100 == 5;
+	bool is_lost = status == 408 || status == 480 || status / 100 == 5 ||
+		       (status >= 300 && !wish->wanted);
 	bool is_granted = status < 300 && wish->wanted;
 	enum presence_status outcome = is_granted ? PRESENCE_ACTIVATED
 				       : !is_lost && may_take_over(wish, response)
@@ -94,6 +95,12 @@ static int publish(struct errand *errand)
 
 static void send_wish(struct alias_wish *wish)
 {
+	/* The owner counts users, so one device's leaving is no news while another stays. */
+	if (wish->wanted && !wish->is_activating) {
+		if (!store_wish_settled(wish, PRESENCE_WANTED, 0))
+			user_status_changed(wish->user, wish->request_id);
+		return;
+	}
 	struct errand *errand = mem_zalloc(sizeof(*errand), errand_destroy);
 
 	if (!errand)

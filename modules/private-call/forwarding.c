@@ -157,11 +157,18 @@ static struct party *find_ringing(const char *callee, const char *caller)
 	for (const struct participation *each = NULL; (each = participation_next(callee, each));) {
 		struct party *party = each->procedure;
 
-		if (each->type == &private_type && party->invitation &&
+		if (each->type->take_part == take_part && party->invitation &&
 		    str_cmp(party->peer, caller) == 0)
 			return party;
 	}
 	return NULL;
+}
+
+bool forwarding_is_possible(const char *callee, const char *caller)
+{
+	const struct party *ringing = find_ringing(callee, caller);
+
+	return !ringing || ringing->participation->type == &private_type;
 }
 
 bool forwarding_is_left(const char *callee, const char *caller)

@@ -143,7 +143,7 @@ int originate(struct message *invite, const struct admission *admission)
 
 	if (invite->priv_answer_mode == ANSWER_MODE_AUTO)
 		invite->answer_mode = ANSWER_MODE_NONE;
-	else
+	else if (!admission->is_referred)
 		invite->priv_answer_mode = ANSWER_MODE_NONE;
 	return message_set_info(invite, INFO_CALLED_FUNCTIONAL_ALIAS,
 				follows_300 ? info_get(asked, INFO_CALLED_FUNCTIONAL_ALIAS)

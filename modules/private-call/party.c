@@ -43,14 +43,15 @@ int take_part(struct participation *participation, const struct admission *admis
 /* What allowed the call to an alias allows the second call, to the holder that the 300 names. */
 static void permit_call_to_holder(const struct party *party, const struct message *redirection)
 {
-	const struct permit *permit = party->permit;
+	struct permit *permit = party->permit;
 
-	if (redirection->status == 300 && info_get(redirection->info, INFO_REQUEST_URI) &&
-	    (permit || party->in_emergency))
-		permit_grant(permit ? permit->kind : PERMIT_ALIAS_HOLDER,
-			     party->participation->user->id,
-			     redirection->info->values[INFO_REQUEST_URI],
-			     permit ? permit->request : NULL);
+	if (redirection->status != 300 || !info_get(redirection->info, INFO_REQUEST_URI) ||
+	    (!permit && !party->in_emergency))
+		return;
+	if (permit)
+		permit_use_up(permit);
+	permit_grant(permit ? permit->kind : PERMIT_ALIAS_HOLDER, party->participation->user->id,
+		     redirection->info->values[INFO_REQUEST_URI], permit ? permit->request : NULL);
 }
 
 void pass_on(struct participation *participation, const struct leg_event *event,

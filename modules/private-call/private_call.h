@@ -90,7 +90,9 @@ void emergency_pass_on(struct party *party, const struct leg_event *event,
 /* forwarding.c */
 extern const struct check forwarding_checks[];
 void forwarding_take_part(struct party *party);
-/* Whether the call that rings at `callee` from `caller`, if any, may be forwarded once more. */
+/* Whether the call that rings at `callee` from `caller`, if any, may be forwarded: at all; again.
+ */
+bool forwarding_is_possible(const char *callee, const char *caller);
 bool forwarding_is_left(const char *callee, const char *caller);
 /* Ends that call, and makes the callee's forward request tell its history. */
 int forward_by_hand(struct message *request, const struct user *callee, const char *caller);

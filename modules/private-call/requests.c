@@ -81,14 +81,24 @@ static bool may_request_remote_call(struct admission *admission)
 	return may_request(admission, REMOTE_CALL, RIGHT_REMOTE_PRIVATE_CALL);
 }
 
+/* Or a user could permit any call of their own. */
+static bool may_send_on(const struct admission *admission, enum subject subject, enum right right)
+{
+	return requested(admission->request) != subject ||
+	       (admission->user->may[right] &&
+		str_cmp(admission->request->callees->uris[0], admission->user->id) != 0);
+}
+
 static bool may_transfer(struct admission *admission)
 {
-	return may_request(admission, TRANSFER, RIGHT_TRANSFER);
+	return may_send_on(admission, TRANSFER, RIGHT_TRANSFER);
 }
 
 static bool may_forward_by_hand(struct admission *admission)
 {
-	return may_request(admission, FORWARDING, RIGHT_MANUAL_FORWARDING);
+	return may_send_on(admission, FORWARDING, RIGHT_MANUAL_FORWARDING) &&
+	       (requested(admission->request) != FORWARDING ||
+		forwarding_is_possible(admission->user->id, admission->request->callees->uris[0]));
 }
 
 static bool names_target(struct admission *admission)

@@ -52,7 +52,7 @@ int binding_end(const struct binding *binding, enum binding_cause cause)
 		const struct binding_observer *observer = le->data;
 
 		if (observer->on_device_gone)
-			observer->on_device_gone(binding);
+			observer->on_device_gone(binding, list_isempty(&others));
 		if (observer->on_user_gone && list_isempty(&others))
 			observer->on_user_gone(binding->user, cause);
 	}

@@ -26,7 +26,7 @@ extern const char *const binding_cause_names[];
 /* Each handler may be NULL. The first two run inside the write transaction. */
 struct binding_observer {
 	struct le le;
-	void (*on_device_gone)(const struct binding *binding);
+	void (*on_device_gone)(const struct binding *binding, bool was_last);
 	/* The user's last binding has ended. */
 	void (*on_user_gone)(const char *user, enum binding_cause cause);
 	/* The operator has edited the profiles. */

@@ -14,6 +14,7 @@ struct admission {
 	const struct message *request;
 	const struct session_type *type; /* these two are for calls */
 	enum service role;
+	bool is_referred;     /* it came as a REFER, and not as an INVITE */
 	struct user *user;    /* whom this role serves: the caller, or the callee */
 	struct list bindings; /* the callee's */
 	struct uri_list

@@ -1,5 +1,6 @@
 #include "call/leg.h"
 
+#include "base/log.h"
 #include "base/text.h"
 
 enum {
@@ -78,6 +79,19 @@ void leg_clear(struct leg *leg)
 {
 	legs_alive -= !leg->call->is_request;
 	mem_deref(leg->call);
+}
+
+void leg_log_ending(const struct leg *leg, const struct message *ending)
+{
+	const char *cause = ending->cause ? ending->cause : "refused-by-callee";
+
+	if (!leg->inbound || ending->logged)
+		return;
+	if (leg->answered)
+		log_line(LOG_INFO, "released %H cause=%s", call_print, leg->call, cause);
+	else
+		log_line(LOG_INFO, "failed %H status=%u warning=%u cause=%s", call_print, leg->call,
+			 ending->status, warnings_code(&ending->warnings), cause);
 }
 
 void leg_set_handler(struct leg *leg, leg_handler *handler, void *arg)

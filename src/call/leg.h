@@ -26,6 +26,7 @@ enum leg_verb {
 	LEG_ANSWER,
 	LEG_MODIFY,
 	LEG_MODIFIED, /* the response to LEG_MODIFY, of any final status */
+	LEG_WITHDRAW, /* cancels a LEG_MODIFY that rings, on a SIP leg; LEG_MODIFIED still comes */
 	LEG_INFO,
 	LEG_REQUEST,
 	LEG_NOTIFY, /* the whole state, so one may take the place of an earlier one */
@@ -105,6 +106,9 @@ struct leg {
 
 void leg_init(struct leg *leg, const struct leg_kind *kind, struct call *call, bool inbound);
 void leg_clear(struct leg *leg);
+
+/* A call has one inbound leg from outside each process, so that leg keeps its log. */
+void leg_log_ending(const struct leg *leg, const struct message *ending);
 
 /* Queues an event for the leg's role. */
 void leg_post(struct leg *leg, enum leg_verb verb, const struct message *message);

@@ -26,6 +26,7 @@ int kept_part_alloc(struct kept_part **result, const struct body_part *part)
 	char *end = kept->bytes;
 
 	kept->part = *part;
+	kept->part.id = pl_null;
 	for (size_t i = 0; i < ARRAY_SIZE(texts); i++) {
 		if (texts[i]->l)
 			memcpy(end, texts[i]->p, texts[i]->l);

@@ -28,20 +28,23 @@ static int invite_controlling(struct leg **network, const struct admission *admi
 	return err;
 }
 
+void originating_start(struct leg *client, const struct admission *admission)
+{
+	struct leg *network;
+	int err = invite_controlling(&network, admission);
+
+	if (err)
+		leg_close_with(&client, message_for_error(err));
+	else
+		participation_start(admission, client, network, false);
+}
+
 void originating_role(const struct leg_event *event, void *unused)
 {
 	struct admission admission;
-	struct leg *client = event->leg;
-	struct leg *network;
 
 	(void)unused;
-	if (session_type_admits(&admission, event, SERVICE_ORIGINATING)) {
-		int err = invite_controlling(&network, &admission);
-
-		if (err)
-			leg_close_with(&client, message_for_error(err));
-		else
-			participation_start(&admission, client, network, false);
-	}
+	if (session_type_admits(&admission, event, SERVICE_ORIGINATING))
+		originating_start(event->leg, &admission);
 	admission_clear(&admission);
 }

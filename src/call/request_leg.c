@@ -216,6 +216,22 @@ void request_leg_receive(const struct sip_msg *msg, const char *identity, bool f
 	mem_deref(call);
 }
 
+/* Nobody has vouched for what its body says. */
+static struct message *read_device_response(const struct sip_msg *msg)
+{
+	struct message *whole = message_read_final(msg);
+	struct message *bare =
+		whole ? message_copy(&(struct message){.status = whole->status,
+						       .reason = whole->reason,
+						       .warnings = whole->warnings,
+						       .retry_after = whole->retry_after,
+						       .cause = whole->cause})
+		      : NULL;
+
+	mem_deref(whole);
+	return bare;
+}
+
 static void on_response(const struct sip_msg *response, void *arg)
 {
 	struct request_leg *sip = arg;
@@ -226,7 +242,8 @@ static void on_response(const struct sip_msg *response, void *arg)
 	else if (response->scode / 100 == 3 && !sip->faces_server)
 		end(sip, message_ending(480, "device-redirects"));
 	else
-		end(sip, message_read_final(response));
+		end(sip, sip->faces_server ? message_read_final(response)
+					   : read_device_response(response));
 }
 
 static void on_notify(const struct sip_msg *notify, void *arg)

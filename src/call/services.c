@@ -21,11 +21,17 @@
 #include "sip/trust.h"
 
 static registrar *current_registrar;
+static referee *current_referee;
 static bool winding_down;
 
 void services_set_registrar(registrar *take_register)
 {
 	current_registrar = take_register;
+}
+
+void services_set_referee(referee *take_refer)
+{
+	current_referee = take_refer;
 }
 
 static void refuse(const struct sip_msg *request, uint16_t status, const char *headers,
@@ -37,10 +43,13 @@ static void refuse(const struct sip_msg *request, uint16_t status, const char *h
 }
 
 /* Clients are often set up with our address for our domain, or with no user part at all. */
-static enum service service_by_user(const struct uri_parts *uri)
+static enum service service_by_user(const struct uri_parts *uri, const struct sip_msg *request)
 {
+	struct pl user = uri->user;
 	struct uri_parts known;
 
+	if (method_is(request, "REFER") && text_skip(&user, SESSION_PREFIX))
+		return SERVICE_SESSION;
 	if (!uri->user.l)
 		return SERVICE_ORIGINATING;
 	for (enum service service = 0; service < SERVICE_COUNT; service++) {
@@ -64,7 +73,7 @@ static enum service find_service(const struct sip_msg *request)
 	mem_deref(identity);
 	if (service == SERVICE_COUNT && !syntax_uri(&uri, request->ruri) &&
 	    (text_is(uri.host, settings->domain) || transport_is_local_host(uri.host)))
-		return service_by_user(&uri);
+		return service_by_user(&uri, request);
 	return service;
 }
 
@@ -104,11 +113,24 @@ static void serve(const struct sip_msg *request, enum service service, const cha
 	else if (has_event && !has_mcptt_event(request))
 		reply(request, 489, NULL, "Allow-Events: poc-settings%H\r\n" NO_BODY,
 		      request_types_print_events, NULL);
+	else if (method_is(request, "REFER") && current_referee && !is_between_servers(service))
+		current_referee(request, identity);
 	else if (method_is(request, "REFER"))
 		refuse_for_want_of_module(request, identity);
 	else
 		request_leg_receive(request, identity, is_between_servers(service),
 				    request_dispatch, request_service(service));
+}
+
+/* A trusted peer's word on the sender outranks the dialog's. */
+void services_take_refer(const struct sip_msg *request, const char *owner)
+{
+	char *asserted = NULL;
+
+	if (!trust_asserted_identity(&asserted, request) && asserted)
+		authorisation_choose_identity(&asserted, request);
+	serve(request, SERVICE_SESSION, asserted ? asserted : owner);
+	mem_deref(asserted);
 }
 
 static int identify(char **identity, const struct sip_msg *request)

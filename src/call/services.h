@@ -13,6 +13,13 @@ int services_open(struct problem *problem);
 
 void services_set_registrar(registrar *take_register);
 
+/* Gets each REFER, from inside a dialog too, and must answer it. `identity` may be NULL. */
+typedef void(referee)(const struct sip_msg *request, const char *identity);
+void services_set_referee(referee *take_refer);
+
+/* For a REFER inside a dialog of `owner`'s. */
+void services_take_refer(const struct sip_msg *request, const char *owner);
+
 /* Starts listening, with the store open. */
 int services_listen(struct problem *problem);
 

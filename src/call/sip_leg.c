@@ -6,6 +6,7 @@
 #include "base/syntax.h"
 #include "base/text.h"
 #include "call/message_sip.h"
+#include "call/services.h"
 #include "call/sip_leg_private.h"
 #include "media/bridge.h"
 #include "sip/mcptt_tags.h"
@@ -23,23 +24,9 @@ struct media_origin sip_leg_origin(const struct flow *flow)
 				     flow->behind_nat};
 }
 
-/* A call has one inbound SIP leg in each process, so that leg keeps its log. */
-static void log_ending(const struct sip_leg *sip, const struct message *ending)
-{
-	const char *cause = ending->cause ? ending->cause : "refused-by-callee";
-
-	if (!sip->leg.inbound || ending->logged)
-		return;
-	if (sip->leg.answered)
-		log_line(LOG_INFO, "released %H cause=%s", call_print, sip->leg.call, cause);
-	else
-		log_line(LOG_INFO, "failed %H status=%u warning=%u cause=%s", call_print,
-			 sip->leg.call, ending->status, warnings_code(&ending->warnings), cause);
-}
-
 static void let_go(struct sip_leg *sip, const struct message *ending)
 {
-	log_ending(sip, ending);
+	leg_log_ending(&sip->leg, ending);
 	sip->session = NULL;
 	list_unlink(&sip->le);
 	endpoint_close(sip->endpoint);
@@ -157,6 +144,9 @@ static int send_on_sip_leg(struct leg *leg, enum leg_verb verb, const struct mes
 		return send_answer(sip, message);
 	case LEG_MODIFY:
 		return sip_leg_send_modify(sip, message);
+	case LEG_WITHDRAW:
+		session_withdraw(sip->session);
+		return 0;
 	case LEG_MODIFIED:
 		return sip_leg_send_modified(sip, message);
 	default:
@@ -211,7 +201,8 @@ static void on_progress(const struct sip_msg *response, void *arg)
 	struct sip_leg *sip = arg;
 	struct message *progress = message_read_leniently(response);
 
-	sip_leg_keep_early_answer(sip, response, progress);
+	if (!sip->leg.answered)
+		sip_leg_keep_early_answer(sip, response, progress);
 	leg_post(&sip->leg, LEG_PROGRESS, progress);
 	mem_deref(progress);
 }
@@ -223,17 +214,20 @@ bool sip_leg_take_answer(struct sip_leg *sip, const struct message *message)
 }
 
 /* For an announced transfer: how a later INVITE to this device can name the dialog (RFC 3891). */
-static int name_dialog(const struct sip_leg *sip, struct message *answer)
+static void name_dialog(const struct sip_leg *sip, struct message *answer)
 {
+	if (!answer || sip->faces_server ||
+	    !info_is_true(sip->sending->info, INFO_TRANSFER_ANNOUNCED) ||
+	    info_get(answer->info, INFO_REPLACES))
+		return;
 	const struct dialog *dialog = session_dialog(sip->session);
 	char *name = NULL;
-	int err = re_sdprintf(&name, "%s;to-tag=%s;from-tag=%s", dialog->call_id,
-			      dialog->remote_tag, dialog->local_tag);
 
-	if (!err && !info_get(answer->info, INFO_REPLACES) && syntax_is_header_value(text_of(name)))
-		err = message_set_info(answer, INFO_REPLACES, name);
+	if (!re_sdprintf(&name, "%s;to-tag=%s;from-tag=%s", dialog->call_id, dialog->remote_tag,
+			 dialog->local_tag) &&
+	    syntax_is_header_value(text_of(name)))
+		message_set_info(answer, INFO_REPLACES, name);
 	mem_deref(name);
-	return err;
 }
 
 static void on_answer(const struct sip_msg *response, void *arg)
@@ -241,9 +235,7 @@ static void on_answer(const struct sip_msg *response, void *arg)
 	struct sip_leg *sip = arg;
 	struct message *answer = message_read_leniently(response);
 
-	if (answer && !sip->faces_server &&
-	    info_is_true(sip->sending->info, INFO_TRANSFER_ANNOUNCED))
-		name_dialog(sip, answer);
+	name_dialog(sip, answer);
 	sip->sending = mem_deref(sip->sending);
 	if (answer && !answer->media)
 		answer->media = mem_ref(early_answer_of(sip, response)->description);
@@ -296,9 +288,15 @@ static void on_end(enum session_cause cause, const struct sip_msg *msg, void *ar
 	mem_deref(ending);
 }
 
+static void on_refer(const struct sip_msg *refer, void *arg)
+{
+	services_take_refer(refer, session_dialog(((struct sip_leg *)arg)->session)->owner);
+}
+
 static const struct session_handlers handlers = {
-	write_offer,	  on_progress,	  on_answer,	   sip_leg_on_reanswer,
-	sip_leg_on_offer, sip_leg_on_ack, sip_leg_on_info, on_end,
+	write_offer,	     on_progress,      on_answer,
+	sip_leg_on_reanswer, sip_leg_on_offer, sip_leg_on_ack,
+	sip_leg_on_info,     on_end,	       on_refer,
 };
 
 static void sip_destroy(void *arg)
@@ -323,7 +321,7 @@ static struct sip_leg *sip_leg_alloc(struct call *call, bool inbound, bool faces
 	leg_init(&sip->leg, &sip_kind, call, inbound);
 	list_append(&live_legs, &sip->le, sip);
 	sip->faces_server = faces_server;
-	re_snprintf(sip->session_identity, sizeof(sip->session_identity), "session-%016llx",
+	re_snprintf(sip->session_identity, sizeof(sip->session_identity), SESSION_PREFIX "%016llx",
 		    rand_u64());
 	return sip;
 }
@@ -416,4 +414,26 @@ int sip_leg_invite(struct leg **result, struct call *call, const struct message 
 	log_line(LOG_INFO, "inviting %H via=%H", call_print, call, hop_print, &target->flow.peer);
 	*result = leg;
 	return 0;
+}
+
+struct dialog *sip_leg_dialog(const struct leg *leg)
+{
+	struct session *session = ((const struct sip_leg *)leg)->session;
+
+	return session ? session_dialog(session) : NULL;
+}
+
+bool sip_leg_is_named(const struct leg *leg, struct pl uri)
+{
+	struct uri_parts parts;
+
+	return !syntax_uri(&parts, uri) &&
+	       !pl_strcmp(&parts.user, ((const struct sip_leg *)leg)->session_identity);
+}
+
+int sip_leg_print_contact(struct re_printf *pf, const struct leg *leg)
+{
+	const struct session *session = ((const struct sip_leg *)leg)->session;
+
+	return session ? session_print_contact(pf, session) : 0;
 }

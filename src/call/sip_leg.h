@@ -7,6 +7,9 @@
 #include "call/leg.h"
 #include "sip/dialog.h"
 
+/* How the user part of every session identity begins. */
+#define SESSION_PREFIX "session-"
+
 /* Where a request goes on the network. */
 struct sip_target {
 	struct flow flow;
@@ -27,3 +30,9 @@ int sip_leg_invite(struct leg **leg, struct call *call, const struct message *in
 
 /* Ends every call, from both sides. */
 void sip_legs_end_all(const struct message *ending);
+
+/* These three are for a leg that is known to be a SIP leg. The first is NULL once that has ended.
+ */
+struct dialog *sip_leg_dialog(const struct leg *leg);
+bool sip_leg_is_named(const struct leg *leg, struct pl uri);
+int sip_leg_print_contact(struct re_printf *pf, const struct leg *leg);

@@ -25,6 +25,8 @@ int sip_leg_send_modify(struct sip_leg *sip, const struct message *request)
 	}
 	sip->sending = mem_ref((struct message *)request);
 	endpoint_pass_keys(sip->endpoint, request->media);
+	if (sip->endpoint->lent && !sip->endpoint->lent->in_bridge.list)
+		session_let_ring(sip->session);
 	if (requests_floor(request))
 		bridge_pass_on_request(sip->endpoint);
 	return 0;
@@ -73,10 +75,10 @@ int sip_leg_send_info(struct sip_leg *sip, const struct message *request)
 void sip_leg_on_reanswer(const struct sip_msg *response, bool wanted, void *arg)
 {
 	struct sip_leg *sip = arg;
-	struct message *result = response->scode < 300 ? message_read_leniently(response)
-						       : message_read_final(response);
+	struct message *result =
+		response ? message_read_final(response) : message_ending(487, "withdrawn");
 
-	if (response->scode < 300 && result && result->media && !sip_leg_take_answer(sip, result)) {
+	if (result && result->status < 300 && result->media && !sip_leg_take_answer(sip, result)) {
 		sip_leg_end(sip, 488, "unusable-sdp-answer");
 	} else if (wanted) {
 		sip->sending = mem_deref(sip->sending);

@@ -1,9 +1,17 @@
 /* The terminating participating function (TS 24.379 6.3.2.2): it rings all of a user's devices. */
+#include "call/aliases.h"
 #include "call/bindings.h"
 #include "call/participation.h"
 #include "call/race.h"
 #include "call/roles.h"
 #include "call/sip_leg.h"
+
+static device_inviter *shortcut;
+
+void terminating_set_shortcut(device_inviter *invite)
+{
+	shortcut = invite;
+}
 
 /* 11.1.1.3.2 steps 7 and 8: Priv-Answer-Mode, then Answer-Mode, then the device's own setting. */
 static void choose_commencement(struct message *invite, const struct binding *device)
@@ -22,20 +30,33 @@ static bool will_answer_by_itself(const struct message *invite, const struct bin
 	       (invite->answer_mode == ANSWER_MODE_AUTO && device->answer_mode == ANSWER_MODE_AUTO);
 }
 
+/* After a 300, it is only the caller who says in which role the callee is called. */
+static int vouch_for_called_alias(struct message *invite, const struct user *callee)
+{
+	const char *alias = info_get(invite->info, INFO_CALLED_FUNCTIONAL_ALIAS);
+
+	if (!alias || is_call_to_alias(invite) ||
+	    (alias_service && alias_service->is_active(callee, alias)))
+		return 0;
+	return message_set_info(invite, INFO_CALLED_FUNCTIONAL_ALIAS, NULL);
+}
+
 /* Returns whether the device will answer by itself. */
-static bool invite_device(struct leg *race, const struct message *request,
+static bool invite_device(struct leg *race, const struct admission *admission,
 			  const struct binding *device)
 {
 	struct sip_target target = binding_target(device);
-	struct message *invite = message_copy(request);
+	struct message *invite = message_copy(admission->request);
 	struct leg *leg = NULL;
 	int err = ENOMEM;
 
-	if (invite) {
+	if (invite && !vouch_for_called_alias(invite, admission->user)) {
 		choose_commencement(invite, device);
 		invite->callees = mem_deref(invite->callees);
-		err = sip_leg_invite(&leg, race->call, invite, &target);
+		err = shortcut ? shortcut(&leg, race->call, invite, device) : ENOENT;
 	}
+	if (err == ENOENT)
+		err = sip_leg_invite(&leg, race->call, invite, &target);
 	race_add(race, leg, err, NULL);
 	bool automatic = !err && will_answer_by_itself(invite, device);
 	mem_deref(invite);
@@ -54,7 +75,7 @@ static void ring(struct admission *admission, struct leg *network)
 		return;
 	}
 	LIST_FOREACH (&admission->bindings, le)
-		unconfirmed |= invite_device(race, admission->request, le->data);
+		unconfirmed |= invite_device(race, admission, le->data);
 	race_start(race);
 	if (unconfirmed) {
 		struct message *progress = message_copy(&(struct message){

@@ -7,6 +7,7 @@
 #include "client/aliases.h"
 #include "client/messages.h"
 #include "client/options.h"
+#include "client/standing.h"
 
 #define CALL_WORDS "auto, manual, force, talk, duplex, alias, first, emergency or alert"
 
@@ -199,6 +200,21 @@ static int run_deactivate(struct pl arguments, struct outcome *outcome, struct p
 	return err;
 }
 
+static int run_session(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	char *service = NULL;
+
+	if (text_is(arguments, "off"))
+		return standing_close(problem);
+	if (options_identity(&service, arguments.l ? arguments : text_of("mcptt-session")))
+		return problem_set(problem, EINVAL,
+				   "expected off, the server's session identity, or nothing");
+	*outcome = unless_refused(EVENT_SESSION_OPENED);
+	int err = standing_open(service, problem);
+	mem_deref(service);
+	return err;
+}
+
 static int run_press(struct pl arguments, struct outcome *outcome, struct problem *problem)
 {
 	uint64_t priority = 0;
@@ -294,6 +310,7 @@ static const struct {
 	{"forward", "USER", run_forward, "send the call that is ringing to that user"},
 	{"activate", "ALIAS [take-over]", run_activate, "take on a role, such as signaller"},
 	{"deactivate", "[ALIAS]", run_deactivate, "give up a role, or all of them"},
+	{"session", "[URI|off]", run_session, "open a pre-established session, for faster calls"},
 	{"wait", "EVENT [SECONDS]", run_wait, "in a script: wait for an event, such as granted"},
 	{"sleep", "SECONDS", run_sleep, "in a script: do nothing for a while"},
 	{"quit", NULL, run_quit, "hang up, log off and exit"},

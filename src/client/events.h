@@ -27,6 +27,8 @@
 	EVENT(EVENT_FORWARDED, "forwarded") \
 	EVENT(EVENT_HANDED_ON, "handed-on") \
 	EVENT(EVENT_REQUEST, "request") \
+	EVENT(EVENT_SESSION_OPENED, "session-opened") \
+	EVENT(EVENT_SESSION_CLOSED, "session-closed") \
 	EVENT(EVENT_SENT, "sent") \
 	EVENT(EVENT_ERROR, "error")
 

@@ -27,6 +27,7 @@ struct floor_client {
 	uint32_t ssrc;
 	permission_handler *on_permission;
 	void *arg;
+	void (*on_control)(const struct call_control *message);
 	uint8_t priority;
 	uint32_t position;
 	char talker[IDENTITY_MAX + 1]; /* empty unless someone else has the floor */
@@ -260,11 +261,17 @@ static action *const rules[STATES][FLOOR_ACK] = {
 static void on_datagram(const struct sa *source, struct mbuf *mb, void *arg)
 {
 	struct floor_client *floor = arg;
+	struct call_control control;
 	struct floor_message message;
 	struct pl rest;
 	int err = 0;
 
 	pl_set_mbuf(&rest, mb);
+	if (floor->on_control && sa_cmp(source, &floor->server, SA_ALL) &&
+	    !call_control_read(&control, rest)) {
+		floor->on_control(&control);
+		return;
+	}
 	while (sa_cmp(source, &floor->server, SA_ALL) && rest.l && err != EBADMSG) {
 		err = floor_message_read(&message, &rest);
 		if (err || message.type >= FLOOR_ACK)
@@ -337,6 +344,29 @@ void floor_client_follow_implicit_request(struct floor_client *floor,
 	enter(floor, PENDING_REQUEST);
 	send_until_answered(floor, FLOOR_REQUEST, &options.t101,
 			    answer->implicit_request ? options.t101.ms : 0);
+}
+
+void floor_client_listen_for_control(struct floor_client *floor,
+				     void (*on_control)(const struct call_control *message))
+{
+	floor->on_control = on_control;
+}
+
+void floor_client_send_control(struct floor_client *floor, struct call_control *message)
+{
+	uint8_t bytes[CALL_CONTROL_MAX];
+
+	message->header.ssrc = floor->ssrc;
+	size_t size = call_control_write(bytes, message);
+	udp_send(floor->socket, &floor->server, &(struct mbuf){bytes, size, 0, size});
+}
+
+void floor_client_reset(struct floor_client *floor)
+{
+	enter(floor, NO_PERMISSION);
+	tmr_cancel(&floor->t103);
+	floor->talker[0] = '\0';
+	floor->told_idle = false;
 }
 
 void floor_client_press(struct floor_client *floor, uint8_t priority)

@@ -1,6 +1,7 @@
 /* The floor participant of TS 24.380 6.2.4. It reports what happens as events. */
 #pragma once
 
+#include "wire/call_control.h"
 #include "wire/description.h"
 
 struct floor_client;
@@ -22,6 +23,12 @@ void floor_client_connect(struct floor_client *floor, const struct description *
 /* The answer to an offer with an implicit request has come. */
 void floor_client_follow_implicit_request(struct floor_client *floor,
 					  const struct floor_terms *answer);
+
+/* A pre-established session's messages share the port. The floor starts afresh with each call. */
+void floor_client_listen_for_control(struct floor_client *floor,
+				     void (*on_control)(const struct call_control *message));
+void floor_client_send_control(struct floor_client *floor, struct call_control *message);
+void floor_client_reset(struct floor_client *floor);
 
 void floor_client_press(struct floor_client *floor, uint8_t priority);
 void floor_client_release(struct floor_client *floor);

@@ -29,6 +29,7 @@ struct call_plan {
 	struct talk_plan talk;
 };
 
-/* These two append headers and a body: of a first INVITE, and of one that changes the emergency. */
+/* These append headers and a body: of a first INVITE, of a REFER, and of an emergency's change. */
 int invitation_write(struct mbuf *mb, const struct call_plan *plan, const struct mbuf *sdp);
+int invitation_write_refer(struct mbuf *mb, const struct call_plan *plan, const struct mbuf *sdp);
 int invitation_write_change(struct mbuf *mb, bool emergency, const struct mbuf *sdp);

@@ -12,6 +12,7 @@
 #include "client/phone.h"
 #include "client/script.h"
 #include "client/sound_card.h"
+#include "client/standing.h"
 #include "client/terminal.h"
 #include "libre/loop.h"
 #include "sip/session.h"
@@ -55,6 +56,7 @@ static void leave(int status)
 	farewell_until = tmr_jiffies() + FAREWELL_MS;
 	terminal_close();
 	phone_hang_up(&no_call);
+	standing_close(&no_call);
 	tmr_start(&timer, 0, log_off_after_calls, NULL);
 }
 
@@ -151,6 +153,7 @@ static int run(void)
 	events_watch(NULL);
 	terminal_close();
 	phone_hang_up(&problem);
+	standing_close(&problem);
 	tmr_cancel(&timer);
 	script_close();
 	aliases_close();

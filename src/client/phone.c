@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "client/account.h"
+#include "client/call.h"
 #include "client/content.h"
 #include "client/events.h"
 #include "client/messages.h"
@@ -9,7 +10,6 @@
 #include "sip/header.h"
 #include "sip/mcptt_tags.h"
 #include "sip/reply.h"
-#include "sip/session.h"
 #include "sip/stack.h"
 #include "wire/amr_wb.h"
 #include "wire/poc_settings.h"
@@ -20,44 +20,50 @@ enum {
 	WARNING_CALL_FORWARDED = 175,
 };
 
-enum state {
-	CALLING,
-	FORWARDED, /* refused with 175; the request that names the target is yet to come */
-	RINGING,
-	CONNECTED,
-};
-
-/* A libre object. */
-struct call {
-	enum state state;
-	struct session *session; /* NULL once that has ended */
-	struct talk *talk;
-	char *peer;
-	char *asker; /* who has asked for this call by a transfer or a forwarding */
-	struct call_plan plan;
-	bool in_emergency;
-	struct sip_msg *refusal;
-	struct tmr patience;
-};
-
 static struct call *current;
 static struct call *parked; /* one that is being transferred lasts until the new one is up */
 
 static const struct session_handlers handlers;
 
-static void call_destroy(void *arg)
+static void forget_call(struct call *call)
 {
-	struct call *call = arg;
-
-	if (call->session)
-		session_end(call->session, 480, NULL, NULL);
 	tmr_cancel(&call->patience);
-	mem_deref(call->talk);
 	mem_deref(call->peer);
 	mem_deref(call->asker);
 	mem_deref(call->plan.callees);
 	mem_deref(call->plan.called_alias);
 	mem_deref(call->refusal);
+	*call = (struct call){CALL_NONE, call->is_standing, call->session, call->talk};
+}
+
+static void call_destroy(void *arg)
+{
+	struct call *call = arg;
+
+	forget_call(call);
+	if (call->session)
+		session_end(call->session, 480, NULL, NULL);
+	mem_deref(call->talk);
+}
+
+struct call *call_alloc(void)
+{
+	return mem_zalloc(sizeof(struct call), call_destroy);
+}
+
+/* Ends a call, from our side if the other has not. A pre-established session stays. */
+static void let_go(struct call **holder)
+{
+	struct call *call = *holder;
+
+	*holder = NULL;
+	if (!call || !call->is_standing) {
+		mem_deref(call);
+		return;
+	}
+	standing_leave(call->state == CALL_CALLING || call->state == CALL_CONNECTED);
+	talk_stop(call->talk);
+	forget_call(call);
 }
 
 static void tell_asker(struct call *call, bool succeeded)
@@ -70,7 +76,7 @@ static void tell_asker(struct call *call, bool succeeded)
 static void drop_current(void)
 {
 	tell_asker(current, false);
-	mem_deref(current);
+	let_go(&current);
 	current = parked;
 	parked = NULL;
 }
@@ -104,9 +110,9 @@ static int write_content(struct mbuf *content, bool wanted, void *arg)
 	struct mbuf sdp = {0};
 	int err = talk_write_description(call->talk, &sdp);
 
-	if (!err && !wanted)
+	if (!err && (!wanted || call->state == CALL_NONE))
 		err = content_write(content, &(struct content){&sdp});
-	else if (!err && call->state == CALLING)
+	else if (!err && call->state == CALL_CALLING)
 		err = invitation_write(content, &call->plan, &sdp);
 	else if (!err)
 		err = invitation_write_change(content, call->plan.emergency, &sdp);
@@ -161,9 +167,9 @@ static void take_indications(struct call *call, const struct sip_msg *request)
 
 static void connect_call(struct call *call)
 {
-	call->state = CONNECTED;
+	call->state = CALL_CONNECTED;
 	tell_asker(call, true);
-	parked = mem_deref(parked);
+	let_go(&parked);
 	report(EVENT_CONNECTED, DETAILS({"peer", call->peer}), "Connected with %s.", call->peer);
 	if (call->plan.emergency)
 		report_emergency(call, true);
@@ -174,9 +180,16 @@ static void on_progress(const struct sip_msg *response, void *arg)
 {
 	const struct call *call = arg;
 
-	if (response->scode == 180 || call->plan.is_first_to_answer)
+	if (!call->is_standing && (response->scode == 180 || call->plan.is_first_to_answer))
 		report(EVENT_RINGING, DETAILS({"peer", call->peer}), "It is ringing at %s%s.",
 		       call->peer, call->plan.callees->count > 1 ? " and the others" : "");
+}
+
+void call_take_connect(struct call *call, const char *peer)
+{
+	if (peer)
+		text_store(&call->peer, text_of(peer));
+	connect_call(call);
 }
 
 static void on_answer(const struct sip_msg *response, void *arg)
@@ -187,7 +200,12 @@ static void on_answer(const struct sip_msg *response, void *arg)
 	if (info_get(content.info, INFO_CALLED_PARTY_ID))
 		SHARE(call->peer, content.info->values[INFO_CALLED_PARTY_ID]);
 	content_clear(&content);
-	if (take_sdp(call, response, false))
+	int err = take_sdp(call, response, false);
+	if (call->is_standing && (err || !talk_has_control_line(call->talk)))
+		standing_lost(response);
+	else if (call->is_standing)
+		standing_opened();
+	else if (err)
 		end_call("the answer had no speech that I can play");
 	else
 		connect_call(call);
@@ -205,9 +223,49 @@ static void on_reanswer(const struct sip_msg *response, bool wanted, void *arg)
 		report_refusal(EVENT_REFUSED, "Cannot change the emergency", response);
 }
 
+static void take_invite(const struct sip_msg *invite);
+
+static void refuse_ringing(struct call *call, uint16_t status, struct mbuf *content)
+{
+	if (call->is_standing) {
+		session_refuse(call->session, status, NULL, content);
+		return;
+	}
+	session_end(call->session, status, NULL, content);
+	call->session = NULL;
+}
+
+/* On a pre-established session, a re-INVITE that names a caller is a new call. */
+static bool takes_as_new_call(struct call *call, const struct sip_msg *request)
+{
+	struct content content = content_read(request);
+	bool is_new = call->is_standing && call->state != CALL_CONNECTED &&
+		      info_get(content.info, INFO_CALLING_USER_ID);
+
+	content_clear(&content);
+	if (is_new && current) {
+		refuse_ringing(call, 486, NULL);
+	} else if (is_new) {
+		current = call;
+		take_invite(request);
+	}
+	return is_new;
+}
+
+static void on_cancel(void *call)
+{
+	if (call != current || current->state != CALL_RINGING)
+		return;
+	refuse_ringing(call, 487, NULL);
+	end_call("it has stopped ringing");
+}
+
 static void on_offer(const struct sip_msg *request, void *arg)
 {
 	struct call *call = arg;
+
+	if (takes_as_new_call(call, request))
+		return;
 	int err = take_sdp(call, request, true);
 
 	if (err && err != ENOENT) {
@@ -218,7 +276,8 @@ static void on_offer(const struct sip_msg *request, void *arg)
 		session_accept(call->session, NULL);
 	else
 		accept_offer(call);
-	take_indications(call, request);
+	if (call->state == CALL_CONNECTED)
+		take_indications(call, request);
 }
 
 static void on_ack(const struct sip_msg *ack, void *call)
@@ -243,22 +302,30 @@ static int begin_session(struct call *call, const char *peer)
 	return err ? err : talk_alloc(&call->talk, &call->plan.talk);
 }
 
-static int dial(struct call *call)
+int call_invite(struct call *call, const char *uri, const char *peer)
 {
 	struct dialog_plan dialog = account_plan();
-	const struct uri_list *callees = call->plan.callees;
 
 	if (call->session)
 		session_end(call->session, 487, NULL, NULL);
 	call->session = NULL;
-	call->state = CALLING;
-	tmr_cancel(&call->patience);
+	dialog.uri = dialog.to = uri;
 	int err = session_prepare(&call->session, &dialog,
 				  &(struct session_setup){&handlers, call, SESSION_SECONDS});
 	if (!err)
-		err = begin_session(call, callees->uris[0]);
-	if (!err)
-		err = session_invite(call->session);
+		err = begin_session(call, peer);
+	return err ? err : session_invite(call->session);
+}
+
+static int dial(struct call *call)
+{
+	const struct uri_list *callees = call->plan.callees;
+
+	call->state = CALL_CALLING;
+	tmr_cancel(&call->patience);
+	int err = call->is_standing
+			  ? text_store(&call->peer, text_of(callees->uris[0])) | standing_refer()
+			  : call_invite(call, options.service, callees->uris[0]);
 	if (!err)
 		report(EVENT_CALLING, DETAILS({"peer", call->peer}), "Calling %s%s.", call->peer,
 		       callees->count > 1 ? " and others" : "");
@@ -276,31 +343,65 @@ static void redial(const char *callee, bool is_alias)
 		fail_call(NULL);
 }
 
-static void take_refusal(struct call *call, const struct sip_msg *refusal, const struct info *info)
+static void await_forward_request(struct call *call, const struct sip_msg *refusal)
 {
-	if (refusal && refusal->scode == 300 && call->plan.is_to_alias &&
-	    info_get(info, INFO_REQUEST_URI)) {
+	call->state = CALL_OVER;
+	SHARE(call->refusal, (struct sip_msg *)refusal);
+	tmr_start(&call->patience, FORWARD_REQUEST_MS, fail_call, call->refusal);
+}
+
+void call_take_refusal(struct call *call, const struct sip_msg *refusal)
+{
+	struct content content = content_read(refusal);
+	const char *holder = info_get(content.info, INFO_REQUEST_URI);
+
+	if (holder && refusal->scode == 300 && call->plan.is_to_alias) {
 		SHARE(call->plan.called_alias, call->peer);
-		redial(info_get(info, INFO_REQUEST_URI), false);
+		redial(holder, false);
 	} else if (refusal && warning_of(refusal, NULL) == WARNING_CALL_FORWARDED) {
-		call->state = FORWARDED;
-		SHARE(call->refusal, (struct sip_msg *)refusal);
-		tmr_start(&call->patience, FORWARD_REQUEST_MS, fail_call, call->refusal);
+		await_forward_request(call, refusal);
 	} else {
 		fail_call((struct sip_msg *)refusal);
+	}
+	content_clear(&content);
+}
+
+void call_take_disconnect(struct call *call, unsigned warning, const char *why)
+{
+	bool was_connected = call->state == CALL_CONNECTED;
+
+	call->state = CALL_OVER;
+	if (call == parked) {
+		let_go(&parked);
+	} else if (was_connected) {
+		end_call(why);
+	} else if (warning == WARNING_CALL_FORWARDED) {
+		await_forward_request(call, NULL);
+	} else {
+		drop_current();
+		report(EVENT_REFUSED,
+		       DETAILS({"status", .number = 0}, {"warning", .number = warning}),
+		       "The call failed: %s.", why);
 	}
 }
 
 static void on_end(enum session_cause cause, const struct sip_msg *msg, void *arg)
 {
 	struct call *call = arg;
-	struct content content = content_read(msg);
 
 	call->session = NULL;
+	if (call->is_standing) {
+		if (call->state != CALL_NONE)
+			call_take_disconnect(call, 0, "its session has ended");
+		standing_lost(msg);
+		return;
+	}
+	struct content content = content_read(msg);
+
 	if (call == parked)
-		parked = mem_deref(parked);
-	else if (call->state == CALLING)
-		take_refusal(call, msg, content.info);
+		let_go(&parked);
+	else if (call->state == CALL_CALLING)
+		call_take_refusal(call, msg);
 	else if (info_is(content.info, INFO_RELEASE_REASON, "private-call-expiry"))
 		end_call("it has lasted as long as a call may");
 	else if (info_is(content.info, INFO_RELEASE_REASON, "not selected for call"))
@@ -313,14 +414,15 @@ static void on_end(enum session_cause cause, const struct sip_msg *msg, void *ar
 }
 
 static const struct session_handlers handlers = {
-	write_content, on_progress, on_answer, on_reanswer, on_offer, on_ack, on_info, on_end,
+	write_content, on_progress, on_answer, on_reanswer, on_offer,
+	on_ack,	       on_info,	    on_end,    NULL,	    on_cancel,
 };
 
 int phone_call(const struct call_plan *plan, struct problem *problem)
 {
 	if (current)
 		return problem_set(problem, EBUSY, "there is a call already; hang up first");
-	current = mem_zalloc(sizeof(*current), call_destroy);
+	current = standing_idle() ? standing_idle() : call_alloc();
 	if (!current)
 		return problem_set(problem, ENOMEM, "out of memory");
 	current->plan = *plan;
@@ -331,14 +433,15 @@ int phone_call(const struct call_plan *plan, struct problem *problem)
 	return err ? problem_set(problem, err, "cannot call: %m", err) : 0;
 }
 
-static bool is_in(enum state state)
+static bool is_in(enum call_state state)
 {
 	return current && current->state == state;
 }
 
 const char *phone_peer_for(enum hand_over how)
 {
-	return is_in(how == HAND_OVER_TRANSFER ? CONNECTED : RINGING) ? current->peer : NULL;
+	return is_in(how == HAND_OVER_TRANSFER ? CALL_CONNECTED : CALL_RINGING) ? current->peer
+										: NULL;
 }
 
 void phone_hand_over(enum hand_over how, const char *asker, const char *target, bool is_alias)
@@ -346,11 +449,13 @@ void phone_hand_over(enum hand_over how, const char *asker, const char *target, 
 	bool is_transfer = how == HAND_OVER_TRANSFER;
 	struct problem not_talking;
 
-	if (!target || !(is_transfer ? is_in(CONNECTED) : is_in(CALLING) || is_in(FORWARDED)) ||
-	    str_cmp(current->peer, asker) != 0)
+	if (!target ||
+	    !(is_transfer ? is_in(CALL_CONNECTED) : is_in(CALL_CALLING) || is_in(CALL_OVER)) ||
+	    str_cmp(current->peer, asker) != 0 ||
+	    (!is_transfer && current->plan.is_first_to_answer))
 		return;
 	if (is_transfer) {
-		struct call *call = mem_zalloc(sizeof(*call), call_destroy);
+		struct call *call = call_alloc();
 
 		if (!call)
 			return;
@@ -372,7 +477,7 @@ void phone_hand_over(enum hand_over how, const char *asker, const char *target, 
 
 int phone_answer(struct problem *problem)
 {
-	if (!is_in(RINGING))
+	if (!is_in(CALL_RINGING))
 		return problem_set(problem, ENOTCONN, "nobody is calling");
 	int err = accept_offer(current);
 	if (err)
@@ -385,24 +490,23 @@ int phone_hang_up(struct problem *problem)
 {
 	if (!current)
 		return problem_set(problem, ENOTCONN, "there is no call");
-	struct mbuf *content = is_in(RINGING) ? mbuf_alloc(128) : NULL;
+	struct mbuf *content = is_in(CALL_RINGING) ? mbuf_alloc(128) : NULL;
 
 	if (content) {
 		mbuf_printf(content,
 			    "Warning: 399 %s \"110 user declined the call invitation\"\r\n" NO_BODY,
 			    options.domain);
-		session_end(current->session, 480, NULL, content);
-		current->session = NULL;
+		refuse_ringing(current, 480, content);
 	}
-	parked = mem_deref(parked);
-	end_call(is_in(RINGING) ? "you declined it" : "you hung up");
+	let_go(&parked);
+	end_call(is_in(CALL_RINGING) ? "you declined it" : "you hung up");
 	mem_deref(content);
 	return 0;
 }
 
 int phone_set_emergency(bool on, struct problem *problem)
 {
-	if (!is_in(CONNECTED))
+	if (!is_in(CALL_CONNECTED))
 		return problem_set(problem, ENOTCONN, "you are not in a call");
 	int err = session_invite(current->session);
 	if (err)
@@ -421,9 +525,9 @@ int phone_print(struct re_printf *pf, void *unused)
 	(void)unused;
 	if (!current)
 		return re_hprintf(pf, "%s", options.user);
-	if (is_in(RINGING))
+	if (is_in(CALL_RINGING))
 		return re_hprintf(pf, "%s is calling: answer or hangup", current->peer);
-	if (is_in(CONNECTED))
+	if (is_in(CALL_CONNECTED))
 		return re_hprintf(pf, "in %s call: %H",
 				  current->in_emergency ? "an emergency" : "a", talk_print,
 				  current->talk);
@@ -442,6 +546,15 @@ static void report_incoming(const struct info *info)
 	       called ? " " : "", called);
 }
 
+bool call_take_incoming_connect(struct call *call, const char *caller)
+{
+	if (current || text_store(&call->peer, text_of(caller)))
+		return false;
+	current = call;
+	report_incoming(NULL);
+	return true;
+}
+
 static void take_invite(const struct sip_msg *invite)
 {
 	struct content content = content_read(invite);
@@ -450,12 +563,13 @@ static void take_invite(const struct sip_msg *invite)
 	bool forced = answer_mode_read(header_get(invite, "Priv-Answer-Mode")) == ANSWER_MODE_AUTO;
 	bool manual = asked == ANSWER_MODE_MANUAL || header_get(invite, "Priv-Answer-Mode").p;
 	struct problem problem;
-	int err = begin_session(current, caller ? caller : "an unknown user");
+	const char *peer = caller ? caller : "an unknown user";
+	int err = current->is_standing ? text_store(&current->peer, text_of(peer))
+				       : begin_session(current, peer);
 
-	current->state = RINGING;
+	current->state = CALL_RINGING;
 	if (err || take_sdp(current, invite, true)) {
-		session_end(current->session, err ? 500 : 488, NULL, NULL);
-		current->session = NULL;
+		refuse_ringing(current, err ? 500 : 488, NULL);
 		drop_current();
 	} else {
 		report_incoming(content.info);
@@ -480,7 +594,7 @@ void phone_take_request(const struct sip_msg *request)
 	else if (!method_is(request, "INVITE"))
 		reply(request, 405, NULL,
 		      "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, MESSAGE\r\n" NO_BODY);
-	else if (current || !(current = mem_zalloc(sizeof(*current), call_destroy)))
+	else if (current || !(current = call_alloc()))
 		reply(request, 486, NULL, NO_BODY);
 	else if (session_receive(&current->session, request, NULL,
 				 &(struct session_setup){&handlers, current, SESSION_SECONDS}))

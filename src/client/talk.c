@@ -12,7 +12,8 @@
 
 struct talk {
 	struct voice *voice;
-	struct floor_client *floor; /* NULL in a full-duplex call */
+	struct floor_client *line;  /* NULL with no m=application line */
+	struct floor_client *floor; /* the same, or NULL in a full-duplex call */
 	bool implicit_request;
 	bool is_up;
 	bool is_speaking;
@@ -22,13 +23,15 @@ struct talk {
 	struct speech *waiting; /* for the floor */
 	bool releases_after_speech;
 	uint32_t frames_before_speech;
+	uint32_t sent_before_call;
+	uint32_t heard_before_call;
 };
 
 static void talk_destroy(void *arg)
 {
 	struct talk *talk = arg;
 
-	mem_deref(talk->floor);
+	mem_deref(talk->line);
 	mem_deref(talk->voice);
 	mem_deref(talk->theirs);
 	mem_deref(talk->waiting);
@@ -89,7 +92,8 @@ int talk_alloc(struct talk **result, const struct talk_plan *plan)
 	talk->implicit_request = plan->implicit_request;
 	int err = voice_alloc(&talk->voice, on_heard, talk);
 	if (!err && !plan->full_duplex)
-		err = floor_client_alloc(&talk->floor, on_permission, talk);
+		err = floor_client_alloc(&talk->line, on_permission, talk);
+	talk->floor = talk->line;
 	*result = err ? mem_deref(talk) : talk;
 	return err;
 }
@@ -101,7 +105,7 @@ int talk_write_description(struct talk *talk, struct mbuf *mb)
 		.version = ++talk->sdp_version,
 		.streams = {{STREAM_SPEECH, PL("audio"), PL("RTP/AVP")},
 			    {STREAM_FLOOR, PL("application"), PL("udp"), PL("MCPTT")}},
-		.stream_count = talk->floor ? 2 : 1,
+		.stream_count = talk->line ? 2 : 1,
 	};
 
 	if (talk->theirs) {
@@ -109,10 +113,11 @@ int talk_write_description(struct talk *talk, struct mbuf *mb)
 		ours.stream_count = talk->theirs->stream_count;
 	}
 	voice_describe(talk->voice, &ours);
-	if (talk->floor)
-		floor_client_describe(talk->floor, &ours, talk->theirs);
+	if (talk->line)
+		floor_client_describe(talk->line, &ours, talk->theirs);
+	ours.floor_terms.no_floor_control = !talk->floor && !talk->is_up;
 	ours.floor_terms.implicit_request = ours.floor_terms.granted =
-		talk->implicit_request && !talk->theirs;
+		talk->implicit_request && !talk->is_up;
 	return description_write(mb, &ours);
 }
 
@@ -122,10 +127,10 @@ int talk_take_description(struct talk *talk, struct description *theirs, bool is
 
 	if (err)
 		return err;
-	if (!description_has_floor(theirs))
-		talk->floor = mem_deref(talk->floor);
-	if (talk->floor)
-		floor_client_connect(talk->floor, theirs, voice_ssrc(talk->voice));
+	if (!description_has_control_line(theirs))
+		talk->floor = talk->line = mem_deref(talk->line);
+	if (talk->line)
+		floor_client_connect(talk->line, theirs, voice_ssrc(talk->voice));
 	SHARE(talk->theirs, theirs);
 	return 0;
 }
@@ -137,6 +142,46 @@ void talk_start(struct talk *talk)
 		speak_live(talk);
 	else if (talk->implicit_request)
 		floor_client_follow_implicit_request(talk->floor, &talk->theirs->floor_terms);
+}
+
+void talk_listen_for_control(struct talk *talk,
+			     void (*on_control)(const struct call_control *message))
+{
+	floor_client_listen_for_control(talk->line, on_control);
+}
+
+void talk_send_control(struct talk *talk, struct call_control *message)
+{
+	floor_client_send_control(talk->line, message);
+}
+
+bool talk_has_control_line(const struct talk *talk)
+{
+	return talk->line != NULL;
+}
+
+void talk_plan_call(struct talk *talk, const struct talk_plan *plan)
+{
+	talk->implicit_request = plan->implicit_request;
+	talk->floor = plan->full_duplex ? NULL : talk->line;
+}
+
+void talk_use_floor(struct talk *talk, bool has_floor)
+{
+	talk->floor = has_floor ? talk->line : NULL;
+	if (talk->is_up && !has_floor && !talk->is_speaking)
+		speak_live(talk);
+}
+
+void talk_stop(struct talk *talk)
+{
+	if (talk->line)
+		floor_client_reset(talk->line);
+	on_permission(false, talk);
+	talk_plan_call(talk, &(struct talk_plan){0});
+	talk->is_up = false;
+	talk->sent_before_call = voice_frames_sent(talk->voice);
+	talk->heard_before_call = voice_frames_heard(talk->voice);
 }
 
 static int check_call(const struct talk *talk, struct problem *problem)
@@ -194,12 +239,12 @@ int talk_send(struct talk *talk, struct speech *speech, struct problem *problem)
 
 uint32_t talk_frames_sent(const struct talk *talk)
 {
-	return voice_frames_sent(talk->voice);
+	return voice_frames_sent(talk->voice) - talk->sent_before_call;
 }
 
 uint32_t talk_frames_heard(const struct talk *talk)
 {
-	return voice_frames_heard(talk->voice);
+	return voice_frames_heard(talk->voice) - talk->heard_before_call;
 }
 
 int talk_print(struct re_printf *pf, const struct talk *talk)

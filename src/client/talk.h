@@ -2,6 +2,7 @@
 #pragma once
 
 #include "client/wav.h"
+#include "wire/call_control.h"
 #include "wire/description.h"
 
 struct talk;
@@ -22,6 +23,15 @@ int talk_take_description(struct talk *talk, struct description *theirs, bool is
 
 /* The call is up. */
 void talk_start(struct talk *talk);
+
+/* For a pre-established session, whose talk serves one call after another. */
+void talk_listen_for_control(struct talk *talk,
+			     void (*on_control)(const struct call_control *message));
+void talk_send_control(struct talk *talk, struct call_control *message);
+bool talk_has_control_line(const struct talk *talk);
+void talk_plan_call(struct talk *talk, const struct talk_plan *plan);
+void talk_use_floor(struct talk *talk, bool has_floor);
+void talk_stop(struct talk *talk);
 
 /* These take NULL for no call, and then fail. `priority` -1 is the user's own. */
 int talk_press(struct talk *talk, int priority, struct problem *problem);

@@ -3,6 +3,7 @@
 #include "base/settings.h"
 #include "base/text.h"
 #include "media/relay.h"
+#include "wire/call_control.h"
 
 /* Some clients read only one digit of mc_priority, so we offer more only if the caller has. */
 enum {
@@ -108,6 +109,39 @@ static void take_floor_messages(struct bridge *bridge, struct endpoint *sender,
 	}
 }
 
+/* A party's first words follow its Acknowledgement at once, but by another port. */
+static bool acceptance_is_waiting(const struct endpoint *standing)
+{
+	struct call_control message;
+	struct sa source = {.len = sizeof(source.u)};
+	char bytes[64];
+	ssize_t size = recvfrom(port_set_socket(standing->ports, CHANNEL_FLOOR), bytes,
+				sizeof(bytes), MSG_PEEK | MSG_DONTWAIT, &source.u.sa, &source.len);
+
+	return size > 0 && sa_cmp(&source, &standing->addresses[CHANNEL_FLOOR], SA_ALL) &&
+	       !call_control_read(&message, (struct pl){bytes, (size_t)size}) &&
+	       message.has_reason && message.reason == REASON_ACCEPTED;
+}
+
+/* Returns the endpoint of the session's call, if the packet is for that. */
+static struct endpoint *take_for_session(struct endpoint *standing, const struct packet *packet,
+					 bool is_new)
+{
+	struct call_control message;
+
+	endpoint_update_lent(standing);
+	if (packet->channel == CHANNEL_SPEECH && standing->lent && standing->lent->is_muted)
+		standing->lent->is_muted = !acceptance_is_waiting(standing);
+	if (packet->channel != CHANNEL_FLOOR)
+		return standing->lent;
+	if (is_new)
+		relay_send_missed(standing);
+	if (call_control_read(&message, (struct pl){(const char *)packet->bytes, packet->size}))
+		return standing->lent;
+	standing->on_control(&message, standing->control_arg);
+	return NULL;
+}
+
 static void on_packet(struct port_set *ports, struct packet *packet)
 {
 	bool is_new = false;
@@ -117,7 +151,9 @@ static void on_packet(struct port_set *ports, struct packet *packet)
 		media_counts.strangers++;
 		return;
 	}
-	if (!sender->in_bridge.list)
+	if (sender->on_control)
+		sender = take_for_session(sender, packet, is_new);
+	if (!sender || !sender->in_bridge.list || sender->is_muted)
 		return;
 	if (packet->channel == CHANNEL_SPEECH) {
 		take_speech(sender->bridge, sender, packet);
@@ -202,7 +238,7 @@ int bridge_connect(struct endpoint *endpoint)
 {
 	struct bridge *bridge = endpoint->bridge;
 
-	if (!endpoint->ports || endpoint->in_bridge.list)
+	if (!endpoint->ports || endpoint->in_bridge.list || endpoint->on_control)
 		return 0;
 	list_append(&bridge->connected, &endpoint->in_bridge, endpoint);
 	if (!bridge->floor || !endpoint_has_floor(endpoint))
@@ -244,15 +280,17 @@ void bridge_set_emergency(struct endpoint *endpoint, bool in_emergency)
 
 void bridge_pass_on_request(struct endpoint *endpoint)
 {
-	endpoint->mentions_request = !endpoint->bridge->floor;
+	endpoint->mentions_request = !endpoint->bridge->floor && !endpoint->on_control;
 }
 
 void bridge_take_request(struct endpoint *endpoint, const struct description *far_end)
 {
-	if (!endpoint->bridge->floor)
+	const struct endpoint *in_call = endpoint->lent ? endpoint->lent : endpoint;
+
+	if (!in_call->bridge->floor)
 		endpoint->mentions_request = far_end && far_end->floor_terms.implicit_request;
-	else if (endpoint->participant && endpoint->in_emergency)
-		endpoint->mentions_request = floor_request(endpoint->participant);
+	else if (in_call->participant && in_call->in_emergency)
+		endpoint->mentions_request = floor_request(in_call->participant);
 }
 
 static struct floor_terms first_offer_terms(struct endpoint *endpoint)
@@ -277,6 +315,7 @@ static struct floor_terms agreed_terms(struct endpoint *endpoint)
 		.queueing = member.queueing,
 		.has_priority = theirs->has_priority,
 		.priority = member.max_priority,
+		.no_floor_control = theirs->no_floor_control && endpoint->on_control,
 		.has_ssrc = theirs->has_ssrc,
 		.ssrc = (uint32_t)endpoint->session_id,
 	};
@@ -284,7 +323,7 @@ static struct floor_terms agreed_terms(struct endpoint *endpoint)
 	if (!endpoint->in_bridge.list) {
 		ours.implicit_request = endpoint->requests_floor =
 			theirs->implicit_request && !member.receive_only;
-		ours.granted = ours.implicit_request && theirs->granted &&
+		ours.granted = ours.implicit_request && theirs->granted && !endpoint->on_control &&
 			       floor_is_free_for(endpoint->bridge->floor, &member);
 	}
 	return ours;
@@ -294,9 +333,9 @@ struct floor_terms bridge_floor_terms(struct endpoint *endpoint)
 {
 	struct floor_terms terms = endpoint->model->floor_terms;
 
-	if (endpoint->bridge->floor)
+	if (endpoint->bridge->floor || endpoint->on_control)
 		terms = endpoint->remote ? agreed_terms(endpoint) : first_offer_terms(endpoint);
-	if (endpoint->in_bridge.list) {
+	if (endpoint->in_bridge.list || endpoint->lent) {
 		terms.granted = false;
 		terms.implicit_request = endpoint->mentions_request;
 		endpoint->mentions_request = false;

@@ -38,7 +38,7 @@ static bool is_reachable(const struct description *description)
 
 	return sa_port(speech) && ports_serve_family(sa_af(speech)) && !is_multicast(speech) &&
 	       !is_multicast(&description->speech_control) &&
-	       (!description_has_floor(description) ||
+	       (!description_has_control_line(description) ||
 		(sa_af(&description->floor) == sa_af(speech) &&
 		 !is_multicast(&description->floor)));
 }
@@ -69,7 +69,7 @@ static void set_model(struct endpoint *endpoint, struct description *model, bool
 	SHARE(endpoint->model, model);
 	SHARE(endpoint->keys, model);
 	endpoint->secure |= description_is_secure(model);
-	endpoint->full_duplex |= !description_has_floor(model);
+	endpoint->full_duplex |= !description_has_floor(model) && !endpoint->on_control;
 	endpoint->format_count = 0;
 	for (size_t i = 0; for_offer && i < model->codec_count; i++) {
 		if (codec_is_amr_wb(&model->codecs[i]))
@@ -98,6 +98,7 @@ static void keep_common_formats(struct endpoint *endpoint, bool they_offered)
 		endpoint->formats[kept++] = format;
 	}
 	endpoint->format_count = kept;
+	endpoint_update_lent(endpoint);
 }
 
 static bool sends_from_elsewhere(const struct media_origin *origin, const struct sa *named)
@@ -106,16 +107,26 @@ static bool sends_from_elsewhere(const struct media_origin *origin, const struct
 	       sa_af(named) == sa_af(&origin->address);
 }
 
+void endpoint_update_lent(const struct endpoint *standing)
+{
+	if (!standing->lent)
+		return;
+	memcpy(standing->lent->addresses, standing->addresses, sizeof(standing->addresses));
+	memcpy(standing->lent->learning, standing->learning, sizeof(standing->learning));
+	standing->lent->formats[0].our_type = standing->formats[0].our_type;
+	standing->lent->formats[0].their_type = standing->formats[0].their_type;
+}
+
 static void set_remote(struct endpoint *endpoint, struct description *remote,
 		       const struct media_origin *origin)
 {
 	const struct description *old = endpoint->remote;
 	const struct sa *named[] = {&remote->speech, &remote->speech_control, &remote->floor};
-	bool moved =
-		!old || !sa_cmp(&origin->address, &endpoint->origin.address, SA_ADDR) ||
-		!sa_cmp(&old->speech, &remote->speech, SA_ALL) ||
-		!sa_cmp(&old->speech_control, &remote->speech_control, SA_ALL) ||
-		(description_has_floor(remote) && !sa_cmp(&old->floor, &remote->floor, SA_ALL));
+	bool moved = !old || !sa_cmp(&origin->address, &endpoint->origin.address, SA_ADDR) ||
+		     !sa_cmp(&old->speech, &remote->speech, SA_ALL) ||
+		     !sa_cmp(&old->speech_control, &remote->speech_control, SA_ALL) ||
+		     (description_has_control_line(remote) &&
+		      !sa_cmp(&old->floor, &remote->floor, SA_ALL));
 	/* A NAT that has given the signalling a new port has forgotten the other ports too. */
 	bool remapped = !sa_cmp(&origin->address, &endpoint->origin.address, SA_PORT);
 
@@ -137,7 +148,7 @@ static void set_remote(struct endpoint *endpoint, struct description *remote,
 	}
 	endpoint->origin = *origin;
 	endpoint->secure |= description_is_secure(remote);
-	endpoint->full_duplex |= !description_has_floor(remote);
+	endpoint->full_duplex |= !description_has_floor(remote) && !endpoint->on_control;
 	SHARE(endpoint->remote, remote);
 	bridge_update(endpoint);
 }
@@ -186,6 +197,7 @@ static void endpoint_destroy(void *arg)
 	mem_deref(endpoint->keys);
 	mem_deref(endpoint->identity);
 	mem_deref(endpoint->missed);
+	mem_deref(endpoint->lent);
 }
 
 static struct endpoint *endpoint_alloc(const struct media_origin *origin)
@@ -236,9 +248,45 @@ int endpoint_for_callee(struct endpoint **result, struct endpoint *caller,
 	return err;
 }
 
+int endpoint_lend(struct endpoint *standing, struct description *remote, struct endpoint *caller)
+{
+	if (caller && !caller->bridge)
+		return ENOTCONN;
+	struct endpoint *lent = endpoint_alloc(&standing->origin);
+	int err = !lent	   ? ENOMEM
+		  : caller ? take_ports_for(caller, caller->remote, &caller->origin)
+			   : bridge_alloc(&lent->bridge);
+
+	if (err) {
+		mem_deref(lent);
+		return err;
+	}
+	if (caller) {
+		lent->bridge = mem_ref(caller->bridge);
+		set_model(lent, caller->remote, true);
+	}
+	set_remote(lent, remote, &standing->origin);
+	keep_common_formats(lent, true);
+	lent->ports = mem_ref(standing->ports);
+	standing->lent = lent;
+	endpoint_update_lent(standing);
+	return 0;
+}
+
+/* A session keeps the first AMR-WB of its party's offer, and no key outlasts its call. */
+static void follow_own_offer(struct endpoint *standing)
+{
+	set_model(standing, standing->remote, true);
+	standing->format_count = 1;
+	standing->keys = mem_deref(standing->keys);
+}
+
 int endpoint_follow(struct endpoint *endpoint, struct description *far_end)
 {
-	set_model(endpoint, far_end, false);
+	if (endpoint->on_control)
+		follow_own_offer(endpoint);
+	else
+		set_model(endpoint, far_end, false);
 	keep_common_formats(endpoint, true);
 	if (!endpoint->format_count)
 		return EPROTO;
@@ -253,14 +301,21 @@ static bool is_savp(const struct description *description)
 bool endpoint_accepts(const struct endpoint *endpoint, const struct description *description)
 {
 	/* Once the call is up, the far end goes on sending what it chose. */
-	size_t candidates = endpoint->in_bridge.list ? 1 : endpoint->format_count;
+	bool is_up = endpoint->in_bridge.list || endpoint->lent;
+	size_t candidates = is_up ? 1 : endpoint->format_count;
 
 	if (!is_reachable(description))
 		return false;
+	if (endpoint->on_control && !is_up)
+		return description_has_control_line(description) &&
+		       media_offer_is_usable(description);
+	if (endpoint->lent && sa_af(&description->speech) != sa_af(&endpoint->remote->speech))
+		return false;
 	/* Nobody escapes the floor, or the keys, by a later description. */
-	if (endpoint->in_bridge.list &&
-	    ((endpoint_has_floor(endpoint) && !description_has_floor(description)) ||
-	     is_savp(endpoint->remote) != is_savp(description)))
+	if (is_up && ((endpoint->lent ? !description_has_control_line(description)
+				      : endpoint_has_floor(endpoint) &&
+						!description_has_floor(description)) ||
+		      is_savp(endpoint->remote) != is_savp(description)))
 		return false;
 	for (size_t i = 0; i < candidates; i++) {
 		const struct format *format = &endpoint->formats[i];
@@ -280,6 +335,8 @@ int endpoint_take_offer(struct endpoint *endpoint, struct description *offer,
 	if (err)
 		return err;
 	set_remote(endpoint, offer, origin);
+	if (endpoint->on_control && !endpoint->lent)
+		follow_own_offer(endpoint);
 	keep_common_formats(endpoint, true);
 	return 0;
 }
@@ -289,6 +346,8 @@ int endpoint_take_answer(struct endpoint *endpoint, struct description *answer)
 	if (sa_af(&answer->speech) != sa_af(&endpoint->ports->address))
 		return EAFNOSUPPORT;
 	set_remote(endpoint, answer, &endpoint->origin);
+	if (endpoint->on_control && !endpoint->lent)
+		follow_own_offer(endpoint);
 	keep_common_formats(endpoint, false);
 	return 0;
 }
@@ -309,6 +368,8 @@ void endpoint_pass_keys(struct endpoint *endpoint, struct description *far_end)
 		return;
 	SHARE(endpoint->keys, far_end);
 	endpoint->secure = true;
+	if (endpoint->lent)
+		endpoint->lent->secure = true;
 }
 
 bool endpoint_has_floor(const struct endpoint *endpoint)
@@ -367,14 +428,15 @@ static int write_description(struct endpoint *endpoint, enum direction direction
 		.bandwidth = endpoint->model->bandwidth,
 		.ptime = endpoint->model->ptime,
 		.max_ptime = endpoint->model->max_ptime,
-		.key_count = endpoint->keys->key_count,
+		.key_count = endpoint->keys ? endpoint->keys->key_count : 0,
 		.floor_terms = bridge_floor_terms(endpoint),
 		.codecs = codecs,
 		.codec_count = endpoint->format_count,
 	};
 
 	describe_streams(&ours, endpoint);
-	memcpy(ours.keys, endpoint->keys->keys, sizeof(ours.keys));
+	if (endpoint->keys)
+		memcpy(ours.keys, endpoint->keys->keys, sizeof(ours.keys));
 	if (endpoint_has_floor(endpoint))
 		ours.floor = our_address(endpoint, CHANNEL_FLOOR);
 	for (size_t i = 0; i < endpoint->format_count; i++) {

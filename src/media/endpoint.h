@@ -33,6 +33,9 @@ struct talk_stream {
 	uint16_t highest_sequence;
 };
 
+struct call_control;
+typedef void(call_control_handler)(const struct call_control *message, void *arg);
+
 /* A libre object. Outside src/media, use the functions. */
 struct endpoint {
 	struct le in_bridge; /* while connected */
@@ -62,6 +65,12 @@ struct endpoint {
 	struct mbuf *missed; /* the last floor message sent while its port was yet to be learnt */
 	struct talk_stream stream;
 
+	/* For a pre-established session: see standing.h. */
+	call_control_handler *on_control;
+	void *control_arg;
+	struct endpoint *lent; /* the call's, which gets this one's packets */
+	bool is_muted;
+
 	uint64_t session_id;
 	uint64_t version;
 	uint32_t written_hash;
@@ -77,6 +86,12 @@ int endpoint_from_offer(struct endpoint **endpoint, struct description *offer,
 /* For a party to whom we pass on `caller`'s offer. ENOSPC if either of the two finds no ports. */
 int endpoint_for_callee(struct endpoint **endpoint, struct endpoint *caller,
 			const struct media_origin *origin);
+
+/* Makes `standing->lent`, in the caller's bridge, or for a NULL `caller`, in a new one. */
+int endpoint_lend(struct endpoint *standing, struct description *remote, struct endpoint *caller);
+
+/* Gives the call's endpoint the session's addresses and payload types. */
+void endpoint_update_lent(const struct endpoint *standing);
 
 /* Settles the answer to the party's first offer, from the far end's. EPROTO if no codec is common.
  */

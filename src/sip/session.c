@@ -113,16 +113,21 @@ int session_set_contact(struct session *session, const char *user, const char *u
 	return text_store(&session->contact_user, text_of(user));
 }
 
-int session_print_headers(struct re_printf *pf, const struct session *session)
+int session_print_contact(struct re_printf *pf, const struct session *session)
 {
 	const struct hop *local = transport_local(&session->dialog.next_hop);
 
 	if (!local)
 		return EPROTONOSUPPORT;
-	return re_hprintf(
-		pf, "Contact: <sip:%s@%J%s%s>%s\r\n" ALLOW_HEADER SUPPORTED_HEADER RECV_INFO_HEADER,
-		session->contact_user, &local->address, sip_transp_param(local->transport),
-		session->contact_uri_parameters, session->contact_parameters);
+	return re_hprintf(pf, "Contact: <sip:%s@%J%s%s>%s\r\n", session->contact_user,
+			  &local->address, sip_transp_param(local->transport),
+			  session->contact_uri_parameters, session->contact_parameters);
+}
+
+int session_print_headers(struct re_printf *pf, const struct session *session)
+{
+	return re_hprintf(pf, "%H" ALLOW_HEADER SUPPORTED_HEADER RECV_INFO_HEADER,
+			  session_print_contact, session);
 }
 
 void session_tell_end(struct session *session, enum session_cause cause, const struct sip_msg *msg)
@@ -222,6 +227,8 @@ static void take_request(struct session *session, const struct sip_msg *request)
 		session_take_prack(session, request);
 	} else if (method_is(request, "INFO")) {
 		take_info(session, request);
+	} else if (method_is(request, "REFER") && session->handlers->on_refer) {
+		session->handlers->on_refer(request, session->arg);
 	} else if (method_is(request, "OPTIONS")) {
 		reply(request, 200, NULL, ALLOW_HEADER SUPPORTED_HEADER NO_BODY);
 	} else {
@@ -238,7 +245,7 @@ void session_on_request(const struct sip_msg *request, void *arg)
 	mem_deref(session);
 }
 
-const struct dialog *session_dialog(const struct session *session)
+struct dialog *session_dialog(struct session *session)
 {
 	return &session->dialog;
 }

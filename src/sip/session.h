@@ -31,7 +31,7 @@ struct session_handlers {
 	void (*on_progress)(const struct sip_msg *response, void *arg);
 	/* The 2xx to the first INVITE. It has been acknowledged. */
 	void (*on_answer)(const struct sip_msg *response, void *arg);
-	/* The final response to a later one. */
+	/* The final response to a later one. NULL if session_withdraw came before it was sent. */
 	void (*on_reanswer)(const struct sip_msg *response, bool wanted, void *arg);
 	/* A re-INVITE, or an UPDATE with a body. The owner is to accept or refuse it. */
 	void (*on_offer)(const struct sip_msg *request, void *arg);
@@ -40,6 +40,10 @@ struct session_handlers {
 	/* Returns the status for the response. */
 	uint16_t (*on_info)(const struct sip_msg *request, void *arg);
 	void (*on_end)(enum session_cause cause, const struct sip_msg *msg, void *arg);
+	/* These two may be NULL. The first must answer the REFER. */
+	void (*on_refer)(const struct sip_msg *request, void *arg);
+	/* The re-INVITE of on_offer has been cancelled. The owner may refuse it now. */
+	void (*on_cancel)(void *arg);
 };
 
 struct session_setup {
@@ -62,6 +66,13 @@ int session_set_contact(struct session *session, const char *user, const char *u
 
 /* Sends the first INVITE, or a later one as soon as it may be sent. EBUSY while one is open. */
 int session_invite(struct session *session);
+
+/*
+ * For a later INVITE that rings: it may take as long as a first one, its provisional responses
+ * reach on_progress, and it can be cancelled. Its final response comes all the same.
+ */
+void session_let_ring(struct session *session);
+void session_withdraw(struct session *session);
 
 /* These three answer the first INVITE or the request of on_offer. */
 int session_progress(struct session *session, uint16_t status, const struct mbuf *content);
@@ -86,7 +97,10 @@ int session_info(struct session *session, struct mbuf *content);
 void session_end(struct session *session, uint16_t status, const char *reason,
 		 struct mbuf *content);
 
-const struct dialog *session_dialog(const struct session *session);
+struct dialog *session_dialog(struct session *session);
+
+/* For "%H". */
+int session_print_contact(struct re_printf *pf, const struct session *session);
 
 /* A 2xx to an INVITE whose transaction has ended: a repeat, or from another fork. */
 void session_take_late_answer(const struct sip_msg *response);

@@ -197,12 +197,35 @@ static void give_up(void *arg)
 	mem_deref(session);
 }
 
+void session_let_ring(struct session *session)
+{
+	session->outgoing.rings = true;
+}
+
+void session_withdraw(struct session *session)
+{
+	struct outgoing *outgoing = &session->outgoing;
+
+	if (!outgoing->wanted)
+		return;
+	outgoing->rings = false;
+	if (outgoing->request && outgoing->for_owner) {
+		outgoing->tries = TRIES_MAX;
+		sip_request_cancel(outgoing->request);
+		tmr_start(&outgoing->timer, 64ULL * SIP_T1, give_up, session);
+	} else {
+		outgoing->wanted = false;
+		session->handlers->on_reanswer(NULL, true, session->arg);
+	}
+}
+
 static void take_provisional(struct session *session, const struct sip_msg *response)
 {
+	bool rings = session->outgoing.rings && session->outgoing.for_owner;
 	uint32_t rseq;
 
 	/* After a provisional response, libre would wait for ever. */
-	if (session_is_up(session) && !tmr_isrunning(&session->outgoing.timer))
+	if (session_is_up(session) && !rings && !tmr_isrunning(&session->outgoing.timer))
 		tmr_start(&session->outgoing.timer, 64ULL * SIP_T1, give_up, session);
 	if (response->scode == 100)
 		return;
@@ -215,7 +238,7 @@ static void take_provisional(struct session *session, const struct sip_msg *resp
 		send_prack(session, response, rseq);
 		session->outgoing.answered_early |= message_body(response).l > 0;
 	}
-	if (session->handlers && session->fsm.state == SESSION_CALLING)
+	if (session->handlers && (session->fsm.state == SESSION_CALLING || rings))
 		session->handlers->on_progress(response, session->arg);
 }
 
@@ -225,7 +248,7 @@ static void conclude(struct session *session, const struct sip_msg *response, bo
 
 	outgoing->tries = 0;
 	if (outgoing->for_owner)
-		outgoing->wanted = false;
+		outgoing->wanted = outgoing->rings = false;
 	if (is_first)
 		session->handlers->on_answer(response, session->arg);
 	else if (!outgoing->is_update)

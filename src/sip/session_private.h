@@ -29,6 +29,7 @@ struct outgoing {
 	bool is_update;
 	bool wanted;	/* the owner has asked for an INVITE */
 	bool for_owner; /* `request` is that one */
+	bool rings;
 	unsigned tries;
 	struct tmr timer; /* until the next try, or until we give up on this one */
 	struct early_dialog early[EARLY_DIALOGS_MAX];

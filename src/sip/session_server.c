@@ -10,8 +10,11 @@ static void on_failure(enum incoming_failure failure, void *arg)
 
 	/* RFC 6141 3.8: a re-INVITE that may have had its effect is answered as if not cancelled.
 	 */
-	if (failure == INCOMING_CANCELLED && session_is_up(session))
+	if (failure == INCOMING_CANCELLED && session_is_up(session)) {
+		if (session->handlers && session->handlers->on_cancel)
+			session->handlers->on_cancel(session->arg);
 		return;
+	}
 	mem_ref(session);
 	session_tell_end(session,
 			 failure == INCOMING_CANCELLED ? SESSION_CANCELLED : SESSION_UNACKNOWLEDGED,

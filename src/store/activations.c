@@ -135,6 +135,7 @@ static int row_wish(sqlite3_stmt *row, void *wishes)
 	wish->wanted = sqlite3_column_int(row, 3);
 	wish->take_over = sqlite3_column_int(row, 4);
 	wish->is_hidden = sqlite3_column_int(row, 5);
+	wish->is_activating = sqlite3_column_int(row, 6);
 	list_append(wishes, &wish->le, wish);
 	return 0;
 }
@@ -145,7 +146,8 @@ int store_due_wishes(struct list *wishes)
 		STATE,
 		"SELECT user, alias, max(iif(due_at IS NULL, NULL, request_id)),"
 		" max(status IN ('activating', 'activated')), max(take_over AND status = 'activating'),"
-		" max(expires_at) <= ?1 FROM alias_activation WHERE (user, alias) IN (SELECT user, alias"
+		" max(expires_at) <= ?1, max(status = 'activating')"
+		" FROM alias_activation WHERE (user, alias) IN (SELECT user, alias"
 		" FROM alias_activation WHERE due_at <= ?1 ORDER BY due_at LIMIT ?2)"
 		" GROUP BY user, alias"};
 

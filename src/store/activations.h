@@ -34,6 +34,7 @@ struct alias_wish {
 	char *alias;
 	char *request_id;
 	bool wanted;
+	bool is_activating; /* for some client, and not merely active for one */
 	bool take_over;
 	bool is_hidden; /* the user has been told already that it is over */
 };

@@ -99,6 +99,8 @@ static int take_part(struct reader *reader, struct pl rest)
 		value = text_trim(value);
 		if (text_is(name, "Content-Type") || text_is(name, "c"))
 			part.type = value;
+		else if (text_is(name, "Content-ID"))
+			part.id = value;
 		else if (text_is(name, "Content-Transfer-Encoding") && syntax_is_token(value))
 			part.encoding = value;
 	}

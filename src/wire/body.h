@@ -25,6 +25,7 @@ enum body_type {
 struct body_part {
 	struct pl content;  /* its `p` is NULL when the part is absent */
 	struct pl encoding; /* Content-Transfer-Encoding */
+	struct pl id;	    /* Content-ID; never written */
 	struct pl type;	    /* Content-Type; written only for a type that we do not know */
 };
 

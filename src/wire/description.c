@@ -31,7 +31,6 @@ struct reader {
 	struct place session;
 	struct place places[DESCRIPTION_STREAMS_MAX];
 	struct place speech_control;
-	bool no_floor_control;
 };
 
 static void description_destroy(void *arg)
@@ -171,7 +170,7 @@ static void read_floor_term(struct reader *reader, struct pl value)
 	terms->queueing |= text_is(name, "mc_queueing");
 	terms->granted |= text_is(name, "mc_granted");
 	terms->implicit_request |= text_is(name, "mc_implicit_request");
-	reader->no_floor_control |= text_is(name, "mc_no_floor_ctrl");
+	terms->no_floor_control |= text_is(name, "mc_no_floor_ctrl");
 	if (text_number(text_trim(value), UINT32_MAX, &number))
 		return;
 	if (text_is(name, "mc_priority")) {
@@ -260,7 +259,7 @@ static bool locate_streams(struct reader *reader)
 			return false;
 		if (kind == STREAM_SPEECH)
 			locate(&description->speech, place, &reader->session.address);
-		if (kind == STREAM_FLOOR && !reader->no_floor_control)
+		if (kind == STREAM_FLOOR)
 			locate(&description->floor, place, &reader->session.address);
 	}
 	if (!reader->speech_control.port)
@@ -356,7 +355,9 @@ static int write_floor(struct mbuf *mb, const struct description *description,
 		re_snprintf(priority, sizeof(priority), ";mc_priority=%u", terms->priority);
 	if (terms->has_ssrc)
 		re_snprintf(ssrc, sizeof(ssrc), ";mc_floor_ssrc=%u", terms->ssrc);
-	re_snprintf(all, sizeof(all), "%s%s%s%s%s", terms->queueing ? ";mc_queueing" : "", priority,
+	re_snprintf(all, sizeof(all), "%s%s%s%s%s%s",
+		    terms->no_floor_control ? ";mc_no_floor_ctrl" : "",
+		    terms->queueing ? ";mc_queueing" : "", priority,
 		    terms->granted ? ";mc_granted" : "",
 		    terms->implicit_request ? ";mc_implicit_request" : "", ssrc);
 
@@ -380,7 +381,7 @@ int description_write(struct mbuf *mb, const struct description *description)
 
 		if (stream->kind == STREAM_SPEECH)
 			err |= write_speech(mb, description, stream);
-		else if (stream->kind == STREAM_FLOOR && description_has_floor(description))
+		else if (stream->kind == STREAM_FLOOR && description_has_control_line(description))
 			err |= write_floor(mb, description, stream);
 		else
 			err |= mbuf_printf(mb, "m=%r 0 %r %r\r\n", &stream->media,

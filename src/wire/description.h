@@ -30,6 +30,7 @@ struct floor_terms {
 	bool queueing;
 	bool granted;
 	bool implicit_request;
+	bool no_floor_control; /* the stream is only for a pre-established session's own messages */
 	bool has_priority;
 	bool has_ssrc;
 	uint8_t priority;
@@ -88,9 +89,15 @@ const struct stream *description_stream(const struct description *description,
 /* Whether speech is SRTP, which must pass unchanged. */
 bool description_is_secure(const struct description *description);
 
-static inline bool description_has_floor(const struct description *description)
+static inline bool description_has_control_line(const struct description *description)
 {
 	return sa_port(&description->floor) != 0;
+}
+
+static inline bool description_has_floor(const struct description *description)
+{
+	return description_has_control_line(description) &&
+	       !description->floor_terms.no_floor_control;
 }
 
 /* Whether this is the MCPTT speech codec. */

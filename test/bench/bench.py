@@ -6,8 +6,9 @@ import sys
 import calls
 import floor
 import servers
+import sessions
 
-BENCHMARKS = {"calls": calls.benchmark, "floor": floor.benchmark}
+BENCHMARKS = {"calls": calls.benchmark, "floor": floor.benchmark, "sessions": sessions.benchmark}
 
 
 def main() -> int:

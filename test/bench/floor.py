@@ -69,7 +69,7 @@ def headers(message: str, *names: str) -> str:
     return "".join(f"{line}\r\n" for line in message.split("\r\n") if line.split(":")[0] in names)
 
 
-def set_up(caller: Side, callee: Side) -> Call:
+def invitation(caller: Side) -> bytes:
     body = (
         f"--b\r\nContent-Type: application/sdp\r\n\r\n{caller.sdp}\r\n"
         "--b\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n<mcpttinfo><mcptt-Params>"
@@ -78,16 +78,29 @@ def set_up(caller: Side, callee: Side) -> Call:
         f'<entry uri="{servers.USERS[4711]}"/></list></resource-lists>\r\n--b--\r\n'
     )
     rest = caller.contact + "Content-Type: multipart/mixed;boundary=b\r\n"
-    invite = servers.request("INVITE", servers.USERS[17], servers.CALLER, rest, body)
-    caller.sip.sendto(invite, servers.SERVER)
+    return servers.request("INVITE", servers.USERS[17], servers.CALLER, rest, body)
+
+
+def accept(callee: Side) -> None:
     copied = headers(callee.expect("INVITE"), "Via", "From", "Call-ID", "CSeq")
     answer = f"SIP/2.0 200 OK\r\n{copied}To: <sip:b@example.org>;tag=b\r\n{callee.contact}"
     answer += f"Content-Type: application/sdp\r\n\r\n{callee.sdp}"
     callee.sip.sendto(answer.encode(), servers.SERVER)
+
+
+def confirm(caller: Side) -> str:
+    """Acknowledges the 200 to an INVITE, and returns it."""
     answer = caller.expect("SIP/2.0 200")
     copied = headers(answer, "Via", "From", "To", "Call-ID")
     caller.sip.sendto(f"ACK sip:s SIP/2.0\r\n{copied}CSeq: 1 ACK\r\n\r\n".encode(), servers.SERVER)
-    return Call((servers.SERVER[0], int(re.findall(r"m=audio (\d+)", answer)[0])), caller, callee)
+    return answer
+
+
+def set_up(caller: Side, callee: Side) -> Call:
+    caller.sip.sendto(invitation(caller), servers.SERVER)
+    accept(callee)
+    port = int(re.findall(r"m=audio (\d+)", confirm(caller))[0])
+    return Call((servers.SERVER[0], port), caller, callee)
 
 
 def take_floor_messages(side: Side, calls: dict[int, Call], delays_ms: list[float]) -> None:

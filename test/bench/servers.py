@@ -72,8 +72,8 @@ def await_listening(log: Path) -> None:
 
 
 @contextlib.contextmanager
-def mcpttd(folder: Path) -> Iterator[int]:
-    (folder / "mcpttd.conf").write_text(CONFIGURATION)
+def mcpttd(folder: Path, more_lines: str = "") -> Iterator[int]:
+    (folder / "mcpttd.conf").write_text(CONFIGURATION + more_lines)
     with running([BUILD / "mcpttd", "-c", "mcpttd.conf"], folder, "server", SERVER_CORE) as server:
         await_listening(folder / "server.log")
         with contextlib.closing(sqlite3.connect(folder / "profiles.db")) as db, db:

@@ -145,3 +145,11 @@ def test_with_warnings_off(site):
     assert (refusal.status, refusal["Warning"]) == (403, None)
     activate(site.bob, SIGNALLER)
     assert site.ann.refusal(SIGNALLER, elements=TO_ALIAS)[0] == 300
+
+
+def test_a_called_alias_that_the_caller_makes_up(rail):
+    made_up = {"called-functional-alias-URI": GUARD}
+    assert made_up.keys().isdisjoint(info_of(rail.ann.call(rail.bob, elements=made_up)[1].invite))
+    activate(rail.ann, DRIVER)
+    rail.sql("INSERT INTO alias_to_call VALUES ('ann', ?, ?)", DRIVER, GUARD)
+    assert rail.ann.refusal(BOB, elements={**AS_DRIVER, **RESOLVED}) == (403, 171)

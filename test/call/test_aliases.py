@@ -369,3 +369,27 @@ def test_with_the_module_off(site):
     assert subscribe(site.ann)[1].outcome == (403, 100)
     hang_up(*site.ann.call(site.bob))
     site.assert_idle()
+
+
+def test_an_owner_hears_only_of_the_last_device_and_until_it_accepts(one):
+    owner, second = one.peer(), one.device(ANN).log_on()
+    one.sql(
+        "INSERT INTO route VALUES (?, 'controlling', ?, NULL, NULL)",
+        SIGNALLER,
+        f"udp:{owner.claims}",
+    )
+    one.sql("INSERT INTO profile_alias VALUES ('ann', ?)", SIGNALLER)
+
+    def answer(status):
+        request = owner.pick(lambda m: m.method == "PUBLISH")
+        owner.reply(request, status, {"Expires": request["Expires"]})
+        return request["Expires"]
+
+    for device in one.ann, second:
+        publish(device, SIGNALLER)
+        assert answer(200) == str(FOREVER)
+    second.log_off(), one.ann.log_off()
+    assert answer(403) == "0"
+    one.advance(11)
+    assert answer(200) == "0"
+    assert eventually(lambda: one.near.state("SELECT * FROM alias_activation") == [])

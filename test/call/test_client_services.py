@@ -3,7 +3,7 @@
 import pytest
 
 from support.aliases import DRIVER, SIGNALLER, define
-from support.client import Client, add_users
+from support.client import Client, add_users, tones_in, write_tones
 from support.site import ANN, BOB, CAT
 
 
@@ -145,3 +145,46 @@ def test_commands_that_cannot_work(clients, command, words):
     (ann,) = clients(ANN)
     assert words in ann.tell(command).expect("error")["text"]
     assert ann.finish() == 1
+
+
+@pytest.mark.parametrize("how", ["auto talk", "manual", "auto duplex", "manual duplex"])
+def test_calls_over_pre_established_sessions(site, clients, how):
+    spoken, heard = write_tones(site.folder / "spoken.wav", [400, 1000]), site.folder / "heard.wav"
+    (ann,), (bob,) = clients(ANN), clients(BOB, flags=("--record", heard))
+    for client in ann, bob:
+        client.tell("session").expect("session-opened")
+    for hangs_up in ann, bob:
+        bob.tell(*["wait incoming", "answer"] * ("manual" in how))
+        ann.tell(f"call bob {how}", f"send {spoken}", "sleep 0.1").expect("sent")
+        hangs_up.tell("sleep 0.1", "hangup")
+        assert ann.expect("ended")["frames_sent"] == bob.expect("ended")["frames_heard"] == 30
+    assert (ann.finish(), bob.finish()) == (0, 0)
+    assert tones_in(heard) == [400, 1000, 400, 1000]
+    assert site.servers[0].log().count("via=pre-established-session") == 2
+    site.assert_idle()
+
+
+def test_a_session_serves_after_a_cancel_a_decline_and_a_300(site, clients):
+    define(site, SIGNALLER, "bob")
+    ann, bob = clients(ANN, BOB)
+    for client in ann, bob:
+        client.tell("session").expect("session-opened")
+    bob.tell("activate signaller").expect("activated")
+    ann.tell("dial bob manual"), bob.expect("incoming")
+    ann.tell("hangup"), bob.expect("ended")
+    ann.tell("dial bob manual"), bob.expect("incoming")
+    bob.tell("hangup")
+    assert ann.expect("refused")["warning"] == 110
+    assert ann.tell("call signaller alias").expect("connected")["peer"] == BOB
+    ann.tell("hangup", "session off").expect("session-closed")
+    assert (ann.finish(), bob.finish()) == (0, 0)
+
+
+def test_a_transfer_away_from_a_session(site, clients):
+    site.profile("bob", allow_call_transfer=1)
+    ann, bob, cat = clients(ANN, BOB, CAT)
+    ann.tell("session", "call bob").expect("connected")
+    bob.tell("wait connected", "transfer cat", "wait ended")
+    assert ann.expect("connected")["peer"] == CAT and bob.finish() == 0
+    cat.tell("hangup"), ann.expect("ended")
+    assert ann.tell("call cat").expect("connected") and ann.finish() == 0

@@ -288,6 +288,7 @@ def test_forwarding_to_an_alias(net):
     assert net.ann.refusal(cat, elements=resolved) == (403, 173)
     assert net.ann.refusal(SIGNALLER, elements={**FORWARDED, **TO_ALIAS})[0] == 300
     net.ann.call(cat, elements=resolved)
+    assert net.ann.refusal(SIGNALLER, elements={**FORWARDED, **TO_ALIAS}) == (403, 173)
 
 
 def test_175_drives_forwarding_with_warnings_off(site):
@@ -295,3 +296,27 @@ def test_175_drives_forwarding_with_warnings_off(site):
     forward(site, "bob", CAT)
     assert site.ann.final(site.ann.invite(BOB))["Warning"].endswith(' "175"')
     assert site.ann.take_message()["forwarding-target-id"] == CAT
+
+
+@pytest.mark.parametrize("elements, warning", [(TRANSFER, 170), (FORWARD, 173)])
+def test_nobody_permits_a_call_of_their_own(office, elements, warning):
+    office.profile("ann", allow_call_transfer=1, allow_call_forward_manual_input=1)
+    assert office.ann.final(office.ann.message(ANN, elements)).outcome == (403, warning)
+
+
+def test_a_first_to_answer_call_is_not_forwarded(one):
+    one.sql(
+        "UPDATE profile SET allow_call_forward_manual_input = 1, allow_request_first_to_answer_call = 1"
+    )
+    forward(one, "bob", CAT)
+    one.ann.invite(BOB, elements={"session-type": "first-to-answer"})
+    one.bob.ring()
+    assert one.bob.final(one.bob.message(ANN, FORWARD)).outcome == (403, 173)
+
+
+def test_the_body_of_a_response_to_a_message_is_dropped(office):
+    request = office.ann.message(BOB, CALL_BACK_RESPONSE)
+    office.bob.reply(
+        office.bob.expect("MESSAGE"), 200, parts=[info({"mcptt-calling-user-id": CAT})]
+    )
+    assert office.ann.final(request).body == b""

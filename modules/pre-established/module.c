@@ -1,0 +1,39 @@
+/* Pre-established sessions (TS 24.379 8): a call starts with one REFER, and arrives as one packet.
+ */
+#include "call/module.h"
+
+#include "call/roles.h"
+#include "call/services.h"
+#include "pre_established.h"
+
+struct pre_established_settings pre_established_settings;
+
+#define AT(field) .offset = offsetof(struct pre_established_settings, field)
+
+static const struct config_key keys[] = {
+	{"pre_established_sessions_per_user", config_read_number, AT(sessions_per_user), "4", 1,
+	 64},
+	{"pre_established_t55_ms", config_read_number, AT(t55_ms), "500", 50, 10000},
+	{"pre_established_c55", config_read_number, AT(c55), "6", 1, 30},
+	{"pre_established_t56_ms", config_read_number, AT(t56_ms), "500", 50, 10000},
+	{"pre_established_c56", config_read_number, AT(c56), "6", 1, 30},
+	{0},
+};
+
+static int start(void)
+{
+	router_set_role(SERVICE_SESSION, session_role);
+	services_set_referee(refer_take);
+	terminating_set_shortcut(session_invite_device);
+	return sessions_open() | checks_add(session_checks) | checks_add(refer_checks) |
+	       clause_add(&session_clause) | refer_add_clauses();
+}
+
+const struct module mcpttd_module = {
+	.interface = MODULE_INTERFACE,
+	.needs = "private-call",
+	.keys = keys,
+	.settings = &pre_established_settings,
+	.start = start,
+	.stop = sessions_close,
+};

@@ -1,0 +1,87 @@
+/* The contents of Connect and Disconnect. */
+#include "base/text.h"
+#include "media/standing.h"
+#include "pre_established.h"
+
+/* The base64 text of the first a=key-mgmt:mikey line. Empty if there is none. */
+static struct pl mikey_of(const struct description *description)
+{
+	for (size_t i = 0; i < description->key_count; i++) {
+		struct pl key = description->keys[i];
+
+		text_skip(&key, "a=");
+		if (text_skip(&key, "key-mgmt:") && text_is(text_cut_word(&key), "mikey"))
+			return text_trim(key);
+	}
+	return pl_null;
+}
+
+bool has_mikey(const struct description *description)
+{
+	return mikey_of(description).l > 0;
+}
+
+bool connect_suffices(const struct message *invite)
+{
+	enum answer_mode mode =
+		invite->priv_answer_mode ? invite->priv_answer_mode : invite->answer_mode;
+	size_t key_size = mikey_of(invite->media).l / 4 * 3;
+	bool carries_keys = invite->media->key_count == (key_size > 0) &&
+			    key_size <= CALL_CONTROL_KEY_MAX && !invite->mikey;
+
+	return mode == ANSWER_MODE_AUTO && carries_keys && !invite->replaces &&
+	       !info_is_true(invite->info, INFO_EMERGENCY);
+}
+
+/* The quoted text of the first Warning header that the client would get by SIP. It borrows from
+ * `mb`. */
+static struct pl warning_text(struct mbuf *mb, const struct message *message)
+{
+	if (warnings_write(mb, &message->warnings, false))
+		return pl_null;
+	struct pl rest = {(const char *)mb->buf, mb->end};
+
+	text_cut(&rest, '"');
+	return text_cut(&rest, '"');
+}
+
+void signal_connect(struct standing *standing, bool is_caller)
+{
+	struct call_control connect = {{CALL_CONNECT, true}, text_of(standing->identity)};
+	struct pl mikey = is_caller ? pl_null : mikey_of(standing->invite->media);
+	uint8_t key[CALL_CONTROL_KEY_MAX];
+	size_t key_size = sizeof(key);
+	struct mbuf warning = {0};
+
+	if (is_caller) {
+		connect.is_confirmed = true;
+		connect.warning = warning_text(&warning, standing->outcome);
+		connect.invited = text_of(info_get(standing->outcome->info, INFO_CALLED_PARTY_ID));
+	} else {
+		connect.inviting = text_of(info_get(standing->invite->info, INFO_CALLING_USER_ID));
+	}
+	if (mikey.l && !base64_decode(mikey.p, mikey.l, key, &key_size))
+		connect.key = (struct pl){(const char *)key, key_size};
+	standing_send(standing->endpoint, &connect);
+	mbuf_reset(&warning);
+}
+
+void signal_disconnect(struct standing *standing)
+{
+	const struct message *ending = standing->outcome;
+	struct call_control disconnect = {
+		{CALL_DISCONNECT, true}, text_of(standing->identity), .has_reason = true};
+	struct mbuf warning = {0};
+
+	if (ending->status == 486 || ending->status == 600)
+		disconnect.reason = CAUSE_BUSY;
+	else if (info_is(ending->info, INFO_RELEASE_REASON, "private-call-expiry"))
+		disconnect.reason = CAUSE_TIME_LIMIT;
+	else if (str_cmp(ending->cause, "floor-inactive") == 0)
+		disconnect.reason = CAUSE_INACTIVITY;
+	else
+		disconnect.reason = CAUSE_NO_PARTICIPANT;
+	disconnect.warning = warning_text(&warning, ending);
+	standing_send(standing->endpoint, &disconnect);
+	mbuf_reset(&warning);
+}

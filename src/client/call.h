@@ -1,0 +1,44 @@
+/* What phone.c and standing.c share. */
+#pragma once
+
+#include "client/invitation.h"
+#include "sip/session.h"
+
+enum call_state {
+	CALL_NONE, /* a pre-established session that is being opened, or is idle */
+	CALL_CALLING,
+	CALL_OVER, /* over at the server; after a 175, the request that names the target is due */
+	CALL_RINGING,
+	CALL_CONNECTED,
+};
+
+/* A libre object. A pre-established session is one that is used again and again. */
+struct call {
+	enum call_state state;
+	bool is_standing;
+	struct session *session; /* NULL once that has ended */
+	struct talk *talk;
+	char *peer;
+	char *asker; /* who has asked for this call by a transfer or a forwarding */
+	struct call_plan plan;
+	bool in_emergency;
+	struct sip_msg *refusal;
+	struct tmr patience;
+};
+
+/* phone.c: a first INVITE to `uri`, and what can become of a call. */
+struct call *call_alloc(void);
+int call_invite(struct call *call, const char *uri, const char *peer);
+void call_take_refusal(struct call *call, const struct sip_msg *refusal);
+void call_take_connect(struct call *call, const char *peer);
+/* Returns false if we are busy. */
+bool call_take_incoming_connect(struct call *call, const char *caller);
+void call_take_disconnect(struct call *call, unsigned warning, const char *why);
+
+/* standing.c. The first gives NULL unless a session is open and idle. */
+struct call *standing_idle(void);
+void standing_opened(void);
+void standing_lost(const struct sip_msg *refusal);
+int standing_refer(void);
+/* The call is over. With `tells`, the server has yet to learn that. */
+void standing_leave(bool tells);

@@ -1,0 +1,132 @@
+#include "media/standing.h"
+
+#include <string.h>
+
+#include "base/text.h"
+#include "media/bridge.h"
+#include "media/relay.h"
+
+void standing_begin(struct endpoint *standing, call_control_handler *on_control, void *arg)
+{
+	standing->on_control = on_control;
+	standing->control_arg = arg;
+	standing->full_duplex = false; /* whatever its calls are, it keeps its control line */
+}
+
+static uint8_t line_of(const struct description *description, enum stream_kind kind)
+{
+	return (uint8_t)(description_stream(description, kind) - description->streams + 1);
+}
+
+void standing_send(struct endpoint *standing, struct call_control *message)
+{
+	const struct floor_terms *theirs = &standing->remote->floor_terms;
+	uint8_t bytes[CALL_CONTROL_MAX];
+
+	if (!standing->ports)
+		return;
+	message->header.ssrc = theirs->has_ssrc ? theirs->ssrc : (uint32_t)standing->session_id;
+	if (message->header.type == CALL_CONNECT) {
+		message->speech_line = line_of(standing->remote, STREAM_SPEECH);
+		message->floor_line = endpoint_has_floor(standing->lent)
+					      ? line_of(standing->remote, STREAM_FLOOR)
+					      : 0;
+	}
+	relay_to(standing, &(struct packet){CHANNEL_FLOOR, .bytes = bytes,
+					    .size = call_control_write(bytes, message)});
+}
+
+/* The party's description as one call sees it. `keys` may be NULL. */
+static int describe_call(struct description **result, const struct endpoint *standing,
+			 const struct description *keys, bool has_floor, bool requests_floor)
+{
+	struct description ours = *standing->remote;
+	struct codec codec = *standing->formats[0].codec;
+	struct mbuf text = {0};
+	const char *fault;
+
+	codec.payload_type = standing->formats[0].their_type;
+	ours.codecs = &codec;
+	ours.codec_count = 1;
+	ours.key_count = keys ? keys->key_count : 0;
+	if (keys)
+		memcpy(ours.keys, keys->keys, sizeof(ours.keys));
+	if (!has_floor)
+		sa_set_port(&ours.floor, 0);
+	ours.floor_terms.implicit_request = has_floor && requests_floor;
+	ours.floor_terms.granted = ours.floor_terms.no_floor_control = false;
+	int err = description_write(&text, &ours);
+	if (!err)
+		err = description_read(result, (struct pl){(char *)text.buf, text.end}, &fault);
+	mbuf_reset(&text);
+	return err;
+}
+
+int standing_lend_to_caller(struct endpoint *standing, const struct description *request)
+{
+	const struct floor_terms *terms = &(request ? request : standing->remote)->floor_terms;
+	bool has_floor =
+		!terms->no_floor_control && (!request || description_stream(request, STREAM_FLOOR));
+	struct description *offer = NULL;
+	int err = describe_call(&offer, standing, request, has_floor, terms->implicit_request);
+
+	if (!err)
+		err = endpoint_lend(standing, offer, NULL);
+	if (!err)
+		standing->lent->requests_floor = offer->floor_terms.implicit_request;
+	mem_deref(offer);
+	return err;
+}
+
+/* SRTP passes unchanged, so its payload types must agree too. */
+bool standing_matches(const struct endpoint *standing, const struct description *offer)
+{
+	const struct format *format = &standing->formats[0];
+	const struct description *ours = standing->remote;
+
+	if (!standing->ports || ours->direction != DIRECTION_BOTH ||
+	    (description_has_floor(offer) && ours->floor_terms.no_floor_control) ||
+	    pl_casecmp(&description_stream(ours, STREAM_SPEECH)->protocol,
+		       &description_stream(offer, STREAM_SPEECH)->protocol))
+		return false;
+	for (size_t i = 0; i < offer->codec_count; i++) {
+		if (codec_key(&offer->codecs[i]) == format->key)
+			return !description_is_secure(offer) ||
+			       offer->codecs[i].payload_type == format->their_type;
+	}
+	return false;
+}
+
+int standing_lend_to_callee(struct endpoint *standing, struct endpoint *caller)
+{
+	struct description *answer = NULL;
+	int err = describe_call(&answer, standing, NULL, description_has_floor(caller->remote),
+				false);
+
+	if (!err)
+		err = endpoint_lend(standing, answer, caller);
+	mem_deref(answer);
+	return err;
+}
+
+int standing_take_keys(struct endpoint *standing, const struct description *answer)
+{
+	struct endpoint *lent = standing->lent;
+	struct description *with_keys = NULL;
+	int err = describe_call(&with_keys, standing, answer, endpoint_has_floor(lent), false);
+
+	if (!err) {
+		SHARE(lent->remote, with_keys);
+		lent->secure |= description_is_secure(with_keys);
+	}
+	mem_deref(with_keys);
+	return err;
+}
+
+void standing_take_back(struct endpoint *standing)
+{
+	endpoint_close(standing->lent);
+	standing->lent = mem_deref(standing->lent);
+	standing->keys = mem_deref(standing->keys);
+	standing->missed = mem_deref(standing->missed);
+}
