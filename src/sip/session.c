@@ -177,8 +177,8 @@ int session_info(struct session *session, struct mbuf *content)
 {
 	if (!session->dialog.remote_tag)
 		return ENOTCONN;
-	if (session->incoming && incoming_has_answer(session->incoming)) {
-		SHARE(session->info, content);
+	if (session->incoming && incoming_has_answer(session->incoming) && !session->info) {
+		session->info = mem_ref(content);
 		return 0;
 	}
 	return dialog_send(&session->dialog, NULL, "INFO", ignore_response, NULL,

@@ -87,7 +87,7 @@ void session_refuse(struct session *session, uint16_t status, const char *reason
  */
 int session_correct_priority(struct session *session, const char *priority);
 
-/* `content` is kept by reference. While our 2xx awaits its ACK, the latest of these waits too. */
+/* `content` is kept by reference. While our 2xx awaits its ACK, the first of these waits too. */
 int session_info(struct session *session, struct mbuf *content);
 
 /*

@@ -5,7 +5,7 @@ import subprocess
 
 from support.bodies import INFO, INFO_NAMESPACE, Sdp, info_of
 from support.device import TERMINATING
-from support.sip import Message
+from support.sip import Dialog, Message
 from support.site import BOB
 
 ALICE = "sip:alice.mcptt@mcx.test"
@@ -48,7 +48,9 @@ def test_every_sip_sample_is_read(site, shared):
     }
     assert "a=fmtp:96 octet-align=0;mode-change-capability=2" in Sdp(invite).lines
     theirs = bob.accept(invite)
-    answer = Sdp(core.final(ours))
+    accepted = core.final(ours)
+    Dialog(core, ours, accepted, is_caller=True).ack()
+    answer = Sdp(accepted)
     assert answer.codecs == ["AMR-WB/16000"] and answer.floor[1]
 
     # No module serves affiliation, so these two bodies are read by passing them through a call.
@@ -64,16 +66,23 @@ def test_every_sip_sample_is_read(site, shared):
 
 URIS = (
     "mcptt-calling-user-id mcptt-called-party-id mcptt-calling-group-id associated-group-id "
-    "originated-by functional-alias-URI called-functional-alias-URI non-acknowledged-user"
+    "originated-by functional-alias-URI called-functional-alias-URI non-acknowledged-user "
+    "forwarded-by-mcptt-id forwarding-target-id"
 )
 BOOLEANS = (
     "required emergency-ind alert-ind imminentperil-ind broadcast-ind alert-ind-rcvd "
     "affiliation-required notify-remote-user emergency-alert-area-ind group-geo-area-ind "
-    "call-to-functional-alias-ind emergency-ind-rcvd"
+    "emergency-ind-rcvd call-transfer-ind call-forwarding-ind transfer-announced-ind "
+    "forwarding-target-is-functional-alias"
 )
 EVERY_ELEMENT = {
     **dict.fromkeys(URIS.split(), "sip:r&d@example.org"),
     **dict.fromkeys(BOOLEANS.split(), "false"),
+    "call-to-functional-alias-ind": "true",
+    "transfer-call-outcome": "fail",
+    "forwarding-call-outcome": "success",
+    "forwarding-reason": "no-answer",
+    "replaces-header-value": "a;to-tag=b;from-tag=c",
     "mcptt-access-token": "a.b.c",
     "session-type": "private",
     "mcptt-request-uri": BOB,
