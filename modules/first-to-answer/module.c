@@ -165,8 +165,10 @@ static int invite_all(struct leg **race, struct call *call, const struct message
 	return err;
 }
 
-/* A CANCEL from another server has no body, but a device whose answer crosses it is owed the
- * reason. */
+/*
+ * A CANCEL from another server has no body, but a device whose answer crosses it is owed the
+ * reason.
+ */
 static void pass_on(struct participation *participation, const struct leg_event *event,
 		    struct message *outgoing)
 {

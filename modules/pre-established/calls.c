@@ -1,4 +1,5 @@
-/* TS 24.380 9.3.2: the calls on a session. To the participating role, each is a leg like any other.
+/*
+ * TS 24.380 9.3.2: the calls on a session. To the participating role, each is a leg like any other.
  */
 #include "base/log.h"
 #include "base/text.h"
@@ -45,7 +46,8 @@ static void start_repeating(struct standing *standing, enum use state)
 	fsm_enter(&standing->fsm, state);
 }
 
-/* The call leaves the session. `disconnects`: the client is to be told, unless it knows of no call.
+/*
+ * The call leaves the session. `disconnects`: the client is to be told, unless it knows of no call.
  */
 static void release(struct standing *standing, const struct message *ending, bool disconnects)
 {
@@ -185,7 +187,8 @@ static uint64_t t56(const void *owner)
 	return pre_established_settings.t56_ms;
 }
 
-/* The events are Acknowledgements. The participating role and SIP's timers bound the other waits.
+/*
+ * The events are Acknowledgements. The participating role and SIP's timers bound the other waits.
  */
 static const struct fsm_state states[] = {
 	[NOT_IN_USE] = {"not-in-use"}, [REFERRED] = {"referred"},
@@ -235,8 +238,10 @@ static void confirm_by_reinvite(struct standing *standing, const struct message 
 	mem_deref(request);
 }
 
-/* The end of 11.1.1.3.1.2. Floor messages wait for the Acknowledgement, and speech is not heard
- * before. */
+/*
+ * The end of 11.1.1.3.1.2. Floor messages wait for the Acknowledgement, and speech is not heard
+ * before.
+ */
 static int take_answer(struct standing *standing, const struct message *answer)
 {
 	struct endpoint *endpoint = standing->endpoint->lent;
@@ -331,9 +336,9 @@ static void take_response(struct standing *standing, const struct message *respo
 	enum reinvite purpose = standing->reinvite;
 
 	standing->reinvite = REINVITE_NONE;
-	if (purpose == REINVITE_SETS_UP)
+	if (standing->call && purpose == REINVITE_SETS_UP)
 		take_set_up_response(standing, response);
-	else if (purpose == REINVITE_PASSED_ON)
+	else if (standing->call && purpose == REINVITE_PASSED_ON)
 		leg_post(&standing->call->leg, LEG_MODIFIED, response);
 	if (standing->next_reinvite)
 		reinvite(standing, standing->next_reinvite, REINVITE_UNHEEDED);

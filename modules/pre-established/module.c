@@ -1,4 +1,5 @@
-/* Pre-established sessions (TS 24.379 8): a call starts with one REFER, and arrives as one packet.
+/*
+ * Pre-established sessions (TS 24.379 8): a call starts with one REFER, and arrives as one packet.
  */
 #include "call/module.h"
 

@@ -33,8 +33,10 @@ bool connect_suffices(const struct message *invite)
 	       !info_is_true(invite->info, INFO_EMERGENCY);
 }
 
-/* The quoted text of the first Warning header that the client would get by SIP. It borrows from
- * `mb`. */
+/*
+ * The quoted text of the first Warning header that the client would get by SIP. It borrows from
+ * `mb`.
+ */
 static struct pl warning_text(struct mbuf *mb, const struct message *message)
 {
 	if (warnings_write(mb, &message->warnings, false))

@@ -86,7 +86,8 @@ static bool may_force_auto_answer(struct admission *admission)
 	       admission->user->may[RIGHT_FORCE_AUTO_ANSWER];
 }
 
-/* Note 2 lets an emergency through. A transfer's new call stands beside the old one for a moment.
+/*
+ * Note 2 lets an emergency through. A transfer's new call stands beside the old one for a moment.
  */
 static bool has_room_for_private_call(struct admission *admission)
 {
@@ -133,7 +134,8 @@ static int apply_permit(struct message *invite, const struct permit *permit)
 	       message_set_info(invite, INFO_REPLACES, invite->replaces);
 }
 
-/* Step 18, and the claims that the checks have upheld. The core sees to the other steps from 15 on.
+/*
+ * Step 18, and the claims that the checks have upheld. The core sees to the other steps from 15 on.
  */
 int originate(struct message *invite, const struct admission *admission)
 {

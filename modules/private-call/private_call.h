@@ -90,7 +90,8 @@ void emergency_pass_on(struct party *party, const struct leg_event *event,
 /* forwarding.c */
 extern const struct check forwarding_checks[];
 void forwarding_take_part(struct party *party);
-/* Whether the call that rings at `callee` from `caller`, if any, may be forwarded: at all; again.
+/*
+ * Whether the call that rings at `callee` from `caller`, if any, may be forwarded: at all; again.
  */
 bool forwarding_is_possible(const char *callee, const char *caller);
 bool forwarding_is_left(const char *callee, const char *caller);

@@ -1,4 +1,5 @@
-/* The MESSAGEs of call-back, remotely initiated calls, transfer and forwarding, in all three roles.
+/*
+ * The MESSAGEs of call-back, remotely initiated calls, transfer and forwarding, in all three roles.
  */
 #include "base/syntax.h"
 #include "base/text.h"

@@ -1,5 +1,7 @@
-/* Digest authentication (RFC 3261 22.4). libre's helper reads it in quadratic time, and checks
- * less. */
+/*
+ * Digest authentication (RFC 3261 22.4). libre's helper reads it in quadratic time, and checks
+ * less.
+ */
 #include <ctype.h>
 #include <string.h>
 

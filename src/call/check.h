@@ -27,7 +27,8 @@ struct admission {
 struct check {
 	const char *name;
 	bool (*passes)(struct admission *admission);
-	/* Both may be NULL. The first adds to the refusal, and the second runs once that is sent.
+	/*
+	 * Both may be NULL. The first adds to the refusal, and the second runs once that is sent.
 	 */
 	void (*amend)(struct message *refusal, const struct admission *admission);
 	void (*follow_up)(const struct admission *admission);

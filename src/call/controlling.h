@@ -10,6 +10,7 @@
 int controlling_invite(struct leg **leg, struct call *call, const struct message *invite,
 		       const char *user);
 
-/* A copy of a message as the focus passes it on, to `user` if that is not NULL. NULL if no memory.
+/*
+ * A copy of a message as the focus passes it on, to `user` if that is not NULL. NULL if no memory.
  */
 struct message *controlling_copy(const struct message *message, const char *user);

@@ -4,8 +4,8 @@
 #include "base/text.h"
 
 enum {
-	QUEUED_MAX = 64
-}; /* for one leg; the queue is emptied on each turn of the loop */
+	QUEUED_MAX = 64 /* for one leg; the queue is emptied on each turn of the loop */
+};
 
 static const struct message out_of_memory = {.status = 500, .cause = "out-of-memory"};
 

@@ -35,7 +35,8 @@ struct kept_part {
 
 int kept_part_alloc(struct kept_part **kept, const struct body_part *part);
 
-/* A libre object, which holds a reference to all that it points to. Once sent, change only a copy.
+/*
+ * A libre object, which holds a reference to all that it points to. Once sent, change only a copy.
  */
 struct message {
 	enum method method;
@@ -74,7 +75,8 @@ struct message {
 	bool logged;
 };
 
-/* A copy of `original`, or an empty request for NULL. These three return NULL when out of memory.
+/*
+ * A copy of `original`, or an empty request for NULL. These three return NULL when out of memory.
  */
 struct message *message_copy(const struct message *original);
 struct message *message_response(uint16_t status, enum warning warning);

@@ -28,7 +28,8 @@ int message_write_service(struct mbuf *content, const struct message *message);
 int message_write(struct mbuf *content, const struct message *message, const struct mbuf *sdp,
 		  bool to_server);
 
-/* Answers a request that makes no dialog. `headers` may be NULL, and so may `response` for a 500.
+/*
+ * Answers a request that makes no dialog. `headers` may be NULL, and so may `response` for a 500.
  */
 void message_reply(const struct sip_msg *request, const struct message *response,
 		   const char *headers);

@@ -13,7 +13,8 @@ struct module {
 	const char *needs; /* names of other modules, which start first, with spaces between them;
 			      or NULL */
 
-	/* Its configuration keys, and the struct that they fill before `start`. Both may be NULL.
+	/*
+	 * Its configuration keys, and the struct that they fill before `start`. Both may be NULL.
 	 */
 	const struct config_key *keys;
 	void *settings;

@@ -21,7 +21,8 @@ static struct list unbound; /* those whose user's last binding has lapsed during
 
 struct message *participation_vouch(const struct message *from_client, const struct user *user)
 {
-	/* Each of these is a secret, is the server's to say, or claims a right that nobody checked.
+	/*
+	 * Each of these is a secret, is the server's to say, or claims a right that nobody checked.
 	 */
 	static const enum info_element withheld[] = {
 		INFO_ACCESS_TOKEN,

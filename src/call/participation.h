@@ -32,8 +32,10 @@ void participation_start(const struct admission *admission, struct leg *client, 
 /* A copy of a client's message with only what the server vouches for. NULL when out of memory. */
 struct message *participation_vouch(const struct message *from_client, const struct user *user);
 
-/* Passes an event on to the other leg, with `outgoing` as its message. One that ends the call frees
- * it. */
+/*
+ * Passes an event on to the other leg, with `outgoing` as its message. One that ends the call frees
+ * it.
+ */
 void participation_pass_on(struct participation *participation, const struct leg_event *event,
 			   const struct message *outgoing);
 

@@ -66,7 +66,7 @@ void request_dispatch(const struct leg_event *event, void *arg)
 	enum service service = *(const enum service *)arg;
 	request_role *role = find_role(event->message, service);
 
-	if (role_may_begin(event, service, role != NULL))
+	if (role_may_begin(event, service, role != NULL) && role)
 		role(event->leg, event->message);
 }
 

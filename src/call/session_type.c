@@ -42,7 +42,7 @@ bool session_type_admits(struct admission *admission, const struct leg_event *ev
 		session_type_find(info_get(event->message->info, INFO_SESSION_TYPE));
 
 	*admission = (struct admission){event->leg->call, event->message, type, role};
-	if (!role_may_begin(event, role, type != NULL))
+	if (!role_may_begin(event, role, type != NULL) || !type)
 		return false;
 	return clause_admits_leg(role == SERVICE_ORIGINATING   ? type->originating
 				 : role == SERVICE_CONTROLLING ? type->controlling

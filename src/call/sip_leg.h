@@ -31,7 +31,8 @@ int sip_leg_invite(struct leg **leg, struct call *call, const struct message *in
 /* Ends every call, from both sides. */
 void sip_legs_end_all(const struct message *ending);
 
-/* These three are for a leg that is known to be a SIP leg. The first is NULL once that has ended.
+/*
+ * These three are for a leg that is known to be a SIP leg. The first is NULL once that has ended.
  */
 struct dialog *sip_leg_dialog(const struct leg *leg);
 bool sip_leg_is_named(const struct leg *leg, struct pl uri);

@@ -1,4 +1,4 @@
-/* What phone.c and standing.c share. */
+/* A call and its SIP session, for phone.c and standing.c. */
 #pragma once
 
 #include "client/invitation.h"
@@ -26,8 +26,23 @@ struct call {
 	struct tmr patience;
 };
 
-/* phone.c: a first INVITE to `uri`, and what can become of a call. */
+extern struct call *current;
+extern struct call *parked; /* one that is being transferred lasts until the new one is up */
+
+/* For phone.c: what the user does. */
 struct call *call_alloc(void);
+void call_receive(const struct sip_msg *invite);
+int call_dial(struct call *call);
+void call_drop_current(void);
+void call_let_go(struct call **holder);
+void call_tell_asker(struct call *call, bool succeeded);
+void call_redial(const char *callee, bool is_alias);
+int call_accept_offer(struct call *call);
+void call_connect(struct call *call);
+void call_refuse(struct call *call, uint16_t status, struct mbuf *content);
+void call_end_current(const char *how);
+
+/* For standing.c: a first INVITE to `uri`, and what can become of a call on the session. */
 int call_invite(struct call *call, const char *uri, const char *peer);
 void call_take_refusal(struct call *call, const struct sip_msg *refusal);
 void call_take_connect(struct call *call, const char *peer);

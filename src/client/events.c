@@ -6,6 +6,10 @@
 #include "client/terminal.h"
 #include "sip/header.h"
 
+enum {
+	WARNING_NO_SETTINGS = 146
+};
+
 #define EVENT_TEXT(name, text) text,
 const char *const event_names[EVENT_COUNT] = {EVENTS(EVENT_TEXT)};
 
@@ -85,6 +89,9 @@ void report_refusal(enum event event, const char *what, const struct sip_msg *re
 	unsigned code = warning_of(response, &warning);
 	const struct detail *details =
 		DETAILS({"status", .number = response->scode}, {"warning", .number = code});
+	/* The standard's words for this one mean nothing to a user. */
+	if (code == WARNING_NO_SETTINGS)
+		warning = text_of("that user is unknown, or is not logged on");
 	if (code && warning.l)
 		report(event, details, "%s: %r (%u, warning %u).", what, &warning, response->scode,
 		       code);
@@ -95,6 +102,8 @@ void report_refusal(enum event event, const char *what, const struct sip_msg *re
 		report(event, details,
 		       "%s: the server does not accept this user and password (%u).", what,
 		       response->scode);
+	else if (response->scode == 403)
+		report(event, details, "%s: you are not allowed to (403).", what);
 	else
 		report(event, details, "%s: %r (%u).", what, &response->reason, response->scode);
 }

@@ -7,8 +7,8 @@
 #include "wire/floor_message.h"
 
 enum {
-	POSITION_POLL_MS = 3000
-}; /* shows a grant, or a loss of our place, that we have missed */
+	POSITION_POLL_MS = 3000 /* shows a grant, or a loss of our place, that we have missed */
+};
 
 enum state {
 	NO_PERMISSION,

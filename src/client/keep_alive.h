@@ -10,7 +10,8 @@ struct keep_alive {
 	struct tmr timer;
 };
 
-/* The first goes at once. The next follow quickly, in case it is lost, and then ever more slowly.
+/*
+ * The first goes at once. The next follow quickly, in case it is lost, and then ever more slowly.
  */
 void keep_alive_start(struct keep_alive *keep_alive, struct udp_sock *socket,
 		      const struct sa *peer);

@@ -99,9 +99,12 @@ static int read_password(const char *path, struct problem *problem)
 {
 	int err = text_file_read(&options.password, path, PASSWORD_FILE_MAX, problem);
 
-	if (!err)
-		options.password[strcspn(options.password, "\n")] = '\0';
-	return err;
+	if (err)
+		return err;
+	options.password[strcspn(options.password, "\n")] = '\0';
+	return *options.password
+		       ? 0
+		       : problem_set(problem, EINVAL, "%s: its first line is empty", path);
 }
 
 static int read_timer(struct pl text, struct problem *problem)

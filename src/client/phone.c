@@ -1,422 +1,13 @@
 #include "client/phone.h"
 
 #include "base/text.h"
-#include "client/account.h"
 #include "client/call.h"
-#include "client/content.h"
 #include "client/events.h"
 #include "client/messages.h"
 #include "client/options.h"
 #include "sip/header.h"
-#include "sip/mcptt_tags.h"
 #include "sip/reply.h"
 #include "sip/stack.h"
-#include "wire/amr_wb.h"
-#include "wire/poc_settings.h"
-
-enum {
-	SESSION_SECONDS = 1800,
-	FORWARD_REQUEST_MS = 5000,
-	WARNING_CALL_FORWARDED = 175,
-};
-
-static struct call *current;
-static struct call *parked; /* one that is being transferred lasts until the new one is up */
-
-static const struct session_handlers handlers;
-
-static void forget_call(struct call *call)
-{
-	tmr_cancel(&call->patience);
-	mem_deref(call->peer);
-	mem_deref(call->asker);
-	mem_deref(call->plan.callees);
-	mem_deref(call->plan.called_alias);
-	mem_deref(call->refusal);
-	*call = (struct call){CALL_NONE, call->is_standing, call->session, call->talk};
-}
-
-static void call_destroy(void *arg)
-{
-	struct call *call = arg;
-
-	forget_call(call);
-	if (call->session)
-		session_end(call->session, 480, NULL, NULL);
-	mem_deref(call->talk);
-}
-
-struct call *call_alloc(void)
-{
-	return mem_zalloc(sizeof(struct call), call_destroy);
-}
-
-/* Ends a call, from our side if the other has not. A pre-established session stays. */
-static void let_go(struct call **holder)
-{
-	struct call *call = *holder;
-
-	*holder = NULL;
-	if (!call || !call->is_standing) {
-		mem_deref(call);
-		return;
-	}
-	standing_leave(call->state == CALL_CALLING || call->state == CALL_CONNECTED);
-	talk_stop(call->talk);
-	forget_call(call);
-}
-
-static void tell_asker(struct call *call, bool succeeded)
-{
-	if (call->asker)
-		messages_tell_outcome(call->plan.hand_over, call->asker, succeeded);
-	call->asker = mem_deref(call->asker);
-}
-
-static void drop_current(void)
-{
-	tell_asker(current, false);
-	let_go(&current);
-	current = parked;
-	parked = NULL;
-}
-
-static void end_call(const char *how)
-{
-	uint32_t sent = talk_frames_sent(current->talk);
-	uint32_t heard = talk_frames_heard(current->talk);
-	char *peer = mem_ref(current->peer);
-
-	drop_current();
-	report(EVENT_ENDED,
-	       DETAILS({"peer", peer}, {"frames_sent", .number = sent},
-		       {"frames_heard", .number = heard}),
-	       "The call with %s is over: %s. Sent %.1f s of speech and heard %.1f s.", peer, how,
-	       sent * AMR_WB_FRAME_MS / 1000.0, heard * AMR_WB_FRAME_MS / 1000.0);
-	mem_deref(peer);
-}
-
-static void fail_call(void *refusal)
-{
-	mem_ref(refusal);
-	drop_current();
-	report_refusal(EVENT_REFUSED, "The call failed", refusal);
-	mem_deref(refusal);
-}
-
-static int write_content(struct mbuf *content, bool wanted, void *arg)
-{
-	struct call *call = arg;
-	struct mbuf sdp = {0};
-	int err = talk_write_description(call->talk, &sdp);
-
-	if (!err && (!wanted || call->state == CALL_NONE))
-		err = content_write(content, &(struct content){&sdp});
-	else if (!err && call->state == CALL_CALLING)
-		err = invitation_write(content, &call->plan, &sdp);
-	else if (!err)
-		err = invitation_write_change(content, call->plan.emergency, &sdp);
-	mbuf_reset(&sdp);
-	return err;
-}
-
-/* ENOENT if the message has no SDP. */
-static int take_sdp(struct call *call, const struct sip_msg *msg, bool is_offer)
-{
-	struct content content = content_read(msg);
-	int err =
-		content.media ? talk_take_description(call->talk, content.media, is_offer) : ENOENT;
-
-	content_clear(&content);
-	return err;
-}
-
-static int accept_offer(struct call *call)
-{
-	struct mbuf content = {0};
-	int err = write_content(&content, false, call);
-
-	if (!err)
-		err = session_accept(call->session, &content);
-	mbuf_reset(&content);
-	return err;
-}
-
-static void report_emergency(struct call *call, bool on)
-{
-	call->in_emergency = on;
-	report(EVENT_EMERGENCY, DETAILS({"peer", call->peer}, {"on", .number = on}),
-	       on ? "This is an EMERGENCY call with %s." : "The emergency with %s is over.",
-	       call->peer);
-}
-
-/* What the far end or the server says of the emergency and its alert. */
-static void take_indications(struct call *call, const struct sip_msg *request)
-{
-	struct content content = content_read(request);
-	bool on = info_is_true(content.info, INFO_EMERGENCY);
-
-	if (info_get(content.info, INFO_EMERGENCY) && on != call->in_emergency)
-		report_emergency(call, on);
-	if (call->plan.alert && info_is(content.info, INFO_ALERT, "false")) {
-		call->plan.alert = false;
-		report(EVENT_NO_ALERT, NULL, "You may not raise an alert. The call goes on.");
-	}
-	content_clear(&content);
-}
-
-static void connect_call(struct call *call)
-{
-	call->state = CALL_CONNECTED;
-	tell_asker(call, true);
-	let_go(&parked);
-	report(EVENT_CONNECTED, DETAILS({"peer", call->peer}), "Connected with %s.", call->peer);
-	if (call->plan.emergency)
-		report_emergency(call, true);
-	talk_start(call->talk);
-}
-
-static void on_progress(const struct sip_msg *response, void *arg)
-{
-	const struct call *call = arg;
-
-	if (!call->is_standing && (response->scode == 180 || call->plan.is_first_to_answer))
-		report(EVENT_RINGING, DETAILS({"peer", call->peer}), "It is ringing at %s%s.",
-		       call->peer, call->plan.callees->count > 1 ? " and the others" : "");
-}
-
-void call_take_connect(struct call *call, const char *peer)
-{
-	if (peer)
-		text_store(&call->peer, text_of(peer));
-	connect_call(call);
-}
-
-static void on_answer(const struct sip_msg *response, void *arg)
-{
-	struct call *call = arg;
-	struct content content = content_read(response);
-
-	if (info_get(content.info, INFO_CALLED_PARTY_ID))
-		SHARE(call->peer, content.info->values[INFO_CALLED_PARTY_ID]);
-	content_clear(&content);
-	int err = take_sdp(call, response, false);
-	if (call->is_standing && (err || !talk_has_control_line(call->talk)))
-		standing_lost(response);
-	else if (call->is_standing)
-		standing_opened();
-	else if (err)
-		end_call("the answer had no speech that I can play");
-	else
-		connect_call(call);
-}
-
-static void on_reanswer(const struct sip_msg *response, bool wanted, void *arg)
-{
-	struct call *call = arg;
-
-	if (response->scode < 300)
-		take_sdp(call, response, false);
-	if (wanted && response->scode < 300)
-		report_emergency(call, call->plan.emergency);
-	else if (wanted)
-		report_refusal(EVENT_REFUSED, "Cannot change the emergency", response);
-}
-
-static void take_invite(const struct sip_msg *invite);
-
-static void refuse_ringing(struct call *call, uint16_t status, struct mbuf *content)
-{
-	if (call->is_standing) {
-		session_refuse(call->session, status, NULL, content);
-		return;
-	}
-	session_end(call->session, status, NULL, content);
-	call->session = NULL;
-}
-
-/* On a pre-established session, a re-INVITE that names a caller is a new call. */
-static bool takes_as_new_call(struct call *call, const struct sip_msg *request)
-{
-	struct content content = content_read(request);
-	bool is_new = call->is_standing && call->state != CALL_CONNECTED &&
-		      info_get(content.info, INFO_CALLING_USER_ID);
-
-	content_clear(&content);
-	if (is_new && current) {
-		refuse_ringing(call, 486, NULL);
-	} else if (is_new) {
-		current = call;
-		take_invite(request);
-	}
-	return is_new;
-}
-
-static void on_cancel(void *call)
-{
-	if (call != current || current->state != CALL_RINGING)
-		return;
-	refuse_ringing(call, 487, NULL);
-	end_call("it has stopped ringing");
-}
-
-static void on_offer(const struct sip_msg *request, void *arg)
-{
-	struct call *call = arg;
-
-	if (takes_as_new_call(call, request))
-		return;
-	int err = take_sdp(call, request, true);
-
-	if (err && err != ENOENT) {
-		session_refuse(call->session, 488, NULL, NULL);
-		return;
-	}
-	if (err && !method_is(request, "INVITE"))
-		session_accept(call->session, NULL);
-	else
-		accept_offer(call);
-	if (call->state == CALL_CONNECTED)
-		take_indications(call, request);
-}
-
-static void on_ack(const struct sip_msg *ack, void *call)
-{
-	take_sdp(call, ack, false);
-}
-
-static uint16_t on_info(const struct sip_msg *request, void *call)
-{
-	take_indications(call, request);
-	return 200;
-}
-
-static int begin_session(struct call *call, const char *peer)
-{
-	int err =
-		session_set_contact(call->session, account_contact_user(), "", MCPTT_CONTACT_TAGS);
-
-	if (!err)
-		err = text_store(&call->peer, text_of(peer));
-	call->talk = mem_deref(call->talk);
-	return err ? err : talk_alloc(&call->talk, &call->plan.talk);
-}
-
-int call_invite(struct call *call, const char *uri, const char *peer)
-{
-	struct dialog_plan dialog = account_plan();
-
-	if (call->session)
-		session_end(call->session, 487, NULL, NULL);
-	call->session = NULL;
-	dialog.uri = dialog.to = uri;
-	int err = session_prepare(&call->session, &dialog,
-				  &(struct session_setup){&handlers, call, SESSION_SECONDS});
-	if (!err)
-		err = begin_session(call, peer);
-	return err ? err : session_invite(call->session);
-}
-
-static int dial(struct call *call)
-{
-	const struct uri_list *callees = call->plan.callees;
-
-	call->state = CALL_CALLING;
-	tmr_cancel(&call->patience);
-	int err = call->is_standing
-			  ? text_store(&call->peer, text_of(callees->uris[0])) | standing_refer()
-			  : call_invite(call, options.service, callees->uris[0]);
-	if (!err)
-		report(EVENT_CALLING, DETAILS({"peer", call->peer}), "Calling %s%s.", call->peer,
-		       callees->count > 1 ? " and others" : "");
-	return err;
-}
-
-/* Makes the current call again, to someone else. */
-static void redial(const char *callee, bool is_alias)
-{
-	struct call_plan *plan = &current->plan;
-
-	plan->callees = mem_deref(plan->callees);
-	plan->is_to_alias = is_alias;
-	if (uri_list_add(&plan->callees, text_of(callee)) || dial(current))
-		fail_call(NULL);
-}
-
-static void await_forward_request(struct call *call, const struct sip_msg *refusal)
-{
-	call->state = CALL_OVER;
-	SHARE(call->refusal, (struct sip_msg *)refusal);
-	tmr_start(&call->patience, FORWARD_REQUEST_MS, fail_call, call->refusal);
-}
-
-void call_take_refusal(struct call *call, const struct sip_msg *refusal)
-{
-	struct content content = content_read(refusal);
-	const char *holder = info_get(content.info, INFO_REQUEST_URI);
-
-	if (holder && refusal->scode == 300 && call->plan.is_to_alias) {
-		SHARE(call->plan.called_alias, call->peer);
-		redial(holder, false);
-	} else if (refusal && warning_of(refusal, NULL) == WARNING_CALL_FORWARDED) {
-		await_forward_request(call, refusal);
-	} else {
-		fail_call((struct sip_msg *)refusal);
-	}
-	content_clear(&content);
-}
-
-void call_take_disconnect(struct call *call, unsigned warning, const char *why)
-{
-	bool was_connected = call->state == CALL_CONNECTED;
-
-	call->state = CALL_OVER;
-	if (call == parked) {
-		let_go(&parked);
-	} else if (was_connected) {
-		end_call(why);
-	} else if (warning == WARNING_CALL_FORWARDED) {
-		await_forward_request(call, NULL);
-	} else {
-		drop_current();
-		report(EVENT_REFUSED,
-		       DETAILS({"status", .number = 0}, {"warning", .number = warning}),
-		       "The call failed: %s.", why);
-	}
-}
-
-static void on_end(enum session_cause cause, const struct sip_msg *msg, void *arg)
-{
-	struct call *call = arg;
-
-	call->session = NULL;
-	if (call->is_standing) {
-		if (call->state != CALL_NONE)
-			call_take_disconnect(call, 0, "its session has ended");
-		standing_lost(msg);
-		return;
-	}
-	struct content content = content_read(msg);
-
-	if (call == parked)
-		let_go(&parked);
-	else if (call->state == CALL_CALLING)
-		call_take_refusal(call, msg);
-	else if (info_is(content.info, INFO_RELEASE_REASON, "private-call-expiry"))
-		end_call("it has lasted as long as a call may");
-	else if (info_is(content.info, INFO_RELEASE_REASON, "not selected for call"))
-		end_call("it was answered elsewhere");
-	else
-		end_call(cause == SESSION_BYE	      ? "the other side ended it"
-			 : cause == SESSION_CANCELLED ? "it has stopped ringing"
-						      : "the server is lost");
-	content_clear(&content);
-}
-
-static const struct session_handlers handlers = {
-	write_content, on_progress, on_answer, on_reanswer, on_offer,
-	on_ack,	       on_info,	    on_end,    NULL,	    on_cancel,
-};
 
 int phone_call(const struct call_plan *plan, struct problem *problem)
 {
@@ -427,9 +18,9 @@ int phone_call(const struct call_plan *plan, struct problem *problem)
 		return problem_set(problem, ENOMEM, "out of memory");
 	current->plan = *plan;
 	mem_ref(plan->callees);
-	int err = dial(current);
+	int err = call_dial(current);
 	if (err)
-		drop_current();
+		call_drop_current();
 	return err ? problem_set(problem, err, "cannot call: %m", err) : 0;
 }
 
@@ -465,24 +56,24 @@ void phone_hand_over(enum hand_over how, const char *asker, const char *target, 
 		current = call;
 	}
 	/* A transfer whose call is forwarded has done what it could. */
-	tell_asker(current, true);
+	call_tell_asker(current, true);
 	current->plan.hand_over = how;
 	current->plan.called_alias = mem_deref(current->plan.called_alias);
 	text_store(&current->asker, text_of(asker));
 	report(is_transfer ? EVENT_TRANSFERRED : EVENT_FORWARDED,
 	       DETAILS({"peer", asker}, {"target", target}), "%s passes you on to %s.", asker,
 	       target);
-	redial(target, is_alias);
+	call_redial(target, is_alias);
 }
 
 int phone_answer(struct problem *problem)
 {
 	if (!is_in(CALL_RINGING))
 		return problem_set(problem, ENOTCONN, "nobody is calling");
-	int err = accept_offer(current);
+	int err = call_accept_offer(current);
 	if (err)
 		return problem_set(problem, err, "cannot answer: %m", err);
-	connect_call(current);
+	call_connect(current);
 	return 0;
 }
 
@@ -496,10 +87,10 @@ int phone_hang_up(struct problem *problem)
 		mbuf_printf(content,
 			    "Warning: 399 %s \"110 user declined the call invitation\"\r\n" NO_BODY,
 			    options.domain);
-		refuse_ringing(current, 480, content);
+		call_refuse(current, 480, content);
 	}
-	let_go(&parked);
-	end_call(is_in(CALL_RINGING) ? "you declined it" : "you hung up");
+	call_let_go(&parked);
+	call_end_current(is_in(CALL_RINGING) ? "you declined it" : "you hung up");
 	mem_deref(content);
 	return 0;
 }
@@ -534,55 +125,6 @@ int phone_print(struct re_printf *pf, void *unused)
 	return re_hprintf(pf, "calling %s", current->peer);
 }
 
-static void report_incoming(const struct info *info)
-{
-	const char *alias = info_get(info, INFO_FUNCTIONAL_ALIAS);
-	const char *called = info_get(info, INFO_CALLED_FUNCTIONAL_ALIAS);
-
-	report(EVENT_INCOMING,
-	       DETAILS({"peer", current->peer}, {"alias", alias ? alias : ""},
-		       {"called_alias", called ? called : ""}),
-	       "%s%s%s is calling%s%s.", current->peer, alias ? " as " : "", alias,
-	       called ? " " : "", called);
-}
-
-bool call_take_incoming_connect(struct call *call, const char *caller)
-{
-	if (current || text_store(&call->peer, text_of(caller)))
-		return false;
-	current = call;
-	report_incoming(NULL);
-	return true;
-}
-
-static void take_invite(const struct sip_msg *invite)
-{
-	struct content content = content_read(invite);
-	const char *caller = info_get(content.info, INFO_CALLING_USER_ID);
-	enum answer_mode asked = answer_mode_read(header_get(invite, "Answer-Mode"));
-	bool forced = answer_mode_read(header_get(invite, "Priv-Answer-Mode")) == ANSWER_MODE_AUTO;
-	bool manual = asked == ANSWER_MODE_MANUAL || header_get(invite, "Priv-Answer-Mode").p;
-	struct problem problem;
-	const char *peer = caller ? caller : "an unknown user";
-	int err = current->is_standing ? text_store(&current->peer, text_of(peer))
-				       : begin_session(current, peer);
-
-	current->state = CALL_RINGING;
-	if (err || take_sdp(current, invite, true)) {
-		refuse_ringing(current, err ? 500 : 488, NULL);
-		drop_current();
-	} else {
-		report_incoming(content.info);
-		take_indications(current, invite);
-		/* RFC 5373 4.5: a caller who merely asks does not overrule our setting. */
-		if (forced || (!manual && options.answer_mode == ANSWER_MODE_AUTO))
-			phone_answer(&problem);
-		else
-			session_progress(current->session, 180, NULL);
-	}
-	content_clear(&content);
-}
-
 void phone_take_request(const struct sip_msg *request)
 {
 	if (!sa_cmp(&request->src, &options.server.address, SA_ADDR))
@@ -594,11 +136,6 @@ void phone_take_request(const struct sip_msg *request)
 	else if (!method_is(request, "INVITE"))
 		reply(request, 405, NULL,
 		      "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, MESSAGE\r\n" NO_BODY);
-	else if (current || !(current = call_alloc()))
-		reply(request, 486, NULL, NO_BODY);
-	else if (session_receive(&current->session, request, NULL,
-				 &(struct session_setup){&handlers, current, SESSION_SECONDS}))
-		drop_current();
 	else
-		take_invite(request);
+		call_receive(request);
 }

@@ -5,8 +5,9 @@
 #include "wire/amr_wb.h"
 
 enum {
-	LATENCY_US = 160000
-}; /* playing starts half-way through, which absorbs the network's jitter */
+	LATENCY_US =
+		160000 /* playing starts half-way through, which absorbs the network's jitter */
+};
 
 static snd_pcm_t *microphone;
 static snd_pcm_t *loudspeaker;

@@ -38,8 +38,10 @@ int talk_press(struct talk *talk, int priority, struct problem *problem);
 int talk_release(struct talk *talk, struct problem *problem);
 int talk_toggle(struct talk *talk, struct problem *problem);
 
-/* Takes the floor for it if need be, and then gives that back. Ends in EVENT_SENT, or with the
- * floor. */
+/*
+ * Takes the floor for it if need be, and then gives that back. Ends in EVENT_SENT, or with the
+ * floor.
+ */
 int talk_send(struct talk *talk, struct speech *speech, struct problem *problem);
 
 uint32_t talk_frames_sent(const struct talk *talk);

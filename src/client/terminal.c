@@ -77,10 +77,12 @@ static void run_line(void)
 	struct problem problem;
 
 	memcpy(line, terminal.line, terminal.length);
+	terminal_hide_prompt();
+	terminal_show_prompt(); /* a pasted line has not been shown yet */
 	terminal.length = 0;
 	putchar('\n');
 	if (text_is(text_trim(text), "help") || text_is(text_trim(text), "?"))
-		re_printf("%H  %-25s %s\n", commands_print_help, NULL, "Space",
+		re_printf("%H  %-26s %s\n", commands_print_help, NULL, "Space",
 			  "on an empty line: take the floor, and give it back");
 	else if (command_execute(text, &outcome, &problem))
 		report(EVENT_ERROR, NULL, "Sorry, %s. Type help for the commands.", problem.text);

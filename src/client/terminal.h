@@ -8,7 +8,8 @@ int terminal_ask_secret(char **secret, const char *prompt);
 
 int terminal_open(void (*on_finished)(int exit_status), struct problem *problem);
 
-/* These two go around anything else that is printed. They do nothing unless the terminal is open.
+/*
+ * These two go around anything else that is printed. They do nothing unless the terminal is open.
  */
 void terminal_hide_prompt(void);
 void terminal_show_prompt(void);

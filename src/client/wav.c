@@ -47,7 +47,8 @@ static struct speech *mix_down(const uint8_t *bytes, size_t size, const struct a
 	return mono;
 }
 
-/* A windowed sinc. librem resamples only by whole ratios, and files come at 22,050 and 44,100 Hz.
+/*
+ * A windowed sinc. librem resamples only by whole ratios, and files come at 22,050 and 44,100 Hz.
  */
 static struct speech *resample(const struct speech *in, uint32_t rate)
 {

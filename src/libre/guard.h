@@ -30,6 +30,7 @@ size_t guard_head_size(const uint8_t *bytes, size_t size, size_t checked);
 int guard_datagram(struct guard_report *report, uint8_t *bytes, size_t size, size_t body_max);
 int guard_stream_head(struct guard_report *report, uint8_t *head, size_t size, size_t body_max);
 
-/* If `request` is a stand-in, returns the status that it must get, and sets `reason`. Otherwise 0.
+/*
+ * If `request` is a stand-in, returns the status that it must get, and sets `reason`. Otherwise 0.
  */
 uint16_t guard_refusal(const struct sip_msg *request, const char **reason);

@@ -4,8 +4,8 @@
 #include <re.h>
 
 enum {
-	STREAMS_MAX = 8192
-}; /* connections for one listen line */
+	STREAMS_MAX = 8192 /* connections for one listen line */
+};
 
 /* libre's own handlers for a connection. */
 struct stream_user {

@@ -64,7 +64,8 @@ void tmr_cancel(struct tmr *tmr)
 	running--;
 }
 
-/* A delay of 0 fires before the loop next waits, so such a timer must not restart itself forever.
+/*
+ * A delay of 0 fires before the loop next waits, so such a timer must not restart itself forever.
  */
 void tmr_start(struct tmr *tmr, uint64_t delay, tmr_h *th, void *arg)
 {

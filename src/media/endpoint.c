@@ -57,8 +57,8 @@ static void add_format(struct endpoint *endpoint, const struct codec *codec)
 	uint32_t key = codec_key(codec);
 
 	/* The first of its kind stands for the others. */
-	if (endpoint->format_count < ENDPOINT_FORMATS_MAX &&
-	    find_codec(endpoint->model, key) == codec)
+	const struct codec *first = find_codec(endpoint->model, key);
+	if (endpoint->format_count < ENDPOINT_FORMATS_MAX && first && first == codec)
 		endpoint->formats[endpoint->format_count++] =
 			(struct format){codec, key, codec->payload_type, codec->payload_type};
 }

@@ -93,7 +93,8 @@ int endpoint_lend(struct endpoint *standing, struct description *remote, struct 
 /* Gives the call's endpoint the session's addresses and payload types. */
 void endpoint_update_lent(const struct endpoint *standing);
 
-/* Settles the answer to the party's first offer, from the far end's. EPROTO if no codec is common.
+/*
+ * Settles the answer to the party's first offer, from the far end's. EPROTO if no codec is common.
  */
 int endpoint_follow(struct endpoint *endpoint, struct description *far_end);
 

@@ -3,7 +3,8 @@
 
 #include "media/endpoint.h"
 
-/* The codec of an RTP packet. NULL if it is malformed, a keep-alive, or not the talker's to send.
+/*
+ * The codec of an RTP packet. NULL if it is malformed, a keep-alive, or not the talker's to send.
  */
 const struct format *relay_format_of(const struct endpoint *talker, const struct packet *packet);
 

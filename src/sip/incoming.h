@@ -13,8 +13,10 @@ typedef void(incoming_failure_handler)(enum incoming_failure failure, void *arg)
 
 struct incoming;
 
-/* `*incoming` is a libre object. Freed without a final response, it sends 487. Only an INVITE
- * needs `on_failure`. */
+/*
+ * `*incoming` is a libre object. Freed without a final response, it sends 487. Only an INVITE
+ * needs `on_failure`.
+ */
 int incoming_alloc(struct incoming **incoming, const struct sip_msg *request,
 		   incoming_failure_handler *on_failure, void *arg);
 

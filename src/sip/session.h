@@ -10,8 +10,8 @@
 #include "sip/dialog.h"
 
 enum {
-	EARLY_DIALOGS_MAX = 8
-}; /* forks of one INVITE that we keep apart */
+	EARLY_DIALOGS_MAX = 8 /* forks of one INVITE that we keep apart */
+};
 
 struct session;
 
@@ -25,7 +25,8 @@ enum session_cause {
 };
 
 struct session_handlers {
-	/* Writes the content of an INVITE that is about to be sent. Not `wanted`: a mere refresh.
+	/*
+	 * Writes the content of an INVITE that is about to be sent. Not `wanted`: a mere refresh.
 	 */
 	int (*write_offer)(struct mbuf *content, bool wanted, void *arg);
 	void (*on_progress)(const struct sip_msg *response, void *arg);

@@ -8,7 +8,8 @@ static void on_failure(enum incoming_failure failure, void *arg)
 {
 	struct session *session = arg;
 
-	/* RFC 6141 3.8: a re-INVITE that may have had its effect is answered as if not cancelled.
+	/*
+	 * RFC 6141 3.8: a re-INVITE that may have had its effect is answered as if not cancelled.
 	 */
 	if (failure == INCOMING_CANCELLED && session_is_up(session)) {
 		if (session->handlers && session->handlers->on_cancel)

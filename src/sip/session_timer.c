@@ -5,8 +5,8 @@
 #include "sip/header.h"
 
 enum {
-	INTERVAL_MAX = 86400
-}; /* so that no Min-SE can make a dead session last for years */
+	INTERVAL_MAX = 86400 /* so that no Min-SE can make a dead session last for years */
+};
 
 static bool names_refresher(const struct sip_msg *msg, const char *role)
 {

@@ -1,4 +1,5 @@
-/* Our SIP addresses. Each has a libre stack of its own, so a request leaves by the one we choose.
+/*
+ * Our SIP addresses. Each has a libre stack of its own, so a request leaves by the one we choose.
  */
 #pragma once
 

@@ -3,7 +3,8 @@
 
 #include <re.h>
 
-/* Returns 0 and the sender's identity as a libre string, or an errno after answering the request.
+/*
+ * Returns 0 and the sender's identity as a libre string, or an errno after answering the request.
  */
 typedef int(authenticator)(char **identity, const struct sip_msg *request);
 
@@ -15,6 +16,7 @@ bool trust_covers(const struct sip_msg *msg);
 /* The identity in P-Asserted-Identity, a sip: one before a tel: one. ENOENT unless trusted. */
 int trust_asserted_identity(char **identity, const struct sip_msg *msg);
 
-/* As an authenticator. The identity is NULL if a trusted peer names nobody and nobody can be asked.
+/*
+ * As an authenticator. The identity is NULL if a trusted peer names nobody and nobody can be asked.
  */
 int trust_identify(char **identity, const struct sip_msg *request);

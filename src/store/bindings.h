@@ -5,8 +5,8 @@
 #include "wire/poc_settings.h"
 
 enum {
-	STORE_BATCH = 128
-}; /* rows that one turn of the event loop deals with */
+	STORE_BATCH = 128 /* rows that one turn of the event loop deals with */
+};
 
 /* Those that the store returns are libre objects, appended to the caller's list. */
 struct binding {

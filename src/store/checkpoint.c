@@ -7,8 +7,8 @@
 #include <time.h>
 
 enum {
-	PAUSE_NS = 250 * 1000 * 1000
-}; /* lets the writes of a busy moment share one sync */
+	PAUSE_NS = 250 * 1000 * 1000 /* lets the writes of a busy moment share one sync */
+};
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;

@@ -1,4 +1,5 @@
-/* A thread that makes the writes to state.db durable, so that the event loop never waits for that.
+/*
+ * A thread that makes the writes to state.db durable, so that the event loop never waits for that.
  */
 #pragma once
 

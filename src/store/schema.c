@@ -123,7 +123,8 @@ static int check_contents(sqlite3 *file, const char *database, const char *path,
 			"%s is from a newer mcpttd: its version is %d, and this one knows "
 			"%d; upgrade mcpttd or restore a backup",
 			path, version, newest_version(database));
-	/* The shell's .dump carries neither number over, so a missing owner alone proves nothing.
+	/*
+	 * The shell's .dump carries neither number over, so a missing owner alone proves nothing.
 	 */
 	if (version < 0 || (!version && objects) || (owner && owner != application_id(database)))
 		return problem_set(problem, EBADMSG, "%s is not the %s database of mcpttd", path,
@@ -153,7 +154,8 @@ int schema_inspect(const char *database, const char *path, struct problem *probl
 
 	if (access(path, F_OK) && errno == ENOENT)
 		return 0;
-	/* Even a read-only connection leaves a -wal and a -shm file, unless it is told "immutable".
+	/*
+	 * Even a read-only connection leaves a -wal and a -shm file, unless it is told "immutable".
 	 */
 	int err = re_sdprintf(&log, "%s-wal", path);
 	if (!err)

@@ -40,7 +40,8 @@ int store_open(const char *profiles_path, const char *state_path, struct problem
 	if (!err)
 		err = open_database(PROFILES, profiles_path,
 				    "PRAGMA query_only = ON; PRAGMA busy_timeout = 0", problem);
-	/* NORMAL commits without a sync. That survives kill -9; the checkpoints see to power cuts.
+	/*
+	 * NORMAL commits without a sync. That survives kill -9; the checkpoints see to power cuts.
 	 */
 	if (!err)
 		err = open_database(STATE, state_path,

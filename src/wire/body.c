@@ -6,8 +6,8 @@
 #include "base/text.h"
 
 enum {
-	BOUNDARY_MAX = 70
-}; /* RFC 2046 5.1.1 */
+	BOUNDARY_MAX = 70 /* RFC 2046 5.1.1 */
+};
 
 static const char *const type_names[BODY_TYPES] = {
 	[BODY_SDP] = "application/sdp",

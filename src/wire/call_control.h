@@ -1,4 +1,5 @@
-/* The messages of a pre-established session (TS 24.380 8.3): RTCP APP packets with the name MCPC.
+/*
+ * The messages of a pre-established session (TS 24.380 8.3): RTCP APP packets with the name MCPC.
  */
 #pragma once
 

@@ -1,4 +1,4 @@
-"""Calls to and from a functional alias: 11.1.1.3.1.1 steps 11e, 13 and 19a, and 11.1.1.3.2 step 6b."""
+"""Calls to and from an alias: 11.1.1.3.1.1 steps 11e, 13 and 19a, and 11.1.1.3.2 step 6b."""
 
 import pytest
 

@@ -306,7 +306,8 @@ def test_nobody_permits_a_call_of_their_own(office, elements, warning):
 
 def test_a_first_to_answer_call_is_not_forwarded(one):
     one.sql(
-        "UPDATE profile SET allow_call_forward_manual_input = 1, allow_request_first_to_answer_call = 1"
+        "UPDATE profile SET allow_call_forward_manual_input = 1,"
+        " allow_request_first_to_answer_call = 1"
     )
     forward(one, "bob", CAT)
     one.ann.invite(BOB, elements={"session-type": "first-to-answer"})
