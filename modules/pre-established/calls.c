@@ -103,6 +103,15 @@ void calls_drop(struct standing *standing, const struct message *ending)
 		become_idle(standing);
 }
 
+/* Without the call's own identity, the client may have meant an earlier one. */
+void calls_leave(struct standing *standing, const struct message *ending, bool names_call)
+{
+	if (!names_call && (standing->fsm.state == CONNECTING || standing->fsm.state == IN_CALL))
+		end_here(standing, ending, true);
+	else
+		calls_drop(standing, ending);
+}
+
 static void connect_client(struct standing *standing)
 {
 	signal_connect(standing, standing->call->leg.inbound);
@@ -255,7 +264,8 @@ static int take_answer(struct standing *standing, const struct message *answer)
 	log_line(LOG_INFO, "answered %H", call_print, standing->call->leg.call);
 	referral_conclude(&standing->referral, answer);
 	standing->outcome = mem_ref((struct message *)answer);
-	if (is_race && (confirms_emergency || has_mikey(answer->media))) {
+	bool has_other_keys = answer->media->key_count > has_mikey(answer->media);
+	if (has_other_keys || (is_race && (confirms_emergency || has_mikey(answer->media)))) {
 		fsm_enter(&standing->fsm, REINVITING);
 		confirm_by_reinvite(standing, answer, confirms_emergency, REINVITE_SETS_UP);
 	} else {
@@ -426,8 +436,13 @@ int calls_terminate(struct leg **leg, struct standing *standing, struct call *ca
 	if (connect_suffices(invite)) {
 		connect_client(standing);
 	} else {
+		struct message *ringing = message_copy(invite);
+
+		if (ringing)
+			ringing->rings = true;
 		fsm_enter(&standing->fsm, REINVITING);
-		reinvite(standing, invite, REINVITE_SETS_UP);
+		reinvite(standing, ringing, REINVITE_SETS_UP);
+		mem_deref(ringing);
 	}
 	*leg = &standing->call->leg;
 	return 0;

@@ -76,6 +76,7 @@ int calls_originate(struct leg **leg, struct standing *standing, struct call *ca
 		    struct message *invite);
 int calls_terminate(struct leg **leg, struct standing *standing, struct call *call,
 		    const struct message *invite);
+void calls_leave(struct standing *standing, const struct message *ending, bool names_call);
 /* Ends the call, if any, with no Disconnect. */
 void calls_drop(struct standing *standing, const struct message *ending);
 

@@ -240,7 +240,7 @@ static bool take_leaving(const struct sip_msg *refer, struct pl uri, struct admi
 	struct message *ending = message_ending(487, "left-by-refer");
 
 	referral_conclude(&referral, &(struct message){.status = 200});
-	calls_drop(standing, ending);
+	calls_leave(standing, ending, names_call(standing, uri));
 	mem_deref(ending);
 	return true;
 }

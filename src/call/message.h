@@ -55,6 +55,7 @@ struct message {
 	char *replaces; /* RFC 3891 */
 	enum answer_mode answer_mode;
 	bool answer_mode_required;
+	bool rings; /* a LEG_MODIFY that offers a new call, and so may take as long as one */
 	enum answer_mode priv_answer_mode;
 	enum answer_state answer_state;
 

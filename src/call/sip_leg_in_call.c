@@ -25,7 +25,7 @@ int sip_leg_send_modify(struct sip_leg *sip, const struct message *request)
 	}
 	sip->sending = mem_ref((struct message *)request);
 	endpoint_pass_keys(sip->endpoint, request->media);
-	if (sip->endpoint->lent && !sip->endpoint->lent->in_bridge.list)
+	if (request->rings)
 		session_let_ring(sip->session);
 	if (requests_floor(request))
 		bridge_pass_on_request(sip->endpoint);

@@ -31,6 +31,8 @@ static void take_connect(const struct call_control *connect)
 		acknowledge(has_left ? REASON_NOT_ACCEPTED : REASON_ACCEPTED);
 		return;
 	}
+	if (standing->state == CALL_CONNECTED && identity && !has_left)
+		call_take_disconnect(standing, 0, "its end has gone unnoticed");
 	text_store(&identity, connect->session);
 	pl_strcpy(is_incoming ? &connect->inviting : &connect->invited, peer, sizeof(peer));
 	has_left = false;

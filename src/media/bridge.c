@@ -315,7 +315,8 @@ static struct floor_terms agreed_terms(struct endpoint *endpoint)
 		.queueing = member.queueing,
 		.has_priority = theirs->has_priority,
 		.priority = member.max_priority,
-		.no_floor_control = theirs->no_floor_control && endpoint->on_control,
+		.no_floor_control = endpoint->lent ? !endpoint_has_floor(endpoint->lent)
+						   : endpoint->idle_terms.no_floor_control,
 		.has_ssrc = theirs->has_ssrc,
 		.ssrc = (uint32_t)endpoint->session_id,
 	};

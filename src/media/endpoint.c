@@ -117,6 +117,17 @@ void endpoint_update_lent(const struct endpoint *standing)
 	standing->lent->formats[0].their_type = standing->formats[0].their_type;
 }
 
+/* What a party says during a call on its session holds for that call. */
+static void pass_terms_to_call(const struct endpoint *standing)
+{
+	struct description *of_call = standing->lent->remote;
+
+	of_call->direction = standing->remote->direction;
+	of_call->floor_terms.queueing = standing->remote->floor_terms.queueing;
+	of_call->floor_terms.priority = standing->remote->floor_terms.priority;
+	bridge_update(standing->lent);
+}
+
 static void set_remote(struct endpoint *endpoint, struct description *remote,
 		       const struct media_origin *origin)
 {
@@ -151,6 +162,8 @@ static void set_remote(struct endpoint *endpoint, struct description *remote,
 	endpoint->full_duplex |= !description_has_floor(remote) && !endpoint->on_control;
 	SHARE(endpoint->remote, remote);
 	bridge_update(endpoint);
+	if (endpoint->lent)
+		pass_terms_to_call(endpoint);
 }
 
 /* Parties behind NATs cannot be told apart before their ports are known, so they share none. */
@@ -274,17 +287,23 @@ int endpoint_lend(struct endpoint *standing, struct description *remote, struct 
 }
 
 /* A session keeps the first AMR-WB of its party's offer, and no key outlasts its call. */
-static void follow_own_offer(struct endpoint *standing)
+static void keep_one_codec(struct endpoint *standing)
 {
 	set_model(standing, standing->remote, true);
 	standing->format_count = 1;
 	standing->keys = mem_deref(standing->keys);
 }
 
+static void follow_idle_offer(struct endpoint *standing)
+{
+	keep_one_codec(standing);
+	standing->idle_terms = standing->remote->floor_terms;
+}
+
 int endpoint_follow(struct endpoint *endpoint, struct description *far_end)
 {
 	if (endpoint->on_control)
-		follow_own_offer(endpoint);
+		follow_idle_offer(endpoint);
 	else
 		set_model(endpoint, far_end, false);
 	keep_common_formats(endpoint, true);
@@ -336,7 +355,7 @@ int endpoint_take_offer(struct endpoint *endpoint, struct description *offer,
 		return err;
 	set_remote(endpoint, offer, origin);
 	if (endpoint->on_control && !endpoint->lent)
-		follow_own_offer(endpoint);
+		follow_idle_offer(endpoint);
 	keep_common_formats(endpoint, true);
 	return 0;
 }
@@ -347,7 +366,7 @@ int endpoint_take_answer(struct endpoint *endpoint, struct description *answer)
 		return EAFNOSUPPORT;
 	set_remote(endpoint, answer, &endpoint->origin);
 	if (endpoint->on_control && !endpoint->lent)
-		follow_own_offer(endpoint);
+		keep_one_codec(endpoint);
 	keep_common_formats(endpoint, false);
 	return 0;
 }

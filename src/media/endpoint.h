@@ -68,8 +68,9 @@ struct endpoint {
 	/* For a pre-established session: see standing.h. */
 	call_control_handler *on_control;
 	void *control_arg;
-	struct endpoint *lent; /* the call's, which gets this one's packets */
-	bool is_muted;
+	struct endpoint *lent;	       /* the call's, which gets this one's packets */
+	struct floor_terms idle_terms; /* of the last offer outside a call */
+	bool is_muted;		       /* a call's, until the party has acknowledged the Connect */
 
 	uint64_t session_id;
 	uint64_t version;

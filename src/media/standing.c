@@ -64,7 +64,7 @@ static int describe_call(struct description **result, const struct endpoint *sta
 
 int standing_lend_to_caller(struct endpoint *standing, const struct description *request)
 {
-	const struct floor_terms *terms = &(request ? request : standing->remote)->floor_terms;
+	const struct floor_terms *terms = request ? &request->floor_terms : &standing->idle_terms;
 	bool has_floor =
 		!terms->no_floor_control && (!request || description_stream(request, STREAM_FLOOR));
 	struct description *offer = NULL;
@@ -85,7 +85,7 @@ bool standing_matches(const struct endpoint *standing, const struct description 
 	const struct description *ours = standing->remote;
 
 	if (!standing->ports || ours->direction != DIRECTION_BOTH ||
-	    (description_has_floor(offer) && ours->floor_terms.no_floor_control) ||
+	    (description_has_floor(offer) && standing->idle_terms.no_floor_control) ||
 	    pl_casecmp(&description_stream(ours, STREAM_SPEECH)->protocol,
 		       &description_stream(offer, STREAM_SPEECH)->protocol))
 		return false;

@@ -77,8 +77,9 @@ def by_refer(caller: Side, callee: Side, session: str) -> float:
     caller.expect("SIP/2.0 200")
     caller.sip.sendto(refer(f"Refer-To: <{session};method=BYE>\r\n"), servers.SERVER)
     caller.expect("SIP/2.0 200")
+    await_packet(caller, b"MCPC", DISCONNECT)
     await_packet(callee, b"MCPC", DISCONNECT)
-    time.sleep(0.001)  # for that Acknowledgement, which another socket's REFER could overtake
+    time.sleep(0.001)  # for those Acknowledgements, which another socket's REFER could overtake
     return elapsed * 1000
 
 

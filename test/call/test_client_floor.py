@@ -180,7 +180,7 @@ def test_a_person_at_a_terminal(one):
     )
     screen.shows("Password: ").type(PASSWORD + "\n").shows("Logged on").shows("no loudspeaker")
     screen.type("help\n").shows("Space").type(" ").shows("no call to talk in")
-    screen.type("cakk\x7f\x7fll \x1b[Anobody\n").shows("unable to determine the service settings")
+    screen.type("cakk\x7f\x7fll \x1b[Anobody\n").shows("is not logged on")
 
     invite = one.ann.invite(CAT, sdp=one.ann.media.sdp(floor="mc_implicit_request"))
     screen.shows(f"[{ANN} is calling").type("answer\n")

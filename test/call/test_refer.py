@@ -389,3 +389,47 @@ BAD = {
 def test_bad_input_is_refused_and_the_session_stays_usable(one, session, entries, headers, outcome):
     assert session.refer(*entries, headers=headers).outcome == outcome
     assert b"Evil" not in bytes(session.call_to(one.bob).invite)
+
+
+def test_hold_applies_to_the_call_on_the_session(one, session):
+    session.call_to(one.bob)
+    one.bob.floor.expect(IDLE), one.bob.floor.request().expect(GRANTED)
+    session.dialog.ask("INVITE", parts=[one.ann.media.sdp(floor="", extra=["a=inactive"])])
+    one.bob.media.say()
+    assert one.ann.media.hears_nothing()
+    session.dialog.ask("INVITE", parts=[one.ann.media.sdp(floor="")])
+    assert one.bob.media.is_heard_by(one.ann.media)
+
+
+@pytest.mark.parametrize("usual, once", [("", "mc_implicit_request"), ("mc_implicit_request", "")])
+def test_an_offer_during_a_call_leaves_the_sessions_terms(one, usual, once):
+    session = Standing(one.ann, usual)
+    theirs = session.call_to(one.bob)
+    session.dialog.ask("INVITE", parts=[one.ann.media.sdp(floor=once)])
+    session.leave(), theirs.take("BYE"), one.ann.floor.drain()
+    session.call_to(one.bob)
+    one.ann.floor.expect(GRANTED if usual else IDLE)
+
+
+def test_a_reinvite_to_the_caller_that_gets_only_100_times_out(one, session):
+    one.profile("ann", allow_emergency_private_call=1)
+    session.call_to(one.bob, elements=EMERGENCY)
+    one.ann.reply(one.ann.expect("INVITE"), 100)
+    one.advance(33)
+    assert one.ann.pick(lambda message: message.method == "BYE")
+
+
+def test_leaving_by_the_sessions_uri_after_the_connect_brings_a_disconnect(one, session):
+    theirs = session.call_to(one.bob)
+    assert session.leave(session.dialog.target).status == 200
+    assert session.take(DISCONNECT).call == session.connect.call and theirs.take("BYE")
+
+
+def test_the_callees_sdes_key_reaches_the_caller(one):
+    key = "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:" + "A" * 40
+    session = Standing(one.ann, protocol="RTP/SAVP")
+    session.refer(one.bob)
+    answer = one.bob.media.sdp(floor="", protocol="RTP/SAVP", extra=[key])
+    one.bob.accept(one.bob.expect("INVITE"), sdp=answer)
+    assert key in Sdp(session.take_reinvite(protocol="RTP/SAVP")).lines
+    session.take(CONNECT)

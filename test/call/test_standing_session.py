@@ -2,12 +2,13 @@
 
 import base64
 import os
+import random
 
 import pytest
 
 from support.bodies import Sdp, info_of
 from support.device import hang_up
-from support.floor import GRANTED, IDLE, TAKEN
+from support.floor import GRANTED, IDLE, TAKEN, field, message
 from support.room import take_floor
 from support.server import eventually
 from support.site import ANN, BOB, CAT
@@ -21,7 +22,7 @@ from support.standing import (
     SESSION,
     STREAMS,
 )
-from support.standing import Standing, ask_for_session, entry
+from support.standing import ACKNOWLEDGEMENT, REASON_CODE, Standing, ask_for_session, entry
 
 AUTO = {"Answer-Mode": "Auto"}
 OCTET_ALIGNED = {97: "AMR-WB/16000 octet-align=1"}
@@ -170,6 +171,7 @@ def test_manual_answer_rings_for_as_long_as_any_call(one):
     invite = one.ann.invite(BOB)
     ringing = one.bob.ring()
     assert info_of(ringing)["mcptt-calling-user-id"] == ANN
+    assert "mc_no_floor_ctrl" in Sdp(ringing).floor_terms
     one.ann.expect(180)
     one.advance(45)
     session.take_reinvite(invite=ringing)
@@ -296,3 +298,32 @@ def test_a_thousand_calls_leak_nothing_and_share_no_packet(one):
         one.near.status()
     assert one.bob.media.hears_nothing()
     assert eventually(lambda: one.near.holds() == idle)
+
+
+def test_only_the_clients_own_sound_acknowledgement_counts(one):
+    session, stranger = Standing(one.bob), one.device(CAT, host=one.stranger).media
+    invite = one.ann.invite(BOB, headers=AUTO)
+    session.take(CONNECT, None)
+    refusal = message(ACKNOWLEDGEMENT, field(REASON_CODE, b"\0\1"), name=b"MCPC")
+    stranger.floor.sendto(refusal, one.bob.media.server.floor)
+    chance = random.Random(1)
+    for _ in range(100):
+        one.bob.floor.send_raw(
+            refusal[:12] + bytes([6, chance.randrange(3, 256)]) + chance.randbytes(2)
+        )
+        one.bob.floor.send_raw(refusal[: chance.randrange(16)])
+    one.bob.floor.send_raw(message(ACKNOWLEDGEMENT, name=b"MCPC"))
+    session.acknowledge()
+    one.ann.connect(invite)
+
+
+def test_a_session_behind_nat_is_reached_where_its_packets_come_from(one):
+    cat = one.direct(CAT).log_on()
+    session = Standing(cat, host=one.host(200))
+    cat.floor.send_raw(message(10))
+    cat.media.say()
+    one.near.status()
+    invite = one.ann.invite(CAT, headers=AUTO)
+    session.take(CONNECT)
+    one.ann.connect(invite)
+    assert one.ann.media.is_heard_by(cat.media) and cat.media.is_heard_by(one.ann.media)
