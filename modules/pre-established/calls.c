@@ -308,10 +308,7 @@ static int send_on_call_leg(struct leg *leg, enum leg_verb verb, const struct me
 	} else if (verb == LEG_MODIFY && !standing->reinvite) {
 		reinvite(standing, message, REINVITE_PASSED_ON);
 	} else if (verb == LEG_MODIFY) {
-		struct message *busy = message_response(491, WARN_NONE);
-
-		leg_post(leg, LEG_MODIFIED, busy);
-		mem_deref(busy);
+		leg_post_collision(leg);
 	}
 	return 0;
 }

@@ -160,6 +160,14 @@ void leg_post(struct leg *leg, enum leg_verb verb, const struct message *message
 	enqueue(queued, leg, verb, message);
 }
 
+void leg_post_collision(struct leg *leg)
+{
+	struct message *busy = message_response(491, WARN_NONE);
+
+	leg_post(leg, LEG_MODIFIED, busy);
+	mem_deref(busy);
+}
+
 void leg_post_end(struct leg *leg, const struct message *message)
 {
 	if (leg->ended)

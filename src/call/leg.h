@@ -113,6 +113,9 @@ void leg_log_ending(const struct leg *leg, const struct message *ending);
 /* Queues an event for the leg's role. */
 void leg_post(struct leg *leg, enum leg_verb verb, const struct message *message);
 
+/* Answers a LEG_MODIFY that has crossed another with 491. */
+void leg_post_collision(struct leg *leg);
+
 /* Queues the ending event that the state asks for. Nothing follows it. */
 void leg_post_end(struct leg *leg, const struct message *message);
 

@@ -10,7 +10,6 @@
 
 enum {
 	PASSED_ON_MAX = 2048, /* bytes of headers that we copy unread; later ones are left out */
-	DEFAULT_EXPIRES = 3600,
 };
 
 static const char *const answer_modes[] = {

@@ -1,5 +1,6 @@
 #include "call/request_relay.h"
 
+#include "base/text.h"
 #include "call/bindings.h"
 #include "call/race.h"
 #include "call/request_leg.h"
@@ -50,10 +51,8 @@ static void on_leg_event(const struct leg_event *event, void *arg)
 	struct message *state = message_copy(event->message);
 
 	/* Clients check that a NOTIFY comes from the service that they subscribed at. */
-	if (state && relay->subscriber) {
-		mem_deref(state->asserted_identity);
-		state->asserted_identity = mem_ref(settings->identities[SERVICE_ORIGINATING]);
-	}
+	if (state && relay->subscriber)
+		SHARE(state->asserted_identity, settings->identities[SERVICE_ORIGINATING]);
 	leg_send(relay->from, event->verb, state);
 	mem_deref(state);
 }

@@ -17,10 +17,7 @@ static bool requests_floor(const struct message *request)
 int sip_leg_send_modify(struct sip_leg *sip, const struct message *request)
 {
 	if (sip->sending || session_invite(sip->session)) {
-		struct message *busy = message_response(491, WARN_NONE);
-
-		leg_post(&sip->leg, LEG_MODIFIED, busy);
-		mem_deref(busy);
+		leg_post_collision(&sip->leg);
 		return 0;
 	}
 	sip->sending = mem_ref((struct message *)request);

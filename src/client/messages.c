@@ -66,19 +66,13 @@ int messages_ask(enum hand_over how, const char *target, struct problem *problem
 	return err ? problem_set(problem, err, "cannot send: %m", err) : 0;
 }
 
-static void on_told(const struct sip_msg *response, void *unused)
-{
-	(void)response;
-	(void)unused;
-}
-
 void messages_tell_outcome(enum hand_over how, const char *asker, bool succeeded)
 {
 	struct content content = {0};
 
 	content_set(&content, INFO_RESPONSE_TYPE, kinds[how].response_type);
 	content_set(&content, kinds[how].outcome, succeeded ? "success" : "fail");
-	send_to(&telling, asker, &content, on_told);
+	send_to(&telling, asker, &content, NULL);
 }
 
 static void take_outcome(enum hand_over how, const struct info *info, const char *sender)

@@ -197,12 +197,6 @@ int standing_refer(void)
 	return send_refer(&calling, content, err, on_referred);
 }
 
-static void on_left(const struct sip_msg *response, void *unused)
-{
-	(void)response;
-	(void)unused;
-}
-
 void standing_leave(bool tells)
 {
 	bool knows_call = identity && !has_left;
@@ -219,5 +213,5 @@ void standing_leave(bool tells)
 						: session_dialog(standing->session)->target)
 			  : ENOMEM;
 
-	send_refer(&leaving, content, err, on_left);
+	send_refer(&leaving, content, err, NULL);
 }

@@ -5,6 +5,7 @@
 #include <termios.h>
 #include <unistd.h>
 
+#include "base/echo.h"
 #include "base/text.h"
 #include "client/commands.h"
 #include "client/phone.h"
@@ -30,15 +31,12 @@ int terminal_ask_secret(char **secret, const char *prompt)
 {
 	struct termios before;
 	char line[512];
+	int err = echo_hide(&before, prompt);
 
-	if (tcgetattr(STDIN_FILENO, &before))
-		return errno;
-	struct termios silent = before;
-	silent.c_lflag = (silent.c_lflag & ~(tcflag_t)ECHO) | ECHONL;
-	tcsetattr(STDIN_FILENO, TCSANOW, &silent);
-	fputs(prompt, stderr);
+	if (err)
+		return err;
 	ssize_t size = read(STDIN_FILENO, line, sizeof(line));
-	tcsetattr(STDIN_FILENO, TCSANOW, &before);
+	echo_restore(&before);
 
 	struct pl rest = {line, (size_t)MAX(size, 0)};
 	return text_store(secret, text_cut_line(&rest));

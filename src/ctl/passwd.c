@@ -1,9 +1,9 @@
 /* mcpttctl passwd: stores the digests of a user's password. The server need not be running. */
 #include <openssl/evp.h>
 #include <string.h>
-#include <termios.h>
 #include <unistd.h>
 
+#include "base/echo.h"
 #include "base/identity.h"
 #include "base/settings.h"
 #include "base/syntax.h"
@@ -24,19 +24,12 @@ struct secret {
 static int read_line(struct secret *secret, const char *prompt, struct problem *problem)
 {
 	struct termios before;
-	bool is_terminal = tcgetattr(STDIN_FILENO, &before) == 0;
+	bool is_terminal = !echo_hide(&before, prompt);
 
-	if (is_terminal) {
-		struct termios silent = before;
-
-		silent.c_lflag = (silent.c_lflag & ~(tcflag_t)ECHO) | ECHONL;
-		tcsetattr(STDIN_FILENO, TCSANOW, &silent);
-		fputs(prompt, stderr);
-	}
 	*secret = (struct secret){0};
 	bool has_line = fgets(secret->text, sizeof(secret->text), stdin) != NULL;
 	if (is_terminal)
-		tcsetattr(STDIN_FILENO, TCSANOW, &before);
+		echo_restore(&before);
 
 	struct pl line = text_of(secret->text);
 	if (has_line && (text_skip(&line, "\xff\xfe") || text_skip(&line, "\xfe\xff") ||

@@ -3,6 +3,10 @@
 
 #include <re.h>
 
+enum {
+	DEFAULT_EXPIRES = 3600 /* of a PUBLISH or SUBSCRIBE that names none (RFC 3856 6.4) */
+};
+
 /* Steps through the comma-separated values of all headers of one name. */
 struct header_values {
 	const struct le *next_line;

@@ -7,10 +7,6 @@
 #include "sip/reply.h"
 #include "sip/transport.h"
 
-enum {
-	DEFAULT_EXPIRES = 3600 /* RFC 3856 6.4 */
-};
-
 struct notifier {
 	struct le le;
 	struct dialog dialog;

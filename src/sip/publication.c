@@ -4,10 +4,6 @@
 #include "sip/header.h"
 #include "sip/reply.h"
 
-enum {
-	DEFAULT_EXPIRES = 3600
-};
-
 /* Returns the reason phrase of a 400, or NULL. */
 static const char *read_headers(struct publication *publication, const struct sip_msg *request)
 {

@@ -26,8 +26,10 @@ static void take_response(int err, const struct sip_msg *response, void *arg)
 
 	if (!err && response->scode < 200)
 		return;
-	if (err || !dialog_meets_challenge(&request->dialog, response, &request->challenges) ||
-	    transmit(request))
+	if (!err && dialog_meets_challenge(&request->dialog, response, &request->challenges) &&
+	    !transmit(request))
+		return;
+	if (request->on_response)
 		request->on_response(err ? NULL : response, request->arg);
 }
 

@@ -17,7 +17,6 @@
 	RIGHT(RIGHT_CANCEL_CALL_BACK, "allow_cancel_private_call_call_back") \
 	RIGHT(RIGHT_REMOTE_PRIVATE_CALL, "allow_request_remote_init_private_call") \
 	RIGHT(RIGHT_TRANSFER, "allow_call_transfer") \
-	RIGHT(RIGHT_FORWARDING, "allow_call_forwarding") \
 	RIGHT(RIGHT_MANUAL_FORWARDING, "allow_call_forward_manual_input") \
 	RIGHT(RIGHT_EMERGENCY_PRIVATE_CALL, "allow_emergency_private_call") \
 	RIGHT(RIGHT_CANCEL_PRIVATE_EMERGENCY, "allow_cancel_private_emergency_call") \
