@@ -433,3 +433,22 @@ def test_the_callees_sdes_key_reaches_the_caller(one):
     one.bob.accept(one.bob.expect("INVITE"), sdp=answer)
     assert key in Sdp(session.take_reinvite(protocol="RTP/SAVP")).lines
     session.take(CONNECT)
+
+
+def test_the_checks_after_step_12(one, session):
+    required = {"Require": "resource-priority", "Resource-Priority": "ets.0"}
+    both = entry(BOB, {**EMERGENCY, "imminentperil-ind": "true"})
+    one.profile("ann", max_simultaneous_private_calls=0)
+    assert session.refer(one.bob, headers=required).status == 417
+    assert session.refer(one.bob, headers={"Resource-Priority": "mcpttp.15"}).outcome == (403, None)
+    assert session.refer(both).outcome == (403, 150)
+    assert session.refer(one.bob).outcome == (486, 124)
+    one.bob.expect_nothing()
+
+
+def test_step_1_with_no_port_for_the_callee(site):
+    session = Standing(site.deploy("media_ports 20000-20003").ann)
+    assert session.refer(site.bob).status == 200
+    session.take(DISCONNECT)
+    assert site.logged("status=500", "cause=no-media-ports")
+    site.bob.expect_nothing()
