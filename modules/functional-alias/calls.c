@@ -2,8 +2,8 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "functional_alias.h"
-#include "store/activations.h"
 #include "store/aliases.h"
+#include "store/enrolments.h"
 
 enum {
 	RESOLUTION_MS = 8000

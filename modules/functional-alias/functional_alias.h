@@ -1,49 +1,25 @@
 /*
  * What the files of the module `functional-alias` share.
  *
- * An alias's owner decides who holds it. A user's participating function keeps what each client has
- * asked for, tells the owner by PUBLISH, and learns by SUBSCRIBE when the owner ends an activation.
+ * An alias's owner decides who holds it. A user's participating function, most of which is in
+ * call/enrolments.h, learns by SUBSCRIBE when the owner ends an activation.
  */
 #pragma once
 
 #include "call/aliases.h"
-#include "call/request_type.h"
+#include "call/enrolments.h"
 #include "call/watchers.h"
-
-#define PRESENCE_EVENT "presence"
-#define STATUS_REQUEST "functional-alias-status-determination"
-
-/* So that a PUBLISH with no body can be told from one about affiliation. */
-#define ENTITY_TAG_PREFIX "fa-"
-
-/* module.c: these return NULL when out of memory. `user` may be NULL. */
-struct message *request_about(enum method method, const char *subject, const char *user,
-			      uint32_t expires);
-struct message *publication_accepted(uint32_t expires);
-
-/* Refuses a PUBLISH that neither lasts for ever nor ends at once. Returns whether it has. */
-bool refused_as_too_brief(struct leg *leg, const struct message *publish);
 
 /* owner.c */
 request_role owner_take_publish;
 request_role owner_take_subscribe;
 /* Does a batch, and returns whether there is more to do at once. */
 bool owner_end_expired(void);
-int owner_review(const char *alias);
+int owner_review(const char *alias, const void *unused);
 
 /* participating.c */
 extern const struct check participating_checks[];
-extern const struct clause publish_clause;
-extern const struct clause subscribe_clause;
-request_role participating_take_publish;
-request_role participating_take_subscribe;
-request_role participating_serve_subscribe;
-void user_status_changed(const char *user, char *request_id);
-int participating_review(const char *user);
-
-/* wishes.c: tells owners what the store says is due. */
-void wishes_send_soon(void);
-void wishes_close(void);
+extern const struct enrolment_rules activation_rules;
 
 /* holders.c */
 int holders_open(void);

@@ -3,7 +3,7 @@
 
 #include "base/text.h"
 #include "functional_alias.h"
-#include "store/activations.h"
+#include "store/enrolments.h"
 
 enum {
 	BUCKETS = 1024,
@@ -21,7 +21,8 @@ static struct hash *by_alias;
 
 int holders_subscribe(struct leg **leg, const char *alias, uint32_t expires)
 {
-	struct message *request = request_about(METHOD_SUBSCRIBE, alias, NULL, expires);
+	struct message *request =
+		enrolment_request(ABOUT_ALIASES, METHOD_SUBSCRIBE, alias, NULL, expires);
 	int err = request ? request_start(leg, request, SERVICE_CONTROLLING, alias) : ENOMEM;
 
 	mem_deref(request);
@@ -65,10 +66,11 @@ static bool reconcile(const char *alias, const struct message *notice)
 
 	for (size_t i = 0; ours && i < ours->count; i++) {
 		if (!knows || uri_list_has(holders, ours->uris[i]) ||
-		    store_drop_activation(ours->uris[i], alias))
+		    store_drop_enrolment(
+			    &(struct enrolment){ABOUT_ALIASES, ours->uris[i], NULL, alias}))
 			some_left = true;
 		else
-			user_status_changed(ours->uris[i], NULL);
+			enrolments_changed(ABOUT_ALIASES, ours->uris[i], NULL);
 	}
 	mem_deref(holders);
 	mem_deref(ours);

@@ -13,7 +13,7 @@ enum {
 /* `*holders` is the caller's to release, also on failure. */
 static int list_holders(struct presence **holders, const char *alias)
 {
-	int err = presence_alloc(holders, alias, NULL);
+	int err = presence_alloc(holders, ABOUT_ALIASES, alias, NULL);
 
 	return err ? err : store_holders(*holders);
 }
@@ -66,7 +66,7 @@ static struct message *refuse_at_limit(const char *alias, const char *user, bool
 	struct message *refusal = message_ending(403, "alias-has-all-its-holders");
 
 	if (refusal && could_take_over &&
-	    (presence_alloc(&refusal->presence, alias, NULL) ||
+	    (presence_alloc(&refusal->presence, ABOUT_ALIASES, alias, NULL) ||
 	     presence_add(refusal->presence, user, alias, PRESENCE_TAKE_OVER_POSSIBLE, 0)))
 		return mem_deref(refusal);
 	return refusal;
@@ -88,8 +88,9 @@ static int activate(struct message **response, const struct presence *holders, c
 	size_t limit = MIN(rules.max_holders, (uint32_t)HOLDERS_MAX);
 	bool could_take_over = rules.allows_take_over && limit;
 	if (held) {
-		*response = publication_accepted((uint32_t)MIN(
-			(held->expires_at - now + 999) / 1000, (int64_t)EXPIRES_NEVER));
+		*response = enrolment_accepted(ABOUT_ALIASES,
+					       (uint32_t)MIN((held->expires_at - now + 999) / 1000,
+							     (int64_t)EXPIRES_NEVER));
 	} else if (holders->count >= limit && !(takes_over && could_take_over)) {
 		*response = refuse_at_limit(alias, user, could_take_over);
 	} else {
@@ -100,7 +101,7 @@ static int activate(struct message **response, const struct presence *holders, c
 			err = store_put_holder(alias, user, now + rules.lifetime * 1000LL);
 		if (!err)
 			log_line(LOG_INFO, "alias-activated alias=%s user=%s", alias, user);
-		*response = publication_accepted(rules.lifetime);
+		*response = enrolment_accepted(ABOUT_ALIASES, rules.lifetime);
 	}
 	return err;
 }
@@ -115,7 +116,7 @@ static int change(struct message **response, const struct message *request, cons
 		err = activate(response, holders, user, request->presence->take_over);
 	} else if (!err) {
 		err = find_holder(holders, user) ? release(alias, user, "deactivated") : 0;
-		*response = publication_accepted(0);
+		*response = enrolment_accepted(ABOUT_ALIASES, 0);
 	}
 	mem_deref(holders);
 	return err;
@@ -127,12 +128,7 @@ void owner_take_publish(struct leg *leg, const struct message *request)
 	const char *user = info_get(request->info, INFO_CALLING_USER_ID);
 	struct message *response = NULL;
 
-	if (!alias || !user || !request->presence) {
-		leg_close_with(&leg, message_ending(request->presence ? 403 : 412,
-						    "no-alias-or-user-named"));
-		return;
-	}
-	if (refused_as_too_brief(leg, request))
+	if (enrolment_refused_as_malformed(leg, request))
 		return;
 	int err = store_write_begin();
 	err = store_write_end(err ? err : change(&response, request, alias, user));
@@ -160,7 +156,7 @@ bool owner_end_expired(void)
 	return more;
 }
 
-int owner_review(const char *alias)
+int owner_review(const char *alias, const void *unused)
 {
 	struct presence *holders = NULL;
 	struct alias_rules rules;
@@ -168,6 +164,7 @@ int owner_review(const char *alias)
 	int exists = store_alias_rules(&rules, alias);
 	int err = list_holders(&holders, alias);
 
+	(void)unused;
 	for (size_t i = 0; !err && i < holders->count; i++) {
 		err = exists ? exists : may_hold(holders->entries[i].tuple, alias);
 		changed |= err == ENOENT;

@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "call/aliases.h"
 #include "call/bindings.h"
+#include "call/enrolments.h"
 
 static struct pl namespace_of(struct pl priority)
 {
@@ -129,6 +130,7 @@ static const struct check checks[] = {
 	{"offers_speech_codec", offers_speech_codec},
 	{"comes_from_focus", comes_from_focus},
 	{"callee_is_bound", callee_is_bound},
+	{"is_about_sender", is_about_sender},
 	{0},
 };
 

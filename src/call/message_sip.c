@@ -52,10 +52,13 @@ static int keep_values(char **field, const struct sip_msg *msg, const char *name
 static int read_event(struct message *message, const struct sip_msg *msg)
 {
 	struct pl event = header_get(msg, "Event");
+	struct pl tag = header_get(msg, "SIP-ETag");
 
 	message->expires = DEFAULT_EXPIRES;
 	header_seconds(msg, "Expires", &message->expires);
 	event = text_trim(text_cut(&event, ';'));
+	if (!msg->req && syntax_is_token(tag))
+		return text_store(&message->entity_tag, tag);
 	return msg->req && syntax_is_token(event) ? text_store(&message->event, event) : 0;
 }
 
@@ -210,7 +213,10 @@ int message_write_publication(struct mbuf *content, const struct message *messag
 {
 	if (!message->status)
 		return mbuf_printf(content, "Event: %s\r\nExpires: %u\r\n", message->event,
-				   message->expires);
+				   message->expires) |
+		       (message->entity_tag
+				? mbuf_printf(content, "SIP-If-Match: %s\r\n", message->entity_tag)
+				: 0);
 	if (message->status == 423)
 		return mbuf_printf(content, "Min-Expires: %u\r\n", message->expires);
 	if (message->entity_tag)
@@ -262,7 +268,7 @@ int message_write(struct mbuf *content, const struct message *message, const str
 		err |= info_write(&info, message->info);
 	if (message->callees)
 		err |= resource_list_write(&callees, message->callees);
-	if (message->presence && message->presence->is_about_aliases)
+	if (message->presence)
 		err |= presence_write(&presence, message->presence);
 	body_set(&body, BODY_SDP, sdp);
 	body_set(&body, BODY_PRESENCE, &presence);

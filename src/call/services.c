@@ -6,6 +6,7 @@
 #include "base/text.h"
 #include "call/authorisation.h"
 #include "call/common_checks.h"
+#include "call/enrolments.h"
 #include "call/location.h"
 #include "call/message_sip.h"
 #include "call/participation.h"
@@ -248,6 +249,7 @@ void services_wind_down(void)
 void services_close(void)
 {
 	legs_flush();
+	enrolments_close();
 	watchers_close();
 	services_wind_down();
 	stack_close();

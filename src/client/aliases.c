@@ -61,7 +61,7 @@ static int publish(void)
 	struct dialog_plan plan = account_plan();
 	struct content content = {0};
 	struct mbuf *text = NULL;
-	int err = presence_alloc(&content.presence, options.user, options.client_id);
+	int err = presence_alloc(&content.presence, ABOUT_ALIASES, options.user, options.client_id);
 
 	if (!err)
 		err = list_wanted(content.presence) |
@@ -86,7 +86,7 @@ static enum presence_status status_of(const struct presence *status, const char 
 		const struct presence_entry *entry = &status->entries[i];
 
 		if (str_cmp(entry->tuple, options.client_id) == 0 &&
-		    str_cmp(entry->alias, alias) == 0)
+		    str_cmp(entry->subject, alias) == 0)
 			return entry->status;
 	}
 	return PRESENCE_WANTED;
@@ -112,7 +112,7 @@ static void take_changes(const struct presence *status)
 			       "You are no longer %s.", alias);
 	}
 	for (size_t i = 0; i < status->count; i++) {
-		const char *alias = status->entries[i].alias;
+		const char *alias = status->entries[i].subject;
 
 		if (status_of(status, alias) != PRESENCE_ACTIVATED ||
 		    uri_list_has(aliases.active, alias))

@@ -53,17 +53,51 @@ static int bind_flow(sqlite3_stmt *statement, int *index, const struct flow *flo
 	return status | sqlite3_bind_int(statement, ++*index, flow->behind_nat);
 }
 
+static char *fill_in(const struct query *query)
+{
+	sqlite3_str *filled = sqlite3_str_new(NULL);
+	struct pl rest = text_of(query->sql);
+
+	while (rest.l) {
+		const char *const *word = query->words;
+
+		while (*word && !text_skip(&rest, *word))
+			word += 2;
+		if (*word) {
+			sqlite3_str_appendall(filled, word[1]);
+		} else {
+			sqlite3_str_appendchar(filled, 1, *rest.p);
+			pl_advance(&rest, 1);
+		}
+	}
+	return sqlite3_str_finish(filled);
+}
+
+static int compile(struct query *query)
+{
+	char *filled = query->words ? fill_in(query) : NULL;
+
+	if (query->words && !filled)
+		return ENOMEM;
+
+	int status = sqlite3_prepare_v3(connections[query->database], filled ? filled : query->sql,
+					-1, SQLITE_PREPARE_PERSISTENT, &query->statement, NULL);
+
+	sqlite3_free(filled);
+	if (status != SQLITE_OK)
+		return report(query);
+	query->next_prepared = prepared;
+	prepared = query;
+	return 0;
+}
+
 static int prepare(struct query *query, const char *types, va_list arguments)
 {
 	int status = SQLITE_OK;
+	int err = query->statement ? 0 : compile(query);
 
-	if (!query->statement) {
-		if (sqlite3_prepare_v3(connections[query->database], query->sql, -1,
-				       SQLITE_PREPARE_PERSISTENT, &query->statement, NULL))
-			return report(query);
-		query->next_prepared = prepared;
-		prepared = query;
-	}
+	if (err)
+		return err;
 	for (int index = 0; *types && status == SQLITE_OK; types++) {
 		if (*types == 's')
 			status = sqlite3_bind_text(query->statement, ++index,

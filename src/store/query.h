@@ -15,6 +15,9 @@ enum database {
 struct query {
 	enum database database;
 	const char *sql;
+	/* For SQL that serves several tables: placeholders and their texts by turns, up to a NULL.
+	 */
+	const char *const *words;
 	sqlite3_stmt *statement;
 	struct query *next_prepared;
 };

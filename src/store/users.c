@@ -8,11 +8,13 @@
 	" user_max_simultaneous_authorizations, mcptt_private_recipient, private_emergency_alert," \
 	" iif(allow_call_forwarding AND call_forwarding_on, call_forwarding_target, NULL)," \
 	" forward_to_functional_alias, call_forwarding_condition = 'immediate'," \
-	" call_forwarding_no_answer_timeout" RIGHTS( \
+	" call_forwarding_no_answer_timeout, max_affiliations_n2, max_simultaneous_calls_n6," \
+	" mission_critical_organization, emergency_call, imminent_peril_call," \
+	" emergency_alert" RIGHTS( \
 		RIGHT_COLUMN) " FROM user JOIN profile ON profile.name = user.profile"
 
 enum {
-	FIRST_RIGHT_COLUMN = 11
+	FIRST_RIGHT_COLUMN = 17
 };
 
 static void user_destroy(void *arg)
@@ -25,6 +27,10 @@ static void user_destroy(void *arg)
 	mem_deref(user->emergency_recipient);
 	mem_deref(user->alert_recipient);
 	mem_deref(user->forwarding.target);
+	mem_deref(user->organisation);
+	mem_deref(user->emergency_group);
+	mem_deref(user->imminent_peril_group);
+	mem_deref(user->alert_group);
 }
 
 static int row_user(sqlite3_stmt *row, void *arg)
@@ -35,7 +41,11 @@ static int row_user(sqlite3_stmt *row, void *arg)
 	    column_text(row, 2, &user->profile) ||
 	    column_text(row, 5, &user->emergency_recipient) ||
 	    column_text(row, 6, &user->alert_recipient) ||
-	    column_text(row, 7, &user->forwarding.target)) {
+	    column_text(row, 7, &user->forwarding.target) ||
+	    column_text(row, 13, &user->organisation) ||
+	    column_text(row, 14, &user->emergency_group) ||
+	    column_text(row, 15, &user->imminent_peril_group) ||
+	    column_text(row, 16, &user->alert_group)) {
 		mem_deref(user);
 		return ENOMEM;
 	}
@@ -44,6 +54,8 @@ static int row_user(sqlite3_stmt *row, void *arg)
 	user->forwarding.target_is_alias = sqlite3_column_int(row, 8);
 	user->forwarding.is_immediate = sqlite3_column_int(row, 9);
 	user->forwarding.no_answer_timeout = column_limit(row, 10);
+	user->max_affiliations = column_limit(row, 11);
+	user->max_group_calls = column_limit(row, 12);
 	for (int right = 0; right < RIGHT_COUNT; right++)
 		user->may[right] = sqlite3_column_int(row, FIRST_RIGHT_COLUMN + right);
 	*(struct user **)arg = user;

@@ -24,7 +24,15 @@
 	RIGHT(RIGHT_CANCEL_ALERT, "allow_cancel_emergency_alert") \
 	RIGHT(RIGHT_LOCATION_WHEN_TALKING, "allow_location_info_when_talking") \
 	RIGHT(RIGHT_TAKE_OVER_ALIAS, "allow_takeover_functional_alias_other_user") \
-	RIGHT(RIGHT_QUERY_ALIASES, "allow_query_functional_alias_other_user")
+	RIGHT(RIGHT_QUERY_ALIASES, "allow_query_functional_alias_other_user") \
+	RIGHT(RIGHT_PREARRANGED_CALL, "allow_prearranged_group_call") \
+	RIGHT(RIGHT_CHAT_CALL, "allow_chat_group_call") \
+	RIGHT(RIGHT_EMERGENCY_GROUP_CALL, "allow_emergency_group_call") \
+	RIGHT(RIGHT_CANCEL_GROUP_EMERGENCY, "allow_cancel_group_emergency") \
+	RIGHT(RIGHT_IMMINENT_PERIL, "allow_imminent_peril_call") \
+	RIGHT(RIGHT_CANCEL_IMMINENT_PERIL, "allow_cancel_imminent_peril") \
+	RIGHT(RIGHT_QUERY_AFFILIATIONS, "allow_request_affiliated_groups") \
+	RIGHT(RIGHT_AFFILIATE_OTHERS, "allow_request_to_affiliate_other_users")
 
 #define RIGHT_NAME(name, column) name,
 enum right {
@@ -51,6 +59,13 @@ struct user {
 	char *emergency_recipient; /* these two are NULL if the user may choose */
 	char *alert_recipient;
 	struct forwarding forwarding;
+
+	uint32_t max_affiliations;
+	uint32_t max_group_calls;
+	char *organisation;    /* may be NULL */
+	char *emergency_group; /* these three are NULL if the user may choose */
+	char *imminent_peril_group;
+	char *alert_group;
 };
 
 int store_user_by_id(struct user **user, const char *id);

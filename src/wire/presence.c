@@ -10,18 +10,36 @@
 #define ALIAS_NAMESPACE "urn:3gpp:ns:mcpttPresInfoFA:1.0"
 #define AFFILIATION_NAMESPACE "urn:3gpp:ns:mcpttPresInfo:1.0"
 
-const char *const presence_status_names[PRESENCE_STATUSES] = {
-	[PRESENCE_ACTIVATING] = "activating",
-	[PRESENCE_ACTIVATED] = "activated",
-	[PRESENCE_DEACTIVATING] = "deactivating",
-	[PRESENCE_TAKE_OVER_POSSIBLE] = "take-over-possible",
+static const struct vocabulary {
+	const char *space;
+	const char *prefix;
+	const char *entry;
+	const char *subject;
+	const char *party; /* stands in place of the subject in an owner's document */
+	const char *request_id;
+	const char *bad_subject;
+	const char *bad_request_id;
+	const char *too_many;
+} vocabularies[PRESENCE_KINDS] = {
+	[ABOUT_ALIASES] = {ALIAS_NAMESPACE, "fa", "functionalAlias", "functionalAliasID", "user",
+			   "p-id-fa", "Bad functionalAliasID", "Bad p-id-fa",
+			   "Too Many Functional Aliases"},
+	[ABOUT_GROUPS] = {AFFILIATION_NAMESPACE, "mcpttPI10", "affiliation", "group", "client",
+			  "p-id", "Bad Group in Affiliation", "Bad p-id", "Too Many Affiliations"},
 };
 
-enum presence_status presence_status_read(struct pl text)
+const char *const presence_status_names[PRESENCE_KINDS][PRESENCE_STATUSES] = {
+	[ABOUT_ALIASES] = {NULL, "activating", "activated", "deactivating", "take-over-possible"},
+	[ABOUT_GROUPS] = {NULL, "affiliating", "affiliated", "deaffiliating"},
+};
+
+enum presence_status presence_status_read(enum presence_kind kind, struct pl text)
 {
 	for (enum presence_status status = PRESENCE_ACTIVATING; status < PRESENCE_STATUSES;
 	     status++) {
-		if (text_is(text, presence_status_names[status]))
+		const char *name = presence_status_names[kind][status];
+
+		if (name && text_is(text, name))
 			return status;
 	}
 	return PRESENCE_WANTED;
@@ -33,7 +51,8 @@ static void presence_destroy(void *arg)
 
 	for (size_t i = 0; i < presence->count; i++) {
 		mem_deref(presence->entries[i].tuple);
-		mem_deref(presence->entries[i].alias);
+		mem_deref(presence->entries[i].subject);
+		mem_deref(presence->entries[i].client);
 	}
 	mem_deref(presence->entries);
 	mem_deref(presence->entity);
@@ -41,7 +60,8 @@ static void presence_destroy(void *arg)
 	mem_deref(presence->request_id);
 }
 
-int presence_alloc(struct presence **result, const char *entity, const char *tuple)
+int presence_alloc(struct presence **result, enum presence_kind kind, const char *entity,
+		   const char *tuple)
 {
 	struct presence *presence = mem_zalloc(sizeof(*presence), presence_destroy);
 
@@ -50,12 +70,12 @@ int presence_alloc(struct presence **result, const char *entity, const char *tup
 		mem_deref(presence);
 		return ENOMEM;
 	}
-	presence->is_about_aliases = true;
+	presence->kind = kind;
 	*result = presence;
 	return 0;
 }
 
-int presence_add(struct presence *presence, const char *tuple, const char *alias,
+int presence_add(struct presence *presence, const char *tuple, const char *subject,
 		 enum presence_status status, int64_t expires_at)
 {
 	if (presence->count == PRESENCE_ENTRIES_MAX)
@@ -67,7 +87,7 @@ int presence_add(struct presence *presence, const char *tuple, const char *alias
 	presence->entries = entries;
 	struct presence_entry *entry = &entries[presence->count++];
 	*entry = (struct presence_entry){.status = status, .expires_at = expires_at};
-	return str_dup(&entry->tuple, tuple) || str_dup(&entry->alias, alias) ? ENOMEM : 0;
+	return str_dup(&entry->tuple, tuple) || str_dup(&entry->subject, subject) ? ENOMEM : 0;
 }
 
 static bool is_namespace(const xmlNs *space, const char *name)
@@ -107,20 +127,23 @@ static int read_take_over(struct presence *presence, const xmlNode *parent, cons
 static int read_entry(struct presence *presence, const char *tuple, const xmlNode *element,
 		      const char **fault)
 {
-	struct pl id = xml_attribute(element, "functionalAliasID");
-	char *alias = NULL;
+	const struct vocabulary *words = &vocabularies[presence->kind];
+	struct pl id = xml_attribute(element, words->subject);
+	struct pl status = xml_attribute(element, "status");
+	char *subject = NULL;
 
-	*fault = "Bad functionalAliasID";
-	/* An owner's document has the alias as its entity, and need not repeat it. */
-	if (!id.l && xml_attribute(element, "user").l)
+	*fault = words->bad_subject;
+	if (!id.l && xml_attribute(element, words->party).l)
 		id = text_of(presence->entity);
-	int err = identity_read(&alias, id);
+
+	int err = identity_read(&subject, id);
+
 	if (!err)
-		err = presence_add(presence, tuple, alias,
-				   presence_status_read(xml_attribute(element, "status")), 0);
-	mem_deref(alias);
+		err = presence_add(presence, tuple, subject,
+				   presence_status_read(presence->kind, status), 0);
+	mem_deref(subject);
 	if (err == E2BIG)
-		*fault = "Too Many Functional Aliases";
+		*fault = words->too_many;
 	return err == E2BIG ? EBADMSG : err;
 }
 
@@ -133,20 +156,21 @@ static int read_tuple(struct presence *presence, const xmlNode *tuple, const cha
 	int err = read_id(&id, xml_attribute(tuple, "id"));
 	if (!presence->tuple)
 		presence->tuple = mem_ref(id);
-	XML_FOREACH (element, status, "functionalAlias")
+	XML_FOREACH (element, status, vocabularies[presence->kind].entry)
 		err = err ? err : read_entry(presence, id, element, fault);
 	mem_deref(id);
 	return err ? err : read_take_over(presence, status, fault);
 }
 
-static int read_aliases(struct presence *presence, const xmlNode *root, const char **fault)
+static int read_document(struct presence *presence, const xmlNode *root, const char **fault)
 {
-	struct pl request_id = xml_text(xml_child(root, "p-id-fa"));
+	const struct vocabulary *words = &vocabularies[presence->kind];
+	struct pl request_id = xml_text(xml_child(root, words->request_id));
 
 	*fault = "Bad Presence Entity";
 	int err = identity_read(&presence->entity, xml_attribute(root, "entity"));
 	if (!err && request_id.l) {
-		*fault = "Bad p-id-fa";
+		*fault = words->bad_request_id;
 		err = read_id(&presence->request_id, request_id);
 	}
 	XML_FOREACH (tuple, root, "tuple")
@@ -164,10 +188,8 @@ int presence_read(struct presence **result, struct pl text, const char **fault)
 		return err;
 	struct presence *presence = mem_zalloc(sizeof(*presence), presence_destroy);
 	if (presence)
-		presence->is_about_aliases = is_about_aliases(root);
-	err = !presence			   ? ENOMEM
-	      : presence->is_about_aliases ? read_aliases(presence, root, &suspect)
-					   : 0;
+		presence->kind = is_about_aliases(root) ? ABOUT_ALIASES : ABOUT_GROUPS;
+	err = presence ? read_document(presence, root, &suspect) : ENOMEM;
 	xml_free(root);
 	if (err == EBADMSG)
 		*fault = suspect;
@@ -175,16 +197,19 @@ int presence_read(struct presence **result, struct pl text, const char **fault)
 	return err;
 }
 
-static int write_entry(struct mbuf *mb, const struct presence_entry *entry)
+static int write_entry(struct mbuf *mb, enum presence_kind kind, const struct presence_entry *entry)
 {
+	const struct vocabulary *words = &vocabularies[kind];
 	time_t seconds = (time_t)(entry->expires_at / 1000);
 	char expires[sizeof("YYYY-MM-DDThh:mm:ssZ")];
 	struct tm fields;
-	int err = mbuf_printf(mb, "<fa:functionalAlias functionalAliasID=\"%H\"", xml_escape,
-			      entry->alias);
+	int err = mbuf_printf(mb, "<%s:%s %s=\"%H\"", words->prefix, words->entry,
+			      entry->client ? words->party : words->subject, xml_escape,
+			      entry->client ? entry->client : entry->subject);
 
 	if (entry->status)
-		err |= mbuf_printf(mb, " status=\"%s\"", presence_status_names[entry->status]);
+		err |= mbuf_printf(mb, " status=\"%s\"",
+				   presence_status_names[kind][entry->status]);
 	if (seconds && gmtime_r(&seconds, &fields) &&
 	    strftime(expires, sizeof(expires), "%FT%TZ", &fields))
 		err |= mbuf_printf(mb, " expires=\"%s\"", expires);
@@ -198,7 +223,7 @@ static int write_tuple(struct mbuf *mb, const struct presence *presence, const c
 	int err = mbuf_printf(mb, "<tuple id=\"%H\"><status>", xml_escape, id);
 
 	while (*next < presence->count && strcmp(presence->entries[*next].tuple, id) == 0)
-		err |= write_entry(mb, &presence->entries[(*next)++]);
+		err |= write_entry(mb, presence->kind, &presence->entries[(*next)++]);
 	if (presence->take_over)
 		err |= mbuf_write_str(mb, "<fa:take-over>true</fa:take-over>");
 	return err | mbuf_write_str(mb, "</status></tuple>");
@@ -206,18 +231,20 @@ static int write_tuple(struct mbuf *mb, const struct presence *presence, const c
 
 int presence_write(struct mbuf *mb, const struct presence *presence)
 {
+	const struct vocabulary *words = &vocabularies[presence->kind];
 	size_t next = 0;
 	int err = mbuf_printf(mb,
 			      XML_DECLARATION "<presence xmlns=\"urn:ietf:params:xml:ns:pidf\""
-					      " xmlns:fa=\"" ALIAS_NAMESPACE "\" entity=\"%H\">",
-			      xml_escape, presence->entity);
+					      " xmlns:%s=\"%s\" entity=\"%H\">",
+			      words->prefix, words->space, xml_escape, presence->entity);
 
 	if (!presence->count && presence->tuple)
 		err |= write_tuple(mb, presence, presence->tuple, &next);
 	while (next < presence->count)
 		err |= write_tuple(mb, presence, presence->entries[next].tuple, &next);
 	if (presence->request_id)
-		err |= mbuf_printf(mb, "<fa:p-id-fa>%H</fa:p-id-fa>", xml_escape,
-				   presence->request_id);
+		err |= mbuf_printf(mb, "<%s:%s>%H</%s:%s>", words->prefix, words->request_id,
+				   xml_escape, presence->request_id, words->prefix,
+				   words->request_id);
 	return err | mbuf_write_str(mb, "</presence>");
 }

@@ -1,4 +1,4 @@
-/* Presence documents (RFC 3863), as TS 24.379 9A.3.1 uses them for functional aliases. */
+/* Presence documents (RFC 3863), as TS 24.379 uses them for aliases (9A.3.1) and groups (9.3.1). */
 #pragma once
 
 #include <re.h>
@@ -7,6 +7,13 @@ enum {
 	PRESENCE_ENTRIES_MAX = 256
 };
 
+enum presence_kind {
+	ABOUT_ALIASES,
+	ABOUT_GROUPS,
+	PRESENCE_KINDS,
+};
+
+/* For groups, the middle three are affiliating, affiliated and deaffiliating. */
 enum presence_status {
 	PRESENCE_WANTED, /* as in a PUBLISH, which gives no status */
 	PRESENCE_ACTIVATING,
@@ -16,21 +23,22 @@ enum presence_status {
 	PRESENCE_STATUSES,
 };
 
-extern const char *const presence_status_names[PRESENCE_STATUSES];
+extern const char *const presence_status_names[PRESENCE_KINDS][PRESENCE_STATUSES];
 
 /* PRESENCE_WANTED for any other text. */
-enum presence_status presence_status_read(struct pl text);
+enum presence_status presence_status_read(enum presence_kind kind, struct pl text);
 
 struct presence_entry {
-	char *tuple; /* a client ID in a user's document, and a user in an alias's */
-	char *alias;
+	char *tuple;   /* a client ID in a user's document, and a user in an owner's */
+	char *subject; /* the alias or the group */
+	char *client;  /* in a group's own document; it is written, and not read */
 	enum presence_status status;
 	int64_t expires_at; /* 0 for none. It is written, and not read */
 };
 
 /* A libre object. */
 struct presence {
-	bool is_about_aliases; /* if not, nothing else has been read */
+	enum presence_kind kind;
 	char *entity;
 	char *tuple; /* the first, which may have no entry */
 	char *request_id;
@@ -39,11 +47,12 @@ struct presence {
 	struct presence_entry *entries;
 };
 
-/* An empty document about aliases. `tuple` may be NULL. */
-int presence_alloc(struct presence **presence, const char *entity, const char *tuple);
+/* An empty document. `tuple` may be NULL. */
+int presence_alloc(struct presence **presence, enum presence_kind kind, const char *entity,
+		   const char *tuple);
 
 /* Copies the strings. Add a tuple's entries one after another. E2BIG past the limit. */
-int presence_add(struct presence *presence, const char *tuple, const char *alias,
+int presence_add(struct presence *presence, const char *tuple, const char *subject,
 		 enum presence_status status, int64_t expires_at);
 
 /* EBADMSG comes with a reason phrase in `fault`. */

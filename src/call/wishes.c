@@ -1,23 +1,26 @@
 /*
- * TS 24.379 9A.2.2.2.6: telling an alias's owner that a user wants it, or wants it no longer. What
- * is to be told is in the store, so neither a restart nor a lost link forgets it.
+ * TS 24.379 9.2.2.2.6 and 9A.2.2.2.6: telling a subject's owner that a user wants it, or wants it
+ * no longer. What is to be told is in the store, so neither a restart nor a lost link forgets it.
  */
+#include "call/wishes.h"
+
 #include "base/clock.h"
-#include "functional_alias.h"
-#include "store/activations.h"
+
 #include "store/store.h"
 
 enum {
 	UNDER_WAY_MAX = 512,
 	RETRY_MS = 10000,
+	TICK_MS = 1000,
 };
 
 struct errand {
 	struct le le;
-	struct alias_wish *wish;
+	struct wish *wish;
 	struct leg *leg;
 };
 
+static const struct enrolment_rules *rules[PRESENCE_KINDS];
 static struct list under_way;
 static struct tmr sending;
 
@@ -30,7 +33,7 @@ static void errand_destroy(void *arg)
 	mem_deref(errand->wish);
 }
 
-static bool may_take_over(const struct alias_wish *wish, const struct message *refusal)
+static bool may_take_over(const struct wish *wish, const struct message *refusal)
 {
 	const struct presence *offer = refusal->presence;
 	struct user *user = NULL;
@@ -42,7 +45,7 @@ static bool may_take_over(const struct alias_wish *wish, const struct message *r
 	return may;
 }
 
-static void take_outcome(const struct alias_wish *wish, const struct message *response)
+static void take_outcome(const struct wish *wish, const struct message *response)
 {
 	uint16_t status = response ? response->status : 500;
 	bool is_lost = status == 408 || status == 480 || status / 100 == 5 ||
@@ -54,6 +57,9 @@ static void take_outcome(const struct alias_wish *wish, const struct message *re
 					       : PRESENCE_WANTED;
 	int64_t expires_at =
 		clock_wall_ms() + (is_granted ? response->expires : EXPIRES_NEVER) * 1000LL;
+	if (is_lost && wish->wanted && rules[wish->kind]->outlasts_outages)
+		return;
+
 	int err = store_write_begin();
 
 	if (!err)
@@ -61,10 +67,10 @@ static void take_outcome(const struct alias_wish *wish, const struct message *re
 			      : store_wish_settled(wish, outcome, expires_at);
 	if (store_write_end(err))
 		return;
-	if (is_granted)
-		holders_follow(wish->alias, true);
+	if (is_granted && rules[wish->kind]->on_granted)
+		rules[wish->kind]->on_granted(wish->subject);
 	if (!wish->is_hidden)
-		user_status_changed(wish->user, wish->request_id);
+		enrolments_changed(wish->kind, wish->user, wish->request_id);
 }
 
 static void on_response(const struct leg_event *event, void *arg)
@@ -76,29 +82,53 @@ static void on_response(const struct leg_event *event, void *arg)
 	wishes_send_soon();
 }
 
+/* 9.3.1.2: a group's document names the user's clients. */
+static int list_clients(struct presence *document, const struct wish *wish)
+{
+	struct presence *status = NULL;
+	int err = enrolments_read(&status, wish->kind, wish->user);
+
+	for (size_t i = 0; !err && i < status->count; i++) {
+		const struct presence_entry *entry = &status->entries[i];
+
+		if (entry->status == PRESENCE_DEACTIVATING ||
+		    str_cmp(entry->subject, wish->subject) != 0)
+			continue;
+		err = presence_add(document, wish->user, wish->subject, PRESENCE_WANTED, 0);
+		if (!err)
+			document->entries[document->count - 1].client = mem_ref(entry->tuple);
+	}
+	mem_deref(status);
+	return err;
+}
+
 static int publish(struct errand *errand)
 {
-	const struct alias_wish *wish = errand->wish;
-	struct message *request = request_about(METHOD_PUBLISH, wish->alias, wish->user,
-						wish->wanted ? EXPIRES_NEVER : 0);
-	int err = request ? presence_alloc(&request->presence, wish->alias, wish->user) : ENOMEM;
+	const struct wish *wish = errand->wish;
+	struct message *request = enrolment_request(wish->kind, METHOD_PUBLISH, wish->subject,
+						    wish->user, wish->wanted ? EXPIRES_NEVER : 0);
+	int err =
+		request ? presence_alloc(&request->presence, wish->kind, wish->subject, wish->user)
+			: ENOMEM;
 
 	if (!err && wish->wanted) {
 		request->presence->take_over = wish->take_over;
-		err = presence_add(request->presence, wish->user, wish->alias, PRESENCE_WANTED, 0);
+		err = wish->kind == ABOUT_GROUPS ? list_clients(request->presence, wish)
+						 : presence_add(request->presence, wish->user,
+								wish->subject, PRESENCE_WANTED, 0);
 	}
 	if (!err)
-		err = request_start(&errand->leg, request, SERVICE_CONTROLLING, wish->alias);
+		err = request_start(&errand->leg, request, SERVICE_CONTROLLING, wish->subject);
 	mem_deref(request);
 	return err;
 }
 
-static void send_wish(struct alias_wish *wish)
+static void send_wish(struct wish *wish)
 {
 	/* The owner counts users, so one device's leaving is no news while another stays. */
-	if (wish->wanted && !wish->is_activating) {
+	if (wish->wanted && !wish->is_asking) {
 		if (!store_wish_settled(wish, PRESENCE_WANTED, 0))
-			user_status_changed(wish->user, wish->request_id);
+			enrolments_changed(wish->kind, wish->user, wish->request_id);
 		return;
 	}
 	struct errand *errand = mem_zalloc(sizeof(*errand), errand_destroy);
@@ -119,16 +149,16 @@ static void send_wish(struct alias_wish *wish)
 	list_append(&under_way, &errand->le, errand);
 }
 
-/* Two requests about the same user and alias could overtake each other. */
-static bool is_under_way(const struct alias_wish *wish)
+/* Two requests about the same user and subject could overtake each other. */
+static bool is_under_way(const struct wish *wish)
 {
 	struct le *le;
 
 	LIST_FOREACH (&under_way, le) {
-		const struct alias_wish *other = ((const struct errand *)le->data)->wish;
+		const struct wish *other = ((const struct errand *)le->data)->wish;
 
-		if (str_cmp(other->user, wish->user) == 0 &&
-		    str_cmp(other->alias, wish->alias) == 0)
+		if (other->kind == wish->kind && str_cmp(other->user, wish->user) == 0 &&
+		    str_cmp(other->subject, wish->subject) == 0)
 			return true;
 	}
 	return false;
@@ -139,10 +169,13 @@ static void send_due(void *unused)
 	struct list wishes = LIST_INIT;
 	size_t room = UNDER_WAY_MAX - list_count(&under_way);
 
-	(void)unused;
-	store_due_wishes(&wishes);
+	tmr_start(&sending, TICK_MS, send_due, unused);
+	for (enum presence_kind kind = 0; kind < PRESENCE_KINDS; kind++) {
+		if (rules[kind])
+			store_due_wishes(&wishes, kind);
+	}
 	while (wishes.head) {
-		struct alias_wish *wish = wishes.head->data;
+		struct wish *wish = wishes.head->data;
 
 		list_unlink(&wish->le);
 		if (room && !is_under_way(wish) &&
@@ -156,8 +189,14 @@ static void send_due(void *unused)
 
 void wishes_send_soon(void)
 {
-	if (!tmr_isrunning(&sending))
-		tmr_start(&sending, 0, send_due, NULL);
+	if (tmr_get_expire(&sending) > 1)
+		tmr_start(&sending, 1, send_due, NULL);
+}
+
+void wishes_open(const struct enrolment_rules *of_kind)
+{
+	rules[of_kind->kind] = of_kind;
+	tmr_start(&sending, 0, send_due, NULL);
 }
 
 void wishes_close(void)
