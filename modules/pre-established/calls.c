@@ -222,6 +222,23 @@ bool calls_are_possible(const struct standing *standing)
 	return !standing->call && !standing->reinvite && sip_leg_dialog(standing->sip);
 }
 
+/*
+ * A group call keeps its session identity, so that the client can rejoin it. The parameter tells
+ * that Connect from a repeat of the last.
+ */
+static int name_call(struct standing *standing, const char *session)
+{
+	const struct hop *local = transport_local(&sip_leg_dialog(standing->sip)->next_hop);
+
+	standing->identity = mem_deref(standing->identity);
+	if (!local)
+		return ENOMEM;
+	if (session)
+		return re_sdprintf(&standing->identity, "sip:%s@%J;gr=%08x", session,
+				   &local->address, (uint32_t)rand_u64());
+	return re_sdprintf(&standing->identity, "sip:call-%016llx@%J", rand_u64(), &local->address);
+}
+
 /* 6.3.2.1.8.6 and 6.3.2.1.8.7: what a Connect cannot say. NULL when out of memory. */
 static struct message *reinvite_about(const struct message *news, bool emergency)
 {
@@ -230,7 +247,10 @@ static struct message *reinvite_about(const struct message *news, bool emergency
 		.media = news->media,
 		.mikey = news->mikey,
 		.location = news->location,
-		.resource_priority = emergency ? settings->emergency_priority : NULL});
+		.resource_priority = emergency ? settings->emergency_priority
+				     : info_is_true(news->info, INFO_IMMINENT_PERIL)
+					     ? settings->imminent_peril_priority
+					     : NULL});
 }
 
 static void confirm_by_reinvite(struct standing *standing, const struct message *answer,
@@ -238,7 +258,7 @@ static void confirm_by_reinvite(struct standing *standing, const struct message 
 {
 	struct message *request = reinvite_about(answer, emergency);
 
-	if (request && emergency &&
+	if (request && emergency && standing->kind == KIND_PRIVATE &&
 	    (message_set_info(request, INFO_EMERGENCY, "true") ||
 	     message_set_info(request, INFO_ALERT,
 			      info_is_true(standing->invite->info, INFO_ALERT) ? "true" : "false")))
@@ -254,10 +274,15 @@ static void confirm_by_reinvite(struct standing *standing, const struct message 
 static int take_answer(struct standing *standing, const struct message *answer)
 {
 	struct endpoint *endpoint = standing->endpoint->lent;
-	bool is_race = !info_is(standing->invite->info, INFO_SESSION_TYPE, "private");
-	bool confirms_emergency = info_is_true(standing->invite->info, INFO_EMERGENCY) &&
-				  warnings_code(&answer->warnings) != WARN_INFO_PENDING;
+	bool is_private = standing->kind == KIND_PRIVATE;
+	bool is_race = is_private && !info_is(standing->invite->info, INFO_SESSION_TYPE, "private");
+	bool confirms_emergency =
+		info_is_true((is_private ? standing->invite : answer)->info, INFO_EMERGENCY) &&
+		warnings_code(&answer->warnings) != WARN_INFO_PENDING;
 	int err = endpoint_follow(endpoint, answer->media);
+
+	if (!err && answer->session && sip_leg_dialog(standing->sip))
+		err = name_call(standing, answer->session);
 
 	if (err)
 		return err;
@@ -270,8 +295,9 @@ static int take_answer(struct standing *standing, const struct message *answer)
 		confirm_by_reinvite(standing, answer, confirms_emergency, REINVITE_SETS_UP);
 	} else {
 		connect_client(standing);
-		if (confirms_emergency)
-			confirm_by_reinvite(standing, answer, true, REINVITE_UNHEEDED);
+		if (confirms_emergency || info_is_true(answer->info, INFO_IMMINENT_PERIL))
+			confirm_by_reinvite(standing, answer, confirms_emergency,
+					    REINVITE_UNHEEDED);
 	}
 	bridge_hold_floor_messages(endpoint, true);
 	err = bridge_connect(endpoint);
@@ -392,11 +418,9 @@ static int occupy(struct standing *standing, struct call *call, bool inbound,
 		  const struct message *invite)
 {
 	static const struct leg_kind kind = {send_on_call_leg, close_call_leg};
-	const struct hop *local = transport_local(&sip_leg_dialog(standing->sip)->next_hop);
-
 	become_idle(standing);
-	if (!local ||
-	    re_sdprintf(&standing->identity, "sip:call-%016llx@%J", rand_u64(), &local->address) ||
+	standing->kind = kind_of_call(invite);
+	if (name_call(standing, inbound ? NULL : invite->session) ||
 	    !(standing->call = mem_zalloc(sizeof(*standing->call), call_leg_destroy))) {
 		standing_take_back(standing->endpoint);
 		return ENOMEM;

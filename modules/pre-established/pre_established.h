@@ -49,6 +49,7 @@ struct standing {
 	/* The call, as far as its Disconnect. */
 	struct call_leg *call;
 	char *identity;
+	enum call_kind kind;
 	struct referral *referral;
 	struct message *invite;
 	struct message *outcome; /* the far end's answer, and later the ending, with status 0 after
@@ -83,6 +84,7 @@ void calls_drop(struct standing *standing, const struct message *ending);
 /* signals.c: what the client is told, from the session's `invite` and `outcome`. */
 void signal_connect(struct standing *standing, bool is_caller);
 void signal_disconnect(struct standing *standing);
+enum call_kind kind_of_call(const struct message *invite);
 /* Whether a Connect can say all that an invitation has to. */
 bool connect_suffices(const struct message *invite);
 bool has_mikey(const struct description *description);

@@ -23,6 +23,10 @@ static const struct step list_steps[] = {
 	{"4",         "lists_callees",                   403, WARN_CALLED_PARTY_UNKNOWN},
 	{"5",         "session_type_is_served",          403, WARN_FUNCTION_NOT_ALLOWED},
 	{"6",         "entries_suit_session_type",       403, WARN_CALLED_PARTY_UNKNOWN},
+	{0},
+};
+
+static const struct step user_steps[] = {
 	{"8",         "caller_has_controlling_function", 404, WARN_NO_CONTROLLING_FUNCTION},
 	{"9",         "may_make_private_calls",          403, WARN_NO_PRIVATE_CALLS},
 	{0},
@@ -64,6 +68,7 @@ static const struct step leaver_steps[] = {
 
 static const struct clause of_caller = {CLAUSE, caller_steps};
 static const struct clause of_list = {CLAUSE, list_steps};
+static const struct clause of_call_to_user = {CLAUSE, user_steps};
 static const struct clause of_private_call = {CLAUSE, private_steps};
 static const struct clause of_first_to_answer = {CLAUSE, first_to_answer_steps};
 static const struct clause of_any_call = {CLAUSE, last_steps};
@@ -71,8 +76,9 @@ static const struct clause of_leaver = {"6.3.2.1.7", leaver_steps};
 
 int refer_add_clauses(void)
 {
-	return clause_add(&of_caller) | clause_add(&of_list) | clause_add(&of_private_call) |
-	       clause_add(&of_first_to_answer) | clause_add(&of_any_call) | clause_add(&of_leaver);
+	return clause_add(&of_caller) | clause_add(&of_list) | clause_add(&of_call_to_user) |
+	       clause_add(&of_private_call) | clause_add(&of_first_to_answer) |
+	       clause_add(&of_any_call) | clause_add(&of_leaver);
 }
 
 static bool is_of_type(const struct admission *admission, const char *name)
@@ -85,7 +91,7 @@ static bool session_type_is_served(struct admission *admission)
 {
 	if (is_of_type(admission, "first-to-answer"))
 		return admission->type != NULL;
-	return uri_list_length(admission->request->callees) > 1 ||
+	return admission->type || uri_list_length(admission->request->callees) > 1 ||
 	       !(is_of_type(admission, "prearranged") || is_of_type(admission, "chat") ||
 		 is_of_type(admission, "ambient-listening"));
 }
@@ -96,7 +102,8 @@ static bool entries_suit_session_type(struct admission *admission)
 
 	if (is_of_type(admission, "first-to-answer"))
 		return is_single == is_call_to_alias(admission->request);
-	return is_single && is_of_type(admission, "private");
+	return is_single &&
+	       (is_of_type(admission, "private") || (admission->type && admission->type->is_group));
 }
 
 const struct check refer_checks[] = {
@@ -145,9 +152,19 @@ static struct standing *find_session(const struct sip_msg *refer, const struct u
 	return standing;
 }
 
-static bool admits_call(struct admission *admission, struct message **refusal)
+/* 10.1.1.3.1.2 and 10.1.2.3.2: the entry is the group, and the checks are those of an INVITE. */
+static bool admits_group_call(struct message *invite, struct admission *admission,
+			      struct message **refusal)
 {
-	const struct message *invite = admission->request;
+	if (message_set_info(invite, INFO_REQUEST_URI, invite->callees->uris[0]))
+		return false;
+	invite->callees = mem_deref(invite->callees);
+	return clause_admits(admission->type->originating, admission, refusal);
+}
+
+static bool admits_call(struct message *invite, struct admission *admission,
+			struct message **refusal)
+{
 
 	if (invite->callees && invite->callees->count)
 		SHARE(admission->call->to, invite->callees->uris[0]);
@@ -155,7 +172,11 @@ static bool admits_call(struct admission *admission, struct message **refusal)
 		*refusal = message_response(403, WARN_CANNOT_DECRYPT);
 		return false;
 	}
-	return clause_admits(&of_list, admission, refusal) &&
+	if (!clause_admits(&of_list, admission, refusal))
+		return false;
+	if (admission->type && admission->type->is_group)
+		return admits_group_call(invite, admission, refusal);
+	return clause_admits(&of_call_to_user, admission, refusal) &&
 	       clause_admits(is_of_type(admission, "private") ? &of_private_call
 							      : &of_first_to_answer,
 			     admission, refusal) &&
@@ -197,7 +218,7 @@ static bool take_call(const struct sip_msg *refer, struct message *invite,
 					    ? find_session(refer, admission->user, refusal)
 					    : NULL;
 
-	if (!standing || !admits_call(admission, refusal))
+	if (!standing || !admits_call(invite, admission, refusal))
 		return false;
 	if (!calls_are_possible(standing)) {
 		*refusal = message_ending(486, "the-session-is-in-use");

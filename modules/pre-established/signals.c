@@ -30,7 +30,8 @@ bool connect_suffices(const struct message *invite)
 			    key_size <= CALL_CONTROL_KEY_MAX && !invite->mikey;
 
 	return mode == ANSWER_MODE_AUTO && carries_keys && !invite->replaces &&
-	       !info_is_true(invite->info, INFO_EMERGENCY);
+	       !info_is_true(invite->info, INFO_EMERGENCY) &&
+	       !info_is_true(invite->info, INFO_IMMINENT_PERIL);
 }
 
 /*
@@ -47,21 +48,37 @@ static struct pl warning_text(struct mbuf *mb, const struct message *message)
 	return text_cut(&rest, '"');
 }
 
+enum call_kind kind_of_call(const struct message *invite)
+{
+	const char *type = info_get(invite->info, INFO_SESSION_TYPE);
+
+	return text_is(text_of(type), "prearranged") ? KIND_PREARRANGED
+	       : text_is(text_of(type), "chat")	     ? KIND_CHAT
+						     : KIND_PRIVATE;
+}
+
 void signal_connect(struct standing *standing, bool is_caller)
 {
-	struct call_control connect = {{CALL_CONNECT, true}, text_of(standing->identity)};
+	struct call_control connect = {
+		{CALL_CONNECT, true}, text_of(standing->identity), standing->kind};
 	struct pl mikey = is_caller ? pl_null : mikey_of(standing->invite->media);
 	uint8_t key[CALL_CONTROL_KEY_MAX];
 	size_t key_size = sizeof(key);
 	struct mbuf warning = {0};
 
 	if (is_caller) {
-		connect.is_confirmed = true;
+		connect.is_unconfirmed =
+			standing->outcome->answer_state == ANSWER_STATE_UNCONFIRMED;
+		connect.is_confirmed = !connect.is_unconfirmed;
 		connect.warning = warning_text(&warning, standing->outcome);
 		connect.invited = text_of(info_get(standing->outcome->info, INFO_CALLED_PARTY_ID));
 	} else {
 		connect.inviting = text_of(info_get(standing->invite->info, INFO_CALLING_USER_ID));
 	}
+	if (standing->kind != KIND_PRIVATE)
+		connect.group =
+			text_of(info_get((is_caller ? standing->outcome : standing->invite)->info,
+					 INFO_CALLING_GROUP_ID));
 	if (mikey.l && !base64_decode(mikey.p, mikey.l, key, &key_size))
 		connect.key = (struct pl){(const char *)key, key_size};
 	standing_send(standing->endpoint, &connect);
@@ -71,8 +88,10 @@ void signal_connect(struct standing *standing, bool is_caller)
 void signal_disconnect(struct standing *standing)
 {
 	const struct message *ending = standing->outcome;
-	struct call_control disconnect = {
-		{CALL_DISCONNECT, true}, text_of(standing->identity), .has_reason = true};
+	struct call_control disconnect = {{CALL_DISCONNECT, true},
+					  text_of(standing->identity),
+					  standing->kind,
+					  .has_reason = true};
 	struct mbuf warning = {0};
 
 	if (ending->status == 486 || ending->status == 600)
@@ -81,6 +100,11 @@ void signal_disconnect(struct standing *standing)
 		disconnect.reason = CAUSE_TIME_LIMIT;
 	else if (str_cmp(ending->cause, "floor-inactive") == 0)
 		disconnect.reason = CAUSE_INACTIVITY;
+	else if (str_cmp(ending->cause, "too-few-members") == 0 ||
+		 warnings_code(&ending->warnings) == WARN_TOO_FEW_AFFILIATED)
+		disconnect.reason = CAUSE_TOO_FEW_MEMBERS;
+	else if (str_cmp(ending->cause, "max-duration") == 0)
+		disconnect.reason = CAUSE_GROUP_TIME_LIMIT;
 	else
 		disconnect.reason = CAUSE_NO_PARTICIPANT;
 	disconnect.warning = warning_text(&warning, ending);

@@ -53,8 +53,8 @@ static bool alert_is_granted(const struct admission *admission)
 
 static int indicate(struct message *message, bool emergency, bool alert)
 {
-	return message_set_info(message, INFO_EMERGENCY, emergency ? "true" : "false") |
-	       message_set_info(message, INFO_ALERT, alert ? "true" : "false");
+	return message_set_flag(message, INFO_EMERGENCY, emergency) |
+	       message_set_flag(message, INFO_ALERT, alert);
 }
 
 int emergency_originate(struct message *invite, const struct admission *admission)
@@ -76,15 +76,7 @@ void emergency_take_part(struct party *party, const struct admission *admission)
 		return;
 	party->owes_info = party->has_alert && !alert_is_granted(admission);
 	party->has_alert &= !party->owes_info;
-	if (!message_has_priority(invite, settings->emergency_priority)) {
-		struct message *correction = message_copy(
-			&(struct message){.status = 183,
-					  .focus = true,
-					  .resource_priority = settings->emergency_priority});
-
-		leg_send(party->participation->client, LEG_PROGRESS, correction);
-		mem_deref(correction);
-	}
+	participation_correct_priority(party->participation, invite, settings->emergency_priority);
 }
 
 /* The body of a refusal gives the true state. */

@@ -20,12 +20,6 @@ static const struct step steps[] = {
 
 const struct clause terminating_clause = {"11.1.1.3.2", steps};
 
-static bool callee_has_settings(struct admission *admission)
-{
-	return admission_found(admission, store_has_answer_mode(info_get(admission->request->info,
-									 INFO_REQUEST_URI)));
-}
-
 static bool callee_may_take_part(struct admission *admission)
 {
 	return admission->user->may[RIGHT_PRIVATE_CALL_PARTICIPATION];
@@ -50,7 +44,7 @@ bool callee_accepts_caller(struct admission *admission)
 }
 
 const struct check terminating_checks[] = {
-	{"callee_has_settings", callee_has_settings},
+
 	{"callee_may_take_part", callee_may_take_part},
 	{"caller_is_listed", caller_is_listed},
 	{0},

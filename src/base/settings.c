@@ -179,6 +179,8 @@ static const struct config_key keys[] = {
 	{"no_answer_timeout", config_read_number, AT(no_answer_timeout), "60", 1, 300},
 	{"normal_resource_priority", read_priority, AT(normal_priority), "mcpttp.0"},
 	{"emergency_resource_priority", read_priority, AT(emergency_priority), "mcpttp.15"},
+	{"imminent_peril_resource_priority", read_priority, AT(imminent_peril_priority),
+	 "mcpttp.10"},
 	{"floor_t1_ms", config_read_number, AT(floor.t1_ms), "4000", 100, 6000},
 	{"floor_t2_ms", config_read_number, AT(floor.t2_ms), "30000", 100, UINT16_MAX * 1000},
 	{"floor_t3_ms", config_read_number, AT(floor.t3_ms), "3000", 0, 60000},
@@ -276,6 +278,7 @@ void settings_unload(void)
 	mem_deref(loaded.domain);
 	mem_deref(loaded.normal_priority);
 	mem_deref(loaded.emergency_priority);
+	mem_deref(loaded.imminent_peril_priority);
 	mem_deref(loaded.profiles_db);
 	mem_deref(loaded.state_db);
 	mem_deref(loaded.control_socket);

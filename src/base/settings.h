@@ -81,8 +81,9 @@ struct settings {
 	uint32_t max_body_size;
 	uint32_t session_expires;
 	uint32_t no_answer_timeout;
-	char *normal_priority; /* these two are Resource-Priority values */
+	char *normal_priority; /* these three are Resource-Priority values */
 	char *emergency_priority;
+	char *imminent_peril_priority;
 	struct floor_settings floor;
 };
 

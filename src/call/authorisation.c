@@ -240,6 +240,10 @@ static int publish(struct attempt *attempt, const struct publication *publicatio
 		return refuse(attempt, 415, WARN_NONE, "RFC3903-6/5");
 	err = has_token(attempt) ? bind_device(attempt, false)
 				 : renew_binding(attempt, publication->matched_tag[0]);
+	/* After a REGISTER, it is the first settings that let the device be invited. */
+	if (!err && !publication->matched_tag[0] &&
+	    (has_token(attempt) || store_has_answer_mode(attempt->user->id)))
+		err = bindings_tell_log_on(attempt->user, attempt->client_id);
 	if (err)
 		return err;
 	return store_put_settings(attempt->user->id, attempt->client_id,

@@ -86,6 +86,19 @@ int binding_renew(struct binding *binding, const struct flow *flow, int64_t expi
 	return store_put_binding(binding);
 }
 
+int bindings_tell_log_on(const struct user *user, const char *client_id)
+{
+	int err = 0;
+
+	for (struct le *le = observers.head; le && !err; le = le->next) {
+		const struct binding_observer *observer = le->data;
+
+		if (observer->on_logged_on)
+			err = observer->on_logged_on(user, client_id);
+	}
+	return err;
+}
+
 int binding_make(const struct user *user, const struct binding *wanted, size_t *devices)
 {
 	struct list bindings = LIST_INIT;
@@ -111,6 +124,8 @@ int binding_make(const struct user *user, const struct binding *wanted, size_t *
 	if (!err && !existing)
 		log_binding("logged-on", &binding, "by",
 			    binding.by_register ? "REGISTER" : "PUBLISH");
+	if (!err && !existing && wanted->by_register)
+		err = bindings_tell_log_on(user, wanted->client_id);
 	*devices = others + 1;
 	list_flush(&bindings);
 	return err;
@@ -132,6 +147,17 @@ int bindings_of_device(struct list *bindings, const struct device *device)
 			mem_deref(binding);
 	}
 	return err;
+}
+
+int bindings_of_sender(struct list *bindings, const struct message *message,
+		       const struct user *user)
+{
+	struct device device = {user->sip_uri, info_get(message->info, INFO_CLIENT_ID),
+				settings_trusted_peer(&message->sender.address) ? NULL
+										: &message->sender};
+	int err = bindings_of_device(bindings, &device);
+
+	return err ? err : list_count(bindings) == 1 ? 0 : ENOENT;
 }
 
 static int end_all(struct list *bindings, enum binding_cause cause)

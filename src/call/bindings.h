@@ -31,6 +31,8 @@ struct binding_observer {
 	void (*on_user_gone)(const char *user, enum binding_cause cause);
 	/* The operator has edited the profiles. */
 	void (*on_profiles_edited)(void);
+	/* Inside the write transaction: a device has logged on, perhaps not for the first time. */
+	int (*on_logged_on)(const struct user *user, const char *client_id);
 };
 
 /* Starts ending the bindings that expire, and those of users whom the operator removes. */
@@ -42,6 +44,9 @@ void bindings_observe(struct binding_observer *observer);
 
 /* Makes or renews a binding, and counts the user's devices. EUSERS at the profile's limit. */
 int binding_make(const struct user *user, const struct binding *wanted, size_t *devices);
+
+/* Tells the observers. */
+int bindings_tell_log_on(const struct user *user, const char *client_id);
 
 /* Also moves the device's calls, if the flow is a new one. */
 int binding_renew(struct binding *binding, const struct flow *flow, int64_t expires_at);
@@ -57,6 +62,10 @@ struct device {
 
 /* Appends the device's bindings. */
 int bindings_of_device(struct list *bindings, const struct device *device);
+
+/* Appends the sender's binding. ENOENT unless we can tell which of the user's devices that is. */
+int bindings_of_sender(struct list *bindings, const struct message *message,
+		       const struct user *user);
 
 int bindings_end_device(const struct device *device, enum binding_cause cause);
 

@@ -8,7 +8,7 @@
 
 enum {
 	CHECK_SLOTS = 256,
-	CLAUSES_MAX = 64,
+	CLAUSES_MAX = 128,
 };
 
 static const struct check *checks_by_name[CHECK_SLOTS]; /* open addressing */

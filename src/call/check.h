@@ -7,6 +7,7 @@
 #include "base/problem.h"
 #include "call/router.h"
 #include "store/users.h"
+#include "wire/group.h"
 
 /* A request under examination, and what the steps so far have found. End with admission_clear. */
 struct admission {
@@ -22,6 +23,10 @@ struct admission {
 	struct destination next; /* the controlling function */
 	const struct check *failed;
 	int err; /* set by a check that could not find out */
+
+	struct group *group; /* borrowed, at a controlling function; NULL if it has no document */
+	const struct member *member;
+	struct message *outgoing; /* for `take_part`: what the role has sent on; borrowed */
 };
 
 struct check {

@@ -14,7 +14,7 @@ static struct pl namespace_of(struct pl priority)
 static bool priority_is_understood(struct admission *admission)
 {
 	const char *known[] = {"mcpttp", "mcpttq", settings->normal_priority,
-			       settings->emergency_priority};
+			       settings->emergency_priority, settings->imminent_peril_priority};
 	struct pl rest = text_of(admission->request->resource_priority);
 
 	if (!admission->request->priority_required || !rest.l)
@@ -56,6 +56,7 @@ static bool caller_is_bound(struct admission *admission)
 {
 	const char *sip_uri = admission->request->asserted_identity;
 
+	admission->user = mem_deref(admission->user);
 	if (!sip_uri ||
 	    !admission_found(admission, store_user_by_sip_uri(&admission->user, sip_uri)))
 		return false;
@@ -86,14 +87,21 @@ static bool names_one_callee(struct admission *admission)
 	return uri_list_length(admission->request->callees) == 1;
 }
 
+/* A REFER has the media of its session. */
 static bool offers_speech_codec(struct admission *admission)
 {
-	return media_offer_is_usable(admission->request->media);
+	return admission->is_referred || media_offer_is_usable(admission->request->media);
 }
 
 static bool comes_from_focus(struct admission *admission)
 {
 	return admission->request->focus;
+}
+
+static bool callee_has_settings(struct admission *admission)
+{
+	return admission_found(admission, store_has_answer_mode(info_get(admission->request->info,
+									 INFO_REQUEST_URI)));
 }
 
 bool callee_is_bound(struct admission *admission)
@@ -129,6 +137,7 @@ static const struct check checks[] = {
 	{"lists_callees", lists_callees},
 	{"offers_speech_codec", offers_speech_codec},
 	{"comes_from_focus", comes_from_focus},
+	{"callee_has_settings", callee_has_settings},
 	{"callee_is_bound", callee_is_bound},
 	{"is_about_sender", is_about_sender},
 	{0},

@@ -28,6 +28,7 @@ struct message *controlling_copy(const struct message *message, const char *user
 	if (!copy || (user && message_set_info(copy, INFO_REQUEST_URI, user)))
 		return mem_deref(copy);
 	copy->focus = true;
+	copy->session = mem_deref(copy->session);
 	copy->callees = mem_deref(copy->callees);
 	copy->preferences = mem_deref(copy->preferences);
 	return copy;

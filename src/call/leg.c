@@ -1,5 +1,7 @@
 #include "call/leg.h"
 
+#include <string.h>
+
 #include "base/log.h"
 #include "base/text.h"
 
@@ -19,7 +21,8 @@ static void call_destroy(void *arg)
 {
 	struct call *call = arg;
 
-	--*(call->is_request ? &requests_alive : &calls_alive);
+	if (!call->is_branch)
+		--*(call->is_request ? &requests_alive : &calls_alive);
 	mem_deref(call->from);
 	mem_deref(call->to);
 }
@@ -44,6 +47,18 @@ struct call *call_alloc(void)
 struct call *call_alloc_for_request(void)
 {
 	return make_call(true);
+}
+
+struct call *call_alloc_branch(const struct call *trunk)
+{
+	struct call *call = mem_zalloc(sizeof(*call), call_destroy);
+
+	if (call) {
+		memcpy(call->id, trunk->id, sizeof(call->id));
+		call->from = mem_ref(trunk->from);
+		call->is_branch = true;
+	}
+	return call;
 }
 
 int call_print(struct re_printf *pf, const struct call *call)

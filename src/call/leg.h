@@ -18,6 +18,7 @@ struct call {
 	char *from;
 	char *to;
 	bool is_request;
+	bool is_branch;
 };
 
 enum leg_verb {
@@ -67,6 +68,9 @@ void leg_close_with(struct leg **leg, struct message *message);
 /* These two return NULL when out of memory. */
 struct call *call_alloc(void);
 struct call *call_alloc_for_request(void);
+
+/* For one of many invitations to a call. It has the same ID, and does not count as another. */
+struct call *call_alloc_branch(const struct call *trunk);
 
 /* For "%H": call=, from= and to=. */
 int call_print(struct re_printf *pf, const struct call *call);
@@ -119,5 +123,5 @@ void leg_post_collision(struct leg *leg);
 /* Queues the ending event that the state asks for. Nothing follows it. */
 void leg_post_end(struct leg *leg, const struct message *message);
 
-/* Delivers all that is queued, now. For the end of the process. */
+/* Delivers all that is queued, now. Never from inside a handler. */
 void legs_flush(void);

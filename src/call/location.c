@@ -28,18 +28,6 @@ static int check_report(struct pl text)
 	return err;
 }
 
-/* Appends the sender's binding. ENOENT unless we can tell which of the user's devices that is. */
-static int find_sender(struct list *bindings, const struct message *message,
-		       const struct user *user)
-{
-	struct device device = {user->sip_uri, info_get(message->info, INFO_CLIENT_ID),
-				settings_trusted_peer(&message->sender.address) ? NULL
-										: &message->sender};
-	int err = bindings_of_device(bindings, &device);
-
-	return err ? err : list_count(bindings) == 1 ? 0 : ENOENT;
-}
-
 int location_keep(const struct message *from_client, const struct user *user)
 {
 	struct list sender = LIST_INIT;
@@ -48,7 +36,7 @@ int location_keep(const struct message *from_client, const struct user *user)
 		from_client->location ? check_report(from_client->location->part.content) : ENOENT;
 
 	/* A report that cannot be kept is still good to pass on. */
-	if (!err && !find_sender(&sender, from_client, user) &&
+	if (!err && !bindings_of_sender(&sender, from_client, user) &&
 	    !text_store(&report, from_client->location->part.content))
 		store_put_location(sender.head->data, report);
 	mem_deref(report);
@@ -62,7 +50,7 @@ int location_add_last(struct message *invite, const struct user *user)
 	char *report = NULL;
 	int err = 0;
 
-	if (!invite->location && !find_sender(&sender, invite, user) &&
+	if (!invite->location && !bindings_of_sender(&sender, invite, user) &&
 	    !store_location(&report, sender.head->data))
 		err = kept_part_alloc(&invite->location,
 				      &(struct body_part){.content = text_of(report)});
@@ -75,7 +63,9 @@ static bool is_only_location(const struct message *request)
 {
 	return request->location && !info_get(request->info, INFO_REQUEST_TYPE) &&
 	       !info_get(request->info, INFO_RESPONSE_TYPE) &&
-	       !info_get(request->info, INFO_ALERT) && !info_get(request->info, INFO_EMERGENCY);
+	       !info_get(request->info, INFO_ALERT) &&
+	       !info_get(request->info, INFO_IMMINENT_PERIL) &&
+	       !info_get(request->info, INFO_EMERGENCY);
 }
 
 static const struct step steps[] = {

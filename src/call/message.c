@@ -40,12 +40,28 @@ int kept_part_alloc(struct kept_part **result, const struct body_part *part)
 static void each_reference(struct message *message, void *(*apply)(void *object))
 {
 	void *references[] = {
-		message->reason,      message->warnings.received, message->asserted_identity,
-		message->preferences, message->resource_priority, message->info,
-		message->callees,     message->location,	  message->mikey,
-		message->media,	      message->endpoint,	  message->replaces,
-		message->event,	      message->entity_tag,	  message->presence,
+		message->reason,
+		message->warnings.received,
+		message->asserted_identity,
+		message->preferences,
+		message->resource_priority,
+		message->info,
+		message->callees,
+		message->location,
+		message->mikey,
+		message->media,
+		message->endpoint,
+		message->replaces,
+		message->event,
+		message->entity_tag,
+		message->presence,
 		message->others,
+		message->roster,
+		message->session,
+		message->contact,
+		message->target,
+		message->referred_by,
+		message->lacks,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(references); i++) {
@@ -132,8 +148,18 @@ bool message_has_priority(const struct message *message, const char *value)
 	return false;
 }
 
+bool priority_claims(const struct message *message, const char *value)
+{
+	return message_has_priority(message, value) &&
+	       str_casecmp(value, settings->normal_priority) != 0;
+}
+
 bool priority_claims_emergency(const struct message *message)
 {
-	return message_has_priority(message, settings->emergency_priority) &&
-	       str_casecmp(settings->emergency_priority, settings->normal_priority) != 0;
+	return priority_claims(message, settings->emergency_priority);
+}
+
+int message_set_flag(struct message *message, enum info_element element, bool value)
+{
+	return message_set_info(message, element, value ? "true" : "false");
 }

@@ -12,6 +12,10 @@
 /* The Expires of what is to last until it is ended (TS 24.379 7.2.1A). */
 #define EXPIRES_NEVER UINT32_MAX
 
+/* How the user part of a session identity begins: for a client, and for another server. */
+#define SESSION_PREFIX "session-"
+#define FOCUS_PREFIX "focus-"
+
 /* Of the request that begins a leg. */
 enum method {
 	METHOD_INVITE,
@@ -72,6 +76,19 @@ struct message {
 	struct description *media;
 	struct endpoint *endpoint; /* of the party that `media` describes */
 
+	struct floor_rights floor_rights; /* the invited party's */
+	struct kept_part *roster;
+
+	/*
+	 * The user part of a group call's session identity. From the focus: the one that the next
+	 * hop is to know the call by. Towards it: the one that the request was sent to.
+	 */
+	char *session;
+	char *contact; /* the URI that was read, or where a 302 leads */
+	char *target;  /* the Request-URI for another server, if not its service identity */
+	char *referred_by;
+	char *lacks; /* between servers: the rights that its sender's profile withholds */
+
 	const char *cause; /* for the log: why a call ends */
 	bool logged;
 };
@@ -94,8 +111,12 @@ int message_own_info(struct message *message);
 /* Whether its Resource-Priority lists the value. */
 bool message_has_priority(const struct message *message, const char *value);
 
-/* Whether it has the Resource-Priority that only an emergency may have. */
+/* Whether it has a Resource-Priority that ordinary calls may not have: that, or the emergency one.
+ */
+bool priority_claims(const struct message *message, const char *value);
 bool priority_claims_emergency(const struct message *message);
 
 /* Sets an element in the message's own mcptt-info. */
 int message_set_info(struct message *message, enum info_element element, const char *value);
+
+int message_set_flag(struct message *message, enum info_element element, bool value);

@@ -1,5 +1,6 @@
 #include "call/message_sip.h"
 
+#include "base/identity.h"
 #include "base/syntax.h"
 #include "base/text.h"
 #include "sip/dialog.h"
@@ -11,6 +12,8 @@
 enum {
 	PASSED_ON_MAX = 2048, /* bytes of headers that we copy unread; later ones are left out */
 };
+
+#define LACKS_HEADER "MCPTT-Lacks"
 
 static const char *const answer_modes[] = {
 	[ANSWER_MODE_AUTO] = "Auto", [ANSWER_MODE_MANUAL] = "Manual"};
@@ -62,12 +65,50 @@ static int read_event(struct message *message, const struct sip_msg *msg)
 	return msg->req && syntax_is_token(event) ? text_store(&message->event, event) : 0;
 }
 
+static bool names_session(struct pl user)
+{
+	return text_skip(&user, SESSION_PREFIX) || text_skip(&user, FOCUS_PREFIX);
+}
+
+static int read_contact(struct message *message, const struct sip_msg *msg)
+{
+	struct name_addr contact;
+	struct uri_parts uri;
+
+	if (syntax_name_addr(&contact, header_first(msg, "Contact")))
+		return 0;
+	message->focus = syntax_parameter(contact.parameters, "isfocus", NULL);
+	if ((!message->focus && msg->scode != 302) || !syntax_is_header_value(contact.uri) ||
+	    syntax_uri(&uri, contact.uri))
+		return 0;
+	return text_store(&message->contact, text_cut(&contact.uri, '?'));
+}
+
 static enum method method_of(const struct sip_msg *msg)
 {
 	return method_is(msg, "MESSAGE")     ? METHOD_MESSAGE
 	       : method_is(msg, "PUBLISH")   ? METHOD_PUBLISH
 	       : method_is(msg, "SUBSCRIBE") ? METHOD_SUBSCRIBE
 					     : METHOD_INVITE;
+}
+
+/* What only another server may say, and which session identity the request is for. */
+static int read_group_headers(struct message *message, const struct sip_msg *msg)
+{
+	struct pl lacks = header_get(msg, LACKS_HEADER);
+	struct pl referred_by = header_get(msg, "Referred-By");
+	struct uri_parts uri;
+	int err = 0;
+
+	if (!msg->to.tag.l && !method_is(msg, "REFER") && !syntax_uri(&uri, msg->ruri) &&
+	    names_session(uri.user))
+		err = text_store(&message->session, uri.user);
+	if (!err && syntax_is_header_value(lacks))
+		err = text_store(&message->lacks, lacks);
+	if (!err && referred_by.l &&
+	    identity_read_header(&message->referred_by, referred_by) == ENOMEM)
+		err = ENOMEM;
+	return err;
 }
 
 static int read_request_headers(struct message *message, const struct sip_msg *msg)
@@ -130,6 +171,8 @@ static int read_part(struct message *message, enum body_type type, const struct 
 		return kept_part_alloc(&message->location, part);
 	case BODY_PRESENCE:
 		return presence_read(&message->presence, part->content, fault);
+	case BODY_CONFERENCE:
+		return kept_part_alloc(&message->roster, part);
 	case BODY_MIKEY:
 		return kept_part_alloc(&message->mikey, part);
 	default:
@@ -164,18 +207,20 @@ static int read_body(struct message *message, const struct sip_msg *msg, const c
 int message_read(struct message **result, const struct sip_msg *msg, const char **fault)
 {
 	struct message *message = message_copy(NULL);
-	struct name_addr contact;
 
 	if (!message)
 		return ENOMEM;
 	message->method = method_of(msg);
 	message->sender = (struct hop){msg->tp, msg->src};
-	if (!syntax_name_addr(&contact, header_first(msg, "Contact")))
-		message->focus = syntax_parameter(contact.parameters, "isfocus", NULL);
+
 	int err = trust_asserted_identity(&message->asserted_identity, msg);
 	if (err != ENOMEM)
 		err = msg->req ? read_request_headers(message, msg)
 			       : read_response_headers(message, msg);
+	if (!err)
+		err = read_contact(message, msg);
+	if (!err && msg->req)
+		err = read_group_headers(message, msg);
 	if (!err && message->method >= METHOD_PUBLISH)
 		err = read_event(message, msg);
 	if (!err)
@@ -243,6 +288,12 @@ static int write_headers(struct mbuf *mb, const struct message *message, bool to
 		err |= mbuf_printf(mb, "Resource-Priority: %s\r\n", message->resource_priority);
 	if (message->replaces)
 		err |= mbuf_printf(mb, "Replaces: %s\r\n", message->replaces);
+	if (message->referred_by)
+		err |= mbuf_printf(mb, "Referred-By: <%s>\r\n", message->referred_by);
+	if (message->lacks && to_server)
+		err |= mbuf_printf(mb, LACKS_HEADER ": %s\r\n", message->lacks);
+	if (message->contact && message->status == 302)
+		err |= mbuf_printf(mb, "Contact: <%s>\r\n", message->contact);
 	if (message->answer_mode)
 		err |= mbuf_printf(mb, "Answer-Mode: %s%s\r\n", answer_modes[message->answer_mode],
 				   message->answer_mode_required ? ";require" : "");
@@ -276,6 +327,8 @@ int message_write(struct mbuf *content, const struct message *message, const str
 	body_set(&body, BODY_RESOURCE_LIST, &callees);
 	if (message->location)
 		body.parts[BODY_LOCATION] = message->location->part;
+	if (message->roster)
+		body.parts[BODY_CONFERENCE] = message->roster->part;
 	if (message->mikey)
 		body.parts[BODY_MIKEY] = message->mikey->part;
 	for (const struct kept_part *other = message->others; other; other = other->next)

@@ -15,28 +15,23 @@ static int add_location(struct message *invite, const struct user *caller)
 	return 0;
 }
 
-static int invite_controlling(struct leg **network, const struct admission *admission)
+void originating_start(struct leg *client, const struct admission *admission)
 {
+	struct admission admitted = *admission;
 	struct message *invite = participation_vouch(admission->request, admission->user);
+	struct leg *network;
 	int err = invite ? admission->type->originate(invite, admission) : ENOMEM;
 
 	if (!err)
 		err = add_location(invite, admission->user);
 	if (!err)
-		err = router_send(network, admission->call, invite, &admission->next);
-	mem_deref(invite);
-	return err;
-}
-
-void originating_start(struct leg *client, const struct admission *admission)
-{
-	struct leg *network;
-	int err = invite_controlling(&network, admission);
-
+		err = router_send(&network, admission->call, invite, &admission->next);
+	admitted.outgoing = invite;
 	if (err)
 		leg_close_with(&client, message_for_error(err));
 	else
-		participation_start(admission, client, network, false);
+		participation_start(&admitted, client, network, false);
+	mem_deref(invite);
 }
 
 void originating_role(const struct leg_event *event, void *unused)

@@ -45,6 +45,9 @@ struct message *participation_vouch(const struct message *from_client, const str
 	SHARE(message->asserted_identity, user->sip_uri);
 	message->focus = false;
 	message->replaces = mem_deref(message->replaces);
+	message->referred_by = mem_deref(message->referred_by);
+	message->lacks = mem_deref(message->lacks);
+	message->roster = mem_deref(message->roster);
 	if (location_keep(from_client, user) || !user->may[RIGHT_LOCATION_WHEN_TALKING])
 		message->location = mem_deref(message->location);
 	if (!alias_of_sender(from_client, user))
@@ -181,6 +184,26 @@ void participation_start(const struct admission *admission, struct leg *client, 
 	if (participation->type->take_part &&
 	    participation->type->take_part(participation, admission))
 		participation_end(participation, NULL);
+}
+
+void participation_redirect(struct participation *participation, struct leg *network)
+{
+	leg_close(&participation->network, NULL);
+	participation->network = network;
+	leg_set_handler(network, on_leg_event, participation);
+}
+
+void participation_correct_priority(struct participation *participation,
+				    const struct message *invite, char *priority)
+{
+	if (message_has_priority(invite, priority))
+		return;
+
+	struct message *correction = message_copy(
+		&(struct message){.status = 183, .focus = true, .resource_priority = priority});
+
+	leg_send(participation->client, LEG_PROGRESS, correction);
+	mem_deref(correction);
 }
 
 struct participation *participation_next(const char *user, const struct participation *previous)

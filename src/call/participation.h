@@ -39,6 +39,13 @@ struct message *participation_vouch(const struct message *from_client, const str
 void participation_pass_on(struct participation *participation, const struct leg_event *event,
 			   const struct message *outgoing);
 
+/* Takes over a leg in place of the one towards the controlling function, which has ended. */
+void participation_redirect(struct participation *participation, struct leg *network);
+
+/* 6.3.3.1.8: tells the caller's network the Resource-Priority, if its INVITE had another. */
+void participation_correct_priority(struct participation *participation,
+				    const struct message *invite, char *priority);
+
 /* Closes both legs, and frees it. */
 void participation_end(struct participation *participation, const struct message *ending);
 

@@ -49,7 +49,9 @@ static struct mbuf *write_content(const struct request_leg *sip, const struct me
 	if (!err && sip->method == METHOD_PUBLISH)
 		err = message_write_publication(content, message);
 	if (!err && is_first_request && sip->method == METHOD_SUBSCRIBE)
-		err = mbuf_write_str(content, "Accept: application/pidf+xml\r\n");
+		err = mbuf_printf(content, "Accept: application/%s+xml\r\n",
+				  text_is(text_of(message->event), "conference") ? "conference-info"
+										 : "pidf");
 	if (!err)
 		err = message_write(content, message, NULL, sip->faces_server);
 	return err ? mem_deref(content) : content;

@@ -17,6 +17,8 @@ struct relay {
 	struct leg *to;
 	char *subscriber;
 	enum right needed;
+	relay_outcome_handler *on_outcome;
+	void *arg;
 };
 
 static struct hash *by_subscriber;
@@ -24,6 +26,8 @@ static struct list privileged;
 
 static void end(struct relay *relay, const struct message *ending)
 {
+	if (relay->on_outcome)
+		relay->on_outcome(ending && ending->status / 100 == 2, relay->arg);
 	leg_close(&relay->from, ending);
 	leg_close(&relay->to, ending);
 	hash_unlink(&relay->le);
@@ -51,7 +55,7 @@ static void on_leg_event(const struct leg_event *event, void *arg)
 	struct message *state = message_copy(event->message);
 
 	/* Clients check that a NOTIFY comes from the service that they subscribed at. */
-	if (state && relay->subscriber)
+	if (state && relay->subscriber && !state->roster)
 		SHARE(state->asserted_identity, settings->identities[SERVICE_ORIGINATING]);
 	leg_send(relay->from, event->verb, state);
 	mem_deref(state);
@@ -87,6 +91,19 @@ void request_relay(struct leg *leg, const struct message *request, enum service 
 		   const char *identity)
 {
 	start(leg, request, service, identity);
+}
+
+void request_relay_then(struct leg *leg, const struct message *request, enum service service,
+			const char *identity, relay_outcome_handler *on_outcome, void *arg)
+{
+	struct relay *relay = start(leg, request, service, identity);
+
+	if (!relay) {
+		on_outcome(false, arg);
+		return;
+	}
+	relay->on_outcome = on_outcome;
+	relay->arg = arg;
 }
 
 void request_relay_to_devices(struct leg *leg, const struct admission *admission)

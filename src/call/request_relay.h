@@ -7,6 +7,11 @@
 void request_relay(struct leg *leg, const struct message *request, enum service service,
 		   const char *identity);
 
+/* The same, and `on_outcome` is called once, before the response goes back. */
+typedef void(relay_outcome_handler)(bool accepted, void *arg);
+void request_relay_then(struct leg *leg, const struct message *request, enum service service,
+			const char *identity, relay_outcome_handler *on_outcome, void *arg);
+
 /* To all the devices that the admission has found. One that accepts is enough. */
 void request_relay_to_devices(struct leg *leg, const struct admission *admission);
 

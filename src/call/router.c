@@ -1,6 +1,8 @@
 #include "call/router.h"
 
+#include "base/identity.h"
 #include "base/log.h"
+#include "base/syntax.h"
 #include "base/text.h"
 #include "call/local_leg.h"
 #include "call/request_leg.h"
@@ -10,6 +12,7 @@
 
 static const char *const role_names[SERVICE_COUNT] = {
 	[SERVICE_CONTROLLING] = "controlling",
+	[SERVICE_NON_CONTROLLING] = "controlling",
 	[SERVICE_TERMINATING] = "terminating",
 };
 
@@ -67,6 +70,58 @@ int router_find(struct destination *destination, enum service service, const cha
 	return err;
 }
 
+static int reach(struct destination *destination, const struct hop *hop, const char *contact)
+{
+	struct flow *flow = &destination->flow;
+
+	*flow = (struct flow){*hop, hop->address, .proxied = true};
+
+	const struct hop *ours = transport_local(flow);
+
+	if (ours && hop_equal(ours, hop))
+		return 0;
+	if (!ours || !settings_trusted_peer(&hop->address))
+		return ENXIO;
+	return text_store(&destination->identity, text_of(contact));
+}
+
+static enum service service_named(const struct uri_parts *uri)
+{
+	struct uri_parts ours;
+
+	syntax_uri(&ours, text_of(settings->identities[SERVICE_NON_CONTROLLING]));
+	return pl_cmp(&ours.user, &uri->user) ? SERVICE_CONTROLLING : SERVICE_NON_CONTROLLING;
+}
+
+/* We resolve no names, and servers of one domain have the same identities, so the group decides. */
+int router_follow(struct destination *destination, const struct message *redirection)
+{
+	struct hop hop = {SIP_TRANSP_UDP};
+	struct uri_parts uri;
+	struct pl transport;
+	char *identity = NULL;
+
+	syntax_uri(&uri, text_of(redirection->contact));
+	*destination = (struct destination){service_named(&uri)};
+	if (syntax_parameter(uri.parameters, "transport", &transport) && text_is(transport, "tcp"))
+		hop.transport = SIP_TRANSP_TCP;
+	if (!address_read(&hop.address, uri.host, uri.port ? uri.port : SIP_PORT))
+		return reach(destination, &hop, redirection->contact);
+
+	int err = identity_read(&identity, text_of(redirection->contact));
+	bool is_ours = !err && str_cmp(identity, settings->identities[destination->service]) == 0;
+
+	if (!err)
+		err = router_find(destination, destination->service,
+				  info_get(redirection->info, INFO_REQUEST_URI));
+	if (!err && !is_ours && !destination->identity)
+		err = router_find(destination, destination->service, identity);
+	if (!err && !is_ours && !destination->identity)
+		err = reach(destination, &redirection->sender, identity);
+	mem_deref(identity);
+	return err == EBADMSG ? ENXIO : err;
+}
+
 void destination_clear(struct destination *destination)
 {
 	destination->identity = mem_deref(destination->identity);
@@ -75,8 +130,8 @@ void destination_clear(struct destination *destination)
 int router_send(struct leg **leg, struct call *call, const struct message *request,
 		const struct destination *destination)
 {
-	struct sip_target target = {destination->flow, destination->identity, destination->identity,
-				    true};
+	const char *uri = request->target ? request->target : destination->identity;
+	struct sip_target target = {destination->flow, uri, uri, true};
 
 	if (destination->identity && call->is_request)
 		return request_leg_send(leg, call, request, &target);

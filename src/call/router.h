@@ -22,6 +22,9 @@ int router_find(struct destination *destination, enum service service, const cha
 
 void destination_clear(struct destination *destination);
 
+/* The same for the Contact and the mcptt-request-uri of a 302. Only a trusted peer is reached. */
+int router_follow(struct destination *destination, const struct message *redirection);
+
 /* These two begin a leg with an INVITE or another request. The caller then sets its handler. */
 int router_send(struct leg **leg, struct call *call, const struct message *request,
 		const struct destination *destination);

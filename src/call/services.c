@@ -7,6 +7,7 @@
 #include "call/authorisation.h"
 #include "call/common_checks.h"
 #include "call/enrolments.h"
+#include "call/groups.h"
 #include "call/location.h"
 #include "call/message_sip.h"
 #include "call/participation.h"
@@ -48,9 +49,14 @@ static enum service service_by_user(const struct uri_parts *uri, const struct si
 {
 	struct pl user = uri->user;
 	struct uri_parts known;
+	bool joins_or_watches = method_is(request, "INVITE") || method_is(request, "SUBSCRIBE");
 
 	if (method_is(request, "REFER") && text_skip(&user, SESSION_PREFIX))
 		return SERVICE_SESSION;
+	if (joins_or_watches && group_service && text_skip(&user, SESSION_PREFIX))
+		return SERVICE_ORIGINATING;
+	if (joins_or_watches && group_service && text_skip(&user, FOCUS_PREFIX))
+		return SERVICE_CONTROLLING;
 	if (!uri->user.l)
 		return SERVICE_ORIGINATING;
 	for (enum service service = 0; service < SERVICE_COUNT; service++) {
@@ -249,6 +255,7 @@ void services_wind_down(void)
 void services_close(void)
 {
 	legs_flush();
+	groups_close();
 	enrolments_close();
 	watchers_close();
 	services_wind_down();

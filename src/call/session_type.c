@@ -1,6 +1,7 @@
 #include "call/session_type.h"
 
 #include "base/text.h"
+#include "call/groups.h"
 
 static struct list types;
 
@@ -38,8 +39,11 @@ void refuse_service(const struct leg_event *event, void *unused)
 bool session_type_admits(struct admission *admission, const struct leg_event *event,
 			 enum service role)
 {
+	const struct message *invite = event->message;
 	const struct session_type *type =
-		session_type_find(info_get(event->message->info, INFO_SESSION_TYPE));
+		invite->session && role != SERVICE_TERMINATING && group_service
+			? group_service->type_of_session(invite)
+			: session_type_find(info_get(invite->info, INFO_SESSION_TYPE));
 
 	*admission = (struct admission){event->leg->call, event->message, type, role};
 	if (!role_may_begin(event, role, type != NULL) || !type)

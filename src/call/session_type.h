@@ -28,6 +28,11 @@ struct session_type {
 	/* Stands in for participation_pass_on. May be NULL. */
 	void (*pass_on)(struct participation *participation, const struct leg_event *event,
 			struct message *outgoing);
+
+	/* It names a group in mcptt-request-uri, and no callee. */
+	bool is_group;
+	/* Adapts the request, and its devices, at the terminating function. May be NULL. */
+	int (*terminate)(struct message *invite, struct admission *admission);
 };
 
 /* Keeps `type`, and adds its clauses. */

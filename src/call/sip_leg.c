@@ -105,10 +105,13 @@ int sip_leg_respond(struct sip_leg *sip, uint16_t status, const struct message *
 }
 
 /* Our Contact is the session identity that this party knows the call by (TS 24.379 4.5). */
-static int set_contact(struct sip_leg *sip, bool focus)
+static int set_contact(struct sip_leg *sip, const struct message *message)
 {
+	if (message->focus && message->session)
+		str_ncpy(sip->session_identity, message->session, sizeof(sip->session_identity));
 	return session_set_contact(sip->session, sip->session_identity, ";gr",
-				   focus ? MCPTT_CONTACT_TAGS ";isfocus" : MCPTT_CONTACT_TAGS);
+				   message->focus ? MCPTT_CONTACT_TAGS ";isfocus"
+						  : MCPTT_CONTACT_TAGS);
 }
 
 static int send_answer(struct sip_leg *sip, const struct message *answer)
@@ -116,7 +119,7 @@ static int send_answer(struct sip_leg *sip, const struct message *answer)
 	int err = endpoint_follow(sip->endpoint, answer->media);
 
 	if (!err)
-		err = set_contact(sip, answer->focus);
+		err = set_contact(sip, answer);
 	if (!err)
 		err = sip_leg_respond(sip, 200, answer, SDP_ANSWER);
 	if (err)
@@ -136,7 +139,7 @@ static int send_on_sip_leg(struct leg *leg, enum leg_verb verb, const struct mes
 
 	switch (verb) {
 	case LEG_PROGRESS:
-		err = set_contact(sip, message->focus);
+		err = set_contact(sip, message);
 		if (!err && message->resource_priority)
 			return session_correct_priority(sip->session, message->resource_priority);
 		return err ? err : sip_leg_respond(sip, message->status, message, SDP_NONE);
@@ -401,10 +404,12 @@ int sip_leg_invite(struct leg **result, struct call *call, const struct message 
 	struct leg *leg = &sip->leg;
 	sip->sending = mem_ref((struct message *)invite);
 	int err = endpoint_for_callee(&sip->endpoint, invite->endpoint, &origin);
-	if (!err)
+	if (!err) {
+		bridge_set_rights(sip->endpoint, invite->floor_rights);
 		err = session_prepare(&sip->session, &plan, &setup);
+	}
 	if (!err)
-		err = set_contact(sip, invite->focus);
+		err = set_contact(sip, invite);
 	if (!err)
 		err = session_invite(sip->session);
 	if (err) {

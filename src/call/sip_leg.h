@@ -7,9 +7,6 @@
 #include "call/leg.h"
 #include "sip/dialog.h"
 
-/* How the user part of every session identity begins. */
-#define SESSION_PREFIX "session-"
-
 /* Where a request goes on the network. */
 struct sip_target {
 	struct flow flow;

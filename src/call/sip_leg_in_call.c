@@ -7,11 +7,13 @@
 
 static const struct message no_message;
 
-/* TS 24.379 6.4: of the later offers, only one that declares an emergency can ask for the floor. */
+/* TS 24.379 6.4: of the later offers, only one that declares an emergency or imminent peril can ask
+ * for the floor. */
 static bool requests_floor(const struct message *request)
 {
 	return request->media && request->media->floor_terms.implicit_request &&
-	       info_is_true(request->info, INFO_EMERGENCY);
+	       (info_is_true(request->info, INFO_EMERGENCY) ||
+		info_is_true(request->info, INFO_IMMINENT_PERIL));
 }
 
 int sip_leg_send_modify(struct sip_leg *sip, const struct message *request)

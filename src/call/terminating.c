@@ -46,7 +46,7 @@ static bool invite_device(struct leg *race, const struct admission *admission,
 			  const struct binding *device)
 {
 	struct sip_target target = binding_target(device);
-	struct message *invite = message_copy(admission->request);
+	struct message *invite = message_copy(admission->outgoing);
 	struct leg *leg = NULL;
 	int err = ENOMEM;
 
@@ -93,9 +93,24 @@ static void ring(struct admission *admission, struct leg *network)
 void terminating_role(const struct leg_event *event, void *unused)
 {
 	struct admission admission;
+	struct leg *network = event->leg;
 
 	(void)unused;
-	if (session_type_admits(&admission, event, SERVICE_TERMINATING))
-		ring(&admission, event->leg);
+	if (!session_type_admits(&admission, event, SERVICE_TERMINATING)) {
+		admission_clear(&admission);
+		return;
+	}
+
+	struct message *invite = message_copy(event->message);
+	int err = !invite		      ? ENOMEM
+		  : admission.type->terminate ? admission.type->terminate(invite, &admission)
+					      : 0;
+
+	admission.outgoing = invite;
+	if (err)
+		leg_close_with(&network, message_for_error(err));
+	else
+		ring(&admission, network);
+	mem_deref(invite);
 	admission_clear(&admission);
 }

@@ -48,6 +48,24 @@ unsigned warnings_code(const struct warnings *warnings)
 	return value.code;
 }
 
+int warnings_add(struct warnings *warnings, enum warning code)
+{
+	char *all = NULL;
+
+	if (!warnings->code) {
+		warnings->code = code;
+		return 0;
+	}
+
+	int err = re_sdprintf(&all, "%s%s399 %s \"%u\"", warnings->received,
+			      warnings->received ? ", " : "", settings->domain, code);
+
+	if (!err)
+		SHARE(warnings->received, all);
+	mem_deref(all);
+	return err;
+}
+
 static int write_code(struct mbuf *mb, struct pl agent, unsigned code, const char *detail,
 		      bool to_server)
 {

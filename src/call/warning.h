@@ -74,6 +74,9 @@ typedef const char *(warning_lookup)(unsigned code);
 
 void warning_set_texts(warning_lookup *lookup);
 
+/* For a second code of ours. */
+int warnings_add(struct warnings *warnings, enum warning code);
+
 /* Ours, or else the first MCPTT code among those received. 0 for none. */
 unsigned warnings_code(const struct warnings *warnings);
 

@@ -13,6 +13,7 @@ struct watcher {
 	struct le le;
 	const struct topic *topic;
 	struct leg *leg;
+	char *subscriber;
 	char resource[];
 };
 
@@ -24,6 +25,7 @@ static void watcher_destroy(void *arg)
 
 	hash_unlink(&watcher->le);
 	leg_close_with(&watcher->leg, message_ending(480, "no-longer-watched"));
+	mem_deref(watcher->subscriber);
 }
 
 static void on_leg_event(const struct leg_event *event, void *watcher)
@@ -63,6 +65,17 @@ static struct message *describe(const struct topic *topic, const char *resource)
 	return notice && topic->describe(notice, resource) ? mem_deref(notice) : notice;
 }
 
+static void tell(const struct watcher *watcher, const struct message *notice)
+{
+	struct message *own = notice ? message_copy(notice) : NULL;
+
+	if (own && watcher->topic->names_subscriber &&
+	    message_set_info(own, INFO_REQUEST_URI, watcher->subscriber))
+		own = mem_deref(own);
+	leg_send(watcher->leg, LEG_NOTIFY, own);
+	mem_deref(own);
+}
+
 static void make_room(const struct topic *topic, const char *resource)
 {
 	struct watcher *oldest = first_watcher(topic, resource);
@@ -90,7 +103,9 @@ void watchers_add(const struct topic *topic, const char *resource, struct leg *l
 	watcher->leg = leg;
 	memcpy(watcher->resource, resource, size);
 	leg_set_handler(leg, on_leg_event, watcher);
-	leg_send(leg, LEG_NOTIFY, notice);
+	watcher->subscriber =
+		subscribe->info ? mem_ref(subscribe->info->values[INFO_CALLING_USER_ID]) : NULL;
+	tell(watcher, notice);
 	if (notice && !subscribe->expires) {
 		mem_deref(watcher);
 	} else {
@@ -108,8 +123,19 @@ void watchers_notify(const struct topic *topic, const char *resource, char *requ
 	if (notice && notice->presence)
 		SHARE(notice->presence->request_id, request_id);
 	for (; watcher; watcher = next_watcher(watcher))
-		leg_send(watcher->leg, LEG_NOTIFY, notice);
+		tell(watcher, notice);
 	mem_deref(notice);
+}
+
+void watchers_end(const struct topic *topic, const char *resource,
+		  bool (*keeps)(const char *subscriber, void *arg), void *arg)
+{
+	for (struct watcher *watcher = first_watcher(topic, resource), *next; watcher;
+	     watcher = next) {
+		next = next_watcher(watcher);
+		if (!keeps || !keeps(watcher->subscriber, arg))
+			mem_deref(watcher);
+	}
 }
 
 int watchers_open(void)

@@ -2,6 +2,7 @@
 
 #include "base/settings.h"
 #include "base/text.h"
+#include "media/backlog.h"
 #include "media/relay.h"
 #include "wire/call_control.h"
 
@@ -16,6 +17,8 @@ struct bridge {
 	struct floor *floor;
 	bool floor_is_used; /* or else all parties have declined it, and the call is full duplex */
 	uint32_t ssrc;
+	bool is_for_two;
+	struct backlog *backlog;
 };
 
 static void bridge_destroy(void *arg)
@@ -24,6 +27,7 @@ static void bridge_destroy(void *arg)
 
 	for (size_t i = 0; i < ARRAY_SIZE(bridge->shared); i++)
 		mem_deref(bridge->shared[i]);
+	mem_deref(bridge->backlog);
 	mem_deref(bridge->floor);
 }
 
@@ -75,7 +79,18 @@ static void take_speech(struct bridge *bridge, struct endpoint *talker, struct p
 	}
 	if (talker->participant)
 		relay_mend(&bridge->connected, talker, packet, speech == SPEECH_BEGINS);
+	if (bridge->backlog && !backlog_take(bridge->backlog, talker, packet, format,
+					     bridge->connected.head != bridge->connected.tail))
+		bridge->backlog = mem_deref(bridge->backlog);
 	relay_speech(&bridge->connected, talker, packet, format);
+}
+
+/* In a group, every listener's report would go to every other. */
+static void take_report(struct bridge *bridge, const struct endpoint *sender,
+			const struct packet *packet)
+{
+	if (!bridge->floor || bridge->is_for_two || floor_is_held_by(sender->participant))
+		relay_unchanged(&bridge->connected, sender, packet);
 }
 
 /* All of the datagram is checked first, so that a damaged one changes nothing. */
@@ -104,8 +119,11 @@ static void take_floor_messages(struct bridge *bridge, struct endpoint *sender,
 	if (!bridge->floor)
 		relay_unchanged(&bridge->connected, sender, packet);
 	while (sender->participant && rest.l) {
-		if (!floor_message_read(&message, &rest))
-			floor_receive(sender->participant, &message);
+		if (floor_message_read(&message, &rest))
+			continue;
+		if (message.type == FLOOR_REQUEST)
+			backlog_leave(sender);
+		floor_receive(sender->participant, &message);
 	}
 }
 
@@ -158,7 +176,7 @@ static void on_packet(struct port_set *ports, struct packet *packet)
 	if (packet->channel == CHANNEL_SPEECH) {
 		take_speech(sender->bridge, sender, packet);
 	} else if (packet->channel == CHANNEL_CONTROL) {
-		relay_unchanged(&sender->bridge->connected, sender, packet);
+		take_report(sender->bridge, sender, packet);
 	} else {
 		/* What we sent before this went to an address behind its NAT. */
 		if (is_new)
@@ -187,6 +205,7 @@ int bridge_open_floor(struct floor **floor, struct endpoint *caller,
 	if (!bridge || !endpoint_has_floor(caller))
 		return 0;
 	bridge->ssrc = (uint32_t)rand_u64();
+	bridge->is_for_two = policy->ends_with_any_leaver;
 	int err = floor_alloc(&bridge->floor, policy);
 	*floor = mem_ref(bridge->floor);
 	return err;
@@ -196,6 +215,25 @@ void bridge_admit(struct bridge *bridge, struct endpoint *caller)
 {
 	if (caller->bridge)
 		SHARE(caller->bridge, bridge);
+}
+
+void bridge_decline_request(struct endpoint *caller)
+{
+	caller->joins_late = true;
+	caller->requests_floor = false;
+}
+
+int bridge_expect_listeners(struct bridge *bridge, uint32_t buffer_ms)
+{
+	floor_expect_company(bridge->floor, true);
+	return buffer_ms && !bridge->backlog ? backlog_alloc(&bridge->backlog, buffer_ms) : 0;
+}
+
+void bridge_expect_nobody(struct bridge *bridge)
+{
+	floor_expect_company(bridge->floor, false);
+	if (bridge->backlog)
+		backlog_close(bridge->backlog);
 }
 
 void bridge_name_party(struct endpoint *endpoint, char *identity)
@@ -209,7 +247,9 @@ static void send_floor_message(struct floor_message *message, void *arg)
 	const struct floor_terms *theirs = &endpoint->remote->floor_terms;
 	uint8_t bytes[FLOOR_MESSAGE_MAX];
 
-	if (endpoint->floor_messages_held)
+	if (endpoint->replay.le.list)
+		endpoint->replay.missed_idle = message->type == FLOOR_IDLE;
+	if (endpoint->floor_messages_held || endpoint->replay.missed_idle)
 		return;
 	message->ssrc = theirs->has_ssrc ? theirs->ssrc : endpoint->bridge->ssrc;
 	relay_to(endpoint, &(struct packet){CHANNEL_FLOOR, .bytes = bytes,
@@ -217,18 +257,31 @@ static void send_floor_message(struct floor_message *message, void *arg)
 }
 
 /* An answer may lower the priority that we offered, and never raise it. */
-static struct floor_member member_of(struct endpoint *endpoint)
+static uint8_t priority_of(const struct endpoint *endpoint)
 {
 	const struct floor_terms *theirs = &endpoint->remote->floor_terms;
-	uint32_t ceiling = endpoint->offered_priority ? endpoint->offered_priority
-						      : settings->floor.max_priority;
+	uint32_t ceiling = settings->floor.max_priority;
 
+	if (endpoint->rights.apply)
+		ceiling = MIN(ceiling, (uint32_t)endpoint->rights.priority);
+	else if (endpoint->offered_priority)
+		ceiling = endpoint->offered_priority;
+	return (uint8_t)(endpoint->rights.apply && !theirs->has_priority
+				 ? ceiling
+				 : MIN((uint32_t)theirs->priority, ceiling));
+}
+
+static struct floor_member member_of(struct endpoint *endpoint)
+{
 	return (struct floor_member){
 		.identity = endpoint->identity,
-		.max_priority = (uint8_t)MIN((uint32_t)theirs->priority, ceiling),
-		.queueing = theirs->queueing && settings->floor.queue_size,
-		.receive_only = !(endpoint->remote->direction & DIRECTION_SENDS),
+		.max_priority = priority_of(endpoint),
+		.queueing = endpoint->remote->floor_terms.queueing && settings->floor.queue_size,
+		.receive_only = !(endpoint->remote->direction & DIRECTION_SENDS) ||
+				endpoint->rights.receive_only,
 		.in_emergency = endpoint->in_emergency,
+		.in_peril = endpoint->in_peril,
+		.has_rank = endpoint->rights.apply,
 		.send = send_floor_message,
 		.arg = endpoint,
 	};
@@ -241,16 +294,28 @@ int bridge_connect(struct endpoint *endpoint)
 	if (!endpoint->ports || endpoint->in_bridge.list || endpoint->on_control)
 		return 0;
 	list_append(&bridge->connected, &endpoint->in_bridge, endpoint);
+	const struct endpoint *earlier_talker =
+		bridge->backlog ? backlog_welcome(bridge->backlog, endpoint) : NULL;
+
 	if (!bridge->floor || !endpoint_has_floor(endpoint))
 		return 0;
 	struct floor_member member = member_of(endpoint);
+	int err = floor_join(&endpoint->participant, bridge->floor, &member,
+			     endpoint->requests_floor);
+
 	bridge->floor_is_used = true;
-	return floor_join(&endpoint->participant, bridge->floor, &member, endpoint->requests_floor);
+	if (!err && earlier_talker && endpoint->replay.missed_idle) {
+		floor_announce(endpoint->participant, earlier_talker->identity);
+		endpoint->replay.missed_idle = true;
+	}
+	return err;
 }
 
 void bridge_disconnect(struct endpoint *endpoint)
 {
 	list_unlink(&endpoint->in_bridge);
+	list_unlink(&endpoint->replay.le);
+	endpoint->replay.missed_idle = false;
 	endpoint->participant = mem_deref(endpoint->participant);
 }
 
@@ -278,6 +343,20 @@ void bridge_set_emergency(struct endpoint *endpoint, bool in_emergency)
 		bridge_update(endpoint);
 }
 
+void bridge_set_peril(struct endpoint *endpoint, bool in_peril)
+{
+	endpoint->in_peril = in_peril;
+	if (endpoint->participant)
+		bridge_update(endpoint);
+}
+
+void bridge_set_rights(struct endpoint *endpoint, struct floor_rights rights)
+{
+	endpoint->rights = rights;
+	if (endpoint->participant)
+		bridge_update(endpoint);
+}
+
 void bridge_pass_on_request(struct endpoint *endpoint)
 {
 	endpoint->mentions_request = !endpoint->bridge->floor && !endpoint->on_control;
@@ -289,14 +368,16 @@ void bridge_take_request(struct endpoint *endpoint, const struct description *fa
 
 	if (!in_call->bridge->floor)
 		endpoint->mentions_request = far_end && far_end->floor_terms.implicit_request;
-	else if (in_call->participant && in_call->in_emergency)
+	else if (in_call->participant && (in_call->in_emergency || in_call->in_peril))
 		endpoint->mentions_request = floor_request(in_call->participant);
 }
 
 static struct floor_terms first_offer_terms(struct endpoint *endpoint)
 {
-	uint32_t priority =
-		MAX((uint32_t)endpoint->model->floor_terms.priority, (uint32_t)OFFERED_PRIORITY);
+	uint32_t priority = endpoint->rights.apply
+				    ? endpoint->rights.priority
+				    : MAX((uint32_t)endpoint->model->floor_terms.priority,
+					  (uint32_t)OFFERED_PRIORITY);
 
 	endpoint->offered_priority = (uint8_t)MIN(settings->floor.max_priority, priority);
 	return (struct floor_terms){
@@ -323,7 +404,7 @@ static struct floor_terms agreed_terms(struct endpoint *endpoint)
 
 	if (!endpoint->in_bridge.list) {
 		ours.implicit_request = endpoint->requests_floor =
-			theirs->implicit_request && !member.receive_only;
+			theirs->implicit_request && !member.receive_only && !endpoint->joins_late;
 		ours.granted = ours.implicit_request && theirs->granted && !endpoint->on_control &&
 			       floor_is_free_for(endpoint->bridge->floor, &member);
 	}

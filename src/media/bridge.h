@@ -22,11 +22,23 @@ int bridge_open_floor(struct floor **floor, struct endpoint *caller,
 /* For the controlling function: has a later caller join a running call's bridge, not its own. */
 void bridge_admit(struct bridge *bridge, struct endpoint *caller);
 
+/* TS 24.380 14.3.5: one who joins a call that is running has to ask for the floor. */
+void bridge_decline_request(struct endpoint *caller);
+
+/*
+ * For a bridge with a floor: others are yet to answer. Meanwhile one who is alone may talk, and up
+ * to `buffer_ms` of the first speech is kept for them.
+ */
+int bridge_expect_listeners(struct bridge *bridge, uint32_t buffer_ms);
+void bridge_expect_nobody(struct bridge *bridge);
+
 /* For the controlling function, before the endpoint is connected: whom the others see talking. */
 void bridge_name_party(struct endpoint *endpoint, char *identity);
 
 /* For the controlling function: a party in an emergency outranks all others on the floor. */
 void bridge_set_emergency(struct endpoint *endpoint, bool in_emergency);
+void bridge_set_peril(struct endpoint *endpoint, bool in_peril);
+void bridge_set_rights(struct endpoint *endpoint, struct floor_rights rights);
 
 /*
  * An implicit floor request during the call. The first is for the endpoint that our offer is about

@@ -17,15 +17,6 @@ static bool is_allowed(const struct codec *codec)
 	return false;
 }
 
-static const struct codec *find_codec(const struct description *description, uint32_t key)
-{
-	for (size_t i = 0; i < description->codec_count; i++) {
-		if (codec_key(&description->codecs[i]) == key)
-			return &description->codecs[i];
-	}
-	return NULL;
-}
-
 static bool is_multicast(const struct sa *address)
 {
 	return sa_af(address) == AF_INET ? sa_in(address) >= 0xe0000000
@@ -57,10 +48,15 @@ static void add_format(struct endpoint *endpoint, const struct codec *codec)
 	uint32_t key = codec_key(codec);
 
 	/* The first of its kind stands for the others. */
-	const struct codec *first = find_codec(endpoint->model, key);
+	const struct codec *first = description_codec(endpoint->model, key);
 	if (endpoint->format_count < ENDPOINT_FORMATS_MAX && first && first == codec)
 		endpoint->formats[endpoint->format_count++] =
-			(struct format){codec, key, codec->payload_type, codec->payload_type};
+			(struct format){codec,
+					key,
+					codec->payload_type,
+					codec->payload_type,
+					codec_twin_key(codec),
+					codec_is_octet_aligned(codec)};
 }
 
 /* An offer of ours puts the MCPTT codec first. An answer keeps the callee's order. */
@@ -88,7 +84,7 @@ static void keep_common_formats(struct endpoint *endpoint, bool they_offered)
 
 	for (size_t i = 0; i < endpoint->format_count; i++) {
 		struct format format = endpoint->formats[i];
-		const struct codec *theirs = find_codec(endpoint->remote, format.key);
+		const struct codec *theirs = description_codec(endpoint->remote, format.key);
 
 		if (!theirs)
 			continue;
@@ -340,7 +336,7 @@ bool endpoint_accepts(const struct endpoint *endpoint, const struct description 
 		const struct format *format = &endpoint->formats[i];
 
 		if (!text_is(format->codec->name, "telephone-event") &&
-		    find_codec(description, format->key))
+		    description_codec(description, format->key))
 			return true;
 	}
 	return false;

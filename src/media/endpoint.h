@@ -22,6 +22,23 @@ struct format {
 	uint32_t key;
 	uint8_t our_type; /* the payload type in our SDP, and in the party's */
 	uint8_t their_type;
+	uint32_t twin_key;
+	bool octet_aligned;
+};
+
+/* What a group's document lets a party do on the floor. */
+struct floor_rights {
+	bool apply; /* if not, the party's SDP alone decides */
+	uint8_t priority;
+	bool receive_only;
+};
+
+/* Where a listener is in the backlog. */
+struct replay {
+	struct le le; /* while it is behind */
+	uint32_t next;
+	uint64_t due_at;
+	bool missed_idle;
 };
 
 /* A talker's RTP as the listeners get it. */
@@ -60,10 +77,14 @@ struct endpoint {
 	bool requests_floor;   /* implicitly, on being connected */
 	bool mentions_request; /* our next description has mc_implicit_request, though the call is
 				  up */
+	bool joins_late;       /* and so gets no floor by an implicit request */
+	struct floor_rights rights;
 	bool in_emergency;
+	bool in_peril;
 	bool floor_messages_held;
 	struct mbuf *missed; /* the last floor message sent while its port was yet to be learnt */
 	struct talk_stream stream;
+	struct replay replay;
 
 	/* For a pre-established session: see standing.h. */
 	call_control_handler *on_control;

@@ -23,6 +23,8 @@ struct floor_member {
 	bool queueing;
 	bool receive_only;
 	bool in_emergency;
+	bool in_peril;
+	bool has_rank; /* a request that names no priority has the highest, and not the lowest */
 	/* Fills in the header's SSRC, and must not call back into the floor. */
 	void (*send)(struct floor_message *message, void *arg);
 	void *arg;
@@ -39,6 +41,12 @@ int floor_alloc(struct floor **floor, const struct floor_policy *policy);
 
 /* The call is ending: no further message is sent, and on_inactive is not called. */
 void floor_release(struct floor *floor);
+
+/* The kind of call, as bits of the Floor Indicator. */
+void floor_set_indicator(struct floor *floor, uint16_t bits);
+
+/* While others are about to join, one who is alone may talk. */
+void floor_expect_company(struct floor *floor, bool expected);
 
 /* The holder's identity, or NULL. */
 const char *floor_holder(const struct floor *floor);
@@ -67,3 +75,8 @@ enum floor_speech floor_hear(struct participant *participant, uint32_t ssrc);
 
 /* Tells the floor's state again, to a participant whom the last message may not have reached. */
 void floor_remind(struct participant *participant);
+
+/* Tells a participant whom it is about to hear, if the floor has become idle meanwhile. */
+void floor_announce(struct participant *participant, const char *talker);
+
+bool floor_is_held_by(const struct participant *participant);

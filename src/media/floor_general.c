@@ -30,7 +30,7 @@ static void stop_all(struct floor *floor)
 
 static bool has_company(const struct floor *floor)
 {
-	return floor->participants.head != floor->participants.tail;
+	return floor->participants.head != floor->participants.tail || floor->expects_company;
 }
 
 static void tell_listeners(struct floor *floor, enum participant_input news)
@@ -271,6 +271,21 @@ int floor_alloc(struct floor **floor, const struct floor_policy *policy)
 		return ENOMEM;
 	(*floor)->policy = *policy;
 	return 0;
+}
+
+void floor_set_indicator(struct floor *floor, uint16_t bits)
+{
+	floor->indicator = bits;
+}
+
+void floor_expect_company(struct floor *floor, bool expected)
+{
+	floor->expects_company = expected;
+}
+
+bool floor_is_held_by(const struct participant *participant)
+{
+	return participant && participant == participant->floor->talker;
 }
 
 const char *floor_holder(const struct floor *floor)

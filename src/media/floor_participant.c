@@ -168,9 +168,11 @@ void participant_take(struct participant *participant, enum participant_input in
 
 static void take_request(struct participant *participant, const struct floor_message *message)
 {
-	/* The talker keeps the priority that it was granted at. With no field, it is the lowest. */
+	/* The talker keeps the priority that it was granted at. */
 	if (participant != participant->floor->talker) {
-		uint32_t wanted = message->fields[FIELD_PRIORITY].number;
+		const struct floor_value *named = &message->fields[FIELD_PRIORITY];
+		uint32_t wanted =
+			!named->present && participant->member.has_rank ? UINT8_MAX : named->number;
 
 		participant->priority =
 			(uint8_t)MIN(wanted, (uint32_t)participant->member.max_priority);
@@ -234,13 +236,14 @@ void floor_set_terms(struct participant *participant, const struct floor_member 
 	participant->member.max_priority = member->max_priority;
 	participant->member.queueing = member->queueing;
 	participant->member.receive_only = member->receive_only;
-	if (participant->member.in_emergency == member->in_emergency)
+	if (participant->member.in_emergency == member->in_emergency &&
+	    participant->member.in_peril == member->in_peril)
 		return;
+
+	participant->floor->emergencies -= participant->member.in_emergency;
+	participant->floor->emergencies += member->in_emergency;
 	participant->member.in_emergency = member->in_emergency;
-	if (member->in_emergency)
-		participant->floor->emergencies++;
-	else
-		participant->floor->emergencies--;
+	participant->member.in_peril = member->in_peril;
 	if (participant->in_queue.list)
 		queue_add(participant);
 }

@@ -67,6 +67,8 @@ struct floor {
 	struct list queue; /* by priority, then by arrival */
 	struct participant *talker;
 	bool talker_has_spoken;
+	bool expects_company;
+	uint16_t indicator;
 	unsigned emergencies; /* participants who are in one */
 	uint16_t sequence;
 	unsigned idles_sent;  /* C7 */
@@ -90,10 +92,12 @@ struct participant {
 	uint64_t t9_until;
 };
 
-/* What requests are compared by: an emergency outranks every priority. */
+/* What requests are compared by: an emergency outranks imminent peril, and that every priority. */
 static inline unsigned rank_of(const struct participant *participant)
 {
-	return participant->priority + (participant->member.in_emergency ? UINT8_MAX + 1U : 0);
+	unsigned urgency = participant->member.in_emergency ? 2 : participant->member.in_peril;
+
+	return urgency << 8 | participant->priority;
 }
 
 /* An input for which a state has no rule is dropped. `from` is NULL for a timer. */

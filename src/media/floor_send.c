@@ -6,14 +6,21 @@
 #include "base/text.h"
 #include "media/floor_private.h"
 
+static uint32_t indicator_for(const struct participant *participant)
+{
+	const struct floor *floor = participant->floor;
+	uint32_t bits = floor->indicator | (floor->emergencies ? INDICATOR_EMERGENCY : 0);
+
+	if (!(bits & (INDICATOR_EMERGENCY | INDICATOR_IMMINENT_PERIL | INDICATOR_BROADCAST)))
+		bits |= INDICATOR_NORMAL;
+	return bits | (participant->member.queueing ? INDICATOR_QUEUEING : 0);
+}
+
 static void send_to(struct participant *participant, struct floor_message *message,
 		    bool with_indicator)
 {
 	if (with_indicator || settings->floor.extended_fields)
-		floor_set_number(
-			message, FIELD_INDICATOR,
-			(participant->floor->emergencies ? INDICATOR_EMERGENCY : INDICATOR_NORMAL) |
-				(participant->member.queueing ? INDICATOR_QUEUEING : 0));
+		floor_set_number(message, FIELD_INDICATOR, indicator_for(participant));
 	participant->member.send(message, participant->member.arg);
 }
 
@@ -29,17 +36,28 @@ void send_granted(struct participant *participant)
 	send_to(participant, &message, true);
 }
 
-void send_taken(struct participant *participant)
+static void name_talker(struct participant *participant, const char *talker)
 {
 	const struct floor *floor = participant->floor;
 	struct floor_message message = {FLOOR_TAKEN};
 
-	floor_set_text(&message, FIELD_GRANTED_PARTY, text_of(floor->talker->member.identity));
+	floor_set_text(&message, FIELD_GRANTED_PARTY, text_of(talker));
 	floor_set_number(&message, FIELD_PERMISSION, !participant->member.receive_only);
 	floor_set_number(&message, FIELD_SEQUENCE, floor->sequence);
-	if (settings->floor.extended_fields)
+	if (settings->floor.extended_fields && floor->talker)
 		floor_set_number(&message, FIELD_SSRC, floor->talker->ssrc);
 	send_to(participant, &message, true);
+}
+
+void send_taken(struct participant *participant)
+{
+	name_talker(participant, participant->floor->talker->member.identity);
+}
+
+void floor_announce(struct participant *participant, const char *talker)
+{
+	if (participant->floor->state == G_IDLE)
+		name_talker(participant, talker);
 }
 
 void send_idle(struct participant *participant)

@@ -1,8 +1,12 @@
 #include "media/relay.h"
+#include "wire/amr_wb.h"
 
 #include <string.h>
 
 enum {
+	RTP_PADDED = 0x20,
+	RTP_EXTENDED = 0x10,
+	RTP_SOURCES = 0x0f,
 	RTP_MARKER = 0x80,
 	RTP_TYPE = 0x7f,
 	RTP_SSRC_AT = 8,
@@ -160,24 +164,105 @@ void relay_mend(const struct list *endpoints, struct endpoint *talker, struct pa
 	memcpy(bytes + RTP_SSRC_AT, &ssrc, sizeof(ssrc));
 }
 
+/* One packet of speech on its way out, in the talker's framing and, once needed, in the other. */
+struct speech {
+	const struct endpoint *talker;
+	const struct packet *packet;
+	const struct format *format;
+	bool was_repacked;
+	struct packet twin; /* empty if the payload is damaged */
+	uint8_t twin_bytes[RTP_HEADER_SIZE + AMR_WB_PAYLOAD_MAX];
+};
+
+/* RFC 3550 5.1. Empty if the header claims more than there is. */
+static struct pl payload_of(const struct packet *packet)
+{
+	const uint8_t *bytes = packet->bytes;
+	size_t start = RTP_HEADER_SIZE + 4U * (bytes[0] & RTP_SOURCES);
+	size_t padding = bytes[0] & RTP_PADDED ? bytes[packet->size - 1] : 0;
+
+	if (bytes[0] & RTP_EXTENDED)
+		start += start + 4 > packet->size
+				 ? 4
+				 : 4 + 4 * (size_t)(bytes[start + 2] << 8 | bytes[start + 3]);
+	if (start + padding >= packet->size)
+		return pl_null;
+	return (struct pl){(const char *)bytes + start, packet->size - start - padding};
+}
+
+/* RFC 4867 4.3 and 4.4 hold the same bits, so nothing is decoded. */
+static void repack(struct speech *speech)
+{
+	bool octet_aligned = speech->format->octet_aligned;
+	struct pl payload = payload_of(speech->packet);
+	struct amr_wb_payload frames;
+
+	speech->was_repacked = true;
+	speech->twin = (struct packet){CHANNEL_SPEECH, .bytes = speech->twin_bytes};
+	if (amr_wb_read(&frames, (const uint8_t *)payload.p, payload.l, octet_aligned)) {
+		media_counts.malformed++;
+		return;
+	}
+	memcpy(speech->twin_bytes, speech->packet->bytes, RTP_HEADER_SIZE);
+	speech->twin_bytes[0] = RTP_VERSION << 6;
+	speech->twin.size = RTP_HEADER_SIZE + amr_wb_write(speech->twin_bytes + RTP_HEADER_SIZE,
+							   &frames, !octet_aligned);
+}
+
+static void begin_speech(struct speech *speech, const struct endpoint *talker,
+			 const struct packet *packet, const struct format *format)
+{
+	speech->talker = talker;
+	speech->packet = packet;
+	speech->format = format;
+	speech->was_repacked = false;
+}
+
+static void add_speech(struct batch *batch, struct endpoint *listener, struct speech *speech)
+{
+	const struct format *heard = format_of_key(listener, speech->format->key);
+	const struct packet *packet = speech->packet;
+	uint8_t second_octet = packet->bytes[1];
+
+	if (!heard && !speech->talker->secure) {
+		heard = format_of_key(listener, speech->format->twin_key);
+		if (heard && !speech->was_repacked)
+			repack(speech);
+		packet = &speech->twin;
+	}
+	if (heard && packet->size && (listener->remote->direction & DIRECTION_RECEIVES))
+		add(batch, listener, packet,
+		    speech->talker->secure ? second_octet
+					   : (second_octet & RTP_MARKER) | heard->their_type);
+}
+
 void relay_speech(const struct list *endpoints, const struct endpoint *talker,
 		  const struct packet *packet, const struct format *format)
 {
-	uint8_t second_octet = packet->bytes[1];
+	struct speech speech;
 	struct batch batch;
 	struct le *le;
 
 	batch.count = 0;
+	begin_speech(&speech, talker, packet, format);
 	LIST_FOREACH (endpoints, le) {
 		struct endpoint *listener = le->data;
-		const struct format *heard = format_of_key(listener, format->key);
 
-		if (listener != talker && heard &&
-		    (listener->remote->direction & DIRECTION_RECEIVES))
-			add(&batch, listener, packet,
-			    talker->secure ? second_octet
-					   : (second_octet & RTP_MARKER) | heard->their_type);
+		if (listener != talker && !listener->replay.le.list)
+			add_speech(&batch, listener, &speech);
 	}
+	flush(&batch);
+}
+
+void relay_speech_to(struct endpoint *listener, const struct endpoint *talker,
+		     const struct packet *packet, const struct format *format)
+{
+	struct speech speech;
+	struct batch batch;
+
+	batch.count = 0;
+	begin_speech(&speech, talker, packet, format);
+	add_speech(&batch, listener, &speech);
 	flush(&batch);
 }
 

@@ -18,9 +18,12 @@ uint32_t rtp_ssrc(const struct packet *packet);
 void relay_mend(const struct list *endpoints, struct endpoint *talker, struct packet *packet,
 		bool begins_burst);
 
-/* Each listener gets its own payload type, unless the packet is SRTP. */
+/* Each listener gets its own payload type and AMR-WB framing, unless the packet is SRTP. The first
+ * leaves out those who are behind in the backlog. */
 void relay_speech(const struct list *endpoints, const struct endpoint *talker,
 		  const struct packet *packet, const struct format *format);
+void relay_speech_to(struct endpoint *listener, const struct endpoint *talker,
+		     const struct packet *packet, const struct format *format);
 
 /* RTCP, and floor messages where the floor is on another server. */
 void relay_unchanged(const struct list *endpoints, const struct endpoint *sender,

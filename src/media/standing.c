@@ -42,8 +42,6 @@ static int describe_call(struct description **result, const struct endpoint *sta
 {
 	struct description ours = *standing->remote;
 	struct codec codec = *standing->formats[0].codec;
-	struct mbuf text = {0};
-	const char *fault;
 
 	codec.payload_type = standing->formats[0].their_type;
 	ours.codecs = &codec;
@@ -55,11 +53,7 @@ static int describe_call(struct description **result, const struct endpoint *sta
 		sa_set_port(&ours.floor, 0);
 	ours.floor_terms.implicit_request = has_floor && requests_floor;
 	ours.floor_terms.granted = ours.floor_terms.no_floor_control = false;
-	int err = description_write(&text, &ours);
-	if (!err)
-		err = description_read(result, (struct pl){(char *)text.buf, text.end}, &fault);
-	mbuf_reset(&text);
-	return err;
+	return description_keep(result, &ours);
 }
 
 int standing_lend_to_caller(struct endpoint *standing, const struct description *request)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "store/checkpoint.h"
+#include "store/groups.h"
 #include "store/query.h"
 #include "store/schema.h"
 
@@ -62,6 +63,7 @@ int store_open_for_editing(const char *profiles_path, struct problem *problem)
 
 void store_close(void)
 {
+	store_forget_groups();
 	checkpoints_stop();
 	query_close_all();
 }
@@ -111,13 +113,19 @@ int store_write_end(int err)
 	return err;
 }
 
-bool store_profiles_changed(void)
+int store_profiles_version(int64_t *version)
 {
 	static struct query query = {PROFILES, "PRAGMA data_version"};
+
+	return query_rows(&query, row_number, version, "");
+}
+
+bool store_profiles_changed(void)
+{
 	static int64_t seen = -1; /* edits made while the server was down count too */
 	int64_t version;
 
-	if (query_rows(&query, row_number, &version, "") || version == seen)
+	if (store_profiles_version(&version) || version == seen)
 		return false;
 	seen = version;
 	return true;

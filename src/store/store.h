@@ -5,6 +5,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stdint.h>
 
 #include "base/problem.h"
 
@@ -32,3 +33,6 @@ int store_write_end(int err);
 
 /* Whether someone has edited the profiles since the last call. */
 bool store_profiles_changed(void);
+
+/* A number that changes whenever someone edits the profiles. */
+int store_profiles_version(int64_t *version);

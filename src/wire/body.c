@@ -16,6 +16,7 @@ static const char *const type_names[BODY_TYPES] = {
 	[BODY_SETTINGS] = "application/poc-settings+xml",
 	[BODY_LOCATION] = "application/vnd.3gpp.mcptt-location-info+xml",
 	[BODY_PRESENCE] = "application/pidf+xml",
+	[BODY_CONFERENCE] = "application/conference-info+xml",
 	[BODY_MIKEY] = "application/mikey",
 	[BODY_SIP_REQUEST] = "message/sip",
 };

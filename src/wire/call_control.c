@@ -6,16 +6,13 @@ enum field {
 	MEDIA_STREAMS = 0,
 	SESSION_IDENTITY = 1,
 	WARNING_TEXT = 2,
+	GROUP_IDENTITY = 3,
 	ANSWER_STATE = 4,
 	INVITING_USER = 5,
 	REASON_CODE = 6,
 	REASON_CAUSE = 7,
 	INVITED_USER = 8,
 	PCK_MESSAGE = 192,
-};
-
-enum {
-	SESSION_TYPE_PRIVATE = 1
 };
 
 static int read_field(struct call_control *message, uint8_t id, struct pl value)
@@ -30,6 +27,9 @@ static int read_field(struct call_control *message, uint8_t id, struct pl value)
 		message->floor_line = (uint8_t)value.p[1];
 	} else if (id == SESSION_IDENTITY) {
 		message->session = (struct pl){value.p + 1, value.l - 1};
+		message->kind = (enum call_kind)value.p[0];
+	} else if (id == GROUP_IDENTITY) {
+		message->group = value;
 	} else if (id == WARNING_TEXT) {
 		message->warning = value;
 	} else if (id == ANSWER_STATE) {
@@ -76,15 +76,15 @@ size_t call_control_write(uint8_t bytes[CALL_CONTROL_MAX], const struct call_con
 		app_packet_begin(bytes, CALL_CONTROL_MAX, &message->header, NAME);
 
 	if (message->session.l)
-		app_field_write(&writer, SESSION_IDENTITY, SESSION_TYPE_PRIVATE, 1,
-				message->session);
+		app_field_write(&writer, SESSION_IDENTITY, message->kind, 1, message->session);
 	if (message->speech_line)
 		app_field_write(&writer, MEDIA_STREAMS,
 				(unsigned)message->speech_line << 8 | message->floor_line, 2,
 				pl_null);
 	write_text(&writer, WARNING_TEXT, message->warning);
-	if (message->is_confirmed)
-		app_field_write(&writer, ANSWER_STATE, 1, 2, pl_null);
+	write_text(&writer, GROUP_IDENTITY, message->group);
+	if (message->is_confirmed || message->is_unconfirmed)
+		app_field_write(&writer, ANSWER_STATE, message->is_confirmed, 2, pl_null);
 	write_text(&writer, INVITING_USER, message->inviting);
 	if (message->has_reason)
 		app_field_write(&writer,

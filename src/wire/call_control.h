@@ -16,6 +16,12 @@ enum call_control_type {
 	CALL_ACKNOWLEDGEMENT = 2,
 };
 
+enum call_kind {
+	KIND_PRIVATE = 1,
+	KIND_PREARRANGED = 3,
+	KIND_CHAT = 4,
+};
+
 enum reason_code {
 	REASON_ACCEPTED = 0,
 	REASON_BUSY = 1,
@@ -26,17 +32,22 @@ enum reason_cause {
 	CAUSE_BUSY = 0,
 	CAUSE_INACTIVITY = 4,
 	CAUSE_NO_PARTICIPANT = 5,
+	CAUSE_TOO_FEW_MEMBERS = 6,
+	CAUSE_GROUP_TIME_LIMIT = 7,
 	CAUSE_TIME_LIMIT = 8,
 };
 
 /* Texts are borrowed, and empty when their field is absent. */
 struct call_control {
 	struct app_header header;
-	struct pl session;   /* the call's identity; we write its type as private */
+	struct pl session; /* the call's identity */
+	enum call_kind kind;
+	struct pl group;
 	uint8_t speech_line; /* m= lines, from 1. The second is 0 for no floor control */
 	uint8_t floor_line;
 	struct pl warning;
-	bool is_confirmed; /* Answer State, for the caller */
+	bool is_confirmed; /* these two are the Answer State, for the caller */
+	bool is_unconfirmed;
 	struct pl inviting;
 	struct pl invited;
 	struct pl key; /* a MIKEY message */

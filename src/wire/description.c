@@ -430,3 +430,33 @@ uint32_t codec_key(const struct codec *codec)
 	return hash_joaat_pl_ci(&codec->name) + ((codec->rate << 8 | codec->channels) << 4) +
 	       amr_framing(codec);
 }
+
+uint32_t codec_twin_key(const struct codec *codec)
+{
+	uint32_t framing = amr_framing(codec);
+
+	if (!codec_is_amr_wb(codec) || framing > 1)
+		return codec_key(codec);
+	return codec_key(codec) - framing + !framing;
+}
+
+const struct codec *description_codec(const struct description *description, uint32_t key)
+{
+	for (size_t i = 0; i < description->codec_count; i++) {
+		if (codec_key(&description->codecs[i]) == key)
+			return &description->codecs[i];
+	}
+	return NULL;
+}
+
+int description_keep(struct description **result, const struct description *borrowed)
+{
+	struct mbuf text = {0};
+	const char *fault;
+	int err = description_write(&text, borrowed);
+
+	if (!err)
+		err = description_read(result, (struct pl){(char *)text.buf, text.end}, &fault);
+	mbuf_reset(&text);
+	return err;
+}

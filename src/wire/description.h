@@ -107,3 +107,12 @@ bool codec_is_octet_aligned(const struct codec *codec);
 
 /* A number that two codecs share if one's packets serve for the other. */
 uint32_t codec_key(const struct codec *codec);
+
+/* The key of the codec whose packets this one's can be repacked into, or else its own. */
+uint32_t codec_twin_key(const struct codec *codec);
+
+/* The first with that key, or NULL. */
+const struct codec *description_codec(const struct description *description, uint32_t key);
+
+/* Makes `*result` from a description that borrows from elsewhere. */
+int description_keep(struct description **result, const struct description *borrowed);

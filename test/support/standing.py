@@ -20,7 +20,7 @@ STREAMS, IDENTITY, WARNING, ANSWER_STATE, INVITING, REASON_CODE, CAUSE, INVITED 
     7,
     8,
 )
-PCK = 192
+GROUP, PCK = 3, 192
 ACCEPTED, BUSY, NOT_ACCEPTED = range(3)
 
 
@@ -36,7 +36,8 @@ class Control:
             head = 3 if rest[0] >= 192 else 2
             end = head + int.from_bytes(rest[1:head], "big")
             self.fields[rest[0]], rest = rest[head:end], rest[(end + 3) // 4 * 4 :]
-        assert self.fields[IDENTITY][0] == 1
+        self.kind = self.fields[IDENTITY][0]
+        assert self.kind in (3, 4) or GROUP not in self.fields and self.kind == 1
         self.call = self.fields[IDENTITY][1:].decode()
 
     def text(self, number):

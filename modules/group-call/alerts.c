@@ -1,0 +1,309 @@
+/* TS 24.379 12.1: emergency alerts and their cancellation, by MESSAGE, in all three roles. */
+#include "base/log.h"
+#include "base/text.h"
+#include "call/request_relay.h"
+#include "calls.h"
+#include "store/store.h"
+
+/* clang-format off */
+static const struct step originating_steps[] = {
+	{"sender",        "caller_is_bound",                404, WARN_USER_UNKNOWN},
+	{"route",         "group_has_controlling_function", 404, WARN_NO_CONTROLLING_FUNCTION},
+	{"affiliation",   "has_room_for_affiliation",       486, WARN_TOO_MANY_AFFILIATIONS},
+	{0},
+};
+
+static const struct step controlling_steps[] = {
+	{"group",         "group_exists",                   404, WARN_NO_GROUP_DOCUMENT},
+	{"group",         "group_is_enabled",               403, WARN_GROUP_DISABLED},
+	{"preconfigured", "group_is_for_use",               403, WARN_PRECONFIGURED_NO_ALERT},
+	{"member",        "caller_is_member",               403, WARN_NOT_AFFILIATED},
+	{"indications",   "raises_or_cancels",              403, WARN_INVALID_COMBINATION},
+	{"right",         "its_purpose_is_granted",         403, WARN_NONE},
+	{0},
+};
+
+static const struct step terminating_steps[] = {
+	{"addressee",     "callee_is_bound",                404, WARN_NONE},
+	{0},
+};
+/* clang-format on */
+
+static const struct clause originating = {"12.1.2.1", originating_steps};
+static const struct clause controlling = {"12.1.3.1", controlling_steps};
+static const struct clause terminating = {"12.1.2.2", terminating_steps};
+
+/* What it asks for first decides whether it is accepted. URGENT_ACTS for nothing. */
+static enum urgent_act purpose_of(const struct message *request)
+{
+	static const enum urgent_act acts[] = {RAISE_ALERT, CANCEL_ALERT, CANCEL_EMERGENCY,
+					       CANCEL_PERIL};
+
+	for (size_t i = 0; i < ARRAY_SIZE(acts); i++) {
+		if (asks_to(request, acts[i]))
+			return acts[i];
+	}
+	return URGENT_ACTS;
+}
+
+static bool raises_or_cancels(struct admission *admission)
+{
+	return purpose_of(admission->request) != URGENT_ACTS;
+}
+
+static bool its_purpose_is_granted(struct admission *admission)
+{
+	return is_granted(admission, purpose_of(admission->request));
+}
+
+static void tell_true_state(struct message *refusal, const struct admission *admission)
+{
+	enum urgent_act act = purpose_of(admission->request);
+
+	message_set_flag(refusal,
+			 act == CANCEL_EMERGENCY ? INFO_EMERGENCY
+			 : act == CANCEL_PERIL	 ? INFO_IMMINENT_PERIL
+						 : INFO_ALERT,
+			 act != RAISE_ALERT);
+}
+
+static const struct check checks[] = {
+	{"raises_or_cancels", raises_or_cancels},
+	{"its_purpose_is_granted", its_purpose_is_granted, tell_true_state},
+	{0},
+};
+
+int alert_keep(const struct admission *admission)
+{
+	const struct message *request = admission->request;
+	struct alert alert = {admission->group->id, admission->member->id,
+			      info_get(request->info, INFO_MC_ORG)};
+	char *location = NULL;
+	int err = request->location ? text_store(&location, request->location->part.content) : 0;
+
+	alert.location = location;
+	if (!err)
+		err = store_put_alert(&alert);
+	if (!err)
+		log_line(LOG_WARNING, "alert-raised group=%s user=%s", alert.group, alert.user);
+	mem_deref(location);
+	return err;
+}
+
+struct message *alert_notice(const struct admission *admission)
+{
+	const struct message *request = admission->request;
+	struct message *notice = notice_alloc(admission->group->id, admission->member->id);
+
+	if (!notice || message_set_flag(notice, INFO_ALERT, true) ||
+	    message_set_info(notice, INFO_MC_ORG, info_get(request->info, INFO_MC_ORG)))
+		return mem_deref(notice);
+	notice->location = mem_ref(request->location);
+	return notice;
+}
+
+static const char *owner_of_alert(const struct admission *admission)
+{
+	const char *other = info_get(admission->request->info, INFO_ORIGINATED_BY);
+
+	return other ? other : admission->member->id;
+}
+
+bool alert_stands(const struct admission *admission)
+{
+	return !store_has_alert(admission->group->id, owner_of_alert(admission));
+}
+
+/* So that later invitations to the call no longer tell of it. */
+static void forget_in_call(struct group_call *call, const char *owner)
+{
+	if (!call || !call->declaration || str_cmp(user_named_in(call->declaration), owner) != 0)
+		return;
+
+	struct message *without = notice_alloc(call->group->id, owner);
+
+	SHARE(call->declaration, without);
+	mem_deref(without);
+}
+
+int alert_cancel(const struct admission *admission)
+{
+	const char *group = admission->group->id;
+
+	if (!alert_stands(admission))
+		return 0;
+
+	int err = store_write_begin();
+
+	if ((err = store_write_end(err ? err
+				       : store_delete_alerts(group, owner_of_alert(admission)))))
+		return err;
+	log_line(LOG_WARNING, "alert-cancelled group=%s user=%s by=%s", group,
+		 owner_of_alert(admission), admission->member->id);
+	forget_in_call(call_of_group(group), owner_of_alert(admission));
+
+	struct message *notice = notice_alloc(group, admission->member->id);
+
+	if (notice && (message_set_flag(notice, INFO_ALERT, false) ||
+		       message_set_info(notice, INFO_ORIGINATED_BY,
+					info_get(admission->request->info, INFO_ORIGINATED_BY))))
+		notice = mem_deref(notice);
+	notice_send(notice, admission->group, ALL_OTHERS);
+	return 0;
+}
+
+static int tell_of_alert(const struct alert *alert, void *user)
+{
+	if (str_cmp(alert->user, user) == 0)
+		return 0;
+
+	struct message *notice = notice_alloc(alert->group, alert->user);
+
+	if (notice && (message_set_flag(notice, INFO_ALERT, true) ||
+		       message_set_info(notice, INFO_MC_ORG, alert->organisation) ||
+		       (alert->location &&
+			kept_part_alloc(&notice->location,
+					&(struct body_part){.content = text_of(alert->location)}))))
+		notice = mem_deref(notice);
+	notice_send_to(notice, user);
+	return 0;
+}
+
+void alerts_tell_newcomer(const struct group *group, const char *user)
+{
+	store_each_alert(group->id, tell_of_alert, (void *)user);
+}
+
+static int raise_alert(const struct admission *admission)
+{
+	bool is_newcomer = false;
+	int err = store_write_begin();
+
+	if (!err)
+		err = member_affiliate(admission->group, admission->member, &is_newcomer);
+	if ((err = store_write_end(err ? err : alert_keep(admission))))
+		return err;
+	notice_send(alert_notice(admission), admission->group, ALL_OTHERS);
+	if (is_newcomer) {
+		alerts_tell_newcomer(admission->group, admission->member->id);
+		call_welcome(call_of_group(admission->group->id), admission->member);
+	}
+	return 0;
+}
+
+static int cancel(const struct admission *admission)
+{
+	enum urgency urgency;
+	int err = store_urgency(&urgency, admission->group->id, NULL);
+
+	if (!err && is_granted(admission, CANCEL_ALERT))
+		err = alert_cancel(admission);
+	if (!err && urgency &&
+	    is_granted(admission, urgency == EMERGENCY ? CANCEL_EMERGENCY : CANCEL_PERIL))
+		err = emergency_end(admission->group, admission->member->id, "cancelled");
+	return err;
+}
+
+/* 6.3.3.1.20. It gives the true state of whatever the request has mentioned. */
+static void send_receipt(const struct admission *admission)
+{
+	const struct info *asked = admission->request->info;
+	struct message *receipt = notice_alloc(admission->group->id, NULL);
+	enum urgency urgency = ORDINARY;
+	int err = receipt ? store_urgency(&urgency, admission->group->id, NULL) : ENOMEM;
+
+	if (!err && info_get(asked, INFO_ALERT))
+		err = message_set_info(receipt, INFO_ALERT, info_get(asked, INFO_ALERT)) |
+		      message_set_flag(receipt, INFO_ALERT_RECEIVED, true);
+	if (!err && asks_to(admission->request, CANCEL_EMERGENCY))
+		err = message_set_flag(receipt, INFO_EMERGENCY, urgency == EMERGENCY) |
+		      message_set_flag(receipt, INFO_EMERGENCY_RECEIVED, true);
+	if (!err && asks_to(admission->request, CANCEL_PERIL))
+		err = message_set_flag(receipt, INFO_IMMINENT_PERIL, urgency == IMMINENT_PERIL);
+	if (!err)
+		err = message_set_info(receipt, INFO_CLIENT_ID, info_get(asked, INFO_CLIENT_ID));
+	notice_send_to(err ? mem_deref(receipt) : receipt, admission->member->id);
+}
+
+static void decide(struct leg *leg, const struct message *request, struct group *group)
+{
+	struct admission admission;
+
+	if (!member_admits(&admission, &controlling, leg, request, group))
+		return;
+
+	int err = asks_to(request, RAISE_ALERT) ? raise_alert(&admission) : cancel(&admission);
+
+	leg_close_with(&leg, err ? message_for_error(err) : message_response(200, WARN_NONE));
+	if (!err)
+		send_receipt(&admission);
+}
+
+static void take_at_controlling(struct leg *leg, const struct message *request)
+{
+	groups_serve(leg, request, decide);
+}
+
+static void on_outcome(bool accepted, void *implicit)
+{
+	if (accepted)
+		implicit_confirm(implicit);
+	mem_deref(implicit);
+}
+
+static void take_at_originating(struct leg *leg, const struct message *request)
+{
+	struct implicit *implicit = NULL;
+	struct admission admission;
+
+	if (request_admits(&admission, &originating, leg, request)) {
+		struct message *vouched = participation_vouch(request, admission.user);
+		int err = vouched ? pass_indications(vouched, request, admission.user,
+						     group_named_in(request))
+				  : ENOMEM;
+
+		if (!err)
+			err = implicit_begin(&implicit, request, admission.user);
+		if (err)
+			leg_close_with(&leg, message_for_error(err));
+		else
+			request_relay_then(leg, vouched, SERVICE_CONTROLLING,
+					   group_named_in(request), on_outcome, implicit);
+		mem_deref(vouched);
+	}
+	admission_clear(&admission);
+}
+
+static void take_at_terminating(struct leg *leg, const struct message *request)
+{
+	struct admission admission;
+
+	if (request_admits(&admission, &terminating, leg, request))
+		request_relay_to_devices(leg, &admission);
+	admission_clear(&admission);
+}
+
+static bool has_indication(const struct message *request)
+{
+	const struct info *info = request->info;
+
+	return group_named_in(request) && !info_get(info, INFO_REQUEST_TYPE) &&
+	       !info_get(info, INFO_RESPONSE_TYPE) &&
+	       (info_get(info, INFO_ALERT) || info_get(info, INFO_EMERGENCY) ||
+		info_get(info, INFO_IMMINENT_PERIL));
+}
+
+int alerts_open(void)
+{
+	static struct request_type type = {
+		.method = METHOD_MESSAGE,
+		.claims = has_indication,
+		.roles[SERVICE_ORIGINATING] = take_at_originating,
+		.roles[SERVICE_CONTROLLING] = take_at_controlling,
+		.roles[SERVICE_TERMINATING] = take_at_terminating,
+	};
+
+	request_type_add(&type);
+	return checks_add(checks) | clause_add(&originating) | clause_add(&controlling) |
+	       clause_add(&terminating);
+}

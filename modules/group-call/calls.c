@@ -1,0 +1,404 @@
+/* A group call's life: its invitations, its timers, and the release policy of 6.3.8.1. */
+#include "calls.h"
+
+#include "base/log.h"
+#include "base/settings.h"
+#include "base/text.h"
+#include "media/bridge.h"
+#include "media/focus.h"
+#include "sip/dialog.h"
+
+enum {
+	BUCKETS = 4096
+};
+
+static struct hash *by_group;
+static struct hash *by_name;
+static struct list ending_calls;
+
+static bool is_of_group(struct le *le, void *id)
+{
+	return str_cmp(((const struct group_call *)le->data)->group->id, id) == 0;
+}
+
+static bool has_name(struct le *le, void *name)
+{
+	return str_cmp(((const struct group_call *)le->data)->name, name) == 0;
+}
+
+struct group_call *call_of_group(const char *id)
+{
+	return id ? list_ledata(hash_lookup(by_group, hash_joaat_str(id), is_of_group, (void *)id))
+		  : NULL;
+}
+
+struct group_call *call_for(const struct message *request)
+{
+	if (!request->session)
+		return call_of_group(group_named_in(request));
+	return list_ledata(
+		hash_lookup(by_name, hash_joaat_str(request->session), has_name, request->session));
+}
+
+static void call_destroy(void *arg)
+{
+	struct group_call *call = arg;
+
+	while (call->parties.head)
+		party_drop(call->parties.head->data, call->ending);
+	list_unlink(&call->le);
+	hash_unlink(&call->in_by_name);
+	fsm_stop(&call->fsm);
+	job_stop(&call->job);
+	tmr_cancel(&call->tng3);
+	tmr_cancel(&call->roster_timer);
+	start_clear(&call->start);
+	if (call->floor)
+		floor_release(call->floor);
+	endpoint_close(call->focus);
+	mem_deref(call->focus);
+	mem_deref(call->floor);
+	mem_deref(call->group);
+	mem_deref(call->log);
+	mem_deref(call->name);
+	mem_deref(call->invitation);
+	mem_deref(call->initiator);
+	mem_deref(call->ending);
+	mem_deref(call->declaration);
+}
+
+static bool work(void *arg)
+{
+	struct group_call *call = arg;
+	struct party *party =
+		list_ledata(call->fsm.state == ENDING ? call->parties.head : call->work.head);
+
+	if (party) {
+		list_unlink(&party->in_work);
+		party_work(party);
+	}
+	if (call->fsm.state != ENDING)
+		return !list_isempty(&call->work);
+	if (call->parties.head)
+		return true;
+	mem_deref(call);
+	return false;
+}
+
+void call_end(struct group_call *call, struct message *ending)
+{
+	if (call->fsm.state == ENDING) {
+		mem_deref(ending);
+		return;
+	}
+	log_line(LOG_INFO, "group-call-ended call=%s group=%s cause=%s", call->log->id,
+		 call->group->id, ending && ending->cause ? ending->cause : "refused-by-members");
+	call->ending = ending;
+	fsm_enter(&call->fsm, ENDING);
+	hash_unlink(&call->le);
+	hash_unlink(&call->in_by_name);
+	list_append(&ending_calls, &call->le, call);
+	tmr_cancel(&call->tng3);
+	start_clear(&call->start);
+	floor_release(call->floor);
+	conference_stop(call);
+	job_start(&call->job);
+}
+
+static void on_floor_inactive(void *call)
+{
+	call_end(call, message_ending(480, "floor-inactive"));
+}
+
+static void on_tng3(void *call)
+{
+	call_end(call, message_ending(480, "max-duration"));
+}
+
+/* 6.3.3.5: it rests while the group is in emergency, and then starts afresh. */
+static void restart_tng3(struct group_call *call)
+{
+	tmr_cancel(&call->tng3);
+	if (call->group->rules.tng3 != NO_LIMIT && call->urgency != EMERGENCY)
+		tmr_start(&call->tng3, call->group->rules.tng3 * 1000ULL, on_tng3, call);
+}
+
+static void set_indicator(const struct group_call *call)
+{
+	static const uint16_t bits[] = {
+		[IMMINENT_PERIL] = INDICATOR_IMMINENT_PERIL, [EMERGENCY] = INDICATOR_EMERGENCY};
+
+	floor_set_indicator(call->floor,
+			    bits[call->urgency] | (call->is_broadcast ? INDICATOR_BROADCAST : 0));
+}
+
+static uint64_t no_answer_timeout(const void *owner)
+{
+	(void)owner;
+	return settings->no_answer_timeout * 1000ULL;
+}
+
+/* Events go to the parties. A call that runs is bounded by the release policy. */
+static const struct fsm_state states[] = {
+	[STARTING] = {"starting", NULL, no_answer_timeout, start_give_up},
+	[RUNNING] = {"running"},
+	[ENDING] = {"ending"},
+};
+
+/* 6.3.3.1.2. Of the initiator's request, it has only what concerns the members. */
+static int make_invitation(struct group_call *call, const struct message *invite)
+{
+	static const enum info_element copied[] = {INFO_CALLING_USER_ID, INFO_FUNCTIONAL_ALIAS,
+						   INFO_MKFC_GKTPS};
+	struct message *invitation = message_copy(&(struct message){
+		.focus = true,
+		.max_forwards = MAX_FORWARDS,
+		.asserted_identity = settings->identities[SERVICE_CONTROLLING],
+		.referred_by = invite->asserted_identity,
+		.session = call->name,
+		.mikey = invite->mikey,
+		.location = asks_to(invite, RAISE_ALERT) ? NULL : invite->location,
+		.media = call->focus->remote,
+		.endpoint = call->focus,
+	});
+	int err = invitation ? 0 : ENOMEM;
+
+	call->invitation = invitation;
+	for (size_t i = 0; i < ARRAY_SIZE(copied) && !err; i++)
+		err = message_set_info(invitation, copied[i], info_get(invite->info, copied[i]));
+	return err ? err
+		   : message_set_info(invitation, INFO_CALLING_GROUP_ID, call->group->id) |
+			       message_set_info(
+				       invitation, INFO_SESSION_TYPE,
+				       (call->group->rules.is_chat ? &chat_type : &prearranged_type)
+					       ->name) |
+			       message_set_info(invitation, INFO_BROADCAST,
+						call->is_broadcast ? "true" : NULL);
+}
+
+static uint32_t hang_time_ms(const struct group_rules *rules)
+{
+	if (rules->is_chat)
+		return 0;
+	return rules->hang_time == NO_LIMIT
+		       ? settings->floor.t4_ms
+		       : (uint32_t)MIN(rules->hang_time * 1000ULL, (unsigned long long)UINT32_MAX);
+}
+
+int call_begin(struct group_call **result, const struct admission *admission)
+{
+	const struct group_rules *rules = &admission->group->rules;
+	struct group_call *call = mem_zalloc(sizeof(*call), call_destroy);
+	struct floor_policy policy = {hang_time_ms(rules), false, on_floor_inactive, call};
+
+	if (!call)
+		return ENOMEM;
+	call->group = mem_ref(admission->group);
+	call->log = mem_ref(admission->call);
+	call->initiator = mem_ref(admission->member->id);
+	call->is_broadcast =
+		!rules->is_chat && info_is_true(admission->request->info, INFO_BROADCAST);
+	call->job = (struct job){.step = work, .arg = call};
+
+	int err = re_sdprintf(&call->name, FOCUS_PREFIX "%016llx", rand_u64());
+
+	if (!err)
+		err = store_urgency(&call->urgency, call->group->id, NULL);
+	if (!err)
+		err = focus_alloc(&call->focus, admission->request->media);
+	if (!err)
+		err = bridge_open_floor(&call->floor, call->focus, &policy);
+	if (!err)
+		err = make_invitation(call, admission->request);
+	*result = err ? mem_deref(call) : call;
+	if (err)
+		return err;
+
+	log_line(LOG_INFO, "group-call-started call=%s group=%s by=%s", call->log->id,
+		 call->group->id, call->initiator);
+	hash_append(by_group, hash_joaat_str(call->group->id), &call->le, call);
+	hash_append(by_name, hash_joaat_str(call->name), &call->in_by_name, call);
+	fsm_start(&call->fsm, states, rules->is_chat ? RUNNING : STARTING, call);
+	set_indicator(call);
+	restart_tng3(call);
+	return 0;
+}
+
+static bool has_room_to_invite(const struct group_call *call)
+{
+	return count_participants(call) + count_pending(call) < call->group->rules.max_participants;
+}
+
+/* 6.3.5.5: required members come first. */
+int call_invite_members(struct group_call *call, bool *left_out)
+{
+	const struct group *group = call->group;
+	bool *affiliated;
+	int err = members_affiliated(&affiliated, group);
+
+	for (size_t i = 0; i < 2 * group->count && !err; i++) {
+		size_t place = i % group->count;
+		const struct member *member = &group->members[place];
+
+		if (affiliated[place] && member->required == (i < group->count) &&
+		    !party_find(call, member->id, NULL) &&
+		    !party_add(call, member, has_room_to_invite(call) ? TO_INVITE : IN_RESERVE))
+			err = ENOMEM;
+	}
+	if (left_out)
+		*left_out = call->counts[IN_RESERVE] > 0;
+	mem_deref(affiliated);
+	return err;
+}
+
+void call_welcome(struct group_call *call, const struct member *member)
+{
+	struct party *party = party_find(call, member->id, NULL);
+
+	if (!call)
+		return;
+	if (party && party->state == PRESENT) {
+		party->may_be_stale = true;
+		party_schedule(party);
+	} else if (!party && (!call->group->rules.is_chat || call->urgency)) {
+		party_add(call, member, has_room_to_invite(call) ? TO_INVITE : IN_RESERVE);
+	}
+}
+
+static const char *cause_of_release(const struct group_call *call)
+{
+	const struct group_rules *rules = &call->group->rules;
+	uint32_t expected = count_participants(call) + count_pending(call);
+
+	if (!count_participants(call))
+		return "nobody-left";
+	if (expected == 1 && !rules->keeps_last_participant)
+		return "one-left";
+	if (expected < rules->minimum_affiliated && !rules->is_chat && !call->urgency)
+		return "too-few-members";
+	return NULL;
+}
+
+void call_settle(struct group_call *call)
+{
+	if (call->fsm.state == ENDING)
+		return;
+	while (call->reserve.head && has_room_to_invite(call))
+		party_enter(call->reserve.head->data, TO_INVITE);
+	if (!count_pending(call) && !call->counts[WAITING])
+		bridge_expect_nobody(call->focus->bridge);
+	start_advance(call);
+}
+
+void call_apply_release_policy(struct group_call *call)
+{
+	const char *cause = call->fsm.state == RUNNING ? cause_of_release(call) : NULL;
+
+	if (cause)
+		call_end(call, message_ending(480, cause));
+}
+
+void call_set_urgency(struct group_call *call, enum urgency urgency, struct message *declaration)
+{
+	enum urgency before = call->urgency;
+	struct le *le;
+
+	call->urgency = urgency;
+	SHARE(call->declaration, declaration);
+	set_indicator(call);
+	if ((before == EMERGENCY) != (urgency == EMERGENCY))
+		restart_tng3(call);
+	LIST_FOREACH (&call->parties, le) {
+		struct party *party = le->data;
+
+		if (party->state == PRESENT)
+			party_schedule(party);
+	}
+}
+
+static void apply_document(struct group_call *call, struct group *group)
+{
+	uint32_t tng3 = call->group->rules.tng3;
+
+	SHARE(call->group, group);
+	if (tng3 != group->rules.tng3)
+		restart_tng3(call);
+	for (struct le *le = call->parties.head, *next; le && call->fsm.state != ENDING;
+	     le = next) {
+		struct party *party = le->data;
+
+		next = le->next;
+		if (group_find(group, party->user))
+			party_apply_rights(party);
+		else
+			party_remove(party, message_copy(&(struct message){
+						    .status = 403,
+						    .warnings.code = WARN_NOT_A_MEMBER,
+						    .cause = "member-removed"}));
+	}
+	call_settle(call);
+	conference_review(call);
+}
+
+static void end_by_edit(struct group_call *call, uint16_t status, enum warning warning,
+			const char *cause)
+{
+	struct message *ending = message_copy(
+		&(struct message){.status = status, .warnings.code = warning, .cause = cause});
+
+	if (ending)
+		message_set_info(ending, INFO_RELEASE_REASON, "administrator-action");
+	call_end(call, ending);
+}
+
+/* While a document cannot be had, the call goes by the last one. */
+static bool review_call(struct le *le, void *unused)
+{
+	struct group_call *call = le->data;
+	struct group *group;
+	uint16_t status = groups_find(&group, call->group->id);
+
+	(void)unused;
+	if (status == GROUP_UNKNOWN)
+		end_by_edit(call, 404, WARN_NO_GROUP_DOCUMENT, "group-removed");
+	else if (group && (group->rules.disabled || group->rules.preconfigured_only ||
+			   !group->rules.has_speech))
+		end_by_edit(call, 403, WARN_GROUP_DISABLED, "group-disabled");
+	else if (group && group != call->group)
+		apply_document(call, group);
+	mem_deref(group);
+	return false;
+}
+
+static uint32_t next_bucket;
+
+static bool review_next(void *unused)
+{
+	while (next_bucket < BUCKETS && list_isempty(hash_list(by_group, next_bucket)))
+		next_bucket++;
+	if (next_bucket < BUCKETS)
+		list_apply(hash_list(by_group, next_bucket++), true, review_call, unused);
+	return next_bucket < BUCKETS;
+}
+
+static struct job review = {.step = review_next};
+
+void calls_review(void)
+{
+	next_bucket = 0;
+	job_start(&review);
+}
+
+int calls_open(void)
+{
+	return hash_alloc(&by_group, BUCKETS) | hash_alloc(&by_name, BUCKETS);
+}
+
+void calls_close(void)
+{
+	job_stop(&review);
+	hash_flush(by_group);
+	list_flush(&ending_calls);
+	by_group = mem_deref(by_group);
+	by_name = mem_deref(by_name);
+}

@@ -1,0 +1,300 @@
+/* TS 24.379 9.2.2.3: who is affiliated, at the server that controls the group. */
+#include "base/log.h"
+#include "call/review.h"
+#include "calls.h"
+#include "store/groups.h"
+#include "store/store.h"
+
+enum {
+	REVOCATIONS_MAX = 128, /* under way */
+	RETRY_MS = 10000,
+};
+
+/* clang-format off */
+static const struct step steps[] = {
+	{"group",  "group_exists",     403, WARN_NO_GROUP_DOCUMENT},
+	{"member", "caller_is_member", 403, WARN_NOT_A_MEMBER},
+	{0},
+};
+/* clang-format on */
+
+static const struct clause clause = {"9.2.2.3.3", steps};
+
+/* Tells a user's server that an affiliation is over. It is kept here until that has heard. */
+struct revocation {
+	struct le le;
+	struct leg *leg;
+	char *group;
+	char *user;
+};
+
+static struct list revocations;
+static struct tmr next_review;
+
+static bool group_exists(struct admission *admission)
+{
+	return admission->group != NULL;
+}
+
+static bool group_is_enabled(struct admission *admission)
+{
+	return !admission->group->rules.disabled;
+}
+
+static bool group_is_for_use(struct admission *admission)
+{
+	return !admission->group->rules.preconfigured_only;
+}
+
+static bool caller_is_member(struct admission *admission)
+{
+	return admission->member != NULL;
+}
+
+const struct check member_checks[] = {
+	{"group_exists", group_exists},
+	{"group_is_enabled", group_is_enabled},
+	{"group_is_for_use", group_is_for_use},
+	{"caller_is_member", caller_is_member},
+	{0},
+};
+
+bool member_admits(struct admission *admission, const struct clause *of, struct leg *leg,
+		   const struct message *request, struct group *group)
+{
+	*admission = (struct admission){
+		.call = leg->call,
+		.request = request,
+		.role = SERVICE_CONTROLLING,
+		.group = group,
+		.member = group_find(group, user_named_in(request)),
+	};
+	return clause_admits_leg(of, admission, leg);
+}
+
+int member_is_affiliated(const struct group *group, const struct member *member)
+{
+	return store_is_affiliated(group->id, member->id);
+}
+
+struct census {
+	const struct group *group;
+	bool *marks;
+};
+
+static int mark(const char *user, void *arg)
+{
+	const struct census *census = arg;
+	const struct member *member = group_find(census->group, user);
+
+	if (member)
+		census->marks[member - census->group->members] = true;
+	return 0;
+}
+
+int members_affiliated(bool **marks, const struct group *group)
+{
+	struct census census = {group, mem_zalloc(group->count + 1, NULL)};
+	int err = census.marks ? store_each_affiliated(group->id, mark, &census) : ENOMEM;
+
+	*marks = err ? mem_deref(census.marks) : census.marks;
+	return err;
+}
+
+int member_affiliate(const struct group *group, const struct member *member, bool *is_new)
+{
+	int err = member_is_affiliated(group, member);
+
+	if (is_new)
+		*is_new = err == ENOENT;
+	if (err != ENOENT)
+		return err;
+	log_line(LOG_INFO, "affiliated group=%s user=%s", group->id, member->id);
+	return store_put_affiliated(group->id, member->id);
+}
+
+static int deaffiliate(const char *group, const char *user, const char *cause)
+{
+	int err = store_is_affiliated(group, user);
+
+	if (err)
+		return err == ENOENT ? 0 : err;
+	err = store_write_begin();
+	err = store_write_end(err ? err : store_delete_affiliated(group, user));
+	if (err)
+		return err;
+	log_line(LOG_INFO, "deaffiliated group=%s user=%s cause=%s", group, user, cause);
+	for (struct party *party; (party = party_find(call_of_group(group), user, NULL));)
+		party_remove(party, message_ending(480, "deaffiliated"));
+	return 0;
+}
+
+static void answer_publish(struct leg *leg, const struct message *request, int err)
+{
+	leg_close_with(&leg, err ? message_for_error(err)
+				 : enrolment_accepted(ABOUT_GROUPS, request->expires));
+}
+
+static void affiliate(struct leg *leg, const struct message *request, struct group *group)
+{
+	struct admission admission;
+
+	if (!member_admits(&admission, &clause, leg, request, group))
+		return;
+
+	int err = store_write_begin();
+
+	err = store_write_end(err ? err : member_affiliate(group, admission.member, NULL));
+	answer_publish(leg, request, err);
+	if (!err) {
+		alerts_tell_newcomer(group, admission.member->id);
+		call_welcome(call_of_group(group->id), admission.member);
+	}
+}
+
+void members_take_publish(struct leg *leg, const struct message *request)
+{
+	if (enrolment_refused_as_malformed(leg, request))
+		return;
+	if (request->expires)
+		groups_serve(leg, request, affiliate);
+	else
+		answer_publish(
+			leg, request,
+			deaffiliate(group_named_in(request), user_named_in(request), "asked"));
+}
+
+static void revocation_destroy(void *arg)
+{
+	struct revocation *revocation = arg;
+
+	list_unlink(&revocation->le);
+	leg_close(&revocation->leg, NULL);
+	mem_deref(revocation->group);
+	mem_deref(revocation->user);
+}
+
+static void review_again(void *unused)
+{
+	(void)unused;
+	members_review();
+}
+
+static void review_within(uint64_t ms)
+{
+	if (!tmr_isrunning(&next_review) || tmr_get_expire(&next_review) > ms)
+		tmr_start(&next_review, ms, review_again, NULL);
+}
+
+static void on_revoked(const struct leg_event *event, void *arg)
+{
+	struct revocation *revocation = arg;
+	uint16_t status = event->message->status;
+	bool was_full = list_count(&revocations) == REVOCATIONS_MAX;
+
+	if (status == 408 || status == 480 || status / 100 == 5 ||
+	    deaffiliate(revocation->group, revocation->user, "not-a-member"))
+		review_within(RETRY_MS);
+	else if (was_full)
+		review_within(1);
+	mem_deref(revocation);
+}
+
+static bool is_being_revoked(const char *group, const char *user)
+{
+	struct le *le;
+
+	LIST_FOREACH (&revocations, le) {
+		const struct revocation *revocation = le->data;
+
+		if (str_cmp(revocation->user, user) == 0 && str_cmp(revocation->group, group) == 0)
+			return true;
+	}
+	return false;
+}
+
+static int send_revocation(struct revocation *revocation)
+{
+	struct message *request =
+		enrolment_request(ABOUT_GROUPS, METHOD_PUBLISH, revocation->user, NULL, 0);
+	int err = request ? message_set_info(request, INFO_CALLING_GROUP_ID, revocation->group)
+			  : ENOMEM;
+
+	if (!err)
+		err = presence_alloc(&request->presence, ABOUT_GROUPS, revocation->group,
+				     revocation->user);
+	if (!err)
+		err = request_start(&revocation->leg, request, SERVICE_TERMINATING,
+				    revocation->user);
+	mem_deref(request);
+	return err;
+}
+
+struct audit {
+	const char *id;
+	const struct group *group; /* NULL if it is gone */
+};
+
+static int revoke_unless_member(const char *user, void *arg)
+{
+	const struct audit *audit = arg;
+
+	if (group_find(audit->group, user) || list_count(&revocations) == REVOCATIONS_MAX ||
+	    is_being_revoked(audit->id, user))
+		return 0;
+
+	struct revocation *revocation = mem_zalloc(sizeof(*revocation), revocation_destroy);
+
+	if (!revocation || str_dup(&revocation->group, audit->id) ||
+	    str_dup(&revocation->user, user) || send_revocation(revocation)) {
+		mem_deref(revocation);
+		review_within(RETRY_MS);
+		return 0;
+	}
+	leg_set_handler(revocation->leg, on_revoked, revocation);
+	list_append(&revocations, &revocation->le, revocation);
+	return 0;
+}
+
+static int review_group(const char *id, const void *unused)
+{
+	struct group *group;
+	uint16_t status = groups_find(&group, id);
+	int err = 0;
+
+	(void)unused;
+	if (status == GROUP_FOUND || status == GROUP_UNKNOWN)
+		err = store_each_affiliated(id, revoke_unless_member, &(struct audit){id, group});
+	if (!err && status == GROUP_UNKNOWN) {
+		err = store_write_begin();
+		err = store_write_end(err ? err
+					  : store_end_urgency(id) | store_delete_alerts(id, NULL));
+	}
+	mem_deref(group);
+	return err;
+}
+
+static int list_groups(struct uri_list **groups, const char *after, const void *unused)
+{
+	(void)unused;
+	return store_groups_with_state(groups, after);
+}
+
+static struct review review = {list_groups, review_group};
+
+void members_review(void)
+{
+	review_start(&review, 0);
+}
+
+int members_open(void)
+{
+	return clause_add(&clause);
+}
+
+void members_close(void)
+{
+	review_stop(&review);
+	tmr_cancel(&next_review);
+	list_flush(&revocations);
+}

@@ -1,0 +1,123 @@
+/*
+ * TS 24.379 4.5: a client knows a call by a session identity of its participating function's. Each
+ * is remembered after its last participant here has left, so that one can rejoin by it.
+ */
+#include "base/text.h"
+#include "group_call.h"
+
+enum {
+	BUCKETS = 1024,
+	REMEMBERED = 4096,
+};
+
+static struct hash *by_name;
+static struct hash *by_focus;
+static struct shown_session *latest[REMEMBERED];
+static size_t next_place;
+
+static bool has_name(struct le *le, void *name)
+{
+	return str_cmp(((const struct shown_session *)le->data)->name, name) == 0;
+}
+
+static bool is_like(struct le *le, void *arg)
+{
+	const struct shown_session *session = le->data;
+	const struct shown_session *wanted = arg;
+
+	return str_cmp(session->focus, wanted->focus) == 0 &&
+	       str_cmp(session->group, wanted->group) == 0;
+}
+
+static void session_destroy(void *arg)
+{
+	struct shown_session *session = arg;
+
+	hash_unlink(&session->le);
+	hash_unlink(&session->in_by_focus);
+	mem_deref(session->name);
+	mem_deref(session->group);
+	mem_deref(session->focus);
+}
+
+static struct shown_session *remember(const struct shown_session *wanted)
+{
+	struct shown_session *session = mem_zalloc(sizeof(*session), session_destroy);
+
+	if (!session || str_dup(&session->group, wanted->group) ||
+	    re_sdprintf(&session->name, SESSION_PREFIX "%016llx", rand_u64()))
+		return mem_deref(session);
+	session->type = wanted->type;
+	session->focus = mem_ref(wanted->focus);
+	hash_append(by_name, hash_joaat_str(session->name), &session->le, session);
+	hash_append(by_focus, hash_joaat_str(session->focus), &session->in_by_focus, session);
+	mem_deref(latest[next_place]);
+	latest[next_place] = session;
+	next_place = (next_place + 1) % REMEMBERED;
+	return session;
+}
+
+int session_show(struct shown_session **result, struct message *from_focus, const char *group,
+		 const struct session_type *type)
+{
+	struct shown_session wanted = {.type = type,
+				       .group = (char *)group,
+				       .focus = from_focus->contact ? from_focus->contact
+								    : from_focus->session};
+
+	*result = NULL;
+	if (!wanted.focus || !group)
+		return 0;
+
+	struct shown_session *session =
+		list_ledata(hash_lookup(by_focus, hash_joaat_str(wanted.focus), is_like, &wanted));
+
+	if (!session && !(session = remember(&wanted)))
+		return ENOMEM;
+	SHARE(from_focus->session, session->name);
+	*result = mem_ref(session);
+	return 0;
+}
+
+const struct shown_session *session_of(const struct message *request)
+{
+	if (!request->session)
+		return NULL;
+	return list_ledata(
+		hash_lookup(by_name, hash_joaat_str(request->session), has_name, request->session));
+}
+
+const char *session_group(const struct message *request)
+{
+	const struct shown_session *session = session_of(request);
+
+	return session ? session->group : group_named_in(request);
+}
+
+int session_address(struct message *request)
+{
+	const struct shown_session *session = session_of(request);
+
+	if (!session)
+		return 0;
+	SHARE(request->session, session->focus);
+	if (text_contains(text_of(session->focus), ":"))
+		SHARE(request->target, session->focus);
+	return message_set_info(request, INFO_REQUEST_URI, session->group) |
+	       message_set_info(request, INFO_SESSION_TYPE, session->type->name);
+}
+
+int sessions_open(void)
+{
+	return hash_alloc(&by_name, BUCKETS) | hash_alloc(&by_focus, BUCKETS);
+}
+
+void sessions_close(void)
+{
+	for (size_t i = 0; i < REMEMBERED; i++)
+		latest[i] = mem_deref(latest[i]);
+	hash_clear(by_name);
+	hash_clear(by_focus);
+	by_name = mem_deref(by_name);
+	by_focus = mem_deref(by_focus);
+}

@@ -1,0 +1,25 @@
+/* Groups: the operator's documents, and the state of those that this server controls. */
+#pragma once
+
+#include "wire/group.h"
+
+/* `*group` is a libre object, and may be shared. */
+int store_group(struct group **group, const char *id);
+
+/* Lists the groups that logging on affiliates the user to. */
+int store_implicit_groups(struct uri_list **groups, const char *user);
+
+/* 0 if so, and ENOENT if not. */
+int store_is_affiliated(const char *group, const char *user);
+
+/* `visit` gets a borrowed string, and must not change who is affiliated. */
+int store_each_affiliated(const char *group, int (*visit)(const char *user, void *arg), void *arg);
+
+/* Lists a batch of the groups that have any state, in order, from after `after`. */
+int store_groups_with_state(struct uri_list **groups, const char *after);
+
+int store_put_affiliated(const char *group, const char *user);
+int store_delete_affiliated(const char *group, const char *user);
+
+/* For store.c. */
+void store_forget_groups(void);
