@@ -62,10 +62,10 @@ test: sanitize
 sanitize: $(AFTER_DEPS)
 	@$(MAKE) -s $(JOBS) OUT=build/sanitize CFLAGS='$(SANITIZE)' all test-programs
 
-test-programs: $(UNIT_TESTS) $(TEST_MODULES)
+test-programs: $(UNIT_TESTS) $(TEST_MODULES) $(OUT)/bench/fan-out
 
 bench: $(AFTER_DEPS)
-	@$(MAKE) -s $(JOBS) all
+	@$(MAKE) -s $(JOBS) all build/bench/fan-out
 	$(PYTHON) -B test/bench/bench.py $(BENCH_FLAGS)
 
 lint: $(AFTER_DEPS)
@@ -75,7 +75,7 @@ lint: $(AFTER_DEPS)
 	black --quiet --check --diff --line-length 100 test
 	flake8 --max-line-length 100 --extend-ignore E203 test
 	mypy --strict --cache-dir build/mypy test/bench
-	shellcheck .ci/run etc/*.sh src/store/*.sh
+	shellcheck --external-sources .ci/run etc/*.sh src/store/*.sh
 
 build/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES))
 	@mkdir -p $(@D)
@@ -121,5 +121,9 @@ $(OUT)/modules/%.so: $$(call objects,modules/$$*)
 $(OUT)/test/%: $(OUT)/obj/test/unit/%.o $(CORE)
 	@mkdir -p $(@D)
 	$(LINK) $(CORE_LIBRARIES) -lcmocka
+
+$(OUT)/bench/%: $(OUT)/obj/test/bench/%.o
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) $^ -o $@
 
 -include $(shell find $(OUT)/obj -name '*.d' 2>/dev/null)

@@ -245,16 +245,19 @@ static void seat(struct leg *leg, const struct admission *admission, struct grou
 
 static void admit(struct leg *leg, const struct message *invite, struct group *group)
 {
-	struct group_call *call = group ? call_of_group(group->id) : NULL;
 	struct admission admission;
 	bool is_newcomer = false;
 
-	if (!member_admits(&admission, &of_document, leg, invite, group) ||
-	    !clause_admits_leg(&urgency_clause, &admission, leg) ||
-	    !clause_admits_leg(invite->session			? &of_rejoin
-			       : admission.group->rules.is_chat ? &of_chat
-			       : call				? &of_join
-								: &of_start,
+	if (!member_admits(&admission, &of_document, leg, invite, group))
+		return;
+
+	struct group_call *call = call_of_group(group->id);
+
+	if (!clause_admits_leg(&urgency_clause, &admission, leg) ||
+	    !clause_admits_leg(invite->session	      ? &of_rejoin
+			       : group->rules.is_chat ? &of_chat
+			       : call		      ? &of_join
+						      : &of_start,
 			       &admission, leg))
 		return;
 

@@ -316,7 +316,7 @@ void call_set_urgency(struct group_call *call, enum urgency urgency, struct mess
 	}
 }
 
-static void apply_document(struct group_call *call, struct group *group)
+static void adopt(struct group_call *call, struct group *group)
 {
 	uint32_t tng3 = call->group->rules.tng3;
 
@@ -351,21 +351,28 @@ static void end_by_edit(struct group_call *call, uint16_t status, enum warning w
 	call_end(call, ending);
 }
 
+void call_apply_document(struct group *group)
+{
+	struct group_call *call = call_of_group(group->id);
+	const struct group_rules *rules = &group->rules;
+
+	if (call && (rules->disabled || rules->preconfigured_only || !rules->has_speech))
+		end_by_edit(call, 403, WARN_GROUP_DISABLED, "group-disabled");
+	else if (call && group != call->group)
+		adopt(call, group);
+}
+
 /* While a document cannot be had, the call goes by the last one. */
 static bool review_call(struct le *le, void *unused)
 {
 	struct group_call *call = le->data;
 	struct group *group;
-	uint16_t status = groups_find(&group, call->group->id);
 
 	(void)unused;
-	if (status == GROUP_UNKNOWN)
+	if (groups_find(&group, call->group->id) == GROUP_UNKNOWN)
 		end_by_edit(call, 404, WARN_NO_GROUP_DOCUMENT, "group-removed");
-	else if (group && (group->rules.disabled || group->rules.preconfigured_only ||
-			   !group->rules.has_speech))
-		end_by_edit(call, 403, WARN_GROUP_DISABLED, "group-disabled");
-	else if (group && group != call->group)
-		apply_document(call, group);
+	else if (group)
+		call_apply_document(group);
 	mem_deref(group);
 	return false;
 }

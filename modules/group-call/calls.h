@@ -97,6 +97,8 @@ static inline uint32_t count_participants(const struct group_call *call)
 int calls_open(void);
 void calls_close(void);
 void calls_review(void);
+/* Has the group's call, if any, go by this document. That may end it. */
+void call_apply_document(struct group *group);
 struct group_call *call_of_group(const char *group);
 /* By its session identity, or if it was sent to none, by its group. */
 struct group_call *call_for(const struct message *request);

@@ -99,18 +99,16 @@ static void accept_change(struct party *party, const struct admission *admission
 }
 
 /* A refresh may repeat what the client was told or has declared. That declares nothing new. */
-static int drop_repetition(struct message *request, const struct party *party)
+static int drop_repetition(struct message *request, const struct party *party,
+			   const struct admission *admission)
 {
-	const struct admission admission = {.request = request,
-					    .group = party->call->group,
-					    .member = group_find(party->call->group, party->user)};
 	enum urgency urgency = party->call->urgency;
 	enum urgent_act act = urgency == EMERGENCY ? DECLARE_EMERGENCY : DECLARE_PERIL;
 	enum urgency declared;
-	int err = store_urgency(&declared, admission.group->id, party->user);
+	int err = store_urgency(&declared, admission->group->id, party->user);
 
 	if (err || !urgency || !asks_to(request, act) || asks_to(request, RAISE_ALERT) ||
-	    (is_granted(&admission, act) && declared != urgency))
+	    (is_granted(admission, act) && declared != urgency))
 		return err;
 	return message_set_info(request,
 				urgency == EMERGENCY ? INFO_EMERGENCY : INFO_IMMINENT_PERIL, NULL);
@@ -118,7 +116,11 @@ static int drop_repetition(struct message *request, const struct party *party)
 
 void change_take(struct party *party, const struct message *received)
 {
-	struct group *group = party->call->group;
+	struct group *group;
+
+	if (groups_find(&group, party->call->group->id) != GROUP_FOUND)
+		group = mem_ref(party->call->group);
+
 	struct message *request = message_copy(received);
 	struct message *refusal = NULL;
 	struct admission admission = {party->leg->call, request, .role = SERVICE_CONTROLLING,
@@ -126,7 +128,8 @@ void change_take(struct party *party, const struct message *received)
 
 	if (request && admission.member &&
 	    !message_set_info(request, INFO_REQUEST_URI, group->id) &&
-	    !drop_repetition(request, party) && clause_admits(&clause, &admission, &refusal) &&
+	    !drop_repetition(request, party, &admission) &&
+	    clause_admits(&clause, &admission, &refusal) &&
 	    clause_admits(&urgency_clause, &admission, &refusal)) {
 		accept_change(party, &admission);
 	} else {
@@ -136,4 +139,5 @@ void change_take(struct party *party, const struct message *received)
 	}
 	mem_deref(refusal);
 	mem_deref(request);
+	mem_deref(group);
 }

@@ -116,7 +116,8 @@ int members_open(void);
 void members_close(void);
 void members_review(void);
 request_role members_take_publish;
-/* Sets the admission's group and member, and runs the clause as clause_admits_leg does. */
+/* Brings the group's call up to date, sets the admission's group and member, and runs the clause as
+ * clause_admits_leg does. */
 bool member_admits(struct admission *admission, const struct clause *clause, struct leg *leg,
 		   const struct message *request, struct group *group);
 /* 0 if so, and ENOENT if not. */

@@ -62,6 +62,8 @@ const struct check member_checks[] = {
 bool member_admits(struct admission *admission, const struct clause *of, struct leg *leg,
 		   const struct message *request, struct group *group)
 {
+	if (group)
+		call_apply_document(group);
 	*admission = (struct admission){
 		.call = leg->call,
 		.request = request,

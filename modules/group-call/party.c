@@ -334,7 +334,7 @@ static void take_response(struct party *party, const struct message *response)
 		return;
 	}
 	party->told = party->telling;
-	party->may_be_stale = false;
+	party->may_be_stale &= response->status == 487; /* which comes just before a BYE */
 	party->tries = 0;
 	if (party->told != party->call->urgency)
 		party_schedule(party);

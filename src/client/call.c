@@ -4,6 +4,7 @@
 #include "client/account.h"
 #include "client/content.h"
 #include "client/events.h"
+#include "client/groups.h"
 #include "client/messages.h"
 #include "client/options.h"
 #include "sip/header.h"
@@ -113,7 +114,7 @@ static int write_content(struct mbuf *content, bool wanted, void *arg)
 	else if (!err && call->state == CALL_CALLING)
 		err = invitation_write(content, &call->plan, &sdp);
 	else if (!err)
-		err = invitation_write_change(content, call->plan.emergency, &sdp);
+		err = invitation_write_change(content, &call->plan, &sdp);
 	mbuf_reset(&sdp);
 	return err;
 }
@@ -148,15 +149,35 @@ static void report_emergency(struct call *call, bool on)
 	       call->peer);
 }
 
-/* What the far end or the server says of the emergency and its alert. */
-static void take_indications(struct call *call, const struct sip_msg *request)
+static void report_peril(struct call *call, bool on)
 {
-	struct content content = content_read(request);
-	bool on = info_is_true(content.info, INFO_EMERGENCY);
+	call->in_peril = on;
+	report(EVENT_PERIL, DETAILS({"peer", call->peer}, {"on", .number = on}),
+	       on ? "This is an IMMINENT PERIL call with %s."
+		  : "The imminent peril with %s is over.",
+	       call->peer);
+}
 
+/* What the far end or the server says of the emergency and its alert. */
+static void take_indications(struct call *call, const struct sip_msg *msg)
+{
+	struct content content = content_read(msg);
+	bool on = info_is_true(content.info, INFO_EMERGENCY);
+	bool in_peril = info_is_true(content.info, INFO_IMMINENT_PERIL);
+	const char *sender = info_get(content.info, INFO_CALLING_USER_ID);
+
+	if (call->plan.group_type)
+		groups_note(call->peer, content.info);
 	if (info_get(content.info, INFO_EMERGENCY) && on != call->in_emergency)
 		report_emergency(call, on);
-	if (call->plan.alert && info_is(content.info, INFO_ALERT, "false")) {
+	if (info_get(content.info, INFO_IMMINENT_PERIL) && in_peril != call->in_peril)
+		report_peril(call, in_peril);
+	if (call->plan.group_type && sender && info_is_true(content.info, INFO_ALERT))
+		report(EVENT_ALERT,
+		       DETAILS({"peer", sender}, {"on", .number = 1}, {"group", call->peer}),
+		       "ALERT on %s from %s.", call->peer, sender);
+	if (call->plan.alert && !(sender && call->plan.group_type) &&
+	    info_is(content.info, INFO_ALERT, "false")) {
 		call->plan.alert = false;
 		report(EVENT_NO_ALERT, NULL, "You may not raise an alert. The call goes on.");
 	}
@@ -169,6 +190,8 @@ void call_connect(struct call *call)
 	call_tell_asker(call, true);
 	call_let_go(&parked);
 	report(EVENT_CONNECTED, DETAILS({"peer", call->peer}), "Connected with %s.", call->peer);
+	if (call->plan.emergency && call->plan.group_type)
+		groups_set_own_emergency(true);
 	if (call->plan.emergency)
 		report_emergency(call, true);
 	talk_start(call->talk);
@@ -190,6 +213,14 @@ void call_take_connect(struct call *call, const char *peer)
 	call_connect(call);
 }
 
+/* 6.2.8.1.4: a group's 200 may grant more or less than was asked for. */
+static void connect_as_answered(struct call *call, const struct sip_msg *response)
+{
+	call_connect(call);
+	if (call->plan.group_type)
+		take_indications(call, response);
+}
+
 static void on_answer(const struct sip_msg *response, void *arg)
 {
 	struct call *call = arg;
@@ -206,7 +237,25 @@ static void on_answer(const struct sip_msg *response, void *arg)
 	else if (err)
 		call_end_current("the answer had no speech that I can play");
 	else
-		call_connect(call);
+		connect_as_answered(call, response);
+}
+
+static void take_change(struct call *call, const struct sip_msg *acceptance)
+{
+	struct call_plan *plan = &call->plan;
+	struct content content = content_read(acceptance);
+
+	if (plan->group_type)
+		groups_note(call->peer, content.info);
+	if (plan->changes_peril) {
+		report_peril(call, plan->peril && !info_is_true(content.info, INFO_EMERGENCY));
+	} else {
+		if (plan->group_type)
+			groups_set_own_emergency(plan->emergency);
+		plan->alert &= plan->emergency;
+		report_emergency(call, plan->emergency);
+	}
+	content_clear(&content);
 }
 
 static void on_reanswer(const struct sip_msg *response, bool wanted, void *arg)
@@ -216,7 +265,7 @@ static void on_reanswer(const struct sip_msg *response, bool wanted, void *arg)
 	if (response->scode < 300)
 		take_sdp(call, response, false);
 	if (wanted && response->scode < 300)
-		report_emergency(call, call->plan.emergency);
+		take_change(call, response);
 	else if (wanted)
 		report_refusal(EVENT_REFUSED, "Cannot change the emergency", response);
 }
@@ -359,6 +408,10 @@ void call_take_refusal(struct call *call, const struct sip_msg *refusal)
 	} else if (refusal && warning_of(refusal, NULL) == WARNING_CALL_FORWARDED) {
 		await_forward_request(call, refusal);
 	} else {
+		/* 6.2.8.1.5. A bare 403 may mean that the state which we went by is over. */
+		if (call->plan.group_type && refusal && refusal->scode == 403 &&
+		    !warning_of(refusal, NULL))
+			groups_forget(call->peer);
 		fail_call((struct sip_msg *)refusal);
 	}
 	content_clear(&content);
@@ -416,24 +469,28 @@ static const struct session_handlers handlers = {
 	on_ack,	       on_info,	    on_end,    NULL,	    on_cancel,
 };
 
-static void report_incoming(const struct info *info)
+static void report_incoming(const char *caller, const struct info *info)
 {
 	const char *alias = info_get(info, INFO_FUNCTIONAL_ALIAS);
 	const char *called = info_get(info, INFO_CALLED_FUNCTIONAL_ALIAS);
+	const char *group = current->plan.group_type ? current->peer : NULL;
 
 	report(EVENT_INCOMING,
-	       DETAILS({"peer", current->peer}, {"alias", alias ? alias : ""},
-		       {"called_alias", called ? called : ""}),
-	       "%s%s%s is calling%s%s.", current->peer, alias ? " as " : "", alias,
-	       called ? " " : "", called);
+	       DETAILS({"peer", caller}, {"alias", alias ? alias : ""},
+		       {"called_alias", called ? called : ""}, {"group", group ? group : ""}),
+	       "%s%s%s is calling%s%s.", caller, alias ? " as " : "", alias,
+	       called || group ? " " : "", group ? group : called);
 }
 
-bool call_take_incoming_connect(struct call *call, const char *caller)
+bool call_take_incoming_connect(struct call *call, const char *caller,
+				const struct call_control *connect)
 {
-	if (current || text_store(&call->peer, text_of(caller)))
+	if (current || text_store(&call->peer, connect->group.l ? connect->group : text_of(caller)))
 		return false;
+	if (connect->group.l)
+		call->plan.group_type = connect->kind == KIND_CHAT ? "chat" : "prearranged";
 	current = call;
-	report_incoming(NULL);
+	report_incoming(caller, NULL);
 	return true;
 }
 
@@ -445,7 +502,14 @@ static void take_invite(const struct sip_msg *invite)
 	bool forced = answer_mode_read(header_get(invite, "Priv-Answer-Mode")) == ANSWER_MODE_AUTO;
 	bool manual = asked == ANSWER_MODE_MANUAL || header_get(invite, "Priv-Answer-Mode").p;
 	struct problem problem;
-	const char *peer = caller ? caller : "an unknown user";
+	const char *group = info_get(content.info, INFO_CALLING_GROUP_ID);
+
+	caller = caller ? caller : "an unknown user";
+	if (group)
+		current->plan.group_type =
+			info_is(content.info, INFO_SESSION_TYPE, "chat") ? "chat" : "prearranged";
+
+	const char *peer = group ? group : caller;
 	int err = current->is_standing ? text_store(&current->peer, text_of(peer))
 				       : begin_session(current, peer);
 
@@ -454,7 +518,7 @@ static void take_invite(const struct sip_msg *invite)
 		call_refuse(current, err ? 500 : 488, NULL);
 		call_drop_current();
 	} else {
-		report_incoming(content.info);
+		report_incoming(caller, content.info);
 		take_indications(current, invite);
 		/* RFC 5373 4.5: a caller who merely asks does not overrule our setting. */
 		if (forced || (!manual && options.answer_mode == ANSWER_MODE_AUTO))

@@ -3,6 +3,7 @@
 
 #include "client/invitation.h"
 #include "sip/session.h"
+#include "wire/call_control.h"
 
 enum call_state {
 	CALL_NONE, /* a pre-established session that is being opened, or is idle */
@@ -22,6 +23,7 @@ struct call {
 	char *asker; /* who has asked for this call by a transfer or a forwarding */
 	struct call_plan plan;
 	bool in_emergency;
+	bool in_peril;
 	struct sip_msg *refusal;
 	struct tmr patience;
 };
@@ -47,7 +49,8 @@ int call_invite(struct call *call, const char *uri, const char *peer);
 void call_take_refusal(struct call *call, const struct sip_msg *refusal);
 void call_take_connect(struct call *call, const char *peer);
 /* Returns false if we are busy. */
-bool call_take_incoming_connect(struct call *call, const char *caller);
+bool call_take_incoming_connect(struct call *call, const char *caller,
+				const struct call_control *connect);
 void call_take_disconnect(struct call *call, unsigned warning, const char *why);
 
 /* standing.c. The first gives NULL unless a session is open and idle. */

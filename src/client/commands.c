@@ -4,12 +4,14 @@
 #include <stdlib.h>
 
 #include "base/text.h"
-#include "client/aliases.h"
+#include "client/enrolments.h"
+#include "client/groups.h"
 #include "client/messages.h"
 #include "client/options.h"
 #include "client/standing.h"
 
 #define CALL_WORDS "auto, manual, force, talk, duplex, alias, first, emergency or alert"
+#define GROUP_WORDS "talk, emergency, alert, peril or broadcast"
 
 enum {
 	DEFAULT_WAIT_MS = 30000,
@@ -41,23 +43,30 @@ static bool take_call_word(struct call_plan *plan, struct pl word)
 		[COMMENCE_MANUAL] = "manual",
 		[COMMENCE_FORCED] = "force",
 	};
+	bool is_group = plan->group_type != NULL;
 	const struct {
 		const char *word;
 		bool *value;
+		bool applies;
 	} switches[] = {
-		{"talk", &plan->talk.implicit_request}, {"duplex", &plan->talk.full_duplex},
-		{"alias", &plan->is_to_alias},		{"first", &plan->is_first_to_answer},
-		{"emergency", &plan->emergency},	{"alert", &plan->alert},
+		{"talk", &plan->talk.implicit_request, true},
+		{"emergency", &plan->emergency, true},
+		{"alert", &plan->alert, true},
+		{"duplex", &plan->talk.full_duplex, !is_group},
+		{"alias", &plan->is_to_alias, !is_group},
+		{"first", &plan->is_first_to_answer, !is_group},
+		{"peril", &plan->peril, is_group},
+		{"broadcast", &plan->broadcast, is_group},
 	};
 
 	for (enum commencement each = COMMENCE_AUTO; each < ARRAY_SIZE(commencements); each++) {
-		if (text_is(word, commencements[each])) {
+		if (!is_group && text_is(word, commencements[each])) {
 			plan->commencement = each;
 			return true;
 		}
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(switches); i++) {
-		if (text_is(word, switches[i].word))
+		if (switches[i].applies && text_is(word, switches[i].word))
 			return *switches[i].value = true;
 	}
 	return false;
@@ -93,31 +102,65 @@ static int read_callees(struct uri_list **callees, struct pl *arguments, struct 
 	return err;
 }
 
-static int run_dial(struct pl arguments, struct outcome *outcome, struct problem *problem)
+static int read_group(char **group, struct pl name, struct problem *problem)
 {
-	struct call_plan plan = {0};
-	int err = read_callees(&plan.callees, &arguments, problem);
+	if (!name.l || options_identity(group, name))
+		return problem_set(problem, EINVAL,
+				   "expected a group, such as crew or sip:crew@example.org");
+	return 0;
+}
 
-	(void)outcome;
+/* `group_type` is NULL for a call to users. */
+static int dial(const char *group_type, struct pl arguments, struct problem *problem)
+{
+	struct call_plan plan = {.group_type = group_type};
+	char *group = NULL;
+	int err = group_type ? read_group(&group, text_cut_word(&arguments), problem)
+			     : read_callees(&plan.callees, &arguments, problem);
+
+	if (!err && group && (err = uri_list_add(&plan.callees, text_of(group))))
+		problem_set(problem, err, "out of memory");
 	while (arguments.l && !err) {
 		if (!take_call_word(&plan, text_cut_word(&arguments)))
 			err = problem_set(problem, EINVAL,
-					  "expected " CALL_WORDS " after the user");
+					  group_type ? "expected " GROUP_WORDS " after the group"
+						     : "expected " CALL_WORDS " after the user");
 	}
 	plan.is_first_to_answer |= uri_list_length(plan.callees) > 1;
 	plan.emergency |= plan.alert;
 	if (!err)
 		err = phone_call(&plan, problem);
 	mem_deref(plan.callees);
+	mem_deref(group);
 	return err;
 }
 
+static int run_dial(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	(void)outcome;
+	return dial(NULL, arguments, problem);
+}
+
+static const struct outcome until_connected = {EVENT_BIT(EVENT_CONNECTED),
+					       EVENT_BIT(EVENT_REFUSED) | EVENT_BIT(EVENT_ENDED),
+					       CALL_WAIT_MS};
+
 static int run_call(struct pl arguments, struct outcome *outcome, struct problem *problem)
 {
-	*outcome =
-		(struct outcome){EVENT_BIT(EVENT_CONNECTED),
-				 EVENT_BIT(EVENT_REFUSED) | EVENT_BIT(EVENT_ENDED), CALL_WAIT_MS};
-	return run_dial(arguments, outcome, problem);
+	*outcome = until_connected;
+	return dial(NULL, arguments, problem);
+}
+
+static int run_group(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	*outcome = until_connected;
+	return dial("prearranged", arguments, problem);
+}
+
+static int run_chat(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	*outcome = until_connected;
+	return dial("chat", arguments, problem);
 }
 
 static int run_answer(struct pl arguments, struct outcome *outcome, struct problem *problem)
@@ -162,13 +205,69 @@ static int run_forward(struct pl arguments, struct outcome *outcome, struct prob
 	return hand_over(HAND_OVER_FORWARDING, arguments, outcome, problem);
 }
 
+static int read_switch(bool *on, struct pl word, struct problem *problem)
+{
+	*on = !text_is(word, "off");
+	if (word.l && *on && !text_is(word, "on"))
+		return problem_set(problem, EINVAL, "expected on, off or nothing");
+	return 0;
+}
+
 static int run_emergency(struct pl arguments, struct outcome *outcome, struct problem *problem)
 {
-	if (arguments.l && !text_is(arguments, "off") && !text_is(arguments, "on"))
-		return problem_set(problem, EINVAL, "expected on, off or nothing");
+	bool on;
+
 	*outcome = unless_refused(EVENT_EMERGENCY);
 	outcome->fails_on |= EVENT_BIT(EVENT_ENDED);
-	return phone_set_emergency(!text_is(arguments, "off"), problem);
+	return read_switch(&on, arguments, problem) ? EINVAL : phone_set_emergency(on, problem);
+}
+
+static int run_peril(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	bool on;
+
+	*outcome = unless_refused(EVENT_PERIL);
+	outcome->fails_on |= EVENT_BIT(EVENT_ENDED);
+	return read_switch(&on, arguments, problem) ? EINVAL : phone_set_peril(on, problem);
+}
+
+static int run_alert(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	char *group = NULL;
+	bool on = true;
+	int err = read_group(&group, text_cut_word(&arguments), problem);
+
+	*outcome = unless_refused(EVENT_ALERT);
+	if (!err)
+		err = read_switch(&on, arguments, problem);
+	if (!err)
+		err = groups_alert(group, on, problem);
+	mem_deref(group);
+	return err;
+}
+
+static int run_affiliate(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	char *group = NULL;
+	int err = read_group(&group, arguments, problem);
+
+	*outcome = unless_refused(EVENT_AFFILIATED);
+	if (!err)
+		err = enrolments_add(ABOUT_GROUPS, group, false, problem);
+	mem_deref(group);
+	return err;
+}
+
+static int run_deaffiliate(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	char *group = NULL;
+	int err = arguments.l ? read_group(&group, arguments, problem) : 0;
+
+	*outcome = unless_refused(EVENT_DEAFFILIATED);
+	if (!err)
+		err = enrolments_remove(ABOUT_GROUPS, group, problem);
+	mem_deref(group);
+	return err;
 }
 
 static int run_activate(struct pl arguments, struct outcome *outcome, struct problem *problem)
@@ -182,7 +281,7 @@ static int run_activate(struct pl arguments, struct outcome *outcome, struct pro
 			problem, EINVAL,
 			"expected an alias, such as signaller, and then take-over or nothing");
 	*outcome = unless_refused(EVENT_ACTIVATED);
-	int err = aliases_activate(alias, arguments.l > 0, problem);
+	int err = enrolments_add(ABOUT_ALIASES, alias, arguments.l > 0, problem);
 	mem_deref(alias);
 	return err;
 }
@@ -195,7 +294,7 @@ static int run_deactivate(struct pl arguments, struct outcome *outcome, struct p
 		return problem_set(problem, EINVAL,
 				   "expected an alias, such as signaller, or nothing");
 	*outcome = unless_refused(EVENT_DEACTIVATED);
-	int err = aliases_deactivate(alias, problem);
+	int err = enrolments_remove(ABOUT_ALIASES, alias, problem);
 	mem_deref(alias);
 	return err;
 }
@@ -299,6 +398,8 @@ static const struct {
 } commands[] = {
 	{"call", "USER [HOW]...", run_call, "call a user, or with bob,cat whoever answers first"},
 	{"dial", "USER [HOW]...", run_dial, "the same, but a script does not wait for the answer"},
+	{"group", "GROUP [HOW]...", run_group, "call a prearranged group, or join its call"},
+	{"chat", "GROUP [HOW]...", run_chat, "join a chat group"},
 	{"answer", NULL, run_answer, "answer the call that is ringing"},
 	{"hangup", NULL, run_hang_up, "end, cancel or decline the call"},
 	{"press", "[PRIORITY]", run_press, "ask for the floor"},
@@ -306,6 +407,10 @@ static const struct {
 	{"send", "FILE", run_send, "speak a WAV file, taking the floor for it if need be"},
 	{"emergency", "[off]", run_emergency,
 	 "make the call an emergency call, or an ordinary one again"},
+	{"peril", "[off]", run_peril, "the same for imminent peril, in a group call"},
+	{"alert", "GROUP [off]", run_alert, "alert a group that you need help, or cancel that"},
+	{"affiliate", "GROUP", run_affiliate, "take part in a group's calls"},
+	{"deaffiliate", "[GROUP]", run_deaffiliate, "leave a group, or all of them"},
 	{"transfer", "USER", run_transfer, "have the other party talk to that user instead"},
 	{"forward", "USER", run_forward, "send the call that is ringing to that user"},
 	{"activate", "ALIAS [take-over]", run_activate, "take on a role, such as signaller"},
@@ -345,5 +450,5 @@ int commands_print_help(struct re_printf *pf, void *unused)
 		re_snprintf(both, sizeof(both), "%s %s", commands[i].name, commands[i].arguments);
 		err |= re_hprintf(pf, "  %-26s %s\n", both, commands[i].help);
 	}
-	return err | re_hprintf(pf, "HOW is " CALL_WORDS ".\n");
+	return err | re_hprintf(pf, "HOW is " CALL_WORDS ";\nfor a group it is " GROUP_WORDS ".\n");
 }

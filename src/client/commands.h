@@ -6,14 +6,14 @@
 
 /* What a script waits for before its next command. */
 struct outcome {
-	uint32_t succeeds_on; /* sets of EVENT_BIT */
-	uint32_t fails_on;
+	uint64_t succeeds_on; /* sets of EVENT_BIT */
+	uint64_t fails_on;
 	uint64_t ms; /* how long; with no event to succeed on, the time running out is success */
 	bool earlier_counts; /* an event that no command has waited for yet will do */
 	bool quits;
 };
 
-#define EVENT_BIT(event) (1U << (event))
+#define EVENT_BIT(event) (1ULL << (event))
 
 /* An empty line and a comment do nothing. */
 int command_execute(struct pl line, struct outcome *outcome, struct problem *problem);

@@ -21,7 +21,11 @@
 	EVENT(EVENT_REVOKED, "revoked") \
 	EVENT(EVENT_ACTIVATED, "activated") \
 	EVENT(EVENT_DEACTIVATED, "deactivated") \
+	EVENT(EVENT_AFFILIATED, "affiliated") \
+	EVENT(EVENT_DEAFFILIATED, "deaffiliated") \
 	EVENT(EVENT_EMERGENCY, "emergency") \
+	EVENT(EVENT_PERIL, "peril") \
+	EVENT(EVENT_ALERT, "alert") \
 	EVENT(EVENT_NO_ALERT, "no-alert") \
 	EVENT(EVENT_TRANSFERRED, "transferred") \
 	EVENT(EVENT_FORWARDED, "forwarded") \

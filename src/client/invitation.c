@@ -1,8 +1,8 @@
 #include "client/invitation.h"
 
 #include "base/text.h"
-#include "client/aliases.h"
 #include "client/content.h"
+#include "client/enrolments.h"
 #include "client/options.h"
 #include "sip/mcptt_tags.h"
 #include "wire/body.h"
@@ -10,6 +10,7 @@
 
 /* RFC 8101. A server that is configured otherwise puts its own values in their place. */
 #define NORMAL_PRIORITY "Resource-Priority: mcpttp.0\r\n"
+#define PERIL_PRIORITY "Resource-Priority: mcpttp.10\r\n"
 #define EMERGENCY_PRIORITY "Resource-Priority: mcpttp.15\r\n"
 
 static const char *true_if(bool condition)
@@ -29,8 +30,14 @@ static const struct {
 static int describe(struct content *content, const struct call_plan *plan)
 {
 	int err = content_set(content, INFO_SESSION_TYPE,
-			      plan->is_first_to_answer ? "first-to-answer" : "private");
+			      plan->group_type		 ? plan->group_type
+			      : plan->is_first_to_answer ? "first-to-answer"
+							 : "private");
 
+	err |= content_set(content, INFO_REQUEST_URI,
+			   plan->group_type ? plan->callees->uris[0] : NULL);
+	err |= content_set(content, INFO_IMMINENT_PERIL, true_if(plan->peril));
+	err |= content_set(content, INFO_BROADCAST, true_if(plan->broadcast));
 	err |= content_set(content, INFO_CLIENT_ID, options.client_id);
 	err |= content_set(content, INFO_FUNCTIONAL_ALIAS, aliases_current());
 	err |= content_set(content, INFO_CALL_TO_FUNCTIONAL_ALIAS, true_if(plan->is_to_alias));
@@ -48,12 +55,16 @@ static int describe(struct content *content, const struct call_plan *plan)
 static int write_headers(struct mbuf *mb, const struct call_plan *plan)
 {
 	return mbuf_printf(mb, "%sP-Preferred-Service: " MCPTT_SERVICE "\r\n%s",
-			   MCPTT_ACCEPT_CONTACT, plan->emergency ? EMERGENCY_PRIORITY : "");
+			   MCPTT_ACCEPT_CONTACT,
+			   plan->emergency || plan->group_in_emergency ? EMERGENCY_PRIORITY
+			   : plan->peril || plan->group_in_peril       ? PERIL_PRIORITY
+								       : "");
 }
 
 int invitation_write(struct mbuf *mb, const struct call_plan *plan, const struct mbuf *sdp)
 {
-	struct content content = {.sdp = sdp, .callees = mem_ref(plan->callees)};
+	struct content content = {.sdp = sdp,
+				  .callees = plan->group_type ? NULL : mem_ref(plan->callees)};
 	int err = describe(&content, plan) | write_headers(mb, plan);
 
 	if (plan->commencement)
@@ -117,12 +128,18 @@ int invitation_write_refer(struct mbuf *mb, const struct call_plan *plan, const 
 	return err;
 }
 
-int invitation_write_change(struct mbuf *mb, bool emergency, const struct mbuf *sdp)
+int invitation_write_change(struct mbuf *mb, const struct call_plan *plan, const struct mbuf *sdp)
 {
 	struct content content = {.sdp = sdp};
-	int err = content_set(&content, INFO_EMERGENCY, emergency ? "true" : "false") |
-		  mbuf_write_str(mb, emergency ? EMERGENCY_PRIORITY : NORMAL_PRIORITY);
+	bool on = plan->changes_peril ? plan->peril : plan->emergency;
+	int err = content_set(&content, plan->changes_peril ? INFO_IMMINENT_PERIL : INFO_EMERGENCY,
+			      on ? "true" : "false") |
+		  mbuf_write_str(mb, !on		   ? NORMAL_PRIORITY
+				     : plan->changes_peril ? PERIL_PRIORITY
+							   : EMERGENCY_PRIORITY);
 
+	if (!err && plan->group_type && plan->alert && !on && !plan->changes_peril)
+		err = content_set(&content, INFO_ALERT, "false");
 	if (!err)
 		err = content_write(mb, &content);
 	content_clear(&content);

@@ -4,8 +4,9 @@
 #include "base/identity.h"
 #include "base/text.h"
 #include "client/account.h"
-#include "client/aliases.h"
+#include "client/enrolments.h"
 #include "client/events.h"
+#include "client/groups.h"
 #include "client/kms.h"
 #include "client/messages.h"
 #include "client/options.h"
@@ -156,7 +157,8 @@ static int run(void)
 	standing_close(&problem);
 	tmr_cancel(&timer);
 	script_close();
-	aliases_close();
+	enrolments_close();
+	groups_close();
 	messages_close();
 	account_close();
 	stack_close();

@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "client/call.h"
 #include "client/events.h"
+#include "client/groups.h"
 #include "client/messages.h"
 #include "client/options.h"
 #include "sip/header.h"
@@ -18,6 +19,8 @@ int phone_call(const struct call_plan *plan, struct problem *problem)
 		return problem_set(problem, ENOMEM, "out of memory");
 	current->plan = *plan;
 	mem_ref(plan->callees);
+	if (plan->group_type)
+		groups_complete_plan(&current->plan);
 	int err = call_dial(current);
 	if (err)
 		call_drop_current();
@@ -31,8 +34,10 @@ static bool is_in(enum call_state state)
 
 const char *phone_peer_for(enum hand_over how)
 {
-	return is_in(how == HAND_OVER_TRANSFER ? CALL_CONNECTED : CALL_RINGING) ? current->peer
-										: NULL;
+	return is_in(how == HAND_OVER_TRANSFER ? CALL_CONNECTED : CALL_RINGING) &&
+			       !current->plan.group_type
+		       ? current->peer
+		       : NULL;
 }
 
 void phone_hand_over(enum hand_over how, const char *asker, const char *target, bool is_alias)
@@ -95,15 +100,53 @@ int phone_hang_up(struct problem *problem)
 	return 0;
 }
 
-int phone_set_emergency(bool on, struct problem *problem)
+static int change_call(bool changes_peril, struct problem *problem)
 {
 	if (!is_in(CALL_CONNECTED))
 		return problem_set(problem, ENOTCONN, "you are not in a call");
+
 	int err = session_invite(current->session);
+
 	if (err)
 		return problem_set(problem, err, "the last change is still under way");
-	current->plan.emergency = on;
+	current->plan.changes_peril = changes_peril;
 	return 0;
+}
+
+static void report_own_emergency_over(void *unused)
+{
+	(void)unused;
+	report(EVENT_EMERGENCY, DETAILS({"peer", options.user}, {"on", .number = 0}),
+	       "Your next group call will be an ordinary one.");
+}
+
+int phone_set_emergency(bool on, struct problem *problem)
+{
+	static struct tmr later; /* so that a script is waiting by then */
+
+	if (!on && !current && groups_set_own_emergency(false)) {
+		tmr_start(&later, 0, report_own_emergency_over, NULL);
+		return 0;
+	}
+
+	int err = change_call(false, problem);
+
+	if (!err)
+		current->plan.emergency = on;
+	return err;
+}
+
+int phone_set_peril(bool on, struct problem *problem)
+{
+	if (is_in(CALL_CONNECTED) && !current->plan.group_type)
+		return problem_set(problem, EINVAL,
+				   "only a group call can be one of imminent peril");
+
+	int err = change_call(true, problem);
+
+	if (!err)
+		current->plan.peril = on;
+	return err;
 }
 
 struct talk *phone_talk(void)

@@ -14,6 +14,9 @@ int phone_hang_up(struct problem *problem);
 /* Ends in EVENT_EMERGENCY or EVENT_REFUSED. */
 int phone_set_emergency(bool on, struct problem *problem);
 
+/* Ends in EVENT_PERIL or EVENT_REFUSED. */
+int phone_set_peril(bool on, struct problem *problem);
+
 /* The other party, if the call is in a state to be passed on so. Otherwise NULL. */
 const char *phone_peer_for(enum hand_over how);
 

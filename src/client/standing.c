@@ -40,7 +40,7 @@ static void take_connect(const struct call_control *connect)
 		acknowledge(REASON_ACCEPTED);
 		talk_use_floor(standing->talk, connect->floor_line);
 	} else if (is_incoming ? standing->state == CALL_NONE &&
-					 call_take_incoming_connect(standing, peer)
+					 call_take_incoming_connect(standing, peer, connect)
 			       : standing->state == CALL_CALLING) {
 		acknowledge(REASON_ACCEPTED);
 		talk_use_floor(standing->talk, connect->floor_line);

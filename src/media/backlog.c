@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "media/floor.h"
-#include "media/relay.h"
+#include "media/bridge.h"
+#include "media/fan_out.h"
 #include "wire/amr_wb.h"
 
 enum {
@@ -41,7 +41,10 @@ void backlog_leave(struct endpoint *listener)
 {
 	bool missed_idle = listener->replay.missed_idle;
 
+	if (!listener->replay.le.list)
+		return;
 	list_unlink(&listener->replay.le);
+	bridge_note_change(listener);
 	listener->replay.missed_idle = false;
 	if (missed_idle && listener->participant)
 		floor_remind(listener->participant);
@@ -117,7 +120,7 @@ static void play_to(struct backlog *backlog, struct endpoint *listener, uint64_t
 	while (replay->due_at <= now) {
 		struct held *held = *slot(backlog, replay->next++);
 
-		relay_speech_to(
+		fan_out_send_to(
 			listener, backlog->talker,
 			&(struct packet){CHANNEL_SPEECH, .bytes = held->bytes, .size = held->size},
 			&held->format);

@@ -3,6 +3,7 @@
 #include "base/settings.h"
 #include "base/text.h"
 #include "media/backlog.h"
+#include "media/fan_out.h"
 #include "media/relay.h"
 #include "wire/call_control.h"
 
@@ -13,6 +14,8 @@ enum {
 
 struct bridge {
 	struct list connected;
+	size_t connected_count;
+	struct fan_out fan_out;
 	struct port_set *shared[2]; /* for IPv4 and IPv6 */
 	struct floor *floor;
 	bool floor_is_used; /* or else all parties have declined it, and the call is full duplex */
@@ -29,6 +32,7 @@ static void bridge_destroy(void *arg)
 		mem_deref(bridge->shared[i]);
 	mem_deref(bridge->backlog);
 	mem_deref(bridge->floor);
+	fan_out_clear(&bridge->fan_out);
 }
 
 int bridge_alloc(struct bridge **bridge)
@@ -37,19 +41,33 @@ int bridge_alloc(struct bridge **bridge)
 	return *bridge ? 0 : ENOMEM;
 }
 
+void bridge_note_change(const struct endpoint *endpoint)
+{
+	if (endpoint->bridge)
+		fan_out_forget(&endpoint->bridge->fan_out);
+	if (endpoint->ports)
+		endpoint->ports->last_talker = NULL;
+}
+
 /* `*is_new` says that we have just learnt where this party's port is. */
 static struct endpoint *find_sender(struct port_set *ports, const struct packet *packet,
 				    bool *is_new)
 {
 	enum channel channel = packet->channel;
 	struct endpoint *learner = NULL;
+	struct endpoint *last = ports->last_talker;
 	struct le *le;
 
+	if (channel == CHANNEL_SPEECH && last &&
+	    sa_cmp(&last->addresses[channel], &packet->source, SA_ALL))
+		return last;
 	LIST_FOREACH (&ports->users, le) {
 		struct endpoint *endpoint = le->data;
 
 		if (sa_cmp(&endpoint->addresses[channel], &packet->source, SA_ALL)) {
 			endpoint->learning[channel] = false;
+			if (channel == CHANNEL_SPEECH)
+				ports->last_talker = endpoint;
 			return endpoint;
 		}
 		if (!learner && endpoint->learning[channel] &&
@@ -59,6 +77,7 @@ static struct endpoint *find_sender(struct port_set *ports, const struct packet 
 	if (learner) {
 		learner->addresses[channel] = packet->source;
 		learner->learning[channel] = false;
+		bridge_note_change(learner);
 		*is_new = true;
 	}
 	return learner;
@@ -79,10 +98,10 @@ static void take_speech(struct bridge *bridge, struct endpoint *talker, struct p
 	}
 	if (talker->participant)
 		relay_mend(&bridge->connected, talker, packet, speech == SPEECH_BEGINS);
-	if (bridge->backlog && !backlog_take(bridge->backlog, talker, packet, format,
-					     bridge->connected.head != bridge->connected.tail))
+	if (bridge->backlog &&
+	    !backlog_take(bridge->backlog, talker, packet, format, bridge->connected_count > 1))
 		bridge->backlog = mem_deref(bridge->backlog);
-	relay_speech(&bridge->connected, talker, packet, format);
+	fan_out_send(&bridge->fan_out, &bridge->connected, talker, packet, format);
 }
 
 /* In a group, every listener's report would go to every other. */
@@ -293,7 +312,11 @@ int bridge_connect(struct endpoint *endpoint)
 
 	if (!endpoint->ports || endpoint->in_bridge.list || endpoint->on_control)
 		return 0;
+	if (fan_out_reserve(&bridge->fan_out, bridge->connected_count))
+		return ENOMEM;
 	list_append(&bridge->connected, &endpoint->in_bridge, endpoint);
+	bridge->connected_count++;
+	bridge_note_change(endpoint);
 	const struct endpoint *earlier_talker =
 		bridge->backlog ? backlog_welcome(bridge->backlog, endpoint) : NULL;
 
@@ -313,6 +336,9 @@ int bridge_connect(struct endpoint *endpoint)
 
 void bridge_disconnect(struct endpoint *endpoint)
 {
+	if (endpoint->in_bridge.list)
+		endpoint->bridge->connected_count--;
+	bridge_note_change(endpoint);
 	list_unlink(&endpoint->in_bridge);
 	list_unlink(&endpoint->replay.le);
 	endpoint->replay.missed_idle = false;

@@ -60,3 +60,6 @@ struct floor_terms bridge_floor_terms(struct endpoint *endpoint);
 
 /* Applies the endpoint's latest description to its place on the floor. */
 void bridge_update(struct endpoint *endpoint);
+
+/* Call when the endpoint's addresses, ports or codecs change. */
+void bridge_note_change(const struct endpoint *endpoint);

@@ -94,6 +94,7 @@ static void keep_common_formats(struct endpoint *endpoint, bool they_offered)
 		endpoint->formats[kept++] = format;
 	}
 	endpoint->format_count = kept;
+	bridge_note_change(endpoint);
 	endpoint_update_lent(endpoint);
 }
 
@@ -107,6 +108,10 @@ void endpoint_update_lent(const struct endpoint *standing)
 {
 	if (!standing->lent)
 		return;
+	if (!sa_cmp(&standing->lent->addresses[CHANNEL_SPEECH],
+		    &standing->addresses[CHANNEL_SPEECH], SA_ALL) ||
+	    standing->lent->formats[0].their_type != standing->formats[0].their_type)
+		bridge_note_change(standing->lent);
 	memcpy(standing->lent->addresses, standing->addresses, sizeof(standing->addresses));
 	memcpy(standing->lent->learning, standing->learning, sizeof(standing->learning));
 	standing->lent->formats[0].our_type = standing->formats[0].our_type;
@@ -121,6 +126,7 @@ static void pass_terms_to_call(const struct endpoint *standing)
 	of_call->direction = standing->remote->direction;
 	of_call->floor_terms.queueing = standing->remote->floor_terms.queueing;
 	of_call->floor_terms.priority = standing->remote->floor_terms.priority;
+	bridge_note_change(standing->lent);
 	bridge_update(standing->lent);
 }
 
@@ -157,6 +163,7 @@ static void set_remote(struct endpoint *endpoint, struct description *remote,
 	endpoint->secure |= description_is_secure(remote);
 	endpoint->full_duplex |= !description_has_floor(remote) && !endpoint->on_control;
 	SHARE(endpoint->remote, remote);
+	bridge_note_change(endpoint);
 	bridge_update(endpoint);
 	if (endpoint->lent)
 		pass_terms_to_call(endpoint);
@@ -172,6 +179,7 @@ static int take_ports(struct endpoint *endpoint, int family, bool of_its_own)
 	int err = bridge_ports(endpoint->bridge, family, of_its_own, &ports);
 	if (err)
 		return err;
+	bridge_note_change(endpoint);
 	list_unlink(&endpoint->in_ports);
 	mem_deref(endpoint->ports);
 	endpoint->ports = ports;

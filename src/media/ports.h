@@ -37,6 +37,7 @@ typedef void(packet_handler)(struct port_set *set, struct packet *packet);
 struct port_set {
 	struct sa address; /* with the first port */
 	struct list users; /* for the owners of the references */
+	void *last_talker; /* likewise: the one of them who has sent the latest speech */
 	packet_handler *on_packet;
 	struct sockets *sockets;
 };

@@ -1,37 +1,36 @@
 #include "media/relay.h"
-#include "wire/amr_wb.h"
 
 #include <string.h>
 
 enum {
-	RTP_PADDED = 0x20,
-	RTP_EXTENDED = 0x10,
-	RTP_SOURCES = 0x0f,
-	RTP_MARKER = 0x80,
-	RTP_TYPE = 0x7f,
+
 	RTP_SSRC_AT = 8,
 	RTCP_MIN_SIZE = 8,
 	BATCH_MAX = 64,
 };
 
-/* Packets that leave by one socket. They differ in their first two octets at most. */
+/* Packets that leave by one socket.  */
 struct batch {
 	int socket;
 	unsigned count;
 	struct mmsghdr messages[BATCH_MAX];
-	struct iovec pieces[BATCH_MAX][2];
-	uint8_t starts[BATCH_MAX][2];
+	struct iovec content;
 };
 
-static void flush(struct batch *batch)
+void relay_send(int socket, struct mmsghdr *messages, unsigned count)
 {
 	/* sendmmsg stops at a message that fails, which must not cost the others theirs. */
-	for (unsigned done = 0; done < batch->count;) {
-		int sent = sendmmsg(batch->socket, batch->messages + done, batch->count - done, 0);
+	for (unsigned done = 0; done < count;) {
+		int sent = sendmmsg(socket, messages + done, count - done, 0);
 
 		media_counts.relayed += (unsigned)MAX(sent, 0);
 		done += (unsigned)MAX(sent, 1);
 	}
+}
+
+static void flush(struct batch *batch)
+{
+	relay_send(batch->socket, batch->messages, batch->count);
 	batch->count = 0;
 }
 
@@ -46,8 +45,7 @@ static void keep_as_missed(struct endpoint *endpoint, const struct packet *packe
 		endpoint->missed = mem_deref(endpoint->missed);
 }
 
-static void add(struct batch *batch, struct endpoint *listener, const struct packet *packet,
-		uint8_t second_octet)
+static void add(struct batch *batch, struct endpoint *listener, const struct packet *packet)
 {
 	struct sa *address = &listener->addresses[packet->channel];
 	int socket = port_set_socket(listener->ports, packet->channel);
@@ -61,15 +59,12 @@ static void add(struct batch *batch, struct endpoint *listener, const struct pac
 
 	unsigned i = batch->count++;
 	batch->socket = socket;
-	batch->starts[i][0] = packet->bytes[0];
-	batch->starts[i][1] = second_octet;
-	batch->pieces[i][0] = (struct iovec){batch->starts[i], 2};
-	batch->pieces[i][1] = (struct iovec){packet->bytes + 2, packet->size - 2};
+	batch->content = (struct iovec){packet->bytes, packet->size};
 	batch->messages[i].msg_hdr = (struct msghdr){
 		.msg_name = &address->u,
 		.msg_namelen = address->len,
-		.msg_iov = batch->pieces[i],
-		.msg_iovlen = 2,
+		.msg_iov = &batch->content,
+		.msg_iovlen = 1,
 	};
 }
 
@@ -93,15 +88,6 @@ static const struct format *format_of_type(const struct endpoint *endpoint, uint
 			second_best = &endpoint->formats[i];
 	}
 	return second_best;
-}
-
-static const struct format *format_of_key(const struct endpoint *endpoint, uint32_t key)
-{
-	for (size_t i = 0; i < endpoint->format_count; i++) {
-		if (endpoint->formats[i].key == key)
-			return &endpoint->formats[i];
-	}
-	return NULL;
 }
 
 const struct format *relay_format_of(const struct endpoint *talker, const struct packet *packet)
@@ -164,108 +150,6 @@ void relay_mend(const struct list *endpoints, struct endpoint *talker, struct pa
 	memcpy(bytes + RTP_SSRC_AT, &ssrc, sizeof(ssrc));
 }
 
-/* One packet of speech on its way out, in the talker's framing and, once needed, in the other. */
-struct speech {
-	const struct endpoint *talker;
-	const struct packet *packet;
-	const struct format *format;
-	bool was_repacked;
-	struct packet twin; /* empty if the payload is damaged */
-	uint8_t twin_bytes[RTP_HEADER_SIZE + AMR_WB_PAYLOAD_MAX];
-};
-
-/* RFC 3550 5.1. Empty if the header claims more than there is. */
-static struct pl payload_of(const struct packet *packet)
-{
-	const uint8_t *bytes = packet->bytes;
-	size_t start = RTP_HEADER_SIZE + 4U * (bytes[0] & RTP_SOURCES);
-	size_t padding = bytes[0] & RTP_PADDED ? bytes[packet->size - 1] : 0;
-
-	if (bytes[0] & RTP_EXTENDED)
-		start += start + 4 > packet->size
-				 ? 4
-				 : 4 + 4 * (size_t)(bytes[start + 2] << 8 | bytes[start + 3]);
-	if (start + padding >= packet->size)
-		return pl_null;
-	return (struct pl){(const char *)bytes + start, packet->size - start - padding};
-}
-
-/* RFC 4867 4.3 and 4.4 hold the same bits, so nothing is decoded. */
-static void repack(struct speech *speech)
-{
-	bool octet_aligned = speech->format->octet_aligned;
-	struct pl payload = payload_of(speech->packet);
-	struct amr_wb_payload frames;
-
-	speech->was_repacked = true;
-	speech->twin = (struct packet){CHANNEL_SPEECH, .bytes = speech->twin_bytes};
-	if (amr_wb_read(&frames, (const uint8_t *)payload.p, payload.l, octet_aligned)) {
-		media_counts.malformed++;
-		return;
-	}
-	memcpy(speech->twin_bytes, speech->packet->bytes, RTP_HEADER_SIZE);
-	speech->twin_bytes[0] = RTP_VERSION << 6;
-	speech->twin.size = RTP_HEADER_SIZE + amr_wb_write(speech->twin_bytes + RTP_HEADER_SIZE,
-							   &frames, !octet_aligned);
-}
-
-static void begin_speech(struct speech *speech, const struct endpoint *talker,
-			 const struct packet *packet, const struct format *format)
-{
-	speech->talker = talker;
-	speech->packet = packet;
-	speech->format = format;
-	speech->was_repacked = false;
-}
-
-static void add_speech(struct batch *batch, struct endpoint *listener, struct speech *speech)
-{
-	const struct format *heard = format_of_key(listener, speech->format->key);
-	const struct packet *packet = speech->packet;
-	uint8_t second_octet = packet->bytes[1];
-
-	if (!heard && !speech->talker->secure) {
-		heard = format_of_key(listener, speech->format->twin_key);
-		if (heard && !speech->was_repacked)
-			repack(speech);
-		packet = &speech->twin;
-	}
-	if (heard && packet->size && (listener->remote->direction & DIRECTION_RECEIVES))
-		add(batch, listener, packet,
-		    speech->talker->secure ? second_octet
-					   : (second_octet & RTP_MARKER) | heard->their_type);
-}
-
-void relay_speech(const struct list *endpoints, const struct endpoint *talker,
-		  const struct packet *packet, const struct format *format)
-{
-	struct speech speech;
-	struct batch batch;
-	struct le *le;
-
-	batch.count = 0;
-	begin_speech(&speech, talker, packet, format);
-	LIST_FOREACH (endpoints, le) {
-		struct endpoint *listener = le->data;
-
-		if (listener != talker && !listener->replay.le.list)
-			add_speech(&batch, listener, &speech);
-	}
-	flush(&batch);
-}
-
-void relay_speech_to(struct endpoint *listener, const struct endpoint *talker,
-		     const struct packet *packet, const struct format *format)
-{
-	struct speech speech;
-	struct batch batch;
-
-	batch.count = 0;
-	begin_speech(&speech, talker, packet, format);
-	add_speech(&batch, listener, &speech);
-	flush(&batch);
-}
-
 void relay_unchanged(const struct list *endpoints, const struct endpoint *sender,
 		     const struct packet *packet)
 {
@@ -277,7 +161,7 @@ void relay_unchanged(const struct list *endpoints, const struct endpoint *sender
 	batch.count = 0;
 	LIST_FOREACH (endpoints, le) {
 		if (le->data != sender)
-			add(&batch, le->data, packet, packet->bytes[1]);
+			add(&batch, le->data, packet);
 	}
 	flush(&batch);
 }
@@ -287,7 +171,7 @@ void relay_to(struct endpoint *endpoint, const struct packet *packet)
 	struct batch batch;
 
 	batch.count = 0;
-	add(&batch, endpoint, packet, packet->bytes[1]);
+	add(&batch, endpoint, packet);
 	flush(&batch);
 }
 

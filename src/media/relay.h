@@ -2,6 +2,12 @@
 #pragma once
 
 #include "media/endpoint.h"
+#include <sys/socket.h>
+
+enum {
+	RTP_MARKER = 0x80, /* these two share the second octet */
+	RTP_TYPE = 0x7f,
+};
 
 /*
  * The codec of an RTP packet. NULL if it is malformed, a keep-alive, or not the talker's to send.
@@ -18,12 +24,7 @@ uint32_t rtp_ssrc(const struct packet *packet);
 void relay_mend(const struct list *endpoints, struct endpoint *talker, struct packet *packet,
 		bool begins_burst);
 
-/* Each listener gets its own payload type and AMR-WB framing, unless the packet is SRTP. The first
- * leaves out those who are behind in the backlog. */
-void relay_speech(const struct list *endpoints, const struct endpoint *talker,
-		  const struct packet *packet, const struct format *format);
-void relay_speech_to(struct endpoint *listener, const struct endpoint *talker,
-		     const struct packet *packet, const struct format *format);
+void relay_send(int socket, struct mmsghdr *messages, unsigned count);
 
 /* RTCP, and floor messages where the floor is on another server. */
 void relay_unchanged(const struct list *endpoints, const struct endpoint *sender,

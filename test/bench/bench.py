@@ -5,10 +5,16 @@ import sys
 
 import calls
 import floor
+import groups
 import servers
 import sessions
 
-BENCHMARKS = {"calls": calls.benchmark, "floor": floor.benchmark, "sessions": sessions.benchmark}
+BENCHMARKS = {
+    "calls": calls.benchmark,
+    "floor": floor.benchmark,
+    "sessions": sessions.benchmark,
+    "groups": groups.benchmark,
+}
 
 
 def main() -> int:

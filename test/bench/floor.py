@@ -96,6 +96,14 @@ def confirm(caller: Side) -> str:
     return answer
 
 
+def say_bye(caller: Side, answer: str) -> None:
+    copied = headers(answer, "From", "To", "Call-ID")
+    via = "Via: SIP/2.0/UDP %s:%d;branch=z9hG4bK%d\r\n" % (*servers.CALLER, time.time_ns())
+    caller.sip.sendto(
+        f"BYE sip:s SIP/2.0\r\n{via}{copied}CSeq: 2 BYE\r\n\r\n".encode(), servers.SERVER
+    )
+
+
 def set_up(caller: Side, callee: Side) -> Call:
     caller.sip.sendto(invitation(caller), servers.SERVER)
     accept(callee)

@@ -29,7 +29,7 @@ LOG_ON = (
     "<mcpttinfo><mcptt-Params><mcptt-access-token>none</mcptt-access-token>"
     "</mcptt-Params></mcpttinfo>\r\n"
     "--b\r\nContent-Type: application/poc-settings+xml\r\n\r\n"
-    "<poc-settings><entity><am-settings><answer-mode>automatic</answer-mode></am-settings>"
+    "<poc-settings><entity><am-settings><answer-mode>%s</answer-mode></am-settings>"
     "</entity></poc-settings>\r\n--b--\r\n"
 )
 
@@ -44,12 +44,12 @@ def request(method: str, user: str, source: tuple[str, int], rest: str, body: st
     ).encode()
 
 
-def log_on(user: str, source: tuple[str, int]) -> None:
+def log_on(user: str, source: tuple[str, int], mode: str = "automatic") -> None:
     headers = "Event: poc-settings\r\nContent-Type: multipart/mixed;boundary=b\r\n"
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
         sock.bind(source)
         sock.settimeout(5)
-        sock.sendto(request("PUBLISH", user, source, headers, LOG_ON), SERVER)
+        sock.sendto(request("PUBLISH", user, source, headers, LOG_ON % mode), SERVER)
         response = sock.recv(4096)
     if not response.startswith(b"SIP/2.0 200"):
         raise SystemExit(f"{user} cannot log on: {response.splitlines()[0]!r}")

@@ -11,7 +11,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import servers
-from floor import GRANTED, Side, accept, confirm, headers, invitation
+from floor import GRANTED, Side, accept, confirm, headers, invitation, say_bye
 from measure import LOAD_CORE, pss_megabytes, spread, verdict
 
 SESSIONS = 3000
@@ -46,11 +46,7 @@ def by_invite(caller: Side, callee: Side) -> float:
     accept(callee)
     await_packet(caller, b"MCPT", GRANTED)
     elapsed = time.perf_counter() - start
-    copied = headers(confirm(caller), "From", "To", "Call-ID")
-    via = "Via: SIP/2.0/UDP %s:%d;branch=z9hG4bK%d\r\n" % (*servers.CALLER, time.time_ns())
-    caller.sip.sendto(
-        f"BYE sip:s SIP/2.0\r\n{via}{copied}CSeq: 2 BYE\r\n\r\n".encode(), servers.SERVER
-    )
+    say_bye(caller, confirm(caller))
     copied = headers(callee.expect("BYE"), "Via", "From", "To", "Call-ID", "CSeq")
     callee.sip.sendto(f"SIP/2.0 200 OK\r\n{copied}\r\n".encode(), servers.SERVER)
     caller.expect("SIP/2.0 200")

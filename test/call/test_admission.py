@@ -238,7 +238,7 @@ def test_priv_answer_mode_manual_from_a_focus_outranks_the_rest(one):
     partner.expect(180)
 
 
-@pytest.mark.parametrize("kind", ["prearranged", "ambient-listening", "unheard-of", None])
+@pytest.mark.parametrize("kind", ["adhoc", "ambient-listening", "unheard-of", None])
 def test_a_session_type_that_no_module_serves(one, kind):
     assert one.ann.refusal(BOB, elements={"session-type": kind}) == (403, 100)
 

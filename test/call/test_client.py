@@ -118,7 +118,11 @@ def test_the_demo_delivers_speech(build):
     result = demo(build)
     assert result.returncode == 0, result.stdout + result.stderr
     assert "bob: You cannot talk: someone else has the floor." in result.stdout
-    for path in result.stdout.split()[-2:]:
+    assert "ann: Stop talking" in result.stdout
+    assert all(
+        f"{name}: This is an EMERGENCY" in result.stdout for name in "ann bob cat dan eve".split()
+    )
+    for path in result.stdout.split()[-7:]:
         with wave.open(path) as recording:
             assert recording.getnframes() > 2 * 16000
 

@@ -31,7 +31,7 @@ def test_options(site, server):
         ("CANCEL", {}, 481),
         ("DANCE", {}, 501),
         ("MESSAGE", {}, 403),
-        ("SUBSCRIBE", {"Event": "conference"}, 403),
+        ("SUBSCRIBE", {"Event": "xcap-diff"}, 403),
         ("SUBSCRIBE", {"Event": "weather"}, 489),
     ],
 )

@@ -413,7 +413,8 @@ def test_an_alerts_refusals(net):
         404,
         113,
     )
-    assert crew.alert(ann, EMERGENCY).outcome == (403, 100)
+    crew.set(preconfigured_group_use_only=0)
+    assert crew.alert(ann, EMERGENCY).outcome == (403, 150)
     bob.expect_nothing()
 
 

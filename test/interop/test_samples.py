@@ -47,20 +47,21 @@ def test_every_sip_sample_is_read(site, shared):
         "mcptt-client-id": CLIENT_ID,
     }
     assert "a=fmtp:96 octet-align=0;mode-change-capability=2" in Sdp(invite).lines
-    theirs = bob.accept(invite)
+    bob.accept(invite)
     accepted = core.final(ours)
     Dialog(core, ours, accepted, is_caller=True).ack()
     answer = Sdp(accepted)
     assert answer.codecs == ["AMR-WB/16000"] and answer.floor[1]
 
-    # No module serves affiliation, so these two bodies are read by passing them through a call.
+    operations = "sip:operations@mcx.test"
+    site.sql("INSERT INTO talkgroup (id) VALUES (?)", operations)
+    site.sql("INSERT INTO member (talkgroup, user) VALUES (?, ?)", operations, ALICE)
     for name in ("openmcx-publish-affiliation", "openmcx-subscribe-affiliation"):
-        request = send(name)
-        assert core.final(request).outcome == (403, 100)
-        assert theirs.ask("INFO", parts=[(request["Content-Type"], request.body)]).status == 200
-        relayed = core.expect("INFO")
-        core.reply(relayed, 200)
-        assert info_of(relayed)["mcptt-request-uri"] == ALICE
+        assert core.final(send(name)).outcome == (200, None)
+    status = core.expect("NOTIFY").parts["application/pidf+xml"].decode()
+    assert (
+        f'<tuple id="{CLIENT_ID}">' in status and f'group="{operations}" status="affiliat' in status
+    )
     assert not samples
 
 
