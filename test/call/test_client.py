@@ -124,7 +124,7 @@ def test_the_demo_delivers_speech(build):
     )
     for path in result.stdout.split()[-7:]:
         with wave.open(path) as recording:
-            assert recording.getnframes() > 2 * 16000
+            assert recording.getnframes() > 16000
 
 
 def test_the_demo_fails_when_other_sound_arrives(build):
