@@ -1,11 +1,8 @@
 /* TS 24.379 10.1.1.4.2 and 10.1.2.4.1.1: whom the controlling function lets start or join a call.
  */
-#include "base/settings.h"
 #include "base/text.h"
 #include "calls.h"
-#include "media/bridge.h"
 #include "media/focus.h"
-#include "store/store.h"
 
 /* clang-format off */
 static const struct step first_steps[] = {
@@ -55,6 +52,32 @@ static const struct step chat_steps[] = {
 	{"limit",         "call_has_room",             486, WARN_TOO_MANY_PARTICIPANTS},
 	{0},
 };
+
+static const struct step temporary_steps[] = {
+	{"8",             "group_is_enabled",          403, WARN_GROUP_DISABLED},
+	{"8",             "group_is_for_use",          403, WARN_PRECONFIGURED_NO_CALL},
+	{"8c",            "caller_is_member",          403, WARN_NOT_A_MEMBER},
+	{0},
+};
+
+static const struct step constituent_steps[] = {
+	{"4",             "group_is_enabled",          403, WARN_GROUP_DISABLED},
+	{"7",             "caller_is_member",          403, WARN_MAY_NOT_INITIATE},
+	{0},
+};
+
+static const struct step chat_constituent_steps[] = {
+	{"4",             "group_is_enabled",          403, WARN_GROUP_DISABLED},
+	{"7",             "caller_is_member",          403, WARN_MAY_NOT_JOIN_CHAT},
+	{0},
+};
+
+static const struct step link_steps[] = {
+	{"group",         "group_is_enabled",          403, WARN_GROUP_DISABLED},
+	{"media",         "offer_suits_call",          488, WARN_NONE},
+	{"twice",         "link_is_wanted",            491, WARN_NONE},
+	{0},
+};
 /* clang-format on */
 
 const struct clause controlling_clause = {"10.1.1.4.2", first_steps};
@@ -63,11 +86,17 @@ static const struct clause of_start = {"10.1.1.4.2", start_steps};
 static const struct clause of_join = {"10.1.1.4.2", join_steps};
 static const struct clause of_rejoin = {"10.1.1.4.5.1", rejoin_steps};
 static const struct clause of_chat = {"10.1.2.4.1.1", chat_steps};
+static const struct clause of_temporary_group = {"6.3.5.2", temporary_steps};
+static const struct clause of_constituent = {"10.1.1.5.y", constituent_steps};
+static const struct clause of_chat_constituent = {"10.1.2.5.1.z", chat_constituent_steps};
+static const struct clause of_link = {"10.1.1.5.2", link_steps};
 
 int admission_add_clauses(void)
 {
 	return clause_add(&of_document) | clause_add(&of_start) | clause_add(&of_join) |
-	       clause_add(&of_rejoin) | clause_add(&of_chat);
+	       clause_add(&of_rejoin) | clause_add(&of_chat) | clause_add(&of_temporary_group) |
+	       clause_add(&of_constituent) | clause_add(&of_chat_constituent) |
+	       clause_add(&of_link);
 }
 
 static bool call_is_known(struct admission *admission)
@@ -121,7 +150,7 @@ static bool is_or_becomes_affiliated(struct admission *admission)
 {
 	return admission_found(admission,
 			       member_is_affiliated(admission->group, admission->member)) ||
-	       is_urgent(admission);
+	       is_urgent(admission) || (admission->named && admission->named->rules.is_chat);
 }
 
 /* 6.3.5.4 */
@@ -141,13 +170,14 @@ static bool enough_are_affiliated(struct admission *admission)
 {
 	const struct group *group = admission->group;
 	bool lacks_one = false;
-	uint32_t count = 0;
+	uint64_t count = group->regrouped_into ? UINT16_MAX : 0;
 	bool *marks;
 
 	if (is_urgent(admission) || !admission_found(admission, members_affiliated(&marks, group)))
 		return true;
 	for (size_t i = 0; i < group->count; i++) {
-		count += marks[i];
+		/* Only its own server knows how many a constituent has. */
+		count += group->members[i].is_group ? UINT16_MAX : marks[i];
 		lacks_one |= group->members[i].must_be_affiliated && !marks[i];
 	}
 	mem_deref(marks);
@@ -161,13 +191,30 @@ static bool offer_suits_call(struct admission *admission)
 	return !call || focus_suits(call->focus, admission->request->media);
 }
 
+/* A required member's place is kept. */
 static bool call_has_room(struct admission *admission)
 {
 	const struct group_call *call = call_of_group(admission->group->id);
-	const struct party *displaced = party_displaced_by(call, admission->request);
+	const struct party *displaced = party_displaced_by(call, admission);
 
-	return !call || count_participants(call) < admission->group->rules.max_participants ||
-	       (displaced && displaced->state >= WAITING);
+	return !call ||
+	       count_participants(call) + call->start.awaited <
+		       admission->group->rules.max_participants ||
+	       (displaced && (displaced->state >= WAITING || displaced->is_awaited));
+}
+
+/*
+ * When two servers invite each other, the constituent's invitation wins. A link that stands is
+ * never displaced, since an INVITE that an outage has held up may arrive long after its time.
+ */
+static bool link_is_wanted(struct admission *admission)
+{
+	const struct group_call *call = call_of_group(admission->group->id);
+	const struct party *link = party_find(call, admission->member->id, NULL);
+
+	if (call && call->uplink)
+		return call->uplink->state == RELINKING && !call->uplink->leg;
+	return !link || link->state < WAITING;
 }
 
 const struct check admission_checks[] = {
@@ -181,100 +228,84 @@ const struct check admission_checks[] = {
 	{"enough_are_affiliated", enough_are_affiliated},
 	{"offer_suits_call", offer_suits_call},
 	{"call_has_room", call_has_room},
+	{"link_is_wanted", link_is_wanted},
 	{0},
 };
 
-/* 6.3.3.2.3.2 and 6.3.3.2.4.2. NULL when out of memory. */
-static struct message *make_answer(const struct group_call *call, const struct admission *admission)
+static bool is_link(enum entrance entrance)
 {
-	struct message *answer = message_copy(&(struct message){
-		.status = 200,
-		.focus = true,
-		.asserted_identity = settings->identities[SERVICE_CONTROLLING],
-		.session = call->name,
-		.media = call->focus->remote,
-	});
-	bool in_part;
-
-	if (answer && (message_set_info(answer, INFO_CALLING_GROUP_ID, call->group->id) ||
-		       emergency_answer(answer, admission, &in_part)))
-		return mem_deref(answer);
-	return answer;
+	return entrance == FROM_CONSTITUENT || entrance == FROM_SUPERIOR;
 }
 
-/* Steps 12d and 12f, 13e to 13o, and a chat's join. */
-static void seat(struct leg *leg, const struct admission *admission, struct group_call *call)
+static const struct clause *clause_for_document(const struct group *group, enum entrance entrance)
 {
-	bool is_chat = admission->group->rules.is_chat;
-	bool is_new = !call;
-	struct party *party = NULL;
-	int err = is_new ? call_begin(&call, admission) : 0;
-
-	if (!err)
-		err = party_join(&party, call, leg, admission);
-	if (err) {
-		leg_close_with(&leg, message_for_error(err));
-		if (call && is_new)
-			call_end(call, message_for_error(err));
-		return;
-	}
-
-	err = emergency_apply(admission, is_new && !is_chat);
-
-	struct message *answer = err ? NULL : make_answer(call, admission);
-
-	if (!answer) {
-		party_remove(party, message_for_error(err ? err : ENOMEM));
-		return;
-	}
-	if (is_new && !is_chat) {
-		err = start_begin(party, answer);
-	} else {
-		answer->warnings.code = is_chat ? WARN_NONE : WARN_SESSION_EXISTS;
-		bridge_decline_request(party->endpoint);
-		start_note_answer(party);
-		start_advance(call);
-		if (call->fsm.state != ENDING)
-			party_answer(party, answer);
-		call_settle(call);
-	}
-	if (err)
-		call_end(call, message_for_error(err));
-	mem_deref(answer);
+	if (entrance != AT_CONTROLLING)
+		return group->rules.is_chat ? &of_chat_constituent : &of_constituent;
+	return group && group->constituents ? &of_temporary_group : &of_document;
 }
 
-static void admit(struct leg *leg, const struct message *invite, struct group *group)
+static const struct clause *clause_for_call(const struct admission *admission)
+{
+	if (admission->request->session)
+		return &of_rejoin;
+	if (admission->group->rules.is_chat)
+		return &of_chat;
+	return call_of_group(admission->group->id) ? &of_join : &of_start;
+}
+
+/* A link skips the checks on users: its own server has made them. */
+static void enter_link(struct leg *leg, const struct message *invite, struct group *group,
+		       enum entrance entrance)
+{
+	struct member link = {
+		.id = invite->info->values[entrance == FROM_SUPERIOR ? INFO_CALLING_GROUP_ID
+								     : INFO_CALLING_USER_ID],
+		.rights = MAY_DO_ALL,
+		.is_group = true,
+	};
+	struct admission admission = {leg->call, invite, .group = group, .member = &link};
+
+	call_apply_document(group);
+	if (clause_admits_leg(&of_link, &admission, leg))
+		seat_caller(leg, &admission, entrance);
+}
+
+void enter(struct leg *leg, const struct message *invite, struct group *group,
+	   enum entrance entrance, const struct group *named)
 {
 	struct admission admission;
 	bool is_newcomer = false;
 
-	if (!member_admits(&admission, &of_document, leg, invite, group))
+	if (is_link(entrance)) {
+		enter_link(leg, invite, group, entrance);
 		return;
-
-	struct group_call *call = call_of_group(group->id);
-
+	}
+	if (!member_admits(&admission, clause_for_document(group, entrance), leg, invite, group))
+		return;
+	admission.named = group_find(named, admission.member->id) ? named : NULL;
 	if (!clause_admits_leg(&urgency_clause, &admission, leg) ||
-	    !clause_admits_leg(invite->session	      ? &of_rejoin
-			       : group->rules.is_chat ? &of_chat
-			       : call		      ? &of_join
-						      : &of_start,
-			       &admission, leg))
+	    !clause_admits_leg(clause_for_call(&admission), &admission, leg))
 		return;
 
+	const struct group *home = admission.named ? admission.named : group;
 	int err = member_is_affiliated(group, admission.member);
 
-	if (err == ENOENT) {
-		err = store_write_begin();
-		err = store_write_end(
-			err ? err : member_affiliate(group, admission.member, &is_newcomer));
-	}
+	if (err == ENOENT || (admission.named && home->rules.is_chat))
+		err = member_affiliate(home, admission.member->id, &is_newcomer);
 	if (err) {
 		leg_close_with(&leg, message_for_error(err));
 		return;
 	}
-	seat(leg, &admission, call);
+	seat_caller(leg, &admission, entrance);
 	if (is_newcomer)
-		alerts_tell_newcomer(group, admission.member->id);
+		member_brief(home, admission.member->id);
+}
+
+static void admit(struct leg *leg, const struct message *invite, struct group *group)
+{
+	if (!group || invite->session || !regroup_service ||
+	    !regroup_service->divert(leg, invite, group))
+		enter(leg, invite, group, AT_CONTROLLING, NULL);
 }
 
 void control(struct leg *caller, const struct message *invite, const struct session_type *type)

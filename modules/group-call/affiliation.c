@@ -24,12 +24,16 @@ static const struct step subscribe_steps[] = {
 static const struct clause publish_clause = {"9.2.2.2.3", publish_steps};
 static const struct clause subscribe_clause = {"9.2.2.2.4", subscribe_steps};
 
+/* Requests that overlap share one. */
 struct implicit {
+	struct le le;
 	char *user;
 	char *client_id;
 	char *group;
 	bool is_confirmed;
 };
+
+static struct list unconfirmed;
 
 static bool may_affiliate_user(struct admission *admission)
 {
@@ -176,6 +180,7 @@ static void implicit_destroy(void *arg)
 	struct implicit *implicit = arg;
 	struct enrolment refused = enrolment_of(implicit);
 
+	list_unlink(&implicit->le);
 	if (!implicit->is_confirmed) {
 		int err = store_write_begin();
 
@@ -204,6 +209,15 @@ static int name_client(char **client_id, const struct message *request, const st
 	return err;
 }
 
+static bool is_like(struct le *le, void *arg)
+{
+	const struct implicit *a = le->data;
+	const struct implicit *b = arg;
+
+	return !str_cmp(a->user, b->user) && !str_cmp(a->client_id, b->client_id) &&
+	       !str_cmp(a->group, b->group);
+}
+
 int implicit_begin(struct implicit **result, const struct message *request, const struct user *user)
 {
 	struct presence *status = NULL;
@@ -224,33 +238,44 @@ int implicit_begin(struct implicit **result, const struct message *request, cons
 	struct enrolment wanted = enrolment_of(implicit);
 
 	if (!err)
+		*result = mem_ref(list_ledata(list_apply(&unconfirmed, true, is_like, implicit)));
+	if (!err)
 		err = enrolments_read(&status, ABOUT_GROUPS, user->id);
-	if (!err && !lists(status, implicit->client_id, implicit->group)) {
+	if (!err && !*result && !lists(status, implicit->client_id, implicit->group)) {
 		err = store_write_begin();
 		err = store_write_end(err ? err : store_enrol(&wanted, true));
 		implicit->is_confirmed = err != 0;
 		*result = err ? NULL : mem_ref(implicit);
 	}
-	if (*result)
+	if (*result == implicit) {
+		list_append(&unconfirmed, &implicit->le, implicit);
 		enrolments_changed(ABOUT_GROUPS, user->id, NULL);
+	}
 	mem_deref(implicit);
 	mem_deref(status);
 	return err == E2BIG ? 0 : err;
 }
 
-void implicit_confirm(struct implicit *implicit)
+void implicit_confirm(struct implicit *implicit, const char *group)
 {
-	if (!implicit)
+	if (!implicit || implicit->is_confirmed)
 		return;
 
-	struct wish granted = {
-		.kind = ABOUT_GROUPS, .user = implicit->user, .subject = implicit->group};
+	struct wish granted = {.kind = ABOUT_GROUPS,
+			       .user = implicit->user,
+			       .subject = implicit->group,
+			       .wanted = true};
+	struct enrolment other = {ABOUT_GROUPS, implicit->user, implicit->client_id, group};
 	int err = store_write_begin();
 
 	/* If this fails, the group's server is asked by PUBLISH before long. */
-	store_write_end(err ? err
-			    : store_wish_settled(&granted, PRESENCE_ACTIVATED,
-						 clock_wall_ms() + EXPIRES_NEVER * 1000LL));
-	implicit->is_confirmed = true;
+	implicit->is_confirmed = !group || str_cmp(group, implicit->group) == 0;
+	if (!err && implicit->is_confirmed)
+		err = store_wish_settled(&granted, PRESENCE_ACTIVATED,
+					 clock_wall_ms() + EXPIRES_NEVER * 1000LL);
+	else if (!err)
+		err = store_enrol(&other, false);
+	store_write_end(err);
+	list_unlink(&implicit->le);
 	enrolments_changed(ABOUT_GROUPS, implicit->user, NULL);
 }

@@ -76,7 +76,7 @@ static const struct check checks[] = {
 int alert_keep(const struct admission *admission)
 {
 	const struct message *request = admission->request;
-	struct alert alert = {admission->group->id, admission->member->id,
+	struct alert alert = {admission->group->id, sender_of(admission),
 			      info_get(request->info, INFO_MC_ORG)};
 	char *location = NULL;
 	int err = request->location ? text_store(&location, request->location->part.content) : 0;
@@ -93,7 +93,7 @@ int alert_keep(const struct admission *admission)
 struct message *alert_notice(const struct admission *admission)
 {
 	const struct message *request = admission->request;
-	struct message *notice = notice_alloc(admission->group->id, admission->member->id);
+	struct message *notice = notice_alloc(admission->group->id, sender_of(admission));
 
 	if (!notice || message_set_flag(notice, INFO_ALERT, true) ||
 	    message_set_info(notice, INFO_MC_ORG, info_get(request->info, INFO_MC_ORG)))
@@ -179,14 +179,14 @@ static int raise_alert(const struct admission *admission)
 	bool is_newcomer = false;
 	int err = store_write_begin();
 
-	if (!err)
-		err = member_affiliate(admission->group, admission->member, &is_newcomer);
+	if (!err && member_is_affiliated(admission->group, admission->member))
+		err = member_affiliate(admission->group, admission->member->id, &is_newcomer);
 	if ((err = store_write_end(err ? err : alert_keep(admission))))
 		return err;
 	notice_send(alert_notice(admission), admission->group, ALL_OTHERS);
 	if (is_newcomer) {
-		alerts_tell_newcomer(admission->group, admission->member->id);
-		call_welcome(call_of_group(admission->group->id), admission->member);
+		member_brief(admission->group, admission->member->id);
+		call_welcome(call_serving(admission->group), admission->member->id);
 	}
 	return 0;
 }
@@ -247,7 +247,7 @@ static void take_at_controlling(struct leg *leg, const struct message *request)
 static void on_outcome(bool accepted, void *implicit)
 {
 	if (accepted)
-		implicit_confirm(implicit);
+		implicit_confirm(implicit, NULL);
 	mem_deref(implicit);
 }
 
@@ -274,6 +274,20 @@ static void take_at_originating(struct leg *leg, const struct message *request)
 	admission_clear(&admission);
 }
 
+static void pass_to_members(struct leg *leg, const struct message *notice, struct group *group)
+{
+	if (group)
+		notice_send(message_copy(notice), group, ALL_OTHERS);
+	leg_close_with(&leg, message_response(group ? 200 : 404,
+					      group ? WARN_NONE : WARN_NO_GROUP_DOCUMENT));
+}
+
+/* A temporary group's notice, for the members of a constituent here. */
+static void take_at_non_controlling(struct leg *leg, const struct message *notice)
+{
+	groups_serve(leg, notice, pass_to_members);
+}
+
 static void take_at_terminating(struct leg *leg, const struct message *request)
 {
 	struct admission admission;
@@ -287,7 +301,7 @@ static bool has_indication(const struct message *request)
 {
 	const struct info *info = request->info;
 
-	return group_named_in(request) && !info_get(info, INFO_REQUEST_TYPE) &&
+	return group_named_in(request) && !request->regroup && !info_get(info, INFO_REQUEST_TYPE) &&
 	       !info_get(info, INFO_RESPONSE_TYPE) &&
 	       (info_get(info, INFO_ALERT) || info_get(info, INFO_EMERGENCY) ||
 		info_get(info, INFO_IMMINENT_PERIL));
@@ -300,6 +314,7 @@ int alerts_open(void)
 		.claims = has_indication,
 		.roles[SERVICE_ORIGINATING] = take_at_originating,
 		.roles[SERVICE_CONTROLLING] = take_at_controlling,
+		.roles[SERVICE_NON_CONTROLLING] = take_at_non_controlling,
 		.roles[SERVICE_TERMINATING] = take_at_terminating,
 	};
 

@@ -9,7 +9,8 @@
 #include "sip/dialog.h"
 
 enum {
-	BUCKETS = 4096
+	BUCKETS = 4096,
+	NAMES_MAX = 64,
 };
 
 static struct hash *by_group;
@@ -21,9 +22,9 @@ static bool is_of_group(struct le *le, void *id)
 	return str_cmp(((const struct group_call *)le->data)->group->id, id) == 0;
 }
 
-static bool has_name(struct le *le, void *name)
+static bool has_name(struct le *le, void *text)
 {
-	return str_cmp(((const struct group_call *)le->data)->name, name) == 0;
+	return str_cmp(((const struct call_name *)le->data)->text, text) == 0;
 }
 
 struct group_call *call_of_group(const char *id)
@@ -36,8 +37,52 @@ struct group_call *call_for(const struct message *request)
 {
 	if (!request->session)
 		return call_of_group(group_named_in(request));
-	return list_ledata(
+	const struct call_name *name = list_ledata(
 		hash_lookup(by_name, hash_joaat_str(request->session), has_name, request->session));
+
+	return name ? name->call : NULL;
+}
+
+struct group_call *call_serving(const struct group *group)
+{
+	struct group_call *own = call_of_group(group->id);
+
+	return own || group->host_is_remote ? own : call_of_group(group->regrouped_into);
+}
+
+static void name_destroy(void *arg)
+{
+	struct call_name *name = arg;
+
+	hash_unlink(&name->le);
+	list_unlink(&name->in_call);
+	mem_deref(name->text);
+}
+
+static int make_name(struct group_call *call)
+{
+	struct call_name *name = mem_zalloc(sizeof(*name), name_destroy);
+
+	if (!name)
+		return ENOMEM;
+	name->call = call;
+	list_append(&call->names, &name->in_call, name);
+	if (re_sdprintf(&name->text, FOCUS_PREFIX "%016llx", rand_u64()))
+		return ENOMEM;
+	hash_append(by_name, hash_joaat_str(name->text), &name->le, name);
+	call->name = mem_ref(name->text);
+	return 0;
+}
+
+void call_pass_names(struct group_call *from, struct group_call *to)
+{
+	while (from->names.head && list_count(&to->names) < NAMES_MAX) {
+		struct call_name *name = from->names.head->data;
+
+		list_unlink(&name->in_call);
+		list_append(&to->names, &name->in_call, name);
+		name->call = to;
+	}
 }
 
 static void call_destroy(void *arg)
@@ -47,7 +92,7 @@ static void call_destroy(void *arg)
 	while (call->parties.head)
 		party_drop(call->parties.head->data, call->ending);
 	list_unlink(&call->le);
-	hash_unlink(&call->in_by_name);
+	list_flush(&call->names);
 	fsm_stop(&call->fsm);
 	job_stop(&call->job);
 	tmr_cancel(&call->tng3);
@@ -96,12 +141,12 @@ void call_end(struct group_call *call, struct message *ending)
 	call->ending = ending;
 	fsm_enter(&call->fsm, ENDING);
 	hash_unlink(&call->le);
-	hash_unlink(&call->in_by_name);
 	list_append(&ending_calls, &call->le, call);
 	tmr_cancel(&call->tng3);
 	start_clear(&call->start);
 	floor_release(call->floor);
 	conference_stop(call);
+	list_flush(&call->names);
 	job_start(&call->job);
 }
 
@@ -129,7 +174,8 @@ static void set_indicator(const struct group_call *call)
 		[IMMINENT_PERIL] = INDICATOR_IMMINENT_PERIL, [EMERGENCY] = INDICATOR_EMERGENCY};
 
 	floor_set_indicator(call->floor,
-			    bits[call->urgency] | (call->is_broadcast ? INDICATOR_BROADCAST : 0));
+			    bits[call->urgency] | (call->is_broadcast ? INDICATOR_BROADCAST : 0) |
+				    (call->group->constituents ? INDICATOR_TEMPORARY_GROUP : 0));
 }
 
 static uint64_t no_answer_timeout(const void *owner)
@@ -154,7 +200,8 @@ static int make_invitation(struct group_call *call, const struct message *invite
 		.focus = true,
 		.max_forwards = MAX_FORWARDS,
 		.asserted_identity = settings->identities[SERVICE_CONTROLLING],
-		.referred_by = invite->asserted_identity,
+		.referred_by = invite->focus ? invite->referred_by : invite->asserted_identity,
+		.answer_mode = invite->answer_mode,
 		.session = call->name,
 		.mikey = invite->mikey,
 		.location = asks_to(invite, RAISE_ALERT) ? NULL : invite->location,
@@ -185,40 +232,39 @@ static uint32_t hang_time_ms(const struct group_rules *rules)
 		       : (uint32_t)MIN(rules->hang_time * 1000ULL, (unsigned long long)UINT32_MAX);
 }
 
-int call_begin(struct group_call **result, const struct admission *admission)
+int call_begin(struct group_call **result, struct group *group, struct call *log,
+	       const struct message *invite, enum call_phase phase)
 {
-	const struct group_rules *rules = &admission->group->rules;
 	struct group_call *call = mem_zalloc(sizeof(*call), call_destroy);
-	struct floor_policy policy = {hang_time_ms(rules), false, on_floor_inactive, call};
+	struct floor_policy policy = {hang_time_ms(&group->rules), false, on_floor_inactive, call,
+				      link_wake};
 
 	if (!call)
 		return ENOMEM;
-	call->group = mem_ref(admission->group);
-	call->log = mem_ref(admission->call);
-	call->initiator = mem_ref(admission->member->id);
-	call->is_broadcast =
-		!rules->is_chat && info_is_true(admission->request->info, INFO_BROADCAST);
+	call->group = mem_ref(group);
+	call->log = mem_ref(log);
+	call->is_broadcast = phase == STARTING && (!group->rules.is_chat || invite->focus) &&
+			     info_is_true(invite->info, INFO_BROADCAST);
 	call->job = (struct job){.step = work, .arg = call};
 
-	int err = re_sdprintf(&call->name, FOCUS_PREFIX "%016llx", rand_u64());
+	int err = make_name(call);
 
 	if (!err)
-		err = store_urgency(&call->urgency, call->group->id, NULL);
+		err = store_urgency(&call->urgency, group->id, NULL);
 	if (!err)
-		err = focus_alloc(&call->focus, admission->request->media);
+		err = focus_alloc(&call->focus, invite->media);
 	if (!err)
 		err = bridge_open_floor(&call->floor, call->focus, &policy);
 	if (!err)
-		err = make_invitation(call, admission->request);
+		err = make_invitation(call, invite);
 	*result = err ? mem_deref(call) : call;
 	if (err)
 		return err;
 
-	log_line(LOG_INFO, "group-call-started call=%s group=%s by=%s", call->log->id,
-		 call->group->id, call->initiator);
-	hash_append(by_group, hash_joaat_str(call->group->id), &call->le, call);
-	hash_append(by_name, hash_joaat_str(call->name), &call->in_by_name, call);
-	fsm_start(&call->fsm, states, rules->is_chat ? RUNNING : STARTING, call);
+	log_line(LOG_INFO, "group-call-started call=%s group=%s by=%s", log->id, group->id,
+		 user_named_in(invite));
+	hash_append(by_group, hash_joaat_str(group->id), &call->le, call);
+	fsm_start(&call->fsm, states, phase, call);
 	set_indicator(call);
 	restart_tng3(call);
 	return 0;
@@ -229,7 +275,20 @@ static bool has_room_to_invite(const struct group_call *call)
 	return count_participants(call) + count_pending(call) < call->group->rules.max_participants;
 }
 
-/* 6.3.5.5: required members come first. */
+/* Who may not join a call is not brought into one that runs, or into a chat. */
+int call_invite(struct group_call *call, const struct member *member)
+{
+	bool joins = call->fsm.state == RUNNING || call->group->rules.is_chat;
+
+	if (party_find(call, member->id, NULL) || (joins && !(member->rights & MAY_JOIN)))
+		return 0;
+	return party_add(call, member,
+			 member->is_group || has_room_to_invite(call) ? TO_INVITE : IN_RESERVE)
+		       ? 0
+		       : ENOMEM;
+}
+
+/* 6.3.5.5: required members and constituents come first. */
 int call_invite_members(struct group_call *call, bool *left_out)
 {
 	const struct group *group = call->group;
@@ -240,10 +299,9 @@ int call_invite_members(struct group_call *call, bool *left_out)
 		size_t place = i % group->count;
 		const struct member *member = &group->members[place];
 
-		if (affiliated[place] && member->required == (i < group->count) &&
-		    !party_find(call, member->id, NULL) &&
-		    !party_add(call, member, has_room_to_invite(call) ? TO_INVITE : IN_RESERVE))
-			err = ENOMEM;
+		if (affiliated[place] &&
+		    (member->required || member->is_group) == (i < group->count))
+			err = call_invite(call, member);
 	}
 	if (left_out)
 		*left_out = call->counts[IN_RESERVE] > 0;
@@ -251,17 +309,21 @@ int call_invite_members(struct group_call *call, bool *left_out)
 	return err;
 }
 
-void call_welcome(struct group_call *call, const struct member *member)
+void call_welcome(struct group_call *call, const char *user)
 {
-	struct party *party = party_find(call, member->id, NULL);
+	struct party *party = party_find(call, user, NULL);
+	const struct member *member = call ? group_find(call->group, user) : NULL;
 
-	if (!call)
+	if (!member || call->start.asks_superior)
 		return;
 	if (party && party->state == PRESENT) {
 		party->may_be_stale = true;
 		party_schedule(party);
-	} else if (!party && (!call->group->rules.is_chat || call->urgency)) {
-		party_add(call, member, has_room_to_invite(call) ? TO_INVITE : IN_RESERVE);
+	} else if (party && party->state == INVITED) {
+		leg_close(&party->leg, NULL);
+		party_enter(party, TO_INVITE);
+	} else if (!call->group->rules.is_chat || call->urgency) {
+		call_invite(call, member);
 	}
 }
 
@@ -274,7 +336,8 @@ static const char *cause_of_release(const struct group_call *call)
 		return "nobody-left";
 	if (expected == 1 && !rules->keeps_last_participant)
 		return "one-left";
-	if (expected < rules->minimum_affiliated && !rules->is_chat && !call->urgency)
+	if (expected < rules->minimum_affiliated && !rules->is_chat && !call->urgency &&
+	    !call->uplink && !call->group->constituents)
 		return "too-few-members";
 	return NULL;
 }
@@ -298,6 +361,16 @@ void call_apply_release_policy(struct group_call *call)
 		call_end(call, message_ending(480, cause));
 }
 
+void call_set_document(struct group_call *call, struct group *group)
+{
+	uint32_t tng3 = call->group->rules.tng3;
+
+	SHARE(call->group, group);
+	if (tng3 != group->rules.tng3)
+		restart_tng3(call);
+	set_indicator(call);
+}
+
 void call_set_urgency(struct group_call *call, enum urgency urgency, struct message *declaration)
 {
 	enum urgency before = call->urgency;
@@ -316,65 +389,17 @@ void call_set_urgency(struct group_call *call, enum urgency urgency, struct mess
 	}
 }
 
-static void adopt(struct group_call *call, struct group *group)
+/* By their groups, since the review of one call can end others. */
+static void review_bucket(const struct list *calls)
 {
-	uint32_t tng3 = call->group->rules.tng3;
+	struct uri_list *groups = NULL;
+	struct le *le;
 
-	SHARE(call->group, group);
-	if (tng3 != group->rules.tng3)
-		restart_tng3(call);
-	for (struct le *le = call->parties.head, *next; le && call->fsm.state != ENDING;
-	     le = next) {
-		struct party *party = le->data;
-
-		next = le->next;
-		if (group_find(group, party->user))
-			party_apply_rights(party);
-		else
-			party_remove(party, message_copy(&(struct message){
-						    .status = 403,
-						    .warnings.code = WARN_NOT_A_MEMBER,
-						    .cause = "member-removed"}));
-	}
-	call_settle(call);
-	conference_review(call);
-}
-
-static void end_by_edit(struct group_call *call, uint16_t status, enum warning warning,
-			const char *cause)
-{
-	struct message *ending = message_copy(
-		&(struct message){.status = status, .warnings.code = warning, .cause = cause});
-
-	if (ending)
-		message_set_info(ending, INFO_RELEASE_REASON, "administrator-action");
-	call_end(call, ending);
-}
-
-void call_apply_document(struct group *group)
-{
-	struct group_call *call = call_of_group(group->id);
-	const struct group_rules *rules = &group->rules;
-
-	if (call && (rules->disabled || rules->preconfigured_only || !rules->has_speech))
-		end_by_edit(call, 403, WARN_GROUP_DISABLED, "group-disabled");
-	else if (call && group != call->group)
-		adopt(call, group);
-}
-
-/* While a document cannot be had, the call goes by the last one. */
-static bool review_call(struct le *le, void *unused)
-{
-	struct group_call *call = le->data;
-	struct group *group;
-
-	(void)unused;
-	if (groups_find(&group, call->group->id) == GROUP_UNKNOWN)
-		end_by_edit(call, 404, WARN_NO_GROUP_DOCUMENT, "group-removed");
-	else if (group)
-		call_apply_document(group);
-	mem_deref(group);
-	return false;
+	LIST_FOREACH (calls, le)
+		uri_list_add(&groups, text_of(((const struct group_call *)le->data)->group->id));
+	for (size_t i = 0; groups && i < groups->count; i++)
+		call_review(groups->uris[i]);
+	mem_deref(groups);
 }
 
 static uint32_t next_bucket;
@@ -383,8 +408,9 @@ static bool review_next(void *unused)
 {
 	while (next_bucket < BUCKETS && list_isempty(hash_list(by_group, next_bucket)))
 		next_bucket++;
+	(void)unused;
 	if (next_bucket < BUCKETS)
-		list_apply(hash_list(by_group, next_bucket++), true, review_call, unused);
+		review_bucket(hash_list(by_group, next_bucket++));
 	return next_bucket < BUCKETS;
 }
 

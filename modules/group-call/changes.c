@@ -62,7 +62,7 @@ static int cancel(struct message *response, const struct admission *admission, b
 {
 	enum urgency was = call_of_group(admission->group->id)->urgency;
 	bool asks_about_alert = was == EMERGENCY && asks_to(admission->request, CANCEL_ALERT);
-	int err = emergency_end(admission->group, admission->member->id, "cancelled");
+	int err = emergency_end(admission->group, sender_of(admission), "cancelled");
 
 	*in_part =
 		asks_about_alert && !is_granted(admission, CANCEL_ALERT) && alert_stands(admission);
@@ -123,11 +123,13 @@ void change_take(struct party *party, const struct message *received)
 
 	struct message *request = message_copy(received);
 	struct message *refusal = NULL;
-	struct admission admission = {party->leg->call, request, .role = SERVICE_CONTROLLING,
-				      .group = group, .member = group_find(group, party->user)};
+	const struct member *found = party_member(party, group);
+	struct member member = found ? *found : (struct member){0};
+	struct admission admission = {party->leg->call, request, .group = group, .member = &member};
 
-	if (request && admission.member &&
-	    !message_set_info(request, INFO_REQUEST_URI, group->id) &&
+	member.id = party->user;
+
+	if (request && !message_set_info(request, INFO_REQUEST_URI, group->id) &&
 	    !drop_repetition(request, party, &admission) &&
 	    clause_admits(&clause, &admission, &refusal) &&
 	    clause_admits(&urgency_clause, &admission, &refusal)) {
@@ -140,4 +142,16 @@ void change_take(struct party *party, const struct message *received)
 	mem_deref(refusal);
 	mem_deref(request);
 	mem_deref(group);
+}
+
+void change_follow_link(struct party *link, const struct message *answer)
+{
+	struct member member = {.id = link->user, .rights = MAY_DO_ALL, .is_group = true};
+
+	if (urgency_in(answer) <= link->told)
+		return;
+	link->told = urgency_in(answer);
+	emergency_apply(&(struct admission){link->leg->call, answer, .group = link->call->group,
+					    .member = &member},
+			false);
 }

@@ -36,6 +36,13 @@ char *priority_for(enum urgency urgency)
 					   : settings->normal_priority;
 }
 
+enum urgency urgency_in(const struct message *message)
+{
+	return info_is_true(message->info, INFO_EMERGENCY)	  ? EMERGENCY
+	       : info_is_true(message->info, INFO_IMMINENT_PERIL) ? IMMINENT_PERIL
+								  : ORDINARY;
+}
+
 int indicate(struct message *message, enum urgency urgency, enum urgency told)
 {
 	int err = 0;
@@ -128,8 +135,8 @@ static void tell_of_declaration(const struct admission *admission, enum urgency 
 	struct group *group = admission->group;
 	struct group_call *call = call_of_group(group->id);
 	bool has_alert = raises_alert(admission);
-	struct message *notice = has_alert ? alert_notice(admission)
-					   : notice_alloc(group->id, admission->member->id);
+	struct message *notice =
+		has_alert ? alert_notice(admission) : notice_alloc(group->id, sender_of(admission));
 
 	if (notice && (indicate(notice, declared, ORDINARY) ||
 		       (declared == EMERGENCY && message_set_flag(notice, INFO_ALERT, has_alert))))
@@ -140,7 +147,7 @@ static void tell_of_declaration(const struct admission *admission, enum urgency 
 		notice_send(mem_ref(notice), group, ALL_OTHERS);
 	else if (!call_starts && !group->rules.is_chat && has_alert)
 		notice_send(mem_ref(notice), group, THOSE_NOT_IN_THE_CALL);
-	if (group->rules.is_chat)
+	if (group->rules.is_chat && !call_starts)
 		call_invite_members(call, NULL);
 	if (group->rules.is_chat && count_pending(call))
 		bridge_expect_listeners(call->focus->bridge, group_call_settings.buffer_ms);
@@ -156,7 +163,8 @@ int emergency_apply(const struct admission *admission, bool call_starts)
 				: is_granted(admission, DECLARE_PERIL)	 ? IMMINENT_PERIL
 									 : ORDINARY;
 
-	if (!declared || declared < call->urgency)
+	/* A link that says what is so already has nothing to add. */
+	if (!declared || declared < call->urgency + admission->member->is_group)
 		return 0;
 
 	int err = store_write_begin();
@@ -168,7 +176,8 @@ int emergency_apply(const struct admission *admission, bool call_starts)
 	if ((err = store_write_end(err)))
 		return err;
 
-	log_line(LOG_WARNING, "%s-declared group=%s user=%s", urgency_names[declared], group, user);
+	log_line(LOG_WARNING, "%s-declared group=%s user=%s", urgency_names[declared], group,
+		 sender_of(admission));
 	tell_of_declaration(admission, declared, declared != call->urgency, call_starts);
 	for (struct party *party = NULL; (party = party_find(call, user, party));)
 		party_apply_rights(party);

@@ -41,7 +41,8 @@ int affiliation_choose_devices(struct list *devices, const char *user, const cha
 struct implicit;
 int implicit_begin(struct implicit **implicit, const struct message *request,
 		   const struct user *user);
-void implicit_confirm(struct implicit *implicit);
+/* `group`, if not NULL, is the one that has granted it, which after a 302 may be another. */
+void implicit_confirm(struct implicit *implicit, const char *group);
 
 /* participating.c */
 extern const struct check participating_checks[];
@@ -63,6 +64,7 @@ struct shown_session {
 	char *group;
 	char *focus; /* the controlling function's identity for it: a URI, or if that is here, a
 			name */
+	bool is_remote;
 };
 
 int sessions_open(void);
@@ -124,13 +126,24 @@ bool member_admits(struct admission *admission, const struct clause *clause, str
 int member_is_affiliated(const struct group *group, const struct member *member);
 /* `*marks` is a libre array with a place for each member. */
 int members_affiliated(bool **marks, const struct group *group);
-/* Inside a write transaction. `*is_new` may be NULL. */
-int member_affiliate(const struct group *group, const struct member *member, bool *is_new);
+/* `*is_new` says that the user was not affiliated before. */
+int member_affiliate(const struct group *group, const char *user, bool *is_new);
+/* Tells one who has affiliated what stands on the group. */
+void member_brief(const struct group *group, const char *user);
+
+/* Who has made an admitted request. Through a link, that may be one whom no document here has. */
+static inline const char *sender_of(const struct admission *admission)
+{
+	const char *named = admission->member->is_group ? user_named_in(admission->request) : NULL;
+
+	return named ? named : admission->member->id;
+}
 
 /* notices.c */
 enum audience {
 	ALL_OTHERS,
 	THOSE_NOT_IN_THE_CALL,
+	THOSE_NOT_INVITED,
 };
 
 /* A MESSAGE about what `user`, who may be NULL, has done. NULL when out of memory. */
@@ -145,6 +158,8 @@ extern const struct check admission_checks[];
 extern const struct clause controlling_clause;
 int admission_add_clauses(void);
 void control(struct leg *caller, const struct message *invite, const struct session_type *type);
+void enter(struct leg *leg, const struct message *invite, struct group *group,
+	   enum entrance entrance, const struct group *named);
 
 /* emergency.c */
 extern const struct check emergency_checks[];
@@ -153,6 +168,7 @@ int emergencies_open(void);
 void emergencies_close(void);
 /* The Resource-Priority of calls in that state. */
 char *priority_for(enum urgency urgency);
+enum urgency urgency_in(const struct message *message);
 /* Says the state in a message. It says that a state is over only if the addressee was `told` it. */
 int indicate(struct message *message, enum urgency urgency, enum urgency told);
 

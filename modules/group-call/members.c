@@ -74,9 +74,24 @@ bool member_admits(struct admission *admission, const struct clause *of, struct 
 	return clause_admits_leg(of, admission, leg);
 }
 
+/* Affiliation to a constituent counts for its temporary group. */
+static size_t count_sources(const struct group *group)
+{
+	return 1 + uri_list_length(group->local_constituents);
+}
+
+static const char *source_of(const struct group *group, size_t number)
+{
+	return number ? group->local_constituents->uris[number - 1] : group->id;
+}
+
 int member_is_affiliated(const struct group *group, const struct member *member)
 {
-	return store_is_affiliated(group->id, member->id);
+	int err = member->counts_as_affiliated ? 0 : ENOENT;
+
+	for (size_t i = 0; i < count_sources(group) && err == ENOENT; i++)
+		err = store_is_affiliated(source_of(group, i), member->id);
+	return err;
 }
 
 struct census {
@@ -97,22 +112,52 @@ static int mark(const char *user, void *arg)
 int members_affiliated(bool **marks, const struct group *group)
 {
 	struct census census = {group, mem_zalloc(group->count + 1, NULL)};
-	int err = census.marks ? store_each_affiliated(group->id, mark, &census) : ENOMEM;
+	int err = census.marks ? 0 : ENOMEM;
+
+	for (size_t i = 0; i < group->count && !err; i++)
+		census.marks[i] = group->members[i].counts_as_affiliated;
+	for (size_t i = 0; i < count_sources(group) && !err; i++)
+		err = store_each_affiliated(source_of(group, i), mark, &census);
 
 	*marks = err ? mem_deref(census.marks) : census.marks;
 	return err;
 }
 
-int member_affiliate(const struct group *group, const struct member *member, bool *is_new)
+int member_affiliate(const struct group *group, const char *user, bool *is_new)
 {
-	int err = member_is_affiliated(group, member);
+	int err = store_is_affiliated(group->id, user);
 
-	if (is_new)
-		*is_new = err == ENOENT;
-	if (err != ENOENT)
+	*is_new = err == ENOENT;
+	if (!*is_new)
 		return err;
-	log_line(LOG_INFO, "affiliated group=%s user=%s", group->id, member->id);
-	return store_put_affiliated(group->id, member->id);
+	err = store_write_begin();
+	err = store_write_end(err ? err : store_put_affiliated(group->id, user));
+	if (!err)
+		log_line(LOG_INFO, "affiliated group=%s user=%s", group->id, user);
+	return err;
+}
+
+void member_brief(const struct group *group, const char *user)
+{
+	if (regroup_service)
+		regroup_service->on_affiliated(group, user);
+	alerts_tell_newcomer(group, user);
+}
+
+static void leave_call(const char *id, const char *user)
+{
+	struct group *group;
+
+	groups_find(&group, id);
+
+	const struct group_call *call = group ? call_serving(group) : call_of_group(id);
+	const struct member *member = call ? group_find(call->group, user) : NULL;
+
+	if (!member || member_is_affiliated(call->group, member) == ENOENT) {
+		for (struct party *party; (party = party_find(call, user, NULL));)
+			party_remove(party, message_ending(480, "deaffiliated"));
+	}
+	mem_deref(group);
 }
 
 static int deaffiliate(const char *group, const char *user, const char *cause)
@@ -126,8 +171,7 @@ static int deaffiliate(const char *group, const char *user, const char *cause)
 	if (err)
 		return err;
 	log_line(LOG_INFO, "deaffiliated group=%s user=%s cause=%s", group, user, cause);
-	for (struct party *party; (party = party_find(call_of_group(group), user, NULL));)
-		party_remove(party, message_ending(480, "deaffiliated"));
+	leave_call(group, user);
 	return 0;
 }
 
@@ -144,13 +188,12 @@ static void affiliate(struct leg *leg, const struct message *request, struct gro
 	if (!member_admits(&admission, &clause, leg, request, group))
 		return;
 
-	int err = store_write_begin();
-
-	err = store_write_end(err ? err : member_affiliate(group, admission.member, NULL));
+	bool is_new;
+	int err = member_affiliate(group, admission.member->id, &is_new);
 	answer_publish(leg, request, err);
 	if (!err) {
-		alerts_tell_newcomer(group, admission.member->id);
-		call_welcome(call_of_group(group->id), admission.member);
+		member_brief(group, admission.member->id);
+		call_welcome(call_serving(group), admission.member->id);
 	}
 }
 

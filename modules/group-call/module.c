@@ -42,9 +42,34 @@ static void review(void)
 	members_review();
 }
 
+static bool has_call(const char *group)
+{
+	return call_of_group(group) != NULL;
+}
+
+static const char *superior_of(const char *group)
+{
+	const struct group_call *call = call_of_group(group);
+
+	return call && call->uplink && call->uplink->state >= WAITING ? call->uplink->user : NULL;
+}
+
+static void end_call(const char *group, const char *cause)
+{
+	if (has_call(group))
+		call_end(call_of_group(group), message_ending(480, cause));
+}
+
+static void tell_members(struct message *notice, struct group *group)
+{
+	notice_send(notice, group, ALL_OTHERS);
+}
+
 static int start(void)
 {
-	static const struct group_service service = {type_of_session, review};
+	static const struct group_service service = {type_of_session, review,	     enter,
+						     has_call,	      superior_of,   end_call,
+						     tell_members,    notice_send_to};
 	static struct binding_observer observer = {.on_profiles_edited = groups_changed,
 						   .on_logged_on = affiliation_log_on};
 

@@ -42,14 +42,19 @@ static void on_response(const struct leg_event *event, void *unused)
 	leg_close(&leg, NULL);
 }
 
-void notice_send_to(struct message *notice, const char *user)
+static void send_to(struct message *notice, enum service service, const char *addressee)
 {
 	struct leg *leg;
 
-	if (notice && !message_set_info(notice, INFO_REQUEST_URI, user) &&
-	    !request_start(&leg, notice, SERVICE_TERMINATING, user))
+	if (notice && !message_set_info(notice, INFO_REQUEST_URI, addressee) &&
+	    !request_start(&leg, notice, service, addressee))
 		leg_set_handler(leg, on_response, NULL);
 	mem_deref(notice);
+}
+
+void notice_send_to(struct message *notice, const char *user)
+{
+	send_to(notice, SERVICE_TERMINATING, user);
 }
 
 static void mailing_destroy(void *arg)
@@ -74,7 +79,10 @@ static bool send_next(void *arg)
 		mem_deref(mailing);
 		return false;
 	}
-	notice_send_to(message_copy(mailing->notice), mailing->group->members[mailing->next++].id);
+	const struct member *member = &mailing->group->members[mailing->next++];
+
+	send_to(message_copy(mailing->notice),
+		member->is_group ? SERVICE_NON_CONTROLLING : SERVICE_TERMINATING, member->id);
 	return true;
 }
 
@@ -106,7 +114,7 @@ void notice_send(struct message *notice, struct group *group, enum audience audi
 	for (struct le *le = call ? call->parties.head : NULL; le; le = le->next) {
 		const struct party *party = le->data;
 
-		if (party->state != IN_RESERVE)
+		if (party->state >= (audience == THOSE_NOT_INVITED ? TO_INVITE : WAITING))
 			leave_out(mailing, party->user);
 	}
 	mailing->job = (struct job){.step = send_next, .arg = mailing};

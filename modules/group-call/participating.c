@@ -1,13 +1,10 @@
 /* TS 24.379 10.1.1.3 and 10.1.2.3: a group call at a participating function. */
-#include "base/log.h"
+
 #include "base/text.h"
-#include "group_call.h"
+#include "call/bindings.h"
+#include "seat.h"
 #include "sip/mcptt_tags.h"
 #include "store/store.h"
-
-enum {
-	REDIRECTIONS_MAX = 3
-};
 
 /* clang-format off */
 #define ORIGINATING_STEPS(right, warning) { \
@@ -32,6 +29,7 @@ static const struct step terminating_steps[] = {
 	{"settings", "callee_has_settings", 480, WARN_NO_SETTINGS},
 	{"callee",   "callee_is_bound",     404, WARN_NONE},
 	{"media",    "offers_speech_codec", 488, WARN_NONE},
+	{"twice",    "callee_is_not_in_it", 486, WARN_SESSION_EXISTS},
 	{0},
 };
 /* clang-format on */
@@ -39,16 +37,6 @@ static const struct step terminating_steps[] = {
 const struct clause prearranged_originating_clause = {"10.1.1.3.1.1", prearranged_steps};
 const struct clause chat_originating_clause = {"10.1.2.3.1.1", chat_steps};
 const struct clause terminating_clause = {"10.1.1.3.2", terminating_steps};
-
-/* What a participating function knows of its user's part in the call. */
-struct seat {
-	char *group;
-	struct shown_session *session;
-	/* These three last until the caller is answered. */
-	struct message *invite;
-	struct implicit *implicit;
-	unsigned redirections;
-};
 
 static bool session_is_known(struct admission *admission)
 {
@@ -75,21 +63,31 @@ static bool has_room_for_group_call(struct admission *admission)
 	if (user->max_group_calls == NO_LIMIT || (asks_to(admission->request, DECLARE_EMERGENCY) &&
 						  profile_allows(user, group, DECLARE_EMERGENCY)))
 		return true;
-	for (const struct participation *each = NULL; (each = participation_next(user->id, each));)
-		count += each->type->take_part == take_part &&
-			 str_cmp(((const struct seat *)each->procedure)->group, group) != 0;
+	for (const struct seat *seat = NULL; (seat = seat_next(user->id, seat));)
+		count += str_cmp(seat->group, group) != 0 &&
+			 str_cmp(seat->temporary_group, group) != 0;
 	return count < user->max_group_calls;
 }
 
 static bool group_has_controlling_function(struct admission *admission)
 {
 	const char *group = session_group(admission->request);
-	int err = group ? router_find(&admission->next, SERVICE_CONTROLLING, group) : ENXIO;
+	const struct shown_session *session = session_of(admission->request);
+	int err = session ? router_find_focus(&admission->next,
+					      session->is_remote ? session->focus : NULL, group)
+		  : group ? router_find(&admission->next, SERVICE_CONTROLLING, group)
+			  : ENXIO;
 
 	return err != ENXIO && admission_found(admission, err);
 }
 
+static bool callee_is_not_in_it(struct admission *admission)
+{
+	return !seat_is_taken(admission->user->id, admission->request->info);
+}
+
 const struct check participating_checks[] = {
+	{"callee_is_not_in_it", callee_is_not_in_it},
 	{"session_is_known", session_is_known},
 	{"may_make_prearranged_calls", may_make_prearranged_calls},
 	{"may_make_chat_calls", may_make_chat_calls},
@@ -97,6 +95,41 @@ const struct check participating_checks[] = {
 	{"group_has_controlling_function", group_has_controlling_function},
 	{0},
 };
+
+/* The focus gives each client ID a place in the call, so only those that are logged on count. */
+static int vouch_for_client_id(struct message *invite, const struct user *user)
+{
+	struct list devices = LIST_INIT;
+	bool is_bound = false;
+	int err = store_bindings_of_user(&devices, user->id);
+
+	for (struct le *le = devices.head; le; le = le->next)
+		is_bound |= info_is(invite->info, INFO_CLIENT_ID,
+				    ((const struct binding *)le->data)->client_id);
+	list_flush(&devices);
+	return err || is_bound ? err : message_set_info(invite, INFO_CLIENT_ID, NULL);
+}
+
+/* Some clients name their constituent as the calling group. */
+static int name_constituent(struct message *invite, const struct admission *admission)
+{
+	const char *group = group_named_in(invite);
+	const char *calling = info_get(admission->request->info, INFO_CALLING_GROUP_ID);
+	int err = 0;
+
+	if (calling && str_cmp(calling, group) != 0 &&
+	    !info_get(invite->info, INFO_ASSOCIATED_GROUP_ID))
+		err = message_set_info(invite, INFO_ASSOCIATED_GROUP_ID, calling);
+	if (!regroup_service || !admission->next.identity)
+		return err;
+
+	char *own = regroup_service->constituent_for(group, admission->user->id);
+
+	if (own || info_get(invite->info, INFO_ASSOCIATED_GROUP_ID))
+		invite->patience_ms = *regroup_service->patience_ms;
+	mem_deref(own);
+	return err;
+}
 
 /* 6.3.2.1.3. The controlling function is to see an INVITE's want of Accept-Contact. */
 int originate(struct message *invite, const struct admission *admission)
@@ -107,14 +140,28 @@ int originate(struct message *invite, const struct admission *admission)
 
 	invite->answer_mode = invite->priv_answer_mode = ANSWER_MODE_NONE;
 	invite->callees = mem_deref(invite->callees);
-	return err | session_address(invite) |
-	       pass_indications(invite, admission->request, admission->user,
-				session_group(admission->request));
+	if (!err)
+		err = session_address(invite);
+	if (!err)
+		err = vouch_for_client_id(invite, admission->user);
+	if (!err)
+		err = name_constituent(invite, admission);
+	return err ? err
+		   : pass_indications(invite, admission->request, admission->user,
+				      group_named_in(invite));
+}
+
+/* In a message from the focus: the group that the user is affiliated to. */
+static const char *own_group_in(const struct info *info)
+{
+	const char *constituent = info_get(info, INFO_ASSOCIATED_GROUP_ID);
+
+	return constituent ? constituent : info_get(info, INFO_CALLING_GROUP_ID);
 }
 
 int terminate(struct message *invite, struct admission *admission)
 {
-	const char *group = info_get(invite->info, INFO_CALLING_GROUP_ID);
+	const char *group = own_group_in(invite->info);
 	struct shown_session *session;
 	int err = session_show(&session, invite, group, admission->type);
 
@@ -123,26 +170,15 @@ int terminate(struct message *invite, struct admission *admission)
 		   : affiliation_choose_devices(&admission->bindings, admission->user->id, group);
 }
 
-static void seat_destroy(void *arg)
-{
-	struct seat *seat = arg;
-
-	mem_deref(seat->group);
-	mem_deref(seat->session);
-	mem_deref(seat->invite);
-	mem_deref(seat->implicit);
-}
-
 int take_part(struct participation *participation, const struct admission *admission)
 {
-	struct seat *seat = mem_zalloc(sizeof(*seat), seat_destroy);
+	struct seat *seat = seat_alloc(participation);
 	struct message *invite = admission->outgoing;
 
-	participation->procedure = seat;
 	if (!seat)
 		return ENOMEM;
 	if (admission->role == SERVICE_TERMINATING) {
-		seat->group = mem_ref(invite->info->values[INFO_CALLING_GROUP_ID]);
+		seat_note_groups(seat, invite->info);
 		seat->session = mem_ref((struct shown_session *)session_of(invite));
 		return 0;
 	}
@@ -155,59 +191,6 @@ int take_part(struct participation *participation, const struct admission *admis
 								    ? EMERGENCY
 								    : IMMINENT_PERIL));
 	return implicit_begin(&seat->implicit, admission->request, admission->user);
-}
-
-/* 6.3.2.1.10 */
-static int invite_again(struct participation *participation, const struct message *redirection)
-{
-	struct seat *seat = participation->procedure;
-	struct message *invite = message_copy(seat->invite);
-	const char *type = info_get(redirection->info, INFO_SESSION_TYPE);
-	struct destination next = {0};
-	struct leg *network;
-	int err = invite ? router_follow(&next, redirection) : ENOMEM;
-
-	if (!err) {
-		SHARE(invite->target, redirection->contact);
-		invite->session = mem_deref(invite->session);
-		err = message_set_info(invite, INFO_REQUEST_URI, group_named_in(redirection));
-	}
-	if (!err && type)
-		err = message_set_info(invite, INFO_SESSION_TYPE, type);
-	if (!err)
-		err = router_send(&network, participation->client->call, invite, &next);
-	if (!err) {
-		log_line(LOG_INFO, "redirected %H group=%s", call_print, network->call,
-			 group_named_in(invite));
-		participation_redirect(participation, network);
-		SHARE(seat->invite, invite);
-	}
-	destination_clear(&next);
-	mem_deref(invite);
-	return err;
-}
-
-static void follow(struct participation *participation, const struct message *redirection)
-{
-	struct seat *seat = participation->procedure;
-	int err = ++seat->redirections > REDIRECTIONS_MAX
-			  ? ELOOP
-			  : invite_again(participation, redirection);
-	struct message *failure = NULL;
-
-	if (!err)
-		return;
-	if (err == ELOOP)
-		failure = message_ending(482, "redirection-loop");
-	else if (err == ENXIO)
-		failure = message_copy(
-			&(struct message){.status = 404,
-					  .warnings.code = WARN_NO_CONTROLLING_FUNCTION,
-					  .cause = "redirection-leads-nowhere"});
-	else
-		failure = message_for_error(err);
-	participation_end(participation, failure);
-	mem_deref(failure);
 }
 
 /* A group's server that has lost an affiliation learns of it again, for the next call. */
@@ -223,37 +206,54 @@ static void affiliate_again(const char *user, const char *group)
 
 static int take_answer(struct seat *seat, struct message *answer)
 {
-	const struct info *asked = seat->invite->info;
+	const struct message *invite = seat->invite;
 	const struct session_type *type =
-		info_is(asked, INFO_SESSION_TYPE, "chat") ? &chat_type : &prearranged_type;
-	int err = session_show(&seat->session, answer, group_named_in(seat->invite), type);
+		info_is(invite->info, INFO_SESSION_TYPE, "chat") ? &chat_type : &prearranged_type;
+	int err = 0;
 
-	if (!err && !info_get(answer->info, INFO_CALLING_GROUP_ID))
-		err = message_set_info(answer, INFO_CALLING_GROUP_ID, group_named_in(seat->invite));
-	implicit_confirm(seat->implicit);
+	if (!info_get(answer->info, INFO_CALLING_GROUP_ID))
+		err = message_set_info(answer, INFO_CALLING_GROUP_ID, group_named_in(invite));
+	if (err)
+		return err;
+	seat_note_groups(seat, answer->info);
+	seat_note_endpoint(seat, invite->endpoint);
+	implicit_confirm(seat->implicit, seat->group);
 	seat->implicit = mem_deref(seat->implicit);
 	seat->invite = mem_deref(seat->invite);
-	return err;
+	return session_show(&seat->session, answer, seat->group, type);
+}
+
+/* After a merge or a split, the focus says which call this now is. The client need not know. */
+static bool tells_of_regrouping(const struct message *info)
+{
+	return info_get(info->info, INFO_CALLING_GROUP_ID) &&
+	       !info_get(info->info, INFO_EMERGENCY) &&
+	       !info_get(info->info, INFO_IMMINENT_PERIL) && !info->info->non_acknowledged_users;
 }
 
 void pass_on(struct participation *participation, const struct leg_event *event,
 	     struct message *outgoing)
 {
 	struct seat *seat = participation->procedure;
-	bool is_for_caller = seat->invite && event->leg == participation->network;
+	bool is_from_client = event->leg == participation->client;
+	bool is_for_caller = seat->invite && !is_from_client;
 	int err = 0;
 
-	if (is_for_caller && outgoing->status == 302 && outgoing->contact &&
-	    group_named_in(outgoing)) {
-		follow(participation, outgoing);
+	if (is_for_caller && event->verb == LEG_REJECT && redirection_take(seat, outgoing))
+		return;
+	if (!is_from_client && event->verb == LEG_INFO && tells_of_regrouping(outgoing)) {
+		seat_note_groups(seat, outgoing->info);
 		return;
 	}
+
 	if (is_for_caller && warnings_code(&outgoing->warnings) == WARN_NOT_AFFILIATED &&
 	    !seat->implicit)
 		affiliate_again(participation->user->id, seat->group);
 	else if (is_for_caller && event->verb == LEG_ANSWER)
 		err = take_answer(seat, outgoing);
-	else if (event->verb == LEG_MODIFY && event->leg == participation->client)
+	else if (is_from_client && event->verb == LEG_ANSWER)
+		seat_note_endpoint(seat, outgoing->endpoint);
+	else if (is_from_client && event->verb == LEG_MODIFY)
 		err = pass_indications(outgoing, event->message, participation->user, seat->group);
 
 	if (err)

@@ -94,8 +94,12 @@ bool is_granted(const struct admission *admission, enum urgent_act act)
 		return false;
 
 	int err = store_user_by_id(&user, member->id);
-	bool allowed = err == ENOENT ||
-		       (!err && profile_allows(user, group_named_in(admission->request), act));
+	bool allowed =
+		err == ENOENT ||
+		(!err &&
+		 (profile_allows(user, admission->group->id, act) ||
+		  profile_allows(user, info_get(admission->request->info, INFO_ASSOCIATED_GROUP_ID),
+				 act)));
 
 	mem_deref(user);
 	return allowed;

@@ -48,6 +48,7 @@ static struct shown_session *remember(const struct shown_session *wanted)
 	    re_sdprintf(&session->name, SESSION_PREFIX "%016llx", rand_u64()))
 		return mem_deref(session);
 	session->type = wanted->type;
+	session->is_remote = wanted->is_remote;
 	session->focus = mem_ref(wanted->focus);
 	hash_append(by_name, hash_joaat_str(session->name), &session->le, session);
 	hash_append(by_focus, hash_joaat_str(session->focus), &session->in_by_focus, session);
@@ -63,7 +64,8 @@ int session_show(struct shown_session **result, struct message *from_focus, cons
 	struct shown_session wanted = {.type = type,
 				       .group = (char *)group,
 				       .focus = from_focus->contact ? from_focus->contact
-								    : from_focus->session};
+								    : from_focus->session,
+				       .is_remote = from_focus->contact != NULL};
 
 	*result = NULL;
 	if (!wanted.focus || !group)
@@ -101,7 +103,7 @@ int session_address(struct message *request)
 	if (!session)
 		return 0;
 	SHARE(request->session, session->focus);
-	if (text_contains(text_of(session->focus), ":"))
+	if (session->is_remote)
 		SHARE(request->target, session->focus);
 	return message_set_info(request, INFO_REQUEST_URI, session->group) |
 	       message_set_info(request, INFO_SESSION_TYPE, session->type->name);

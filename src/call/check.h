@@ -26,7 +26,8 @@ struct admission {
 
 	struct group *group; /* borrowed, at a controlling function; NULL if it has no document */
 	const struct member *member;
-	struct message *outgoing; /* for `take_part`: what the role has sent on; borrowed */
+	const struct group *named; /* the constituent of that group that the caller has asked for */
+	struct message *outgoing;  /* for `take_part`: what the role has sent on; borrowed */
 };
 
 struct check {

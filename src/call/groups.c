@@ -1,6 +1,7 @@
 #include "call/groups.h"
 
 #include "store/groups.h"
+#include "store/store.h"
 
 enum {
 	WAITERS_MAX = 4096,
@@ -17,18 +18,20 @@ struct waiter {
 };
 
 const struct group_service *group_service;
+const struct regroup_service *regroup_service;
 
 static group_source *outside;
 static struct list waiters;
 static size_t waiter_count;
 static struct tmr news;
+static uint64_t generation;
 
 void groups_set_source(group_source *source)
 {
 	outside = source;
 }
 
-uint16_t groups_find(struct group **group, const char *id)
+uint16_t groups_find_plain(struct group **group, const char *id)
 {
 	*group = NULL;
 	if (!id)
@@ -42,6 +45,18 @@ uint16_t groups_find(struct group **group, const char *id)
 	int err = store_group(group, id);
 
 	return !err ? GROUP_FOUND : err == ENOENT ? GROUP_UNKNOWN : 500;
+}
+
+uint16_t groups_find(struct group **group, const char *id)
+{
+	store_read_begin();
+
+	uint16_t status = groups_find_plain(group, id);
+
+	if (id && regroup_service)
+		status = regroup_service->complete(group, id, status);
+	store_read_end();
+	return status;
 }
 
 /* 6.3.5.2 step 3 */
@@ -128,8 +143,14 @@ static void spread_news(void *unused)
 		group_service->review();
 }
 
+uint64_t groups_generation(void)
+{
+	return generation;
+}
+
 void groups_changed(void)
 {
+	generation++;
 	if (!tmr_isrunning(&news))
 		tmr_start(&news, 0, spread_news, NULL);
 }

@@ -62,6 +62,8 @@ static void each_reference(struct message *message, void *(*apply)(void *object)
 		message->target,
 		message->referred_by,
 		message->lacks,
+		message->regroup,
+		message->floor_request,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(references); i++) {
@@ -162,4 +164,10 @@ bool priority_claims_emergency(const struct message *message)
 int message_set_flag(struct message *message, enum info_element element, bool value)
 {
 	return message_set_info(message, element, value ? "true" : "false");
+}
+
+bool message_is_unreachable(const struct message *ending)
+{
+	return str_cmp(ending->cause, "unreachable") == 0 ||
+	       str_cmp(ending->cause, "no-acknowledgement") == 0;
 }

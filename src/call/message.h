@@ -5,9 +5,11 @@
 #include "call/warning.h"
 #include "media/endpoint.h"
 #include "wire/body.h"
+#include "wire/floor_request.h"
 #include "wire/info.h"
 #include "wire/poc_settings.h"
 #include "wire/presence.h"
+#include "wire/regroup.h"
 
 /* The Expires of what is to last until it is ended (TS 24.379 7.2.1A). */
 #define EXPIRES_NEVER UINT32_MAX
@@ -22,6 +24,7 @@ enum method {
 	METHOD_MESSAGE,
 	METHOD_PUBLISH,
 	METHOD_SUBSCRIBE,
+	METHOD_OPTIONS,
 };
 
 enum answer_state {
@@ -78,6 +81,11 @@ struct message {
 
 	struct floor_rights floor_rights; /* the invited party's */
 	struct kept_part *roster;
+	struct regroup *regroup;
+	struct floor_request *floor_request;
+	/* For another server: how long it may be silent. From a focus, that holds for the whole
+	 * call. */
+	uint32_t patience_ms;
 
 	/*
 	 * The user part of a group call's session identity. From the focus: the one that the next
@@ -120,3 +128,6 @@ bool priority_claims_emergency(const struct message *message);
 int message_set_info(struct message *message, enum info_element element, const char *value);
 
 int message_set_flag(struct message *message, enum info_element element, bool value);
+
+/* Whether it is the ending of a leg whose next hop has not answered. */
+bool message_is_unreachable(const struct message *ending);

@@ -89,6 +89,7 @@ static enum method method_of(const struct sip_msg *msg)
 	return method_is(msg, "MESSAGE")     ? METHOD_MESSAGE
 	       : method_is(msg, "PUBLISH")   ? METHOD_PUBLISH
 	       : method_is(msg, "SUBSCRIBE") ? METHOD_SUBSCRIBE
+	       : method_is(msg, "OPTIONS")   ? METHOD_OPTIONS
 					     : METHOD_INVITE;
 }
 
@@ -103,6 +104,8 @@ static int read_group_headers(struct message *message, const struct sip_msg *msg
 	if (!msg->to.tag.l && !method_is(msg, "REFER") && !syntax_uri(&uri, msg->ruri) &&
 	    names_session(uri.user))
 		err = text_store(&message->session, uri.user);
+	if (!err && message->focus)
+		err = keep_values(&message->warnings.received, msg, "Warning");
 	if (!err && syntax_is_header_value(lacks))
 		err = text_store(&message->lacks, lacks);
 	if (!err && referred_by.l &&
@@ -173,6 +176,10 @@ static int read_part(struct message *message, enum body_type type, const struct 
 		return presence_read(&message->presence, part->content, fault);
 	case BODY_CONFERENCE:
 		return kept_part_alloc(&message->roster, part);
+	case BODY_REGROUP:
+		return regroup_read(&message->regroup, part->content, fault);
+	case BODY_FLOOR_REQUEST:
+		return floor_request_read(&message->floor_request, part->content, fault);
 	case BODY_MIKEY:
 		return kept_part_alloc(&message->mikey, part);
 	default:
@@ -221,7 +228,7 @@ int message_read(struct message **result, const struct sip_msg *msg, const char 
 		err = read_contact(message, msg);
 	if (!err && msg->req)
 		err = read_group_headers(message, msg);
-	if (!err && message->method >= METHOD_PUBLISH)
+	if (!err && (message->method == METHOD_PUBLISH || message->method == METHOD_SUBSCRIBE))
 		err = read_event(message, msg);
 	if (!err)
 		err = read_body(message, msg, fault);
@@ -306,25 +313,32 @@ static int write_headers(struct mbuf *mb, const struct message *message, bool to
 	return err;
 }
 
+static int write_texts(struct mbuf texts[BODY_TYPES], const struct message *message)
+{
+	int err = 0;
+
+	if (message->info)
+		err |= info_write(&texts[BODY_INFO], message->info);
+	if (message->callees)
+		err |= resource_list_write(&texts[BODY_RESOURCE_LIST], message->callees);
+	if (message->presence)
+		err |= presence_write(&texts[BODY_PRESENCE], message->presence);
+	if (message->regroup)
+		err |= regroup_write(&texts[BODY_REGROUP], message->regroup);
+	if (message->floor_request)
+		err |= floor_request_write(&texts[BODY_FLOOR_REQUEST], message->floor_request);
+	return err;
+}
+
 int message_write(struct mbuf *content, const struct message *message, const struct mbuf *sdp,
 		  bool to_server)
 {
-	struct mbuf info = {0};
-	struct mbuf callees = {0};
-	struct mbuf presence = {0};
+	struct mbuf texts[BODY_TYPES] = {0};
 	struct body body = {0};
-	int err = write_headers(content, message, to_server);
+	int err = write_headers(content, message, to_server) | write_texts(texts, message);
 
-	if (message->info)
-		err |= info_write(&info, message->info);
-	if (message->callees)
-		err |= resource_list_write(&callees, message->callees);
-	if (message->presence)
-		err |= presence_write(&presence, message->presence);
-	body_set(&body, BODY_SDP, sdp);
-	body_set(&body, BODY_PRESENCE, &presence);
-	body_set(&body, BODY_INFO, &info);
-	body_set(&body, BODY_RESOURCE_LIST, &callees);
+	for (enum body_type type = 0; type < BODY_TYPES; type++)
+		body_set(&body, type, type == BODY_SDP ? sdp : &texts[type]);
 	if (message->location)
 		body.parts[BODY_LOCATION] = message->location->part;
 	if (message->roster)
@@ -335,9 +349,8 @@ int message_write(struct mbuf *content, const struct message *message, const str
 		body.others[body.other_count++] = other->part;
 	if (!err)
 		err = body_write(content, &body);
-	mbuf_reset(&presence);
-	mbuf_reset(&info);
-	mbuf_reset(&callees);
+	for (size_t i = 0; i < BODY_TYPES; i++)
+		mem_deref(texts[i].buf);
 	return err;
 }
 

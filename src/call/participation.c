@@ -48,6 +48,9 @@ struct message *participation_vouch(const struct message *from_client, const str
 	message->referred_by = mem_deref(message->referred_by);
 	message->lacks = mem_deref(message->lacks);
 	message->roster = mem_deref(message->roster);
+	message->floor_request = mem_deref(message->floor_request);
+	if (!message->status)
+		message->warnings.received = mem_deref(message->warnings.received);
 	if (location_keep(from_client, user) || !user->may[RIGHT_LOCATION_WHEN_TALKING])
 		message->location = mem_deref(message->location);
 	if (!alias_of_sender(from_client, user))

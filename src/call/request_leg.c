@@ -6,11 +6,13 @@
 #include "call/message_sip.h"
 #include "sip/header.h"
 #include "sip/incoming.h"
+#include "sip/mcptt_tags.h"
 #include "sip/notifier.h"
 #include "sip/publication.h"
 #include "sip/reply.h"
 #include "sip/request.h"
 #include "sip/subscriber.h"
+#include "sip/transport.h"
 
 enum {
 	REQUEST_LEGS_MAX = 250000,
@@ -21,6 +23,7 @@ static const char *const method_names[] = {
 	[METHOD_MESSAGE] = "MESSAGE",
 	[METHOD_PUBLISH] = "PUBLISH",
 	[METHOD_SUBSCRIBE] = "SUBSCRIBE",
+	[METHOD_OPTIONS] = "OPTIONS",
 };
 
 struct request_leg {
@@ -38,17 +41,22 @@ struct request_leg {
 static struct list live_legs;
 static size_t legs_alive;
 
+/* `first_by` is the flow of a first request, and NULL for anything else. */
 static struct mbuf *write_content(const struct request_leg *sip, const struct message *message,
-				  bool is_first_request)
+				  const struct flow *first_by)
 {
+	const struct hop *local = first_by ? transport_local(first_by) : NULL;
 	struct mbuf *content = mbuf_alloc(1024);
 	int err = content ? 0 : ENOMEM;
 
-	if (!err && is_first_request)
+	if (!err && first_by)
 		err = message_write_service(content, message);
+	if (!err && local && sip->method == METHOD_OPTIONS)
+		err = mbuf_printf(content, "Contact: <sip:%J%s>%s\r\n", &local->address,
+				  sip_transp_param(local->transport), MCPTT_CONTACT_TAGS);
 	if (!err && sip->method == METHOD_PUBLISH)
 		err = message_write_publication(content, message);
-	if (!err && is_first_request && sip->method == METHOD_SUBSCRIBE)
+	if (!err && first_by && sip->method == METHOD_SUBSCRIBE)
 		err = mbuf_printf(content, "Accept: application/%s+xml\r\n",
 				  text_is(text_of(message->event), "conference") ? "conference-info"
 										 : "pidf");
@@ -59,7 +67,7 @@ static struct mbuf *write_content(const struct request_leg *sip, const struct me
 
 static void respond(struct request_leg *sip, const struct message *response)
 {
-	struct mbuf *content = write_content(sip, response, false);
+	struct mbuf *content = write_content(sip, response, NULL);
 	uint16_t status = content && response->status ? response->status : 500;
 
 	if (status >= 300 && !sip->leg.answered && !response->logged)
@@ -112,7 +120,7 @@ static int send_notify(struct leg *leg, enum leg_verb verb, const struct message
 
 	if (verb != LEG_NOTIFY || !sip->notifier)
 		return EPROTO;
-	struct mbuf *content = write_content(sip, state, false);
+	struct mbuf *content = write_content(sip, state, NULL);
 	int err = content ? notifier_notify(sip->notifier, content) : ENOMEM;
 
 	tmr_cancel(&sip->patience);
@@ -248,6 +256,11 @@ static void on_response(const struct sip_msg *response, void *arg)
 					   : read_device_response(response));
 }
 
+static void on_silence(void *sip)
+{
+	on_response(NULL, sip);
+}
+
 static void on_notify(const struct sip_msg *notify, void *arg)
 {
 	struct message *state = message_read_leniently(notify);
@@ -265,7 +278,7 @@ int request_leg_send(struct leg **leg, struct call *call, const struct message *
 	if (!sip)
 		return ENOMEM;
 	sip->method = request->method;
-	struct mbuf *content = write_content(sip, request, true);
+	struct mbuf *content = write_content(sip, request, &target->flow);
 	struct subscriber_setup setup = {request->event, request->expires, content,
 					 on_notify,	 on_response,	   sip};
 	int err = ENOMEM;
@@ -276,6 +289,8 @@ int request_leg_send(struct leg **leg, struct call *call, const struct message *
 		err = request_send(&sip->sent, &plan, method_names[sip->method], content,
 				   on_response, sip);
 	mem_deref(content);
+	if (!err && request->patience_ms)
+		tmr_start(&sip->patience, request->patience_ms, on_silence, sip);
 	*leg = err ? mem_deref(sip) : &sip->leg;
 	return err;
 }

@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/syntax.h"
 #include "base/text.h"
+#include "call/groups.h"
 #include "call/local_leg.h"
 #include "call/request_leg.h"
 #include "call/request_type.h"
@@ -12,7 +13,7 @@
 
 static const char *const role_names[SERVICE_COUNT] = {
 	[SERVICE_CONTROLLING] = "controlling",
-	[SERVICE_NON_CONTROLLING] = "controlling",
+	[SERVICE_NON_CONTROLLING] = "non-controlling",
 	[SERVICE_TERMINATING] = "terminating",
 };
 
@@ -28,7 +29,8 @@ leg_handler *router_role(enum service service)
 	return roles[service];
 }
 
-static int follow(struct destination *destination, const struct route_row *route)
+static int follow(struct destination *destination, const struct route_row *route,
+		  const char *default_user)
 {
 	struct flow *flow = &destination->flow;
 
@@ -52,22 +54,42 @@ static int follow(struct destination *destination, const struct route_row *route
 		return 0;
 	if (route->service_identity)
 		return text_store(&destination->identity, text_of(route->service_identity));
-	return re_sdprintf(&destination->identity, "sip:%s@%s",
-			   service_default_users[destination->service],
+	return re_sdprintf(&destination->identity, "sip:%s@%s", default_user,
 			   route->domain ? route->domain : settings->domain);
 }
 
+/* A group's non-controlling function is on the same server as its controlling one, by default. */
 int router_find(struct destination *destination, enum service service, const char *identity)
 {
 	struct route_row *route = NULL;
+
+	if (identity && regroup_service && service != SERVICE_TERMINATING)
+		identity = regroup_service->routed_as(identity);
+
 	int err = identity ? store_route(&route, identity, role_names[service]) : ENOENT;
 
+	if (err == ENOENT && identity && service == SERVICE_NON_CONTROLLING &&
+	    !(err = store_route(&route, identity, role_names[SERVICE_CONTROLLING])))
+		route->service_identity = mem_deref(route->service_identity);
 	*destination = (struct destination){.service = service};
 	if (err)
 		return err == ENOENT ? 0 : err;
-	err = follow(destination, route);
+	err = follow(destination, route, service_default_users[service]);
 	mem_deref(route);
 	return err;
+}
+
+int router_find_role(struct destination *destination, const char *role, const char *default_user,
+		     const char *identity)
+{
+	struct route_row *route = NULL;
+	int err = store_route(&route, identity, role);
+
+	*destination = (struct destination){.service = SERVICE_COUNT};
+	if (!err)
+		err = follow(destination, route, default_user);
+	mem_deref(route);
+	return !err && !destination->identity ? ENOENT : err;
 }
 
 static int reach(struct destination *destination, const struct hop *hop, const char *contact)
@@ -85,6 +107,30 @@ static int reach(struct destination *destination, const struct hop *hop, const c
 	return text_store(&destination->identity, text_of(contact));
 }
 
+/* ENOENT if the URI's host is a name. */
+static int reach_address_in(struct destination *destination, const char *contact)
+{
+	struct hop hop = {SIP_TRANSP_UDP};
+	struct uri_parts uri;
+	struct pl transport;
+
+	if (syntax_uri(&uri, text_of(contact)) ||
+	    address_read(&hop.address, uri.host, uri.port ? uri.port : SIP_PORT))
+		return ENOENT;
+	if (syntax_parameter(uri.parameters, "transport", &transport) && text_is(transport, "tcp"))
+		hop.transport = SIP_TRANSP_TCP;
+	return reach(destination, &hop, contact);
+}
+
+/* A temporary group's call has a focus on each of its servers, so the group's route will not do. */
+int router_find_focus(struct destination *destination, const char *focus, const char *group)
+{
+	*destination = (struct destination){SERVICE_CONTROLLING};
+	if (!focus || !reach_address_in(destination, focus))
+		return 0;
+	return router_find(destination, SERVICE_CONTROLLING, group);
+}
+
 static enum service service_named(const struct uri_parts *uri)
 {
 	struct uri_parts ours;
@@ -96,19 +142,16 @@ static enum service service_named(const struct uri_parts *uri)
 /* We resolve no names, and servers of one domain have the same identities, so the group decides. */
 int router_follow(struct destination *destination, const struct message *redirection)
 {
-	struct hop hop = {SIP_TRANSP_UDP};
 	struct uri_parts uri;
-	struct pl transport;
 	char *identity = NULL;
 
 	syntax_uri(&uri, text_of(redirection->contact));
 	*destination = (struct destination){service_named(&uri)};
-	if (syntax_parameter(uri.parameters, "transport", &transport) && text_is(transport, "tcp"))
-		hop.transport = SIP_TRANSP_TCP;
-	if (!address_read(&hop.address, uri.host, uri.port ? uri.port : SIP_PORT))
-		return reach(destination, &hop, redirection->contact);
+	int err = reach_address_in(destination, redirection->contact);
 
-	int err = identity_read(&identity, text_of(redirection->contact));
+	if (err != ENOENT)
+		return err;
+	err = identity_read(&identity, text_of(redirection->contact));
 	bool is_ours = !err && str_cmp(identity, settings->identities[destination->service]) == 0;
 
 	if (!err)
@@ -147,7 +190,9 @@ int router_send_to(struct leg **leg, struct call *call, const struct message *re
 		   enum service service, const char *identity)
 {
 	struct destination destination;
-	int err = router_find(&destination, service, identity);
+	int err = request->session && !request->focus
+			  ? router_find_focus(&destination, request->target, identity)
+			  : router_find(&destination, service, identity);
 
 	if (!err)
 		err = router_send(leg, call, request, &destination);

@@ -22,7 +22,14 @@ int router_find(struct destination *destination, enum service service, const cha
 
 void destination_clear(struct destination *destination);
 
-/* The same for the Contact and the mcptt-request-uri of a 302. Only a trusted peer is reached. */
+/* For a role that is no service of ours. ENOENT if no row sends it to another server. */
+int router_find_role(struct destination *destination, const char *role, const char *default_user,
+		     const char *identity);
+
+/* For the session identity of a call on the group: a URI, or NULL for one of ours. */
+int router_find_focus(struct destination *destination, const char *focus, const char *group);
+
+/* For the Contact and the mcptt-request-uri of a 302. Only a trusted peer is reached. */
 int router_follow(struct destination *destination, const struct message *redirection);
 
 /* These two begin a leg with an INVITE or another request. The caller then sets its handler. */

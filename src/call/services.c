@@ -193,17 +193,25 @@ static bool is_one_of(const struct sip_msg *request, const char *methods)
 	return false;
 }
 
+/* An OPTIONS with a question in its body, and not just for our capabilities. */
+static bool asks_a_server(const struct sip_msg *options)
+{
+	enum service service = message_body(options).l ? find_service(options) : SERVICE_COUNT;
+
+	return service == SERVICE_CONTROLLING || service == SERVICE_NON_CONTROLLING;
+}
+
 static void on_request(const struct sip_msg *request)
 {
 	if (winding_down)
 		refuse(request, 503, "Retry-After: 5\r\n", "shutting-down");
-	else if (method_is(request, "OPTIONS"))
+	else if (method_is(request, "OPTIONS") && !asks_a_server(request))
 		stack_reply_capabilities(request);
 	else if (request->maxfwd.l && !pl_u32(&request->maxfwd))
 		refuse(request, 483, NULL, "max-forwards-spent");
 	else if (method_is(request, "REGISTER"))
 		take_register(request);
-	else if (is_one_of(request, "INVITE PUBLISH SUBSCRIBE MESSAGE REFER"))
+	else if (is_one_of(request, "INVITE PUBLISH SUBSCRIBE MESSAGE REFER OPTIONS"))
 		take_service_request(request);
 	else if (is_one_of(request, "BYE UPDATE PRACK INFO NOTIFY"))
 		refuse(request, 481, NULL, "no-dialog");

@@ -107,6 +107,9 @@ int sip_leg_respond(struct sip_leg *sip, uint16_t status, const struct message *
 /* Our Contact is the session identity that this party knows the call by (TS 24.379 4.5). */
 static int set_contact(struct sip_leg *sip, const struct message *message)
 {
+	if (message->patience_ms && sip->faces_server &&
+	    session_supervise(sip->session, message->patience_ms))
+		return ENOMEM;
 	if (message->focus && message->session)
 		str_ncpy(sip->session_identity, message->session, sizeof(sip->session_identity));
 	return session_set_contact(sip->session, sip->session_identity, ";gr",
@@ -239,6 +242,8 @@ static void on_answer(const struct sip_msg *response, void *arg)
 	struct message *answer = message_read_leniently(response);
 
 	name_dialog(sip, answer);
+	if (!sip->sending->focus)
+		session_stop_supervising(sip->session);
 	sip->sending = mem_deref(sip->sending);
 	if (answer && !answer->media)
 		answer->media = mem_ref(early_answer_of(sip, response)->description);

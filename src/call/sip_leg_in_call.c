@@ -57,14 +57,23 @@ int sip_leg_send_modified(struct sip_leg *sip, const struct message *response)
 	return err;
 }
 
+static bool has_bodies(const struct message *info)
+{
+	return info->info || info->location || info->mikey || info->floor_request;
+}
+
 int sip_leg_send_info(struct sip_leg *sip, const struct message *request)
 {
-	struct message bodies = {
-		.info = request->info, .location = request->location, .mikey = request->mikey};
+	struct message bodies = {.info = request->info,
+				 .location = request->location,
+				 .mikey = request->mikey,
+				 .floor_request = request->floor_request};
 	struct mbuf *content = mbuf_alloc(512);
 
 	/* An INFO that is lost is no reason to end the call. */
-	if (content && (bodies.info || bodies.location || bodies.mikey) &&
+	if (content && has_bodies(request) &&
+	    !mbuf_printf(content, "Info-Package: %s\r\n",
+			 request->floor_request ? FLOOR_REQUEST_PACKAGE : INFO_PACKAGE) &&
 	    !sip_leg_write(sip, content, &bodies, SDP_NONE))
 		session_info(sip->session, content);
 	mem_deref(content);
@@ -140,7 +149,7 @@ uint16_t sip_leg_on_info(const struct sip_msg *msg, void *arg)
 
 	if (err)
 		return err == EBADMSG ? 400 : 500;
-	if (request->info || request->location || request->mikey)
+	if (has_bodies(request))
 		leg_post(&sip->leg, LEG_INFO, request);
 	mem_deref(request);
 	return 200;

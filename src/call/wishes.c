@@ -9,7 +9,7 @@
 #include "store/store.h"
 
 enum {
-	UNDER_WAY_MAX = 512,
+	UNDER_WAY_MAX = 256, /* to one server, so that a silent one holds up no other */
 	RETRY_MS = 10000,
 	TICK_MS = 1000,
 };
@@ -17,6 +17,7 @@ enum {
 struct errand {
 	struct le le;
 	struct wish *wish;
+	struct hop server; /* unset for this one */
 	struct leg *leg;
 };
 
@@ -123,7 +124,7 @@ static int publish(struct errand *errand)
 	return err;
 }
 
-static void send_wish(struct wish *wish)
+static void send_wish(struct wish *wish, const struct hop *server)
 {
 	/* The owner counts users, so one device's leaving is no news while another stays. */
 	if (wish->wanted && !wish->is_asking) {
@@ -136,6 +137,7 @@ static void send_wish(struct wish *wish)
 	if (!errand)
 		return;
 	errand->wish = mem_ref(wish);
+	errand->server = *server;
 	int err = publish(errand);
 	if (err) {
 		struct message *failure = message_for_error(err);
@@ -164,10 +166,23 @@ static bool is_under_way(const struct wish *wish)
 	return false;
 }
 
+static bool has_room_for(struct hop *server, const struct wish *wish)
+{
+	struct destination owner;
+	size_t count = 0;
+	struct le *le;
+
+	router_find(&owner, SERVICE_CONTROLLING, wish->subject);
+	*server = owner.identity ? owner.flow.peer : (struct hop){0};
+	destination_clear(&owner);
+	LIST_FOREACH (&under_way, le)
+		count += hop_equal(&((const struct errand *)le->data)->server, server);
+	return count < UNDER_WAY_MAX;
+}
+
 static void send_due(void *unused)
 {
 	struct list wishes = LIST_INIT;
-	size_t room = UNDER_WAY_MAX - list_count(&under_way);
 
 	tmr_start(&sending, TICK_MS, send_due, unused);
 	for (enum presence_kind kind = 0; kind < PRESENCE_KINDS; kind++) {
@@ -176,12 +191,18 @@ static void send_due(void *unused)
 	}
 	while (wishes.head) {
 		struct wish *wish = wishes.head->data;
+		struct hop server;
+		bool has_room = has_room_for(&server, wish);
 
 		list_unlink(&wish->le);
-		if (room && !is_under_way(wish) &&
-		    !store_wish_sent(wish, clock_wall_ms() + RETRY_MS)) {
-			send_wish(wish);
-			room--;
+		/* One that has to wait is put off, so that it leaves the next batch to others. */
+		if (!is_under_way(wish) &&
+		    !store_wish_sent(wish, clock_wall_ms() + (has_room ? RETRY_MS : TICK_MS))) {
+			if (has_room)
+				send_wish(wish, &server);
+			wishes_send_soon();
+		} else {
+			store_wish_put_off(wish, clock_wall_ms() + TICK_MS);
 		}
 		mem_deref(wish);
 	}

@@ -4,6 +4,7 @@
 
 #include "media/bridge.h"
 #include "media/fan_out.h"
+#include "media/relay.h"
 #include "wire/amr_wb.h"
 
 enum {
@@ -22,6 +23,7 @@ struct held {
 
 struct backlog {
 	struct endpoint *talker;
+	uint32_t ssrc; /* since many talk through a trunk */
 	struct list behind;
 	struct tmr tick;
 	bool is_closed;
@@ -89,9 +91,12 @@ bool backlog_take(struct backlog *backlog, struct endpoint *talker, const struct
 {
 	bool is_full = backlog->next - backlog->first == backlog->capacity;
 
-	if (!backlog->talker)
+	if (!backlog->talker) {
 		backlog->talker = mem_ref(talker);
-	if (talker != backlog->talker || (!welcomes(backlog) && list_isempty(&backlog->behind)))
+		backlog->ssrc = rtp_ssrc(packet);
+	}
+	if (talker != backlog->talker || (talker->trunk && rtp_ssrc(packet) != backlog->ssrc) ||
+	    (!welcomes(backlog) && list_isempty(&backlog->behind)))
 		return false;
 	/* While nobody listens, the first words are worth more than the latest. */
 	if (is_full && !has_listeners)
@@ -147,14 +152,14 @@ static void on_tick(void *arg)
 		tmr_start(&backlog->tick, TICK_MS, on_tick, backlog);
 }
 
-const struct endpoint *backlog_welcome(struct backlog *backlog, struct endpoint *listener)
+bool backlog_welcome(struct backlog *backlog, struct endpoint *listener)
 {
 	if (!backlog->next || !welcomes(backlog))
-		return NULL;
+		return false;
 
 	listener->replay = (struct replay){.due_at = tmr_jiffies() - HEAD_START_MS};
 	list_append(&backlog->behind, &listener->replay.le, listener);
 	if (!tmr_isrunning(&backlog->tick))
 		tmr_start(&backlog->tick, 0, on_tick, backlog);
-	return backlog->talker;
+	return true;
 }

@@ -19,8 +19,8 @@ void backlog_close(struct backlog *backlog);
 bool backlog_take(struct backlog *backlog, struct endpoint *talker, const struct packet *packet,
 		  const struct format *format, bool has_listeners);
 
-/* Before a newcomer joins the floor. Returns whom it is about to hear, or NULL. */
-const struct endpoint *backlog_welcome(struct backlog *backlog, struct endpoint *listener);
+/* Before a newcomer joins the floor. Returns whether it is behind. */
+bool backlog_welcome(struct backlog *backlog, struct endpoint *listener);
 
 /* The listener hears the call as it is from now on. */
 void backlog_leave(struct endpoint *listener);

@@ -5,6 +5,7 @@
 #include "media/backlog.h"
 #include "media/fan_out.h"
 #include "media/relay.h"
+#include "media/trunk.h"
 #include "wire/call_control.h"
 
 /* Some clients read only one digit of mc_priority, so we offer more only if the caller has. */
@@ -22,6 +23,7 @@ struct bridge {
 	uint32_t ssrc;
 	bool is_for_two;
 	struct backlog *backlog;
+	uint32_t buffer_ms; /* 0 unless listeners are expected */
 };
 
 static void bridge_destroy(void *arg)
@@ -83,24 +85,39 @@ static struct endpoint *find_sender(struct port_set *ports, const struct packet 
 	return learner;
 }
 
+/* A call for help starts the backlog afresh, whoever has talked before. */
+static void keep_for_latecomers(struct bridge *bridge, struct endpoint *talker,
+				const struct packet *packet, const struct format *format,
+				bool begins)
+{
+	bool has_listeners = bridge->connected_count > 1;
+
+	if (bridge->backlog && backlog_take(bridge->backlog, talker, packet, format, has_listeners))
+		return;
+	bridge->backlog = mem_deref(bridge->backlog);
+	if (begins && (talker->in_emergency || talker->in_peril) && bridge->buffer_ms &&
+	    !backlog_alloc(&bridge->backlog, bridge->buffer_ms))
+		backlog_take(bridge->backlog, talker, packet, format, has_listeners);
+}
+
 static void take_speech(struct bridge *bridge, struct endpoint *talker, struct packet *packet)
 {
 	const struct format *format = relay_format_of(talker, packet);
+	struct participant *participant =
+		talker->trunk == TRUNK_TO_CONSTITUENT ? trunk_talker(talker) : talker->participant;
 
-	if (!format || (bridge->floor_is_used && !talker->participant))
+	if (!format || ((bridge->floor_is_used || talker->rights.receive_only) && !participant))
 		return;
-	enum floor_speech speech = talker->participant
-					   ? floor_hear(talker->participant, rtp_ssrc(packet))
-					   : SPEECH_GOES_ON;
+
+	enum floor_speech speech =
+		participant ? floor_hear(participant, rtp_ssrc(packet)) : SPEECH_GOES_ON;
 	if (speech == SPEECH_FORBIDDEN) {
 		media_counts.without_floor++;
 		return;
 	}
 	if (talker->participant)
 		relay_mend(&bridge->connected, talker, packet, speech == SPEECH_BEGINS);
-	if (bridge->backlog &&
-	    !backlog_take(bridge->backlog, talker, packet, format, bridge->connected_count > 1))
-		bridge->backlog = mem_deref(bridge->backlog);
+	keep_for_latecomers(bridge, talker, packet, format, speech == SPEECH_BEGINS);
 	fan_out_send(&bridge->fan_out, &bridge->connected, talker, packet, format);
 }
 
@@ -108,7 +125,8 @@ static void take_speech(struct bridge *bridge, struct endpoint *talker, struct p
 static void take_report(struct bridge *bridge, const struct endpoint *sender,
 			const struct packet *packet)
 {
-	if (!bridge->floor || bridge->is_for_two || floor_is_held_by(sender->participant))
+	if (!bridge->floor || bridge->is_for_two || floor_is_held_by(sender->participant) ||
+	    trunk_talker(sender))
 		relay_unchanged(&bridge->connected, sender, packet);
 }
 
@@ -142,7 +160,10 @@ static void take_floor_messages(struct bridge *bridge, struct endpoint *sender,
 			continue;
 		if (message.type == FLOOR_REQUEST)
 			backlog_leave(sender);
-		floor_receive(sender->participant, &message);
+		if (sender->trunk == TRUNK_TO_CONSTITUENT)
+			trunk_take_message(sender, bridge->floor, &message);
+		else
+			floor_receive(sender->participant, &message);
 	}
 }
 
@@ -245,12 +266,16 @@ void bridge_decline_request(struct endpoint *caller)
 int bridge_expect_listeners(struct bridge *bridge, uint32_t buffer_ms)
 {
 	floor_expect_company(bridge->floor, true);
+	if (!bridge->buffer_ms)
+		bridge->backlog = mem_deref(bridge->backlog);
+	bridge->buffer_ms = buffer_ms;
 	return buffer_ms && !bridge->backlog ? backlog_alloc(&bridge->backlog, buffer_ms) : 0;
 }
 
 void bridge_expect_nobody(struct bridge *bridge)
 {
 	floor_expect_company(bridge->floor, false);
+	bridge->buffer_ms = 0;
 	if (bridge->backlog)
 		backlog_close(bridge->backlog);
 }
@@ -260,19 +285,16 @@ void bridge_name_party(struct endpoint *endpoint, char *identity)
 	SHARE(endpoint->identity, identity);
 }
 
+/* A non-controlling function tells its own participants when one of them talks. */
 static void send_floor_message(struct floor_message *message, void *arg)
 {
 	struct endpoint *endpoint = arg;
-	const struct floor_terms *theirs = &endpoint->remote->floor_terms;
-	uint8_t bytes[FLOOR_MESSAGE_MAX];
 
 	if (endpoint->replay.le.list)
 		endpoint->replay.missed_idle = message->type == FLOOR_IDLE;
-	if (endpoint->floor_messages_held || endpoint->replay.missed_idle)
-		return;
-	message->ssrc = theirs->has_ssrc ? theirs->ssrc : endpoint->bridge->ssrc;
-	relay_to(endpoint, &(struct packet){CHANNEL_FLOOR, .bytes = bytes,
-					    .size = floor_message_write(bytes, message)});
+	if (!endpoint->floor_messages_held && !endpoint->replay.missed_idle &&
+	    !trunk_talker(endpoint))
+		relay_floor_message(endpoint, message);
 }
 
 /* An answer may lower the priority that we offered, and never raise it. */
@@ -306,7 +328,22 @@ static struct floor_member member_of(struct endpoint *endpoint)
 	};
 }
 
-int bridge_connect(struct endpoint *endpoint)
+static int join_floor(struct endpoint *endpoint, bool claims)
+{
+	struct bridge *bridge = endpoint->bridge;
+	struct floor_member member = member_of(endpoint);
+
+	bridge->floor_is_used = true;
+	endpoint->floor_ssrc = bridge->ssrc;
+	if (endpoint->trunk == TRUNK_TO_SUPERIOR)
+		return floor_join_superior(&endpoint->participant, bridge->floor, &member);
+	if (claims)
+		return floor_join_claiming(&endpoint->participant, bridge->floor, &member);
+	return floor_join(&endpoint->participant, bridge->floor, &member,
+			  endpoint->requests_floor && !endpoint->trunk);
+}
+
+static int connect_endpoint(struct endpoint *endpoint, bool is_new, bool claims)
 {
 	struct bridge *bridge = endpoint->bridge;
 
@@ -317,21 +354,60 @@ int bridge_connect(struct endpoint *endpoint)
 	list_append(&bridge->connected, &endpoint->in_bridge, endpoint);
 	bridge->connected_count++;
 	bridge_note_change(endpoint);
-	const struct endpoint *earlier_talker =
-		bridge->backlog ? backlog_welcome(bridge->backlog, endpoint) : NULL;
+
+	bool is_behind = is_new && bridge->backlog && endpoint->trunk != TRUNK_TO_SUPERIOR &&
+			 backlog_welcome(bridge->backlog, endpoint);
 
 	if (!bridge->floor || !endpoint_has_floor(endpoint))
 		return 0;
-	struct floor_member member = member_of(endpoint);
-	int err = floor_join(&endpoint->participant, bridge->floor, &member,
-			     endpoint->requests_floor);
 
-	bridge->floor_is_used = true;
-	if (!err && earlier_talker && endpoint->replay.missed_idle) {
-		floor_announce(endpoint->participant, earlier_talker->identity);
+	int err = join_floor(endpoint, claims);
+
+	if (!err && is_behind && endpoint->replay.missed_idle) {
+		floor_announce(endpoint->participant);
 		endpoint->replay.missed_idle = true;
 	}
+	if (!err && endpoint->claim)
+		bridge_take_claim(endpoint, endpoint->claim);
 	return err;
+}
+
+int bridge_connect(struct endpoint *endpoint)
+{
+	return connect_endpoint(endpoint, true, false);
+}
+
+int bridge_move(struct endpoint *endpoint, struct bridge *bridge, bool was_talking)
+{
+	bool was_connected = endpoint->in_bridge.list;
+
+	bridge_disconnect(endpoint);
+	bridge_admit(bridge, endpoint);
+	endpoint->requests_floor = false;
+	return was_connected ? connect_endpoint(endpoint, false, was_talking) : 0;
+}
+
+void bridge_take_claim(struct endpoint *trunk, struct floor_request *claim)
+{
+	if (trunk->participant)
+		trunk_take_claim(trunk, trunk->bridge->floor, claim);
+	SHARE(trunk->claim, trunk->participant ? NULL : claim);
+}
+
+struct floor_request *bridge_claim(const struct endpoint *trunk)
+{
+	struct floor_request request;
+
+	if (!trunk->bridge || !trunk->bridge->floor ||
+	    !floor_describe_talker(trunk->bridge->floor, &request))
+		return NULL;
+	return floor_request_copy(&request);
+}
+
+void bridge_set_deaf(struct endpoint *endpoint, bool is_deaf)
+{
+	endpoint->is_deaf = is_deaf;
+	bridge_note_change(endpoint);
 }
 
 void bridge_disconnect(struct endpoint *endpoint)
@@ -342,6 +418,7 @@ void bridge_disconnect(struct endpoint *endpoint)
 	list_unlink(&endpoint->in_bridge);
 	list_unlink(&endpoint->replay.le);
 	endpoint->replay.missed_idle = false;
+	trunk_clear(endpoint);
 	endpoint->participant = mem_deref(endpoint->participant);
 }
 
@@ -358,6 +435,7 @@ void bridge_update(struct endpoint *endpoint)
 {
 	struct floor_member member = member_of(endpoint);
 
+	trunk_tidy(endpoint);
 	if (endpoint->participant)
 		floor_set_terms(endpoint->participant, &member);
 }
@@ -378,9 +456,13 @@ void bridge_set_peril(struct endpoint *endpoint, bool in_peril)
 
 void bridge_set_rights(struct endpoint *endpoint, struct floor_rights rights)
 {
+	bool is_barred = rights.receive_only && !endpoint->rights.receive_only;
+
 	endpoint->rights = rights;
 	if (endpoint->participant)
 		bridge_update(endpoint);
+	if (endpoint->participant && is_barred)
+		floor_bar(endpoint->participant);
 }
 
 void bridge_pass_on_request(struct endpoint *endpoint)
@@ -395,7 +477,7 @@ void bridge_take_request(struct endpoint *endpoint, const struct description *fa
 	if (!in_call->bridge->floor)
 		endpoint->mentions_request = far_end && far_end->floor_terms.implicit_request;
 	else if (in_call->participant && (in_call->in_emergency || in_call->in_peril))
-		endpoint->mentions_request = floor_request(in_call->participant);
+		endpoint->mentions_request = floor_ask(in_call->participant);
 }
 
 static struct floor_terms first_offer_terms(struct endpoint *endpoint)

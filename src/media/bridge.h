@@ -63,3 +63,13 @@ void bridge_update(struct endpoint *endpoint);
 
 /* Call when the endpoint's addresses, ports or codecs change. */
 void bridge_note_change(const struct endpoint *endpoint);
+
+/* Takes a party to another call's bridge, for a merge or a split. */
+int bridge_move(struct endpoint *endpoint, struct bridge *bridge, bool was_talking);
+
+/* Set an endpoint's `trunk` before it is connected. These two are for its two ends. */
+void bridge_take_claim(struct endpoint *trunk, struct floor_request *claim);
+/* A new libre object, or NULL if nobody on our side talks. */
+struct floor_request *bridge_claim(const struct endpoint *trunk);
+
+void bridge_set_deaf(struct endpoint *endpoint, bool is_deaf);

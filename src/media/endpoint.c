@@ -214,6 +214,7 @@ static void endpoint_destroy(void *arg)
 	mem_deref(endpoint->keys);
 	mem_deref(endpoint->identity);
 	mem_deref(endpoint->missed);
+	mem_deref(endpoint->claim);
 	mem_deref(endpoint->lent);
 }
 

@@ -33,6 +33,13 @@ struct floor_rights {
 	bool receive_only;
 };
 
+/* For a temporary group: whether the party is another server, and on which side of the floor. */
+enum trunk {
+	NO_TRUNK,
+	TRUNK_TO_CONSTITUENT,
+	TRUNK_TO_SUPERIOR,
+};
+
 /* Where a listener is in the backlog. */
 struct replay {
 	struct le le; /* while it is behind */
@@ -85,6 +92,11 @@ struct endpoint {
 	struct mbuf *missed; /* the last floor message sent while its port was yet to be learnt */
 	struct talk_stream stream;
 	struct replay replay;
+	bool is_deaf; /* its party hears the same speech in another call */
+	enum trunk trunk;
+	struct list riders;	     /* see trunk.h */
+	struct floor_request *claim; /* that came before it was connected */
+	uint32_t floor_ssrc;	     /* of our messages to it, if it has named none */
 
 	/* For a pre-established session: see standing.h. */
 	call_control_handler *on_control;

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "wire/floor_message.h"
+#include "wire/floor_request.h"
 
 struct floor;
 struct participant;
@@ -15,6 +16,7 @@ struct floor_policy {
 	bool ends_with_any_leaver; /* so nobody need be told what a leaving changes */
 	void (*on_inactive)(void *arg);
 	void *arg;
+	void (*on_taken)(void *arg); /* may be NULL, and must not call back into the floor */
 };
 
 struct floor_member {
@@ -60,7 +62,7 @@ int floor_join(struct participant **participant, struct floor *floor,
 	       const struct floor_member *member, bool requests);
 
 /* Such a request, at a later time. False if the participant may not talk at all. */
-bool floor_request(struct participant *participant);
+bool floor_ask(struct participant *participant);
 
 /* Whether such a request would be granted at once. */
 bool floor_is_free_for(const struct floor *floor, const struct floor_member *member);
@@ -76,7 +78,31 @@ enum floor_speech floor_hear(struct participant *participant, uint32_t ssrc);
 /* Tells the floor's state again, to a participant whom the last message may not have reached. */
 void floor_remind(struct participant *participant);
 
-/* Tells a participant whom it is about to hear, if the floor has become idle meanwhile. */
-void floor_announce(struct participant *participant, const char *talker);
+/* Tells a participant who talked last, if the floor is idle, since it is about to hear that. */
+void floor_announce(struct participant *participant);
 
 bool floor_is_held_by(const struct participant *participant);
+
+/*
+ * TS 24.380 6.3.4.7: one who had the floor in another call keeps it in this, unless the talker here
+ * is as high in rank. Whichever loses is revoked. The first joins so.
+ */
+int floor_join_claiming(struct participant **participant, struct floor *floor,
+			const struct floor_member *member);
+void floor_claim(struct participant *participant, uint32_t ssrc);
+
+/* Whether it neither has the floor nor waits for it, and T9 does not hold it back. */
+bool floor_is_at_rest(const struct participant *participant);
+
+/*
+ * TS 24.380 6.5: joins another server, and hands the floor over to it. When that participant is
+ * freed, the floor is ours again. A talker keeps it both times, unless the other server objects.
+ */
+int floor_join_superior(struct participant **superior, struct floor *floor,
+			const struct floor_member *member);
+
+/* The talker's request, to be made of that server. False if nobody here talks. It borrows. */
+bool floor_describe_talker(const struct floor *floor, struct floor_request *request);
+
+/* Takes the floor, or its place in the queue, from one who may no longer talk. */
+void floor_bar(struct participant *participant);

@@ -1,8 +1,7 @@
 /* TS 24.380 6.3.4: who has the floor. */
 #include "base/settings.h"
+#include "base/text.h"
 #include "media/floor_private.h"
-
-typedef void(general_action)(struct floor *floor, struct participant *from);
 
 static void on_timer(void *arg)
 {
@@ -11,7 +10,7 @@ static void on_timer(void *arg)
 	general_take(timer->floor, (enum general_input)(timer - timer->floor->timers), NULL);
 }
 
-static void start(struct floor *floor, enum general_input timer, uint32_t ms)
+void general_start(struct floor *floor, enum general_input timer, uint32_t ms)
 {
 	floor->timers[timer].floor = floor;
 	tmr_start(&floor->timers[timer].tmr, ms, on_timer, &floor->timers[timer]);
@@ -22,7 +21,7 @@ static void stop(struct floor *floor, enum general_input timer)
 	tmr_cancel(&floor->timers[timer].tmr);
 }
 
-static void stop_all(struct floor *floor)
+void general_stop_all(struct floor *floor)
 {
 	for (enum general_input timer = 0; timer < GENERAL_TIMERS; timer++)
 		stop(floor, timer);
@@ -33,13 +32,13 @@ static bool has_company(const struct floor *floor)
 	return floor->participants.head != floor->participants.tail || floor->expects_company;
 }
 
-static void tell_listeners(struct floor *floor, enum participant_input news)
+void general_tell_listeners(struct floor *floor, enum participant_input news)
 {
 	struct le *le;
 
 	floor->sequence++;
 	LIST_FOREACH (&floor->participants, le) {
-		if (le->data != floor->talker)
+		if (le->data != floor->talker && le->data != floor->superior)
 			participant_take(le->data, news);
 	}
 }
@@ -52,28 +51,31 @@ void general_tell_state(struct floor *floor, struct participant *participant)
 
 static void enter_taken(struct floor *floor, struct participant *talker)
 {
-	stop_all(floor);
+	general_stop_all(floor);
 	floor->state = G_TAKEN;
 	floor->talker = talker;
 	floor->talker_has_spoken = false;
+	SHARE(floor->talker_name, talker->member.identity);
+	if (floor->policy.on_taken)
+		floor->policy.on_taken(floor->policy.arg);
 	participant_take(talker, U_TELL_GRANTED);
-	tell_listeners(floor, U_TELL_TAKEN);
+	general_tell_listeners(floor, U_TELL_TAKEN);
 	queue_remove(talker);
-	start(floor, G_T1, settings->floor.t1_ms);
+	general_start(floor, G_T1, settings->floor.t1_ms);
 }
 
 static void await_first_words(struct floor *floor)
 {
 	if (++floor->grants_sent < settings->floor.c20)
-		start(floor, G_T20, settings->floor.t20_ms);
+		general_start(floor, G_T20, settings->floor.t20_ms);
 }
 
 static void announce_idle(struct floor *floor, struct participant *unused)
 {
 	(void)unused;
-	tell_listeners(floor, U_TELL_IDLE);
+	general_tell_listeners(floor, U_TELL_IDLE);
 	if (++floor->idles_sent < settings->floor.c7)
-		start(floor, G_T7, settings->floor.t7_ms);
+		general_start(floor, G_T7, settings->floor.t7_ms);
 }
 
 static void enter_idle(struct floor *floor, struct participant *unused)
@@ -92,13 +94,13 @@ static void enter_idle(struct floor *floor, struct participant *unused)
 		send_deny(floor->queue.head->data, DENY_ALONE);
 		queue_remove(floor->queue.head->data);
 	}
-	stop_all(floor);
+	general_stop_all(floor);
 	floor->state = G_IDLE;
 	floor->talker = NULL;
 	floor->idles_sent = 0;
 	announce_idle(floor, unused);
 	if (floor->policy.hang_time_ms)
-		start(floor, G_T4, floor->policy.hang_time_ms);
+		general_start(floor, G_T4, floor->policy.hang_time_ms);
 }
 
 static void enter_pending_revoke(struct floor *floor, enum revoke_cause cause)
@@ -108,7 +110,7 @@ static void enter_pending_revoke(struct floor *floor, enum revoke_cause cause)
 	floor->state = G_PENDING_REVOKE;
 	floor->talker->revoke_cause = cause;
 	participant_take(floor->talker, U_TELL_REVOKED);
-	start(floor, G_T3, settings->floor.t3_ms);
+	general_start(floor, G_T3, settings->floor.t3_ms);
 }
 
 static void grant(struct floor *floor, struct participant *requester)
@@ -160,6 +162,36 @@ static void welcome_requester(struct floor *floor, struct participant *newcomer)
 	general_take(floor, G_OTHER_REQUESTS, newcomer);
 }
 
+static void settle_claim(struct floor *floor, struct participant *claimant)
+{
+	bool wins = rank_of(claimant) > rank_of(floor->talker);
+	struct participant *loser = wins ? floor->talker : claimant;
+
+	if (claimant == floor->talker)
+		return;
+	loser->revoke_cause = REVOKE_PRE_EMPTED;
+	send_revoke(loser);
+	if (wins)
+		enter_taken(floor, claimant);
+	else
+		general_tell_state(floor, claimant);
+}
+
+void general_resume(struct floor *floor)
+{
+	if (!floor->talker) {
+		enter_idle(floor, NULL);
+		return;
+	}
+	general_stop_all(floor);
+	floor->state = floor->talker->state == U_PENDING_REVOKE ? G_PENDING_REVOKE : G_TAKEN;
+	general_start(floor, G_T1, settings->floor.t1_ms);
+	if (floor->state == G_TAKEN)
+		general_start(floor, G_T2, settings->floor.t2_ms);
+	else
+		general_start(floor, G_T3, settings->floor.t3_ms);
+}
+
 static void repeat_granted(struct floor *floor, struct participant *unused)
 {
 	(void)unused;
@@ -175,10 +207,10 @@ static void repeat_granted_until_speech(struct floor *floor, struct participant 
 static void note_speech(struct floor *floor, struct participant *unused)
 {
 	(void)unused;
-	start(floor, G_T1, settings->floor.t1_ms);
+	general_start(floor, G_T1, settings->floor.t1_ms);
 	if (!floor->talker_has_spoken && floor->state == G_TAKEN) {
 		stop(floor, G_T20);
-		start(floor, G_T2, settings->floor.t2_ms);
+		general_start(floor, G_T2, settings->floor.t2_ms);
 	}
 	floor->talker_has_spoken = true;
 }
@@ -200,7 +232,7 @@ static void revoke_if_alone(struct floor *floor, struct participant *unused)
 static void report_inactivity(struct floor *floor, struct participant *unused)
 {
 	(void)unused;
-	start(floor, G_T4, floor->policy.hang_time_ms);
+	general_start(floor, G_T4, floor->policy.hang_time_ms);
 	floor->policy.on_inactive(floor->policy.arg);
 }
 
@@ -209,10 +241,12 @@ static general_action *const rules[GENERAL_STATES][GENERAL_INPUTS] = {
 	[G_START] = {
 		[G_JOINS]            = enter_idle,
 		[G_JOINS_REQUESTING] = enter_taken, /* with no company yet: the callees are about to join */
+		[G_CLAIMS]           = enter_taken,
 	},
 	[G_IDLE] = {
 		[G_JOINS]            = general_tell_state,
 		[G_JOINS_REQUESTING] = enter_taken,
+		[G_CLAIMS]           = enter_taken,
 		[G_OTHER_REQUESTS]   = grant,
 		[G_T7]               = announce_idle,
 		[G_T4]               = report_inactivity,
@@ -220,6 +254,7 @@ static general_action *const rules[GENERAL_STATES][GENERAL_INPUTS] = {
 	[G_TAKEN] = {
 		[G_JOINS]            = general_tell_state,
 		[G_JOINS_REQUESTING] = welcome_requester,
+		[G_CLAIMS]           = settle_claim,
 		[G_OTHER_REQUESTS]   = pre_empt_or_queue,
 		[G_OTHER_LEAVES]     = revoke_if_alone,
 		[G_TALKER_REQUESTS]  = repeat_granted,
@@ -232,11 +267,24 @@ static general_action *const rules[GENERAL_STATES][GENERAL_INPUTS] = {
 	[G_PENDING_REVOKE] = {
 		[G_JOINS]            = general_tell_state,
 		[G_JOINS_REQUESTING] = welcome_requester,
+		[G_CLAIMS]           = settle_claim,
 		[G_OTHER_REQUESTS]   = queue_or_deny,
 		[G_TALKER_SPEAKS]    = note_speech,
 		[G_TALKER_RELEASES]  = enter_idle,
 		[G_T1]               = enter_idle,
 		[G_T3]               = enter_idle,
+	},
+	[G_SUBORDINATE] = {
+		[G_JOINS]            = general_tell_state,
+		[G_JOINS_REQUESTING] = subordinate_welcome_requester,
+		[G_CLAIMS]           = subordinate_welcome_requester,
+		[G_OTHER_REQUESTS]   = subordinate_pass_request,
+		[G_OTHER_WITHDRAWS]  = subordinate_pass_release,
+		[G_OTHER_LEAVES]     = subordinate_pass_release,
+		[G_TALKER_REQUESTS]  = subordinate_pass_request,
+		[G_TALKER_SPEAKS]    = subordinate_note_speech,
+		[G_TALKER_RELEASES]  = subordinate_pass_release,
+		[G_T1]               = subordinate_give_up_claim,
 	},
 };
 /* clang-format on */
@@ -251,7 +299,7 @@ void floor_release(struct floor *floor)
 {
 	struct le *le;
 
-	stop_all(floor);
+	general_stop_all(floor);
 	floor->state = G_RELEASING;
 	floor->talker = NULL;
 	list_clear(&floor->queue);
@@ -261,7 +309,8 @@ void floor_release(struct floor *floor)
 
 static void floor_destroy(void *arg)
 {
-	stop_all(arg);
+	general_stop_all(arg);
+	mem_deref(((struct floor *)arg)->talker_name);
 }
 
 int floor_alloc(struct floor **floor, const struct floor_policy *policy)
@@ -286,6 +335,12 @@ void floor_expect_company(struct floor *floor, bool expected)
 bool floor_is_held_by(const struct participant *participant)
 {
 	return participant && participant == participant->floor->talker;
+}
+
+bool floor_is_at_rest(const struct participant *participant)
+{
+	return !floor_is_held_by(participant) && !participant->in_queue.list &&
+	       tmr_jiffies() >= participant->t9_until;
 }
 
 const char *floor_holder(const struct floor *floor)

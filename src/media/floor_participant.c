@@ -65,7 +65,16 @@ static void withdraw(struct participant *participant)
 {
 	stop_revoking(participant);
 	queue_remove(participant);
+	general_take(participant->floor, G_OTHER_WITHDRAWS, participant);
 	general_tell_state(participant->floor, participant);
+}
+
+static void ask_position(struct participant *participant)
+{
+	if (participant->floor->superior)
+		subordinate_pass_position_request(participant);
+	else
+		queue_tell_position(participant);
 }
 
 static void request_again(struct participant *participant)
@@ -115,7 +124,7 @@ static participant_action *const rules[PARTICIPANT_STATES][PARTICIPANT_INPUTS] =
 	[U_IDLE] = {
 		[U_REQUEST]          = request,
 		[U_RELEASE]          = withdraw,
-		[U_POSITION_REQUEST] = queue_tell_position,
+		[U_POSITION_REQUEST] = ask_position,
 		[U_SPEECH]           = forbid_speech,
 		[U_TELL_IDLE]        = become_idle,
 		[U_TELL_TAKEN]       = become_listener,
@@ -124,7 +133,7 @@ static participant_action *const rules[PARTICIPANT_STATES][PARTICIPANT_INPUTS] =
 	[U_TAKEN] = {
 		[U_REQUEST]          = request,
 		[U_RELEASE]          = withdraw,
-		[U_POSITION_REQUEST] = queue_tell_position,
+		[U_POSITION_REQUEST] = ask_position,
 		[U_SPEECH]           = forbid_speech,
 		[U_TELL_IDLE]        = become_idle,
 		[U_TELL_TAKEN]       = become_listener,
@@ -150,7 +159,7 @@ static participant_action *const rules[PARTICIPANT_STATES][PARTICIPANT_INPUTS] =
 	[U_SENDS_MEDIA] = {
 		[U_REQUEST]          = request,
 		[U_RELEASE]          = withdraw,
-		[U_POSITION_REQUEST] = queue_tell_position,
+		[U_POSITION_REQUEST] = ask_position,
 		[U_SPEECH]           = note_forbidden_speech,
 		[U_T8]               = repeat_revoke_unless_silent,
 		[U_TELL_IDLE]        = send_idle,
@@ -182,7 +191,7 @@ static void take_request(struct participant *participant, const struct floor_mes
 	participant_take(participant, U_REQUEST);
 }
 
-bool floor_request(struct participant *participant)
+bool floor_ask(struct participant *participant)
 {
 	if (participant->member.receive_only)
 		return false;
@@ -196,7 +205,13 @@ void floor_receive(struct participant *participant, const struct floor_message *
 	bool is_for_server = message->type == FLOOR_REQUEST || message->type == FLOOR_RELEASE ||
 			     message->type == FLOOR_POSITION_REQUEST;
 
-	if (!is_for_server || participant->floor->state == G_RELEASING)
+	if (participant->floor->state == G_RELEASING)
+		return;
+	if (participant == participant->floor->superior) {
+		subordinate_take(participant->floor, message);
+		return;
+	}
+	if (!is_for_server)
 		return;
 	if (message->wants_ack) {
 		struct floor_message ack = floor_message_ack(message, SOURCE_CONTROLLING);
@@ -217,6 +232,10 @@ enum floor_speech floor_hear(struct participant *participant, uint32_t ssrc)
 
 	participant->ssrc = ssrc;
 	participant->has_spoken = true;
+	/* The superior's speech may overtake its Floor Taken. */
+	if (participant == floor->superior)
+		return floor->talker && floor->talker != participant ? SPEECH_FORBIDDEN
+								     : SPEECH_GOES_ON;
 	participant_take(participant, U_SPEECH);
 	if (participant != floor->talker)
 		return SPEECH_FORBIDDEN;
@@ -225,10 +244,24 @@ enum floor_speech floor_hear(struct participant *participant, uint32_t ssrc)
 
 void floor_remind(struct participant *participant)
 {
+	if (participant == participant->floor->superior)
+		return;
 	if (participant == participant->floor->talker)
 		participant_take(participant, U_REQUEST);
 	else
 		general_tell_state(participant->floor, participant);
+}
+
+void floor_bar(struct participant *participant)
+{
+	if (participant->in_queue.list)
+		send_deny(participant, DENY_RECEIVE_ONLY);
+	queue_remove(participant);
+	if (participant != participant->floor->talker)
+		return;
+	participant->revoke_cause = REVOKE_NO_PERMISSION;
+	send_revoke(participant);
+	participant_take(participant, U_RELEASE);
 }
 
 void floor_set_terms(struct participant *participant, const struct floor_member *member)
@@ -259,14 +292,18 @@ static void leave(void *arg)
 	if (floor->policy.ends_with_any_leaver)
 		floor_release(floor);
 	queue_remove(participant);
-	general_take(floor, participant == floor->talker ? G_TALKER_RELEASES : G_OTHER_LEAVES,
-		     participant);
+	if (participant == floor->superior)
+		subordinate_end(floor);
+	else
+		general_take(floor,
+			     participant == floor->talker ? G_TALKER_RELEASES : G_OTHER_LEAVES,
+			     participant);
 	mem_deref(participant->member.identity);
 	mem_deref(floor);
 }
 
-int floor_join(struct participant **result, struct floor *floor, const struct floor_member *member,
-	       bool requests)
+int participant_alloc(struct participant **result, struct floor *floor,
+		      const struct floor_member *member)
 {
 	struct participant *participant = mem_zalloc(sizeof(*participant), leave);
 
@@ -281,7 +318,38 @@ int floor_join(struct participant **result, struct floor *floor, const struct fl
 	list_append(&floor->participants, &participant->in_floor, participant);
 	floor->emergencies += member->in_emergency;
 	*result = participant;
-	general_take(floor, requests && !member->receive_only ? G_JOINS_REQUESTING : G_JOINS,
-		     participant);
 	return 0;
+}
+
+int floor_join(struct participant **participant, struct floor *floor,
+	       const struct floor_member *member, bool requests)
+{
+	int err = participant_alloc(participant, floor, member);
+
+	if (!err)
+		general_take(floor,
+			     requests && !member->receive_only ? G_JOINS_REQUESTING : G_JOINS,
+			     *participant);
+	return err;
+}
+
+int floor_join_claiming(struct participant **participant, struct floor *floor,
+			const struct floor_member *member)
+{
+	int err = participant_alloc(participant, floor, member);
+
+	if (!err)
+		general_take(floor, member->receive_only ? G_JOINS : G_CLAIMS, *participant);
+	return err;
+}
+
+void floor_claim(struct participant *participant, uint32_t ssrc)
+{
+	participant->ssrc = ssrc;
+	if (!participant->member.receive_only) {
+		general_take(participant->floor, G_CLAIMS, participant);
+		return;
+	}
+	participant->revoke_cause = REVOKE_NO_PERMISSION;
+	send_revoke(participant);
 }

@@ -9,6 +9,7 @@ enum general_state {
 	G_IDLE,
 	G_TAKEN,
 	G_PENDING_REVOKE,
+	G_SUBORDINATE, /* another server has the floor: floor_subordinate.c */
 	G_RELEASING,
 	GENERAL_STATES,
 };
@@ -23,7 +24,9 @@ enum general_input {
 	GENERAL_TIMERS,
 	G_JOINS = GENERAL_TIMERS,
 	G_JOINS_REQUESTING,
+	G_CLAIMS,
 	G_OTHER_REQUESTS,
+	G_OTHER_WITHDRAWS,
 	G_OTHER_LEAVES,
 	G_TALKER_REQUESTS,
 	G_TALKER_SPEAKS,
@@ -74,6 +77,13 @@ struct floor {
 	unsigned idles_sent;  /* C7 */
 	unsigned grants_sent; /* C20 */
 	struct floor_timer timers[GENERAL_TIMERS];
+	char *talker_name; /* the latest */
+
+	struct participant *superior; /* it stands for all talkers on its side */
+	bool claim_is_open; /* so that its Idle and Taken, which may be older, do not count yet */
+	bool superior_is_taken;
+	uint16_t superior_indicator;
+	uint32_t superior_duration;
 };
 
 struct participant {
@@ -90,6 +100,7 @@ struct participant {
 	uint64_t last_forbidden_speech;
 	struct tmr t8;
 	uint64_t t9_until;
+	uint32_t reference; /* for the superior; 0 until it has been told of this one */
 };
 
 /* What requests are compared by: an emergency outranks imminent peril, and that every priority. */
@@ -106,6 +117,28 @@ void participant_take(struct participant *participant, enum participant_input in
 
 /* Tells one participant that the floor is idle or taken, as is the case. */
 void general_tell_state(struct floor *floor, struct participant *participant);
+
+void general_tell_listeners(struct floor *floor, enum participant_input news);
+void general_start(struct floor *floor, enum general_input timer, uint32_t ms);
+void general_stop_all(struct floor *floor);
+
+/* Goes on from the talker that a superior has left, if there is one. */
+void general_resume(struct floor *floor);
+
+/* Makes one, which has yet to be told anything. */
+int participant_alloc(struct participant **participant, struct floor *floor,
+		      const struct floor_member *member);
+
+/* floor_subordinate.c */
+typedef void(general_action)(struct floor *floor, struct participant *from);
+general_action subordinate_welcome_requester;
+general_action subordinate_pass_request;
+general_action subordinate_pass_release;
+general_action subordinate_note_speech;
+general_action subordinate_give_up_claim;
+void subordinate_pass_position_request(struct participant *participant);
+void subordinate_take(struct floor *floor, const struct floor_message *message);
+void subordinate_end(struct floor *floor);
 
 /* floor_queue.c. Participants whose position changes are told. */
 void queue_add(struct participant *participant);

@@ -9,7 +9,8 @@
 static uint32_t indicator_for(const struct participant *participant)
 {
 	const struct floor *floor = participant->floor;
-	uint32_t bits = floor->indicator | (floor->emergencies ? INDICATOR_EMERGENCY : 0);
+	uint32_t bits = floor->indicator | floor->superior_indicator |
+			(floor->emergencies ? INDICATOR_EMERGENCY : 0);
 
 	if (!(bits & (INDICATOR_EMERGENCY | INDICATOR_IMMINENT_PERIL | INDICATOR_BROADCAST)))
 		bits |= INDICATOR_NORMAL;
@@ -30,18 +31,21 @@ void send_granted(struct participant *participant)
 	uint64_t left_ms = tmr_isrunning(t2) ? tmr_get_expire(t2) : settings->floor.t2_ms;
 	struct floor_message message = {FLOOR_GRANTED};
 
-	floor_set_number(&message, FIELD_DURATION, (uint32_t)((left_ms + 999) / 1000));
+	floor_set_number(&message, FIELD_DURATION,
+			 participant->floor->superior_duration
+				 ? participant->floor->superior_duration
+				 : (uint32_t)((left_ms + 999) / 1000));
 	floor_set_number(&message, FIELD_PRIORITY, participant->priority);
 	floor_set_number(&message, FIELD_SSRC, participant->ssrc);
 	send_to(participant, &message, true);
 }
 
-static void name_talker(struct participant *participant, const char *talker)
+void send_taken(struct participant *participant)
 {
 	const struct floor *floor = participant->floor;
 	struct floor_message message = {FLOOR_TAKEN};
 
-	floor_set_text(&message, FIELD_GRANTED_PARTY, text_of(talker));
+	floor_set_text(&message, FIELD_GRANTED_PARTY, text_of(floor->talker_name));
 	floor_set_number(&message, FIELD_PERMISSION, !participant->member.receive_only);
 	floor_set_number(&message, FIELD_SEQUENCE, floor->sequence);
 	if (settings->floor.extended_fields && floor->talker)
@@ -49,15 +53,10 @@ static void name_talker(struct participant *participant, const char *talker)
 	send_to(participant, &message, true);
 }
 
-void send_taken(struct participant *participant)
+void floor_announce(struct participant *participant)
 {
-	name_talker(participant, participant->floor->talker->member.identity);
-}
-
-void floor_announce(struct participant *participant, const char *talker)
-{
-	if (participant->floor->state == G_IDLE)
-		name_talker(participant, talker);
+	if (!participant->floor->talker && participant->floor->talker_name)
+		send_taken(participant);
 }
 
 void send_idle(struct participant *participant)

@@ -81,3 +81,10 @@ bool focus_suits(const struct endpoint *focus, const struct description *descrip
 	}
 	return false;
 }
+
+bool focus_suits_answer(const struct endpoint *focus, const struct endpoint *callee)
+{
+	return callee->secure == focus->secure &&
+	       (!focus->secure ||
+		callee->formats[0].their_type == focus->remote->codecs[0].payload_type);
+}

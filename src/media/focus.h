@@ -15,3 +15,6 @@ int focus_alloc(struct endpoint **focus, const struct description *offer);
 
 /* Whether a party with this offer could hear the others, and they it. */
 bool focus_suits(const struct endpoint *focus, const struct description *description);
+
+/* The same for one who has answered our offer. */
+bool focus_suits_answer(const struct endpoint *focus, const struct endpoint *callee);

@@ -30,7 +30,8 @@ void relay_send(int socket, struct mmsghdr *messages, unsigned count)
 
 static void flush(struct batch *batch)
 {
-	relay_send(batch->socket, batch->messages, batch->count);
+	if (batch->count)
+		relay_send(batch->socket, batch->messages, batch->count);
 	batch->count = 0;
 }
 
@@ -173,6 +174,16 @@ void relay_to(struct endpoint *endpoint, const struct packet *packet)
 	batch.count = 0;
 	add(&batch, endpoint, packet);
 	flush(&batch);
+}
+
+void relay_floor_message(struct endpoint *endpoint, struct floor_message *message)
+{
+	const struct floor_terms *theirs = &endpoint->remote->floor_terms;
+	uint8_t bytes[FLOOR_MESSAGE_MAX];
+
+	message->ssrc = theirs->has_ssrc ? theirs->ssrc : endpoint->floor_ssrc;
+	relay_to(endpoint, &(struct packet){CHANNEL_FLOOR, .bytes = bytes,
+					    .size = floor_message_write(bytes, message)});
 }
 
 void relay_send_missed(struct endpoint *endpoint)

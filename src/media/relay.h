@@ -2,6 +2,7 @@
 #pragma once
 
 #include "media/endpoint.h"
+#include "wire/floor_message.h"
 #include <sys/socket.h>
 
 enum {
@@ -30,8 +31,9 @@ void relay_send(int socket, struct mmsghdr *messages, unsigned count);
 void relay_unchanged(const struct list *endpoints, const struct endpoint *sender,
 		     const struct packet *packet);
 
-/* A floor message of our own. */
+/* A message of our own, on the floor's port. The second fills in the SSRC. */
 void relay_to(struct endpoint *endpoint, const struct packet *packet);
+void relay_floor_message(struct endpoint *endpoint, struct floor_message *message);
 
 /* Sends the last floor message again, if it left before the endpoint's port was learnt. */
 void relay_send_missed(struct endpoint *endpoint);

@@ -6,9 +6,6 @@
 #include "sip/stack.h"
 #include "sip/transport.h"
 
-#define INFO_PACKAGE "g.3gpp.mcptt-info"
-#define RECV_INFO_HEADER "Recv-Info: " INFO_PACKAGE "\r\n"
-
 enum {
 	SESSIONS_MAX = 100000,
 	SET_UP_LIMIT_MS = 10 * 60 * 1000, /* a safety net: owners give up much sooner */
@@ -73,6 +70,7 @@ static void session_destroy(void *arg)
 	mem_deref(session->farewell);
 	mem_deref(session->info);
 	mem_deref(session->priority);
+	mem_deref(session->supervision);
 	mem_deref(session->contact_user);
 	dialog_clear(&session->dialog);
 }
@@ -124,10 +122,16 @@ int session_print_contact(struct re_printf *pf, const struct session *session)
 			  session->contact_uri_parameters, session->contact_parameters);
 }
 
+static int print_packages(struct re_printf *pf, const struct session *session)
+{
+	return re_hprintf(pf, "Recv-Info: " INFO_PACKAGE "%s\r\n",
+			  session->supervision ? ", " FLOOR_REQUEST_PACKAGE : "");
+}
+
 int session_print_headers(struct re_printf *pf, const struct session *session)
 {
-	return re_hprintf(pf, "%H" ALLOW_HEADER SUPPORTED_HEADER RECV_INFO_HEADER,
-			  session_print_contact, session);
+	return re_hprintf(pf, "%H" ALLOW_HEADER SUPPORTED_HEADER "%H", session_print_contact,
+			  session, print_packages, session);
 }
 
 void session_tell_end(struct session *session, enum session_cause cause, const struct sip_msg *msg)
@@ -182,9 +186,7 @@ int session_info(struct session *session, struct mbuf *content)
 		return 0;
 	}
 	return dialog_send(&session->dialog, NULL, "INFO", ignore_response, NULL,
-			   "Info-Package: " INFO_PACKAGE
-			   "\r\nContent-Disposition: Info-Package\r\n%H",
-			   print_content, content);
+			   "Content-Disposition: Info-Package\r\n%H", print_content, content);
 }
 
 static void take_bye(struct session *session, const struct sip_msg *bye)
@@ -202,8 +204,9 @@ static void take_bye(struct session *session, const struct sip_msg *bye)
 static void take_info(struct session *session, const struct sip_msg *info)
 {
 	if (header_get(info, "Info-Package").p &&
-	    !header_lists(info, "Info-Package", INFO_PACKAGE)) {
-		reply(info, 469, NULL, RECV_INFO_HEADER NO_BODY);
+	    !header_lists(info, "Info-Package", INFO_PACKAGE) &&
+	    !(session->supervision && header_lists(info, "Info-Package", FLOOR_REQUEST_PACKAGE))) {
+		reply(info, 469, NULL, "%H" NO_BODY, print_packages, session);
 		return;
 	}
 	uint16_t status = session->handlers->on_info(info, session->arg);
@@ -230,7 +233,7 @@ static void take_request(struct session *session, const struct sip_msg *request)
 	} else if (method_is(request, "REFER") && session->handlers->on_refer) {
 		session->handlers->on_refer(request, session->arg);
 	} else if (method_is(request, "OPTIONS")) {
-		reply(request, 200, NULL, ALLOW_HEADER SUPPORTED_HEADER NO_BODY);
+		reply_stateless(request, 200, NULL, ALLOW_HEADER SUPPORTED_HEADER NO_BODY);
 	} else {
 		reply(request, 405, NULL,
 		      "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PRACK, INFO\r\n" NO_BODY);

@@ -88,7 +88,11 @@ void session_refuse(struct session *session, uint16_t status, const char *reason
  */
 int session_correct_priority(struct session *session, const char *priority);
 
-/* `content` is kept by reference. While our 2xx awaits its ACK, the first of these waits too. */
+#define INFO_PACKAGE "g.3gpp.mcptt-info"
+#define FLOOR_REQUEST_PACKAGE "g.3gpp.mcptt-floor-request" /* only on a supervised session */
+
+/* `content`, kept by reference, names the package. While our 2xx awaits its ACK, the first of these
+ * waits too. */
 int session_info(struct session *session, struct mbuf *content);
 
 /*
@@ -97,6 +101,13 @@ int session_info(struct session *session, struct mbuf *content);
  */
 void session_end(struct session *session, uint16_t status, const char *reason,
 		 struct mbuf *content);
+
+/*
+ * For a dialog between the servers of a temporary group. It ends as unreachable if the peer is
+ * silent for `ms`, or for half that after our first INVITE. OPTIONS keep the peer talking.
+ */
+int session_supervise(struct session *session, uint32_t ms);
+void session_stop_supervising(struct session *session);
 
 struct dialog *session_dialog(struct session *session);
 

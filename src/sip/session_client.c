@@ -331,6 +331,8 @@ static void on_response(int err, const struct sip_msg *response, void *arg)
 {
 	struct session *session = mem_ref(arg);
 
+	if (!err)
+		supervision_hear(session);
 	if (err || response->scode >= 200) {
 		tmr_cancel(&session->outgoing.timer);
 		session->outgoing.provisional = mem_deref(session->outgoing.provisional);

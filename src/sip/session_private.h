@@ -57,6 +57,7 @@ struct session {
 	struct mbuf *farewell; /* the content of our BYE */
 	struct mbuf *info;     /* of an INFO that waits for the ACK of our 2xx */
 	char *priority; /* a Resource-Priority value, for the UPDATE that waits for a PRACK */
+	struct supervision *supervision; /* NULL for most */
 };
 
 int session_alloc(struct session **session, const struct session_setup *setup,
@@ -87,3 +88,6 @@ void session_take_ack(struct session *session, const struct sip_msg *ack);
 void session_send_due(struct session *session);
 void session_cancel(struct session *session);
 void session_drop_outgoing(struct session *session);
+
+/* session_supervision.c */
+void supervision_hear(struct session *session);

@@ -43,6 +43,9 @@ static const char *const words[PRESENCE_KINDS][15] = {
 	" WHERE user = ?1 AND client_id = coalesce(?2, client_id) AND {subject} = coalesce(?3, {subject})"
 #define OF_WISH " WHERE user = ?1 AND {subject} = ?2 AND due_at > 0"
 
+/* A call may have asked for it again since its withdrawal was sent. */
+#define OF_ANSWERED_WISH OF_WISH " AND (?4 OR status = {leaving})"
+
 int store_alias_is_active(const char *user, const char *alias)
 {
 	static struct query query = {STATE,
@@ -233,27 +236,37 @@ int store_wish_sent(const struct wish *wish, int64_t due_at)
 	return query_run(&queries[wish->kind], "nss", due_at, wish->user, wish->subject);
 }
 
+int store_wish_put_off(const struct wish *wish, int64_t due_at)
+{
+	static struct query queries[] = FOR_EACH_KIND("UPDATE {entries} SET due_at = ?3" OF_WISH);
+
+	return query_run(&queries[wish->kind], "ssn", wish->user, wish->subject, due_at);
+}
+
 int store_wish_settled(const struct wish *wish, enum presence_status outcome, int64_t expires_at)
 {
 	static struct query keep[] = FOR_EACH_KIND(
 		"UPDATE {entries} SET status = ?3, expires_at = ?4, due_at = NULL" OF_WISH
 		" AND status = {asking}");
-	static struct query drop[] = FOR_EACH_KIND("DELETE FROM {entries}" OF_WISH);
+	static struct query drop[] = FOR_EACH_KIND("DELETE FROM {entries}" OF_ANSWERED_WISH);
 	int err = outcome ? query_run(&keep[wish->kind], "sssn", wish->user, wish->subject,
 				      presence_status_names[wish->kind][outcome], expires_at)
 			  : 0;
 
-	return err ? err : query_run(&drop[wish->kind], "ss", wish->user, wish->subject);
+	return err ? err
+		   : query_run(&drop[wish->kind], "sssn", wish->user, wish->subject, NULL,
+			       (int64_t)wish->wanted);
 }
 
 int store_wish_lost(const struct wish *wish)
 {
 	static struct query hide[] = FOR_EACH_KIND(
-		"UPDATE {entries} SET status = {leaving}, expires_at = min(expires_at, ?3)" OF_WISH);
+		"UPDATE {entries} SET status = {leaving}, expires_at = min(expires_at, ?3)" OF_ANSWERED_WISH);
 	static struct query give_up[] =
 		FOR_EACH_KIND("DELETE FROM {entries}" OF_WISH " AND expires_at < ?3");
 	int64_t now = clock_wall_ms();
-	int err = query_run(&hide[wish->kind], "ssn", wish->user, wish->subject, now);
+	int err = query_run(&hide[wish->kind], "ssnn", wish->user, wish->subject, now,
+			    (int64_t)wish->wanted);
 
 	return err ? err
 		   : query_run(&give_up[wish->kind], "ssn", wish->user, wish->subject,

@@ -65,6 +65,9 @@ int store_due_wishes(struct list *wishes, enum presence_kind kind);
 /* The wish is on its way. Unless it is settled, it is due again at `due_at`. */
 int store_wish_sent(const struct wish *wish, int64_t due_at);
 
+/* The same, for one that is on its way still. Entries that have changed since stay due. */
+int store_wish_put_off(const struct wish *wish, int64_t due_at);
+
 /*
  * The owner has answered. Entries that were asking get `outcome`, or go if that is
  * PRESENCE_WANTED. Entries that have changed since the wish was sent are left alone.

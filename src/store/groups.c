@@ -178,3 +178,29 @@ int store_delete_affiliated(const char *group, const char *user)
 
 	return query_run(&query, "ss", group, user);
 }
+
+static int row_bytes(sqlite3_stmt *row, void *arg)
+{
+	const uint8_t *bytes = sqlite3_column_blob(row, 0);
+	size_t size = (size_t)sqlite3_column_bytes(row, 0);
+	struct mbuf **text = arg;
+
+	*text = mbuf_alloc(size);
+	return *text ? mbuf_write_mem(*text, bytes, size) : ENOMEM;
+}
+
+int store_group_document(struct mbuf **text, const char *id)
+{
+	static struct query query = {STATE, "SELECT document FROM group_document WHERE id = ?"};
+
+	return query_rows(&query, row_bytes, text, "s", id);
+}
+
+int store_put_group_document(const char *id, const struct pl *text)
+{
+	static struct query put = {STATE,
+				   "REPLACE INTO group_document (id, document) VALUES (?, ?)"};
+	static struct query drop = {STATE, "DELETE FROM group_document WHERE id = ?"};
+
+	return text ? query_run(&put, "sb", id, text) : query_run(&drop, "s", id);
+}

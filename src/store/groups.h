@@ -21,5 +21,11 @@ int store_groups_with_state(struct uri_list **groups, const char *after);
 int store_put_affiliated(const char *group, const char *user);
 int store_delete_affiliated(const char *group, const char *user);
 
+/* The last good document from a group management server. `*text` is a libre object. */
+int store_group_document(struct mbuf **text, const char *id);
+
+/* NULL deletes it. */
+int store_put_group_document(const char *id, const struct pl *text);
+
 /* For store.c. */
 void store_forget_groups(void);

@@ -39,6 +39,11 @@ static int report(const struct query *query)
 	return sqlite3_errcode(connection) == SQLITE_BUSY ? EBUSY : EIO;
 }
 
+static int bind_blob(sqlite3_stmt *statement, int index, const struct pl *bytes)
+{
+	return sqlite3_bind_blob64(statement, index, bytes->p, bytes->l, SQLITE_STATIC);
+}
+
 static int bind_flow(sqlite3_stmt *statement, int *index, const struct flow *flow)
 {
 	char peer[HOP_TEXT_SIZE];
@@ -103,6 +108,9 @@ static int prepare(struct query *query, const char *types, va_list arguments)
 			status = sqlite3_bind_text(query->statement, ++index,
 						   va_arg(arguments, const char *), -1,
 						   SQLITE_STATIC);
+		else if (*types == 'b')
+			status = bind_blob(query->statement, ++index,
+					   va_arg(arguments, const struct pl *));
 		else if (*types == 'n')
 			status = sqlite3_bind_int64(query->statement, ++index,
 						    va_arg(arguments, int64_t));

@@ -26,6 +26,7 @@ struct query {
  * In what follows, `types` has a letter for each further argument, to be bound in order:
  *   s  const char *, or NULL
  *   n  int64_t
+ *   b  const struct pl *, as a blob
  *   f  const struct flow *, which fills five parameters, as FLOW_COLUMNS lists them
  */
 #define FLOW_COLUMNS "peer, local, listening_port, proxied, behind_nat"

@@ -32,7 +32,8 @@
 	RIGHT(RIGHT_IMMINENT_PERIL, "allow_imminent_peril_call") \
 	RIGHT(RIGHT_CANCEL_IMMINENT_PERIL, "allow_cancel_imminent_peril") \
 	RIGHT(RIGHT_QUERY_AFFILIATIONS, "allow_request_affiliated_groups") \
-	RIGHT(RIGHT_AFFILIATE_OTHERS, "allow_request_to_affiliate_other_users")
+	RIGHT(RIGHT_AFFILIATE_OTHERS, "allow_request_to_affiliate_other_users") \
+	RIGHT(RIGHT_REGROUP, "allow_regroup")
 
 #define RIGHT_NAME(name, column) name,
 enum right {

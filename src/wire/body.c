@@ -17,6 +17,8 @@ static const char *const type_names[BODY_TYPES] = {
 	[BODY_LOCATION] = "application/vnd.3gpp.mcptt-location-info+xml",
 	[BODY_PRESENCE] = "application/pidf+xml",
 	[BODY_CONFERENCE] = "application/conference-info+xml",
+	[BODY_REGROUP] = "application/vnd.3gpp.mcptt-regroup+xml",
+	[BODY_FLOOR_REQUEST] = "application/vnd.3gpp.mcptt-floor-request+xml",
 	[BODY_MIKEY] = "application/mikey",
 	[BODY_SIP_REQUEST] = "message/sip",
 };

@@ -1,5 +1,6 @@
 #include "wire/conference.h"
 
+#include "base/text.h"
 #include "wire/xml.h"
 
 enum {
@@ -29,4 +30,21 @@ int conference_add_user(struct mbuf *mb, const char *user)
 int conference_end(struct mbuf *mb)
 {
 	return mbuf_write_str(mb, "</users></conference-info>");
+}
+
+int conference_read(struct uri_list **users, struct pl text)
+{
+	const char *fault;
+	xmlNode *root;
+	int err = xml_read(&root, text, "conference-info", &fault);
+
+	if (err)
+		return err;
+	XML_FOREACH (user, xml_child(root, "users"), "user") {
+		if (text_is(xml_text(xml_child(xml_child(user, "endpoint"), "status")),
+			    "connected"))
+			uri_list_add(users, xml_attribute(user, "entity"));
+	}
+	xml_free(root);
+	return 0;
 }

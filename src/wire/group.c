@@ -11,6 +11,9 @@ static void group_destroy(void *arg)
 		mem_deref(group->members[i].id);
 	mem_deref(group->members);
 	mem_deref(group->id);
+	mem_deref(group->constituents);
+	mem_deref(group->regrouped_into);
+	mem_deref(group->local_constituents);
 }
 
 int group_alloc(struct group **result, const char *id)
@@ -37,6 +40,34 @@ int group_add(struct group *group, const struct member *member)
 	group->members[group->count++] = *member;
 	mem_ref(member->id);
 	return 0;
+}
+
+static int compare_members(const void *a, const void *b)
+{
+	return strcmp(((const struct member *)a)->id, ((const struct member *)b)->id);
+}
+
+void group_sort(struct group *group)
+{
+	struct member *kept = group->members;
+
+	if (!group->count)
+		return;
+	qsort(group->members, group->count, sizeof(*kept), compare_members);
+	for (struct member *next = kept + 1; next < group->members + group->count; next++) {
+		if (compare_members(kept, next)) {
+			*++kept = *next;
+			continue;
+		}
+		kept->priority = MAX(kept->priority, next->priority);
+		kept->rights |= next->rights;
+		kept->required |= next->required;
+		kept->must_be_affiliated |= next->must_be_affiliated;
+		kept->receive_only &= next->receive_only;
+		kept->counts_as_affiliated |= next->counts_as_affiliated;
+		mem_deref(next->id);
+	}
+	group->count = (size_t)(kept + 1 - group->members);
 }
 
 static int compare_with_id(const void *id, const void *member)

@@ -10,6 +10,7 @@ enum member_right {
 	MAY_DECLARE_PERIL = 1 << 3,
 	MAY_ALERT = 1 << 4,
 	MAY_WATCH = 1 << 5,
+	MAY_DO_ALL = (1 << 6) - 1,
 };
 
 struct member {
@@ -19,6 +20,8 @@ struct member {
 	bool required;
 	bool must_be_affiliated;
 	bool receive_only;
+	bool is_group; /* a constituent on another server, which stands for all its members */
+	bool counts_as_affiliated;
 };
 
 /* Times are in seconds. UINT32_MAX stands for a limit or a timer that the document lacks. */
@@ -45,12 +48,22 @@ struct group {
 	struct member *members; /* in the order of their IDs */
 	size_t count;
 	size_t capacity;
+
+	struct uri_list *constituents; /* NULL unless it is a temporary group */
+	char *regrouped_into;
+	/* What this server makes of those two. */
+	struct uri_list *local_constituents;
+	bool host_is_remote; /* of the group that it is regrouped into */
+	bool by_message;     /* it is, or is in, a regroup that a MESSAGE has made */
 };
 
 int group_alloc(struct group **group, const char *id);
 
-/* Takes a reference to the member's ID. Add them in order. */
+/* Takes a reference to the member's ID. Unless they come in order, end with group_sort. */
 int group_add(struct group *group, const struct member *member);
+
+/* One who was added twice keeps the better of each right, and the stricter of each duty. */
+void group_sort(struct group *group);
 
 /* NULL if there is none, or if either argument is NULL. */
 const struct member *group_find(const struct group *group, const char *id);

@@ -117,7 +117,6 @@ def test_joining_a_running_call_is_refused_in_order_and_then_gets_123(net):
     crew.rule(cat, join_handling=1)
     assert crew.refusal(cat) == (486, 122)
     crew.set(max_participant_count=3)
-    decline(cat)
     assert crew.join(cat).answer.outcome == (200, 123)
 
 

@@ -1,0 +1,263 @@
+/*
+ * TS 24.380 6.5: the floor at a non-controlling function. Its participants keep their machines, and
+ * the controlling function's messages take the place of the general one's decisions.
+ */
+#include "base/identity.h"
+#include "base/text.h"
+#include "media/floor_private.h"
+
+enum {
+	CLAIM_MS = 1500,
+	CALL_KINDS = INDICATOR_BROADCAST | INDICATOR_EMERGENCY | INDICATOR_IMMINENT_PERIL,
+};
+
+static struct floor_request request_of(struct participant *participant)
+{
+	const struct floor_member *member = &participant->member;
+
+	while (!participant->reference)
+		participant->reference = (uint32_t)rand_u64();
+	return (struct floor_request){
+		.user = member->identity,
+		.reference = participant->reference,
+		.ssrc = participant->ssrc,
+		.indicator = member->in_emergency ? INDICATOR_EMERGENCY
+			     : member->in_peril	  ? INDICATOR_IMMINENT_PERIL
+						  : INDICATOR_NORMAL,
+		.priority = participant->priority,
+		.queueing = member->queueing,
+	};
+}
+
+bool floor_describe_talker(const struct floor *floor, struct floor_request *request)
+{
+	if (!floor->talker || floor->talker == floor->superior)
+		return false;
+	*request = request_of(floor->talker);
+	return true;
+}
+
+static void send_up(const struct floor *floor, struct floor_message *message)
+{
+	floor->superior->member.send(message, floor->superior->member.arg);
+}
+
+static void pass_up(const struct floor *floor, enum floor_type type,
+		    const struct floor_request *request)
+{
+	struct floor_message message = {type};
+	uint8_t track[TRACK_INFO_SIZE];
+
+	floor_set_text(&message, FIELD_TRACK_INFO,
+		       track_info_write(track, request->reference, request->queueing));
+	if (type == FLOOR_REQUEST) {
+		floor_set_number(&message, FIELD_PRIORITY, request->priority);
+		floor_set_text(&message, FIELD_USER_ID, text_of(request->user));
+		floor_set_number(&message, FIELD_INDICATOR, request->indicator);
+	}
+	send_up(floor, &message);
+}
+
+static void pass_up_for(struct participant *participant, enum floor_type type)
+{
+	struct floor_request request = request_of(participant);
+
+	pass_up(participant->floor, type, &request);
+}
+
+void subordinate_pass_request(struct floor *floor, struct participant *from)
+{
+	(void)floor;
+	pass_up_for(from, FLOOR_REQUEST);
+}
+
+void subordinate_welcome_requester(struct floor *floor, struct participant *newcomer)
+{
+	if (floor->talker)
+		general_tell_state(floor, newcomer);
+	else
+		newcomer->state = U_IDLE; /* its grant is likely to be the first that it hears */
+	subordinate_pass_request(floor, newcomer);
+}
+
+void subordinate_pass_position_request(struct participant *participant)
+{
+	pass_up_for(participant, FLOOR_POSITION_REQUEST);
+}
+
+void subordinate_pass_release(struct floor *floor, struct participant *from)
+{
+	if (from == floor->talker) {
+		floor->talker = NULL;
+		floor->claim_is_open = false;
+	}
+	if (from->reference)
+		pass_up_for(from, FLOOR_RELEASE);
+}
+
+void subordinate_note_speech(struct floor *floor, struct participant *from)
+{
+	floor->talker_has_spoken |= from == floor->talker;
+}
+
+/* The superior has not judged the talker's claim, so it gets an ordinary request. */
+void subordinate_give_up_claim(struct floor *floor, struct participant *unused)
+{
+	(void)unused;
+	if (floor->claim_is_open)
+		subordinate_pass_request(floor, floor->talker);
+	floor->claim_is_open = false;
+}
+
+static void follow_superior(struct floor *floor)
+{
+	floor->claim_is_open = false;
+	floor->talker = floor->superior_is_taken ? floor->superior : NULL;
+	if (floor->talker)
+		SHARE(floor->talker_name, floor->superior->member.identity);
+	general_tell_listeners(floor, floor->talker ? U_TELL_TAKEN : U_TELL_IDLE);
+}
+
+static void take_state(struct floor *floor, const struct floor_message *message)
+{
+	const struct participant *talker = floor->talker;
+	char **name = &floor->superior->member.identity;
+
+	floor->superior_is_taken = message->type == FLOOR_TAKEN;
+	if (floor->superior_is_taken) {
+		identity_read(name, message->fields[FIELD_GRANTED_PARTY].text);
+		floor->superior->ssrc = message->fields[FIELD_SSRC].number;
+	}
+
+	bool is_about_ours = floor->superior_is_taken && talker && talker != floor->superior &&
+			     str_cmp(*name, talker->member.identity) == 0;
+
+	if (!floor->claim_is_open && !is_about_ours)
+		follow_superior(floor);
+}
+
+static void take_grant(struct floor *floor, struct participant *talker,
+		       const struct floor_message *message)
+{
+	floor->claim_is_open = false;
+	floor->superior_duration = message->fields[FIELD_DURATION].number;
+	if (talker == floor->talker) {
+		send_granted(talker);
+		return;
+	}
+	floor->talker = talker;
+	floor->talker_has_spoken = false;
+	SHARE(floor->talker_name, talker->member.identity);
+	talker->state = U_IDLE;
+	participant_take(talker, U_TELL_GRANTED);
+	general_tell_listeners(floor, U_TELL_TAKEN);
+}
+
+static void take_verdict(struct floor *floor, struct participant *participant,
+			 const struct floor_message *message)
+{
+	uint32_t cause = message->fields[FIELD_CAUSE].number;
+
+	if (message->type == FLOOR_GRANTED) {
+		take_grant(floor, participant, message);
+	} else if (participant == floor->talker) {
+		bool has_lost_claim = floor->claim_is_open || message->type != FLOOR_REVOKE;
+
+		participant->revoke_cause =
+			message->type == FLOOR_REVOKE ? cause : REVOKE_PRE_EMPTED;
+		participant_take(participant, U_TELL_REVOKED);
+		floor->claim_is_open = false;
+		if (has_lost_claim && floor->superior_is_taken)
+			follow_superior(floor);
+	} else if (message->type == FLOOR_DENY) {
+		send_deny(participant, cause);
+	} else if (message->type == FLOOR_POSITION_INFO) {
+		struct floor_message position = {FLOOR_POSITION_INFO};
+
+		position.fields[FIELD_QUEUE_INFO] = message->fields[FIELD_QUEUE_INFO];
+		participant->member.send(&position, participant->member.arg);
+	}
+}
+
+static struct participant *find(const struct floor *floor, uint32_t reference)
+{
+	struct le *le;
+
+	LIST_FOREACH (&floor->participants, le) {
+		struct participant *participant = le->data;
+
+		if (reference && participant->reference == reference)
+			return participant;
+	}
+	return NULL;
+}
+
+void subordinate_take(struct floor *floor, const struct floor_message *message)
+{
+	enum floor_type type = message->type;
+	struct floor_request named = {0};
+
+	if (message->wants_ack) {
+		struct floor_message ack = floor_message_ack(message, SOURCE_NON_CONTROLLING);
+
+		send_up(floor, &ack);
+	}
+	if (message->fields[FIELD_INDICATOR].present)
+		floor->superior_indicator =
+			(uint16_t)(message->fields[FIELD_INDICATOR].number & CALL_KINDS) |
+			INDICATOR_TEMPORARY_GROUP;
+	if (type == FLOOR_TAKEN || type == FLOOR_IDLE) {
+		take_state(floor, message);
+		return;
+	}
+	if ((type != FLOOR_GRANTED && type != FLOOR_DENY && type != FLOOR_REVOKE &&
+	     type != FLOOR_POSITION_INFO) ||
+	    track_info_read(&named.reference, &named.queueing,
+			    message->fields[FIELD_TRACK_INFO].text))
+		return;
+
+	struct participant *participant = find(floor, named.reference);
+
+	if (participant)
+		take_verdict(floor, participant, message);
+	else if (type == FLOOR_GRANTED)
+		pass_up(floor, FLOOR_RELEASE, &named); /* it has left */
+}
+
+int floor_join_superior(struct participant **superior, struct floor *floor,
+			const struct floor_member *member)
+{
+	if (floor->superior || floor->state == G_RELEASING)
+		return EALREADY;
+
+	int err = participant_alloc(superior, floor, member);
+
+	if (err)
+		return err;
+	general_stop_all(floor);
+	floor->state = G_SUBORDINATE;
+	floor->superior = *superior;
+	floor->superior_indicator = INDICATOR_TEMPORARY_GROUP;
+	floor->superior_is_taken = false;
+	floor->claim_is_open = floor->talker != NULL;
+	if (floor->claim_is_open)
+		general_start(floor, G_T1, CLAIM_MS);
+	while (floor->queue.head) {
+		struct participant *waiting = floor->queue.head->data;
+
+		list_unlink(&waiting->in_queue);
+		send_deny(waiting, DENY_TAKEN);
+	}
+	return 0;
+}
+
+void subordinate_end(struct floor *floor)
+{
+	if (floor->talker == floor->superior)
+		floor->talker = NULL;
+	floor->superior = NULL;
+	floor->superior_indicator = 0;
+	floor->superior_duration = 0;
+	if (floor->state == G_SUBORDINATE)
+		general_resume(floor);
+}
