@@ -7,7 +7,7 @@ JOBS := -j$(shell nproc)
 MAKEFLAGS += --no-print-directory
 
 PACKAGES := gcc make pkg-config libre-dev librem-dev libxml2-dev libsqlite3-dev libssl-dev \
-	libopencore-amrwb-dev libvo-amrwbenc-dev libasound2-dev sqlite3 espeak-ng \
+	libcurl4-openssl-dev libopencore-amrwb-dev libvo-amrwbenc-dev libasound2-dev sqlite3 espeak-ng \
 	libcmocka-dev python3 python3-pytest python3-pytest-xdist libxml2-utils \
 	sip-tester kamailio kamailio-sqlite-modules kamailio-xml-modules tshark nftables iproute2 \
 	clang-format clang-tidy black flake8 mypy shellcheck
@@ -37,7 +37,7 @@ UNIT_TESTS := $(patsubst test/unit/%.c,$(OUT)/test/%,$(wildcard test/unit/test_*
 TEST_MODULES := $(patsubst test/%.c,$(OUT)/%.so,$(wildcard test/modules/*.c))
 C_FILES = $(shell find src modules test -name '*.[ch]')
 
-.PHONY: all deps demo test sanitize test-programs bench lint format clean
+.PHONY: all deps demo demo-regroup test sanitize test-programs bench lint format clean
 .SECONDARY:
 .SECONDEXPANSION:
 .DELETE_ON_ERROR:
@@ -53,6 +53,10 @@ deps:
 demo: $(AFTER_DEPS)
 	@$(MAKE) -s $(JOBS) all
 	@etc/demo.sh build
+
+demo-regroup: $(AFTER_DEPS)
+	@$(MAKE) -s $(JOBS) all
+	@etc/demo-regroup.sh build
 
 test: sanitize
 	@$(MAKE) -s $(JOBS) all
@@ -114,9 +118,12 @@ $(TEST_MODULES): $(OUT)/%.so: $(OUT)/obj/test/%.o
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-Bsymbolic $^ -o $@
 
+# A library that one module needs is linked into that alone.
+$(OUT)/modules/group-management.so: MODULE_LIBRARIES := -lcurl
+
 $(OUT)/modules/%.so: $$(call objects,modules/$$*)
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-Bsymbolic $^ -o $@
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-Bsymbolic $^ -o $@ $(MODULE_LIBRARIES)
 
 $(OUT)/test/%: $(OUT)/obj/test/unit/%.o $(CORE)
 	@mkdir -p $(@D)

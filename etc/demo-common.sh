@@ -61,8 +61,8 @@ start_client() {
 	name=$1 at=$2 recording=$3
 	shift 3
 	timeout 60 "$build/mcptt-client" --server "$at" --user "sip:$name@example.org" \
-		--password-file "$name.password" --script "$name.script" --json \
-		--record "$build/$recording.wav" "$@" >"$name.log" 2>&1 &
+		--password-file "$name.password" --json \
+		--record "$build/$recording.wav" "$@" <"$name.script" >"$name.log" 2>&1 &
 	client=$!
 	started="$client $started"
 }

@@ -5,6 +5,9 @@ import pytest
 
 from support.site import Site
 
+# gcc 12's LeakSanitizer misreads the thread-local storage of a library that a module has brought.
+os.environ["ASAN_OPTIONS"] = "intercept_tls_get_addr=0"
+
 
 @pytest.fixture
 def site(tmp_path):

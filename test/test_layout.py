@@ -38,7 +38,7 @@ def test_all_sql_is_in_the_store():
 def test_the_manual_has_every_key_table_and_column(server):
     manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     code = "".join(path.read_text() for path in sources("src") + sources("modules"))
-    keys = re.findall(r'\{"(\w+)",\s+(?:config_)?read_\w+,\s+AT\(', code)
+    keys = re.findall(r'\{"(\w+)",\s+(?:config_|settings_)?read_\w+,\s+AT\(', code)
     names = "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c"
     columns = [name for row in server.sql(names) for name in row]
     assert len(keys) > 20

@@ -214,6 +214,8 @@ void start_clear(struct start *start);
 void link_to_superior(struct group_call *call, enum party_state state);
 int link_invite(struct party *link, struct call *branch, struct message *invitation);
 void link_connected(struct party *link);
+/* Removes it, since the documents no longer call for it. */
+void link_dissolve(struct party *link);
 /* Before a link that has ended is removed: arranges for the next try. */
 void link_take_ending(struct party *link, const struct message *ending);
 /* Someone has taken the floor, and the temporary group is to hear. */

@@ -21,6 +21,8 @@ static void review_parties(struct group_call *call)
 		next = le->next;
 		if (party_member(party, call->group))
 			party_apply_rights(party);
+		else if (party->link)
+			link_dissolve(party);
 		else
 			party_remove(party, message_copy(&(struct message){
 						    .status = 403,
@@ -66,7 +68,7 @@ static void adopt(struct group_call *call, struct group *group)
 	invite_newcomers(call, before);
 	if (uplink && before->regrouped_into &&
 	    (!group->host_is_remote || str_cmp(group->regrouped_into, uplink->user) != 0))
-		party_remove(uplink, message_ending(480, "no-longer-regrouped"));
+		link_dissolve(uplink);
 	review_parties(call);
 	call_settle(call);
 	if (before->constituents)

@@ -87,6 +87,25 @@ void link_connected(struct party *link)
 		tell_all_parties(link->call);
 }
 
+static void note_split(struct party *link, enum log_level level, const char *cause)
+{
+	const char *own = link->call->group->id;
+	bool is_up = link->link == LINK_TO_SUPERIOR;
+
+	if (link->state != PRESENT)
+		return;
+	log_line(level, "split group=%s from=%s cause=%s", is_up ? own : link->user,
+		 is_up ? link->user : own, cause);
+	if (is_up)
+		tell_all_parties(link->call);
+}
+
+void link_dissolve(struct party *link)
+{
+	note_split(link, LOG_INFO, "no-longer-regrouped");
+	party_remove(link, message_ending(480, "no-longer-regrouped"));
+}
+
 /* A partner that gives no mutual aid may list its members, for us to invite. */
 static void invite_guests(struct party *link, const struct uri_list *users)
 {
@@ -114,12 +133,7 @@ void link_take_ending(struct party *link, const struct message *ending)
 		       ending->status / 100 == 5;
 	bool is_up = link->link == LINK_TO_SUPERIOR;
 
-	if (link->state == PRESENT)
-		log_line(is_lost ? LOG_WARNING : LOG_INFO, "split group=%s from=%s cause=%s",
-			 is_up ? call->group->id : link->user, is_up ? link->user : call->group->id,
-			 is_lost ? "partner-lost" : "released");
-	if (is_up && link->state == PRESENT)
-		tell_all_parties(call);
+	note_split(link, is_lost ? LOG_WARNING : LOG_INFO, is_lost ? "partner-lost" : "released");
 	if (!is_up && warning == WARN_NO_MUTUAL_AID && ending->callees)
 		invite_guests(link, ending->callees);
 	if (is_up ? !call->group->host_is_remote : !is_lost && warning != WARN_TOO_FEW_AFFILIATED)

@@ -114,7 +114,7 @@ static int read_ports(void *field, const struct config_value *value, struct prob
 	return 0;
 }
 
-static int read_name(void *field, const struct config_value *value, struct problem *expected)
+int settings_read_name(void *field, const struct config_value *value, struct problem *expected)
 {
 	struct le *le;
 
@@ -168,8 +168,8 @@ static const struct config_key keys[] = {
 	{"sip_core", read_hop, AT(sip_core)},
 	{"media_address", read_media_address, AT(media_addresses), .repeatable = true},
 	{"media_ports", read_ports, AT(media_ports), "20000-29999"},
-	{"allow_codec", read_name, AT(codecs), .repeatable = true},
-	{"module", read_name, AT(modules), .repeatable = true},
+	{"allow_codec", settings_read_name, AT(codecs), .repeatable = true},
+	{"module", settings_read_name, AT(modules), .repeatable = true},
 	{"profiles_db", config_read_path, AT(profiles_db), "profiles.db"},
 	{"state_db", config_read_path, AT(state_db), "state.db"},
 	{"control_socket", config_read_path, AT(control_socket), "control.sock"},

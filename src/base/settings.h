@@ -95,3 +95,6 @@ void settings_unload(void);
 
 /* NULL unless the address is trusted. */
 const struct peer_setting *settings_trusted_peer(const struct sa *address);
+
+/* For a repeatable key, into a list of struct name_setting. */
+config_reader settings_read_name;

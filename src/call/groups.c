@@ -74,6 +74,9 @@ static bool try_to_serve(struct leg *leg, const struct message *request, group_r
 	struct group *group;
 	uint16_t status = groups_find(&group, info_get(request->info, INFO_REQUEST_URI));
 
+	/* 10.1.1.5.x step 1 knows only one kind of failure. */
+	if (status != GROUP_PENDING && request->method == METHOD_OPTIONS && !group)
+		status = GROUP_UNKNOWN;
 	if (status == GROUP_FOUND || status == GROUP_UNKNOWN)
 		role(leg, request, group);
 	else if (status != GROUP_PENDING)

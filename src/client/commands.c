@@ -8,6 +8,7 @@
 #include "client/groups.h"
 #include "client/messages.h"
 #include "client/options.h"
+#include "client/regroups.h"
 #include "client/standing.h"
 
 #define CALL_WORDS "auto, manual, force, talk, duplex, alias, first, emergency or alert"
@@ -270,6 +271,52 @@ static int run_deaffiliate(struct pl arguments, struct outcome *outcome, struct 
 	return err;
 }
 
+static int read_regroup(struct regroup *body, struct pl arguments, struct problem *problem)
+{
+	struct pl name = text_cut_word(&arguments);
+	struct pl model = text_cut_word(&arguments);
+	struct pl kind = text_cut_word(&arguments);
+	bool is_of_users = text_is(kind, "users");
+
+	if ((!is_of_users && !text_is(kind, "groups")) || options_identity(&body->id, name) ||
+	    options_identity(&body->preconfigured, model) ||
+	    read_callees(is_of_users ? &body->users : &body->groups, &arguments, problem) ||
+	    arguments.l)
+		return problem_set(
+			problem, EINVAL,
+			"expected a new name, a preconfigured group, and then groups or users "
+			"with a list: regroup incident spare groups fire,police");
+	return 0;
+}
+
+static int change_regroup(bool removes, struct pl arguments, struct problem *problem)
+{
+	struct regroup *body = regroup_copy(&(struct regroup){.removes = removes});
+
+	if (!body)
+		return problem_set(problem, ENOMEM, "out of memory");
+
+	int err = removes ? read_group(&body->id, arguments, problem)
+			  : read_regroup(body, arguments, problem);
+
+	if (!err)
+		err = regroups_ask(body, problem);
+	mem_deref(body);
+	return err;
+}
+
+static int run_regroup(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	*outcome = unless_refused(EVENT_REGROUPED);
+	return change_regroup(false, arguments, problem);
+}
+
+static int run_ungroup(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	*outcome = unless_refused(EVENT_UNGROUPED);
+	return change_regroup(true, arguments, problem);
+}
+
 static int run_activate(struct pl arguments, struct outcome *outcome, struct problem *problem)
 {
 	struct pl name = text_cut_word(&arguments);
@@ -411,6 +458,9 @@ static const struct {
 	{"alert", "GROUP [off]", run_alert, "alert a group that you need help, or cancel that"},
 	{"affiliate", "GROUP", run_affiliate, "take part in a group's calls"},
 	{"deaffiliate", "[GROUP]", run_deaffiliate, "leave a group, or all of them"},
+	{"regroup", "NAME LIKE WHOM", run_regroup,
+	 "make a temporary group like a preconfigured one"},
+	{"ungroup", "NAME", run_ungroup, "remove it"},
 	{"transfer", "USER", run_transfer, "have the other party talk to that user instead"},
 	{"forward", "USER", run_forward, "send the call that is ringing to that user"},
 	{"activate", "ALIAS [take-over]", run_activate, "take on a role, such as signaller"},
@@ -450,5 +500,6 @@ int commands_print_help(struct re_printf *pf, void *unused)
 		re_snprintf(both, sizeof(both), "%s %s", commands[i].name, commands[i].arguments);
 		err |= re_hprintf(pf, "  %-26s %s\n", both, commands[i].help);
 	}
-	return err | re_hprintf(pf, "HOW is " CALL_WORDS ";\nfor a group it is " GROUP_WORDS ".\n");
+	return err | re_hprintf(pf, "HOW is " CALL_WORDS ";\nfor a group it is " GROUP_WORDS ".\n"
+				    "WHOM is groups fire,police or users bob,cat.\n");
 }

@@ -18,6 +18,8 @@ struct content content_read(const struct sip_msg *msg)
 		info_read(&content.info, body.parts[BODY_INFO].content, &fault);
 	if (body_has(&body, BODY_PRESENCE))
 		presence_read(&content.presence, body.parts[BODY_PRESENCE].content, &fault);
+	if (body_has(&body, BODY_REGROUP))
+		regroup_read(&content.regroup, body.parts[BODY_REGROUP].content, &fault);
 	return content;
 }
 
@@ -33,6 +35,8 @@ int content_write(struct mbuf *mb, const struct content *content)
 		err |= resource_list_write(&texts[BODY_RESOURCE_LIST], content->callees);
 	if (content->presence)
 		err |= presence_write(&texts[BODY_PRESENCE], content->presence);
+	if (content->regroup)
+		err |= regroup_write(&texts[BODY_REGROUP], content->regroup);
 	for (enum body_type type = 0; type < BODY_TYPES; type++)
 		body_set(&body, type, type == BODY_SDP ? content->sdp : &texts[type]);
 	if (!err)
@@ -69,5 +73,6 @@ void content_clear(struct content *content)
 	mem_deref(content->info);
 	mem_deref(content->callees);
 	mem_deref(content->presence);
+	mem_deref(content->regroup);
 	*content = (struct content){0};
 }

@@ -4,6 +4,7 @@
 #include "wire/description.h"
 #include "wire/info.h"
 #include "wire/presence.h"
+#include "wire/regroup.h"
 
 /* Any may be NULL. */
 struct content {
@@ -12,6 +13,7 @@ struct content {
 	struct info *info;
 	struct uri_list *callees;
 	struct presence *presence;
+	struct regroup *regroup;
 };
 
 /* Leaves out what cannot be read. `msg` may be NULL. End with content_clear. */

@@ -304,6 +304,11 @@ const char *aliases_current(void)
 	return active && active->count ? active->uris[active->count - 1] : NULL;
 }
 
+bool is_affiliated(const char *group)
+{
+	return uri_list_has(sets[ABOUT_GROUPS].granted, group);
+}
+
 void enrolments_close(void)
 {
 	for (struct set *set = sets; set < sets + PRESENCE_KINDS; set++) {

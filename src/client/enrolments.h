@@ -16,4 +16,6 @@ int enrolments_remove(enum presence_kind kind, const char *subject, struct probl
 /* The latest alias that is active, in whose name calls are made. NULL for none. */
 const char *aliases_current(void);
 
+bool is_affiliated(const char *group);
+
 void enrolments_close(void);

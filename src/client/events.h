@@ -23,6 +23,8 @@
 	EVENT(EVENT_DEACTIVATED, "deactivated") \
 	EVENT(EVENT_AFFILIATED, "affiliated") \
 	EVENT(EVENT_DEAFFILIATED, "deaffiliated") \
+	EVENT(EVENT_REGROUPED, "regrouped") \
+	EVENT(EVENT_UNGROUPED, "ungrouped") \
 	EVENT(EVENT_EMERGENCY, "emergency") \
 	EVENT(EVENT_PERIL, "peril") \
 	EVENT(EVENT_ALERT, "alert") \

@@ -4,6 +4,7 @@
 #include "client/content.h"
 #include "client/enrolments.h"
 #include "client/options.h"
+#include "client/regroups.h"
 #include "sip/mcptt_tags.h"
 #include "wire/body.h"
 #include "wire/xml.h"
@@ -36,6 +37,9 @@ static int describe(struct content *content, const struct call_plan *plan)
 
 	err |= content_set(content, INFO_REQUEST_URI,
 			   plan->group_type ? plan->callees->uris[0] : NULL);
+	err |= content_set(content, INFO_ASSOCIATED_GROUP_ID,
+			   plan->group_type ? regroups_associated_group(plan->callees->uris[0])
+					    : NULL);
 	err |= content_set(content, INFO_IMMINENT_PERIL, true_if(plan->peril));
 	err |= content_set(content, INFO_BROADCAST, true_if(plan->broadcast));
 	err |= content_set(content, INFO_CLIENT_ID, options.client_id);

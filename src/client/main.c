@@ -11,6 +11,7 @@
 #include "client/messages.h"
 #include "client/options.h"
 #include "client/phone.h"
+#include "client/regroups.h"
 #include "client/script.h"
 #include "client/sound_card.h"
 #include "client/standing.h"
@@ -159,6 +160,7 @@ static int run(void)
 	script_close();
 	enrolments_close();
 	groups_close();
+	regroups_close();
 	messages_close();
 	account_close();
 	stack_close();

@@ -5,6 +5,7 @@
 #include "client/content.h"
 #include "client/events.h"
 #include "client/groups.h"
+#include "client/regroups.h"
 #include "sip/reply.h"
 #include "sip/request.h"
 
@@ -106,7 +107,9 @@ void messages_take(const struct sip_msg *message)
 		phone_hand_over(how, sender, info_get(info, kinds[how].target),
 				info_is_true(info, INFO_FORWARDING_TARGET_IS_ALIAS));
 	}
-	if (info_get(info, INFO_CALLING_GROUP_ID))
+	if (content.regroup)
+		regroups_take_notice(content.regroup);
+	else if (info_get(info, INFO_CALLING_GROUP_ID))
 		groups_take_notice(info);
 	else if (sender && type)
 		report(EVENT_REQUEST, DETAILS({"peer", sender}, {"type", type}), "%s sends a %s.",

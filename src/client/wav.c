@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <rem.h>
+#include <stdio.h>
 #include <sys/stat.h>
 
 #include "wire/amr_wb.h"
@@ -122,8 +123,10 @@ int recording_open(const char *path, struct problem *problem)
 
 void recording_add(const int16_t *samples, size_t count)
 {
-	if (recording)
-		aufile_write(recording, (const uint8_t *)samples, count * sizeof(*samples));
+	if (!recording)
+		return;
+	aufile_write(recording, (const uint8_t *)samples, count * sizeof(*samples));
+	fflush(NULL); /* so that another program can follow it; aufile hides its stream */
 }
 
 void recording_close(void)

@@ -73,7 +73,9 @@ void trunk_clear(struct endpoint *trunk)
 		if (!floor_is_held_by(rider->participant))
 			mem_deref(rider);
 	}
-	list_flush(&trunk->riders);
+	/* Not by list_flush, which leaves the list broken while the floor looks at it. */
+	while (trunk->riders.head)
+		mem_deref(trunk->riders.head->data);
 }
 
 static struct rider *find(const struct endpoint *trunk, uint32_t reference)

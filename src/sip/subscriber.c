@@ -85,7 +85,7 @@ static void take_notify(struct subscriber *subscriber, const struct sip_msg *not
 	reply_ok(notify);
 	/* RFC 6665 4.4.1: the NOTIFY makes the dialog, and not the 200. */
 	int err = subscriber->dialog.remote_tag ? 0 : dialog_establish(&subscriber->dialog, notify);
-	if (setup->on_notify && message_body(notify).l)
+	if (setup->on_notify && (message_body(notify).l || setup->wants_empty_notifies))
 		setup->on_notify(notify, setup->arg);
 	if (err || header_lists(notify, "Subscription-State", "terminated"))
 		finish(subscriber, NULL);

@@ -16,6 +16,7 @@ struct subscriber_setup {
 	/* `refusal` is NULL if the notifier has ended it, or is lost. */
 	void (*on_end)(const struct sip_msg *refusal, void *arg);
 	void *arg;
+	bool wants_empty_notifies;
 };
 
 int subscriber_start(struct subscriber **subscriber, const struct dialog_plan *plan,

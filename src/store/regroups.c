@@ -115,10 +115,3 @@ int store_regroup_of(char **regroup, const char *group)
 
 	return query_rows(&query, row_text, regroup, "s", group);
 }
-
-int store_regrouped_into(struct uri_list **groups, const char *regroup)
-{
-	static struct query query = {STATE, "SELECT talkgroup FROM regrouped WHERE regroup = ?"};
-
-	return none_is_fine(query_rows(&query, row_uri, groups, "s", regroup));
-}

@@ -31,4 +31,3 @@ int store_delete_known_regroup(const char *id);
 int store_put_regrouped(const char *group, const char *regroup);
 /* `*regroup` is a libre string. */
 int store_regroup_of(char **regroup, const char *group);
-int store_regrouped_into(struct uri_list **groups, const char *regroup);

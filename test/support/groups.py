@@ -165,6 +165,14 @@ class Group:
         return device.transact("MESSAGE", parts=[info({**usual, **elements}), *parts])
 
 
+class Elsewhere(Group):
+    """A group that the operator's tables do not have."""
+
+    def __init__(self, id, type="prearranged", site=None):
+        self.id, self.type, self.site = id, type, site
+        self.home = site and site.controller
+
+
 def answer(device, invite=None, floor=LISTEN, **sdp):
     device.dialog = device.accept(
         invite or device.expect("INVITE"), sdp=device.media.sdp(floor=floor, **sdp)

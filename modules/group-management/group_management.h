@@ -1,0 +1,41 @@
+/* What the files of the module `group-management` share. */
+#pragma once
+
+#include "call/groups.h"
+
+struct group_management_settings {
+	char *xcap_root; /* NULL if documents are not to be fetched */
+	uint32_t max_size;
+};
+
+extern struct group_management_settings group_management_settings;
+
+/* subscriptions.c */
+int subscriptions_open(void);
+void subscriptions_close(void);
+group_source subscriptions_find;
+
+/* notifications.c */
+enum {
+	ENTITY_TAG_SIZE = 128
+};
+
+struct notification {
+	struct pl document; /* borrowed from the NOTIFY, if it is there */
+	bool is_deleted;
+	char entity_tag[ENTITY_TAG_SIZE]; /* of the document's new version; may be empty */
+};
+
+/* For "%H": where the document of the group is, below the XCAP root. */
+int selector_print(struct re_printf *pf, const char *group);
+void notification_read(struct notification *notification, const struct sip_msg *notify);
+/* Takes a group document, or an xcap-diff that holds one. EBADMSG comes with `fault`. */
+int document_read(struct group **group, struct pl text, const char *id, const char **fault);
+
+/* fetch.c */
+struct fetch;
+/* `status` is HTTP's, or 0 with a `fault`. The handler may free the fetch. */
+typedef void(fetch_handler)(unsigned status, struct pl document, const char *fault, void *arg);
+/* `*fetch` is a libre object, and freeing it cancels it. */
+int fetch_start(struct fetch **fetch, const char *group, fetch_handler *on_done, void *arg);
+void fetches_close(void);

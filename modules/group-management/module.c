@@ -1,0 +1,51 @@
+/* Group documents from a group management server (TS 24.481 6.3.13, RFC 5875). */
+#include "call/module.h"
+#include "base/text.h"
+#include "group_management.h"
+
+struct group_management_settings group_management_settings;
+
+static int read_root(void *field, const struct config_value *value, struct problem *expected)
+{
+	struct pl root = value->text;
+	struct pl rest = root;
+
+	while (root.l && root.p[root.l - 1] == '/')
+		root.l--;
+	if ((!text_skip(&rest, "http://") && !text_skip(&rest, "https://")) || !rest.l ||
+	    rest.p[0] == '/' || pl_strchr(&rest, ' ') || pl_strchr(&rest, '?'))
+		return problem_set(expected, EINVAL,
+				   "expected a URL, such as https://gms.example.org/xcap-root");
+	return text_store(field, root);
+}
+
+#define AT(field) .offset = offsetof(struct group_management_settings, field)
+
+static const struct config_key keys[] = {
+	{"group_management_xcap_root", read_root, AT(xcap_root)},
+	{"group_management_max_size", config_read_number, AT(max_size), "1048576", 1024, 1 << 24},
+	{0},
+};
+
+static int start(void)
+{
+	groups_set_source(subscriptions_find);
+	return subscriptions_open();
+}
+
+static void stop(void)
+{
+	groups_set_source(NULL);
+	subscriptions_close();
+	fetches_close();
+	group_management_settings.xcap_root = mem_deref(group_management_settings.xcap_root);
+}
+
+const struct module mcpttd_module = {
+	.interface = MODULE_INTERFACE,
+	.needs = "group-call",
+	.keys = keys,
+	.settings = &group_management_settings,
+	.start = start,
+	.stop = stop,
+};
