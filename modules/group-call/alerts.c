@@ -106,7 +106,7 @@ static const char *owner_of_alert(const struct admission *admission)
 {
 	const char *other = info_get(admission->request->info, INFO_ORIGINATED_BY);
 
-	return other ? other : admission->member->id;
+	return other ? other : sender_of(admission);
 }
 
 bool alert_stands(const struct admission *admission)
@@ -139,10 +139,10 @@ int alert_cancel(const struct admission *admission)
 				       : store_delete_alerts(group, owner_of_alert(admission)))))
 		return err;
 	log_line(LOG_WARNING, "alert-cancelled group=%s user=%s by=%s", group,
-		 owner_of_alert(admission), admission->member->id);
+		 owner_of_alert(admission), sender_of(admission));
 	forget_in_call(call_of_group(group), owner_of_alert(admission));
 
-	struct message *notice = notice_alloc(group, admission->member->id);
+	struct message *notice = notice_alloc(group, sender_of(admission));
 
 	if (notice && (message_set_flag(notice, INFO_ALERT, false) ||
 		       message_set_info(notice, INFO_ORIGINATED_BY,
@@ -174,6 +174,15 @@ void alerts_tell_newcomer(const struct group *group, const char *user)
 	store_each_alert(group->id, tell_of_alert, (void *)user);
 }
 
+/* So that its members, whom it has told itself, are left out. */
+static struct message *from_constituent(struct message *notice, const struct admission *admission)
+{
+	if (notice && admission->member->is_group &&
+	    message_set_info(notice, INFO_ASSOCIATED_GROUP_ID, admission->member->id))
+		return mem_deref(notice);
+	return notice;
+}
+
 static int raise_alert(const struct admission *admission)
 {
 	bool is_newcomer = false;
@@ -183,7 +192,8 @@ static int raise_alert(const struct admission *admission)
 		err = member_affiliate(admission->group, admission->member->id, &is_newcomer);
 	if ((err = store_write_end(err ? err : alert_keep(admission))))
 		return err;
-	notice_send(alert_notice(admission), admission->group, ALL_OTHERS);
+	notice_send(from_constituent(alert_notice(admission), admission), admission->group,
+		    ALL_OTHERS);
 	if (is_newcomer) {
 		member_brief(admission->group, admission->member->id);
 		call_welcome(call_serving(admission->group), admission->member->id);
@@ -200,7 +210,7 @@ static int cancel(const struct admission *admission)
 		err = alert_cancel(admission);
 	if (!err && urgency &&
 	    is_granted(admission, urgency == EMERGENCY ? CANCEL_EMERGENCY : CANCEL_PERIL))
-		err = emergency_end(admission->group, admission->member->id, "cancelled");
+		err = emergency_end(admission->group, sender_of(admission), "cancelled");
 	return err;
 }
 
@@ -225,18 +235,69 @@ static void send_receipt(const struct admission *admission)
 	notice_send_to(err ? mem_deref(receipt) : receipt, admission->member->id);
 }
 
-static void decide(struct leg *leg, const struct message *request, struct group *group)
+/* A constituent acts first by itself, so that its own members are told also in a partition. */
+static void pass_to_temporary_group(const struct admission *admission)
 {
-	struct admission admission;
+	const struct group *group = admission->group;
+	const struct info *asked = admission->request->info;
+	struct message *request = asks_to(admission->request, RAISE_ALERT)
+					  ? alert_notice(admission)
+					  : notice_alloc(group->id, sender_of(admission));
+	int err = request ? message_set_info(request, INFO_ORIGINATED_BY,
+					     info_get(asked, INFO_ORIGINATED_BY))
+			  : ENOMEM;
 
-	if (!member_admits(&admission, &controlling, leg, request, group))
-		return;
+	if (!err && is_granted(admission, CANCEL_ALERT))
+		err = message_set_flag(request, INFO_ALERT, false);
+	if (!err && is_granted(admission, CANCEL_EMERGENCY))
+		err = message_set_flag(request, INFO_EMERGENCY, false);
+	if (!err && is_granted(admission, CANCEL_PERIL))
+		err = message_set_flag(request, INFO_IMMINENT_PERIL, false);
+	notice_pass_up(err ? mem_deref(request) : request, group->regrouped_into);
+}
 
-	int err = asks_to(request, RAISE_ALERT) ? raise_alert(&admission) : cancel(&admission);
+static void carry_out(struct leg *leg, const struct admission *admission)
+{
+	int err = asks_to(admission->request, RAISE_ALERT) ? raise_alert(admission)
+							   : cancel(admission);
 
 	leg_close_with(&leg, err ? message_for_error(err) : message_response(200, WARN_NONE));
-	if (!err)
-		send_receipt(&admission);
+	if (err || admission->member->is_group)
+		return;
+	send_receipt(admission);
+	if (admission->group->regrouped_into)
+		pass_to_temporary_group(admission);
+}
+
+/* NULL when out of memory. */
+static struct message *addressed_to(const struct message *request, const char *group)
+{
+	struct message *copy = message_copy(request);
+
+	return copy && message_set_info(copy, INFO_REQUEST_URI, group) ? mem_deref(copy) : copy;
+}
+
+/* Only a server can name a calling group, and it has judged its own member. */
+static void decide(struct leg *leg, const struct message *request, struct group *group)
+{
+	char *calling = request->info->values[INFO_CALLING_GROUP_ID];
+	const char *named = info_get(request->info, INFO_ASSOCIATED_GROUP_ID);
+	struct member constituent = {calling, .rights = MAY_DO_ALL, .is_group = true,
+				     .counts_as_affiliated = true};
+	struct admission admission = {leg->call, request, .group = group, .member = &constituent};
+
+	if (group && calling && uri_list_has(group->constituents, calling)) {
+		if (clause_admits_leg(&controlling, &admission, leg))
+			carry_out(leg, &admission);
+	} else if (group && named && uri_list_has(group->constituents, named) &&
+		   group_find(group, named)) {
+		struct message *copy = addressed_to(request, named);
+
+		request_relay(leg, copy, SERVICE_CONTROLLING, named);
+		mem_deref(copy);
+	} else if (member_admits(&admission, &controlling, leg, request, group)) {
+		carry_out(leg, &admission);
+	}
 }
 
 static void take_at_controlling(struct leg *leg, const struct message *request)
@@ -251,7 +312,7 @@ static void on_outcome(bool accepted, void *implicit)
 	mem_deref(implicit);
 }
 
-static void take_at_originating(struct leg *leg, const struct message *request)
+static void originate_alert(struct leg *leg, const struct message *request)
 {
 	struct implicit *implicit = NULL;
 	struct admission admission;
@@ -272,6 +333,22 @@ static void take_at_originating(struct leg *leg, const struct message *request)
 		mem_deref(vouched);
 	}
 	admission_clear(&admission);
+}
+
+/* One for a temporary group goes by the user's constituent, which is here if the other is lost. */
+static void take_at_originating(struct leg *leg, const struct message *request)
+{
+	struct user *user = NULL;
+	char *own = regroup_service && request->asserted_identity &&
+				    !store_user_by_sip_uri(&user, request->asserted_identity)
+			    ? regroup_service->constituent_for(group_named_in(request), user->id)
+			    : NULL;
+	struct message *copy = own ? addressed_to(request, own) : NULL;
+
+	originate_alert(leg, copy ? copy : request);
+	mem_deref(copy);
+	mem_deref(own);
+	mem_deref(user);
 }
 
 static void pass_to_members(struct leg *leg, const struct message *notice, struct group *group)

@@ -57,6 +57,7 @@ static void name_destroy(void *arg)
 	hash_unlink(&name->le);
 	list_unlink(&name->in_call);
 	mem_deref(name->text);
+	mem_deref(name->group);
 }
 
 static int make_name(struct group_call *call)
@@ -66,6 +67,7 @@ static int make_name(struct group_call *call)
 	if (!name)
 		return ENOMEM;
 	name->call = call;
+	name->group = mem_ref(call->group->id);
 	list_append(&call->names, &name->in_call, name);
 	if (re_sdprintf(&name->text, FOCUS_PREFIX "%016llx", rand_u64()))
 		return ENOMEM;
@@ -74,11 +76,15 @@ static int make_name(struct group_call *call)
 	return 0;
 }
 
-void call_pass_names(struct group_call *from, struct group_call *to)
+void call_pass_names(struct group_call *from, struct group_call *to, const char *group)
 {
-	while (from->names.head && list_count(&to->names) < NAMES_MAX) {
-		struct call_name *name = from->names.head->data;
+	for (struct le *le = from->names.head, *next; le && list_count(&to->names) < NAMES_MAX;
+	     le = next) {
+		struct call_name *name = le->data;
 
+		next = le->next;
+		if (group && str_cmp(name->group, group) != 0)
+			continue;
 		list_unlink(&name->in_call);
 		list_append(&to->names, &name->in_call, name);
 		name->call = to;
@@ -110,6 +116,8 @@ static void call_destroy(void *arg)
 	mem_deref(call->initiator);
 	mem_deref(call->ending);
 	mem_deref(call->declaration);
+	mem_deref(call->superior);
+	mem_deref(call->seated_elsewhere);
 }
 
 static bool work(void *arg)
@@ -139,6 +147,9 @@ void call_end(struct group_call *call, struct message *ending)
 	log_line(LOG_INFO, "group-call-ended call=%s group=%s cause=%s", call->log->id,
 		 call->group->id, ending && ending->cause ? ending->cause : "refused-by-members");
 	call->ending = ending;
+	/* The temporary group keeps its own state, and tells of it with the next call. */
+	if (call->superior && call->urgency)
+		emergency_withdraw(call->group->id, call->superior);
 	fsm_enter(&call->fsm, ENDING);
 	hash_unlink(&call->le);
 	list_append(&ending_calls, &call->le, call);
@@ -249,6 +260,8 @@ int call_begin(struct group_call **result, struct group *group, struct call *log
 
 	int err = make_name(call);
 
+	if (!err)
+		err = emergency_take_over(group);
 	if (!err)
 		err = store_urgency(&call->urgency, group->id, NULL);
 	if (!err)
@@ -384,7 +397,8 @@ void call_set_urgency(struct group_call *call, enum urgency urgency, struct mess
 	LIST_FOREACH (&call->parties, le) {
 		struct party *party = le->data;
 
-		if (party->state == PRESENT)
+		if (party->state == PRESENT ||
+		    (party->state == RELINKING && !party->leg && urgency > before))
 			party_schedule(party);
 	}
 }

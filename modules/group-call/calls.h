@@ -66,6 +66,7 @@ struct call_name {
 	struct le in_call;
 	struct group_call *call;
 	char *text;
+	char *group;
 };
 
 /* What decides when the initiator gets the 200. */
@@ -100,6 +101,8 @@ struct group_call {
 	struct list parties;
 	uint32_t counts[PARTY_STATES];
 	struct party *uplink; /* NULL unless we are a non-controlling function */
+	char *superior;	      /* the temporary group that it has last been linked to, or NULL */
+	struct uri_list *seated_elsewhere; /* members who are in that call by another constituent */
 	struct list reserve;
 	struct list work; /* parties that wait for their turn */
 	struct job job;
@@ -139,8 +142,8 @@ int call_begin(struct group_call **call, struct group *group, struct call *log,
 /* The call that the group's members take part in: its own, or its temporary group's if that is
  * here. */
 struct group_call *call_serving(const struct group *group);
-/* Gives `from`'s session identities to `to`. */
-void call_pass_names(struct group_call *from, struct group_call *to);
+/* Gives `from`'s session identities to `to`: all, or those that a call of `group` has made. */
+void call_pass_names(struct group_call *from, struct group_call *to, const char *group);
 /* Takes `ending` over. The call lasts until its parties have had their turns. */
 void call_end(struct group_call *call, struct message *ending);
 /* Does what follows from a change among the parties. */
@@ -227,14 +230,17 @@ void link_tell_party(struct party *party);
 /* merging.c: constituents on this server. The first ends the constituent's call, if it can merge.
  */
 void merge_into_temporary_group(struct group_call *constituent, const char *temporary_group);
-/* Gives those who are not in `now`, which may be NULL, back to their own groups. */
-void split_from(struct group_call *temporary, const struct group *now);
+/* Gives those who are not in `now`, which may be NULL, back to their own groups. Returns whether
+ * any has gone. */
+bool split_from(struct group_call *temporary, const struct group *now);
 
 /* changes.c: a participant's re-INVITE. */
 int changes_open(void);
 void change_take(struct party *party, const struct message *request);
 /* Adopts the emergency that another server's 200 tells of. */
 void change_follow_link(struct party *link, const struct message *answer);
+/* Ends one that the temporary group told us of, if a new link's first message no longer does. */
+void change_follow_cancellation(struct party *link, const struct message *first);
 
 /* conference.c */
 void conference_changed(struct group_call *call);

@@ -144,10 +144,22 @@ void change_take(struct party *party, const struct message *received)
 	mem_deref(group);
 }
 
+void change_follow_cancellation(struct party *link, const struct message *first)
+{
+	struct group_call *call = link->call;
+
+	if (link != call->uplink || urgency_in(first) >= call->urgency ||
+	    !emergency_rests_on(call->group->id, link->user))
+		return;
+	link->told = ORDINARY;
+	emergency_end(call->group, NULL, "cancelled-meanwhile");
+}
+
 void change_follow_link(struct party *link, const struct message *answer)
 {
 	struct member member = {.id = link->user, .rights = MAY_DO_ALL, .is_group = true};
 
+	change_follow_cancellation(link, answer);
 	if (urgency_in(answer) <= link->told)
 		return;
 	link->told = urgency_in(answer);

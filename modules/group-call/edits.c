@@ -61,8 +61,7 @@ static void adopt(struct group_call *call, struct group *group)
 {
 	struct group *before = mem_ref(call->group);
 	struct party *uplink = call->uplink;
-
-	split_from(call, group);
+	bool has_split = split_from(call, group);
 	call_set_document(call, group);
 	merge_constituents(group);
 	invite_newcomers(call, before);
@@ -71,7 +70,7 @@ static void adopt(struct group_call *call, struct group *group)
 		link_dissolve(uplink);
 	review_parties(call);
 	call_settle(call);
-	if (before->constituents)
+	if (has_split)
 		call_apply_release_policy(call);
 	conference_review(call);
 	mem_deref(before);

@@ -208,6 +208,8 @@ int emergency_end(struct group *group, const char *user, const char *cause)
 	if (err || !was)
 		return err;
 	err = store_write_begin();
+	for (size_t i = 0; i < uri_list_length(group->local_constituents) && !err; i++)
+		err = store_end_urgency(group->local_constituents->uris[i]);
 	if ((err = store_write_end(err ? err : store_end_urgency(group->id))))
 		return err;
 	log_line(LOG_WARNING, "%s-ended group=%s user=%s cause=%s", urgency_names[was], group->id,
@@ -221,6 +223,50 @@ int emergency_end(struct group *group, const char *user, const char *cause)
 		call_set_urgency(call, ORDINARY, notice);
 	notice_send(notice, group, THOSE_NOT_IN_THE_CALL);
 	return 0;
+}
+
+bool emergency_rests_on(const char *group, const char *declarer)
+{
+	enum urgency whole = ORDINARY;
+	enum urgency without = ORDINARY;
+
+	return declarer && !store_urgency(&whole, group, NULL) && whole &&
+	       !store_urgency_without(&without, group, declarer) && without < whole;
+}
+
+void emergency_withdraw(const char *group, const char *declarer)
+{
+	int err = store_write_begin();
+
+	store_write_end(err ? err : store_withdraw_urgency(group, declarer));
+}
+
+void emergency_let_go(struct group *group, const char *declarer)
+{
+	if (emergency_rests_on(group->id, declarer))
+		emergency_end(group, NULL, "no-longer-regrouped");
+	else
+		emergency_withdraw(group->id, declarer);
+}
+
+int emergency_take_over(const struct group *temporary)
+{
+	int err = 0;
+
+	for (size_t i = 0; i < uri_list_length(temporary->local_constituents) && !err; i++) {
+		const char *constituent = temporary->local_constituents->uris[i];
+		enum urgency its = ORDINARY;
+		enum urgency ours = ORDINARY;
+
+		err = store_urgency(&its, constituent, NULL) |
+		      store_urgency(&ours, temporary->id, NULL);
+		if (!err && its > ours) {
+			err = store_write_begin();
+			err = store_write_end(err ? err
+						  : store_declare(temporary->id, constituent, its));
+		}
+	}
+	return err;
 }
 
 /* TNG2 runs by the wall clock, from the first declaration, so that a restart does not renew it. */

@@ -148,9 +148,11 @@ enum audience {
 
 /* A MESSAGE about what `user`, who may be NULL, has done. NULL when out of memory. */
 struct message *notice_alloc(const char *group, const char *user);
-/* These two take the notice over. The first is to the affiliated members, but for its own user. */
+/* These three take the notice over. The first is to the affiliated members, but for its own user.
+ */
 void notice_send(struct message *notice, struct group *group, enum audience audience);
 void notice_send_to(struct message *notice, const char *user);
+void notice_pass_up(struct message *notice, const char *temporary_group);
 void notices_close(void);
 
 /* admission.c */
@@ -181,3 +183,11 @@ int emergency_apply(const struct admission *admission, bool call_starts);
 int emergency_answer(struct message *answer, const struct admission *admission, bool *in_part);
 /* Clears the group's emergency or imminent peril. `user` may be NULL. */
 int emergency_end(struct group *group, const char *user, const char *cause);
+
+/* In what follows, a declarer is a user, or a group that stands for one on its own side. */
+bool emergency_rests_on(const char *group, const char *declarer);
+/* The first tells nobody. The second is for a declarer that has left a temporary group's call. */
+void emergency_withdraw(const char *group, const char *declarer);
+void emergency_let_go(struct group *group, const char *declarer);
+/* Gives a temporary group the states of its constituents here. */
+int emergency_take_over(const struct group *temporary);

@@ -25,8 +25,10 @@ static struct party *add_link(struct group_call *call, char *id, enum link kind,
 
 	if (link)
 		link->link = kind;
-	if (link && kind == LINK_TO_SUPERIOR)
+	if (link && kind == LINK_TO_SUPERIOR) {
 		call->uplink = link;
+		SHARE(call->superior, id);
+	}
 	return link;
 }
 
@@ -60,6 +62,12 @@ int link_invite(struct party *link, struct call *branch, struct message *invitat
 		       message_set_info(invitation, INFO_REQUIRED,
 					has_required_members(group) ? "true" : NULL);
 	}
+	/* What it has told us before may have been cancelled since. */
+	if (link->link == LINK_TO_SUPERIOR && emergency_rests_on(group->id, link->user)) {
+		invitation->resource_priority = mem_deref(invitation->resource_priority);
+		err |= message_set_info(invitation, INFO_EMERGENCY, NULL) |
+		       message_set_info(invitation, INFO_IMMINENT_PERIL, NULL);
+	}
 	return err ? err
 		   : local_leg_send(&link->leg, branch, invitation, regroup_service->link, NULL);
 }
@@ -87,6 +95,19 @@ void link_connected(struct party *link)
 		tell_all_parties(link->call);
 }
 
+/* Their place may have been on the side that has gone. If not, they refuse again. */
+static void invite_those_seated_elsewhere(struct group_call *call)
+{
+	for (size_t i = 0; i < uri_list_length(call->seated_elsewhere); i++) {
+		const struct member *member =
+			group_find(call->group, call->seated_elsewhere->uris[i]);
+
+		if (member)
+			call_invite(call, member);
+	}
+	call->seated_elsewhere = mem_deref(call->seated_elsewhere);
+}
+
 static void note_split(struct party *link, enum log_level level, const char *cause)
 {
 	const char *own = link->call->group->id;
@@ -98,11 +119,13 @@ static void note_split(struct party *link, enum log_level level, const char *cau
 		 is_up ? link->user : own, cause);
 	if (is_up)
 		tell_all_parties(link->call);
+	invite_those_seated_elsewhere(link->call);
 }
 
 void link_dissolve(struct party *link)
 {
 	note_split(link, LOG_INFO, "no-longer-regrouped");
+	emergency_let_go(link->call->group, link->user);
 	party_remove(link, message_ending(480, "no-longer-regrouped"));
 }
 
@@ -123,8 +146,8 @@ static void invite_guests(struct party *link, const struct uri_list *users)
 	}
 }
 
-/* Trying again must ring nobody twice. So after members have left or declined, it takes a talker.
- */
+/* Trying again must ring nobody twice. So after members have left or declined, it takes a talker
+ * there, or an emergency here. */
 void link_take_ending(struct party *link, const struct message *ending)
 {
 	struct group_call *call = link->call;
@@ -136,7 +159,7 @@ void link_take_ending(struct party *link, const struct message *ending)
 	note_split(link, is_lost ? LOG_WARNING : LOG_INFO, is_lost ? "partner-lost" : "released");
 	if (!is_up && warning == WARN_NO_MUTUAL_AID && ending->callees)
 		invite_guests(link, ending->callees);
-	if (is_up ? !call->group->host_is_remote : !is_lost && warning != WARN_TOO_FEW_AFFILIATED)
+	if (is_up ? !call->group->host_is_remote : warning == WARN_NO_MUTUAL_AID)
 		return;
 
 	struct party *next = add_link(call, link->user, link->link, RELINKING);

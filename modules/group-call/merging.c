@@ -102,7 +102,7 @@ void merge_into_temporary_group(struct group_call *from, const char *id)
 			take_in(to, from->parties.head->data, false);
 		if (from->urgency)
 			hand_over_urgency(from, to);
-		call_pass_names(from, to);
+		call_pass_names(from, to, NULL);
 		call_end(from, message_ending(480, "merged"));
 		call_apply_document(group);
 		if (is_new && !group->rules.is_chat)
@@ -131,6 +131,7 @@ static struct group *home_of(const struct party *party)
 
 static void give_back(struct party *party, bool was_talking, struct uri_list **homes)
 {
+	struct group_call *from = party->call;
 	struct group *home = party->link || party->state < WAITING ? NULL : home_of(party);
 	struct group_call *to = home ? call_like(party->call, home) : NULL;
 
@@ -140,32 +141,47 @@ static void give_back(struct party *party, bool was_talking, struct uri_list **h
 		party->home = mem_deref(party->home);
 		party->was_told_regrouped = true;
 		move(party, to, was_talking);
+		if (from->urgency)
+			emergency_let_go(from->group, party->user);
 	}
 	mem_deref(home);
 }
 
-void split_from(struct group_call *from, const struct group *now)
+static bool leaves(const struct party *party, const struct group *now)
+{
+	return !group_find(now, party->user) ||
+	       (party->home && !party->is_guest &&
+		!uri_list_has(now->local_constituents, party->home));
+}
+
+bool split_from(struct group_call *from, const struct group *now)
 {
 	struct party *talker = talker_of(from);
 	struct uri_list *homes = NULL;
 
 	if (!from->group->local_constituents || from->fsm.state != RUNNING)
-		return;
-	if (talker && !group_find(now, talker->user))
+		return false;
+	if (talker && leaves(talker, now))
 		give_back(talker, true, &homes);
 	for (struct le *le = from->parties.head, *next; le; le = next) {
-		struct party *party = le->data;
-
 		next = le->next;
-		if (!group_find(now, party->user))
-			give_back(party, false, &homes);
+		if (leaves(le->data, now))
+			give_back(le->data, false, &homes);
 	}
-	for (size_t i = 0; homes && i < homes->count; i++) {
+	if (!homes)
+		return false;
+	for (size_t i = 0; i < homes->count; i++) {
+		struct group_call *home = call_of_group(homes->uris[i]);
+
 		log_line(LOG_INFO, "split group=%s from=%s cause=no-longer-regrouped",
 			 homes->uris[i], from->group->id);
-		call_apply_release_policy(call_of_group(homes->uris[i]));
+		call_pass_names(from, home, home->group->id);
+		if (from->urgency)
+			emergency_let_go(from->group, home->group->id);
+		if (!home->group->rules.is_chat)
+			call_apply_release_policy(home);
 	}
-	if (homes)
-		groups_changed(); /* one may be in another temporary group by now */
+	groups_changed(); /* one may be in another temporary group by now */
 	mem_deref(homes);
+	return true;
 }

@@ -3,6 +3,7 @@
 #include "base/settings.h"
 #include "calls.h"
 #include "sip/dialog.h"
+#include "store/groups.h"
 
 enum {
 	MAILINGS_MAX = 4096
@@ -57,6 +58,11 @@ void notice_send_to(struct message *notice, const char *user)
 	send_to(notice, SERVICE_TERMINATING, user);
 }
 
+void notice_pass_up(struct message *notice, const char *temporary_group)
+{
+	send_to(notice, SERVICE_CONTROLLING, temporary_group);
+}
+
 static void mailing_destroy(void *arg)
 {
 	struct mailing *mailing = arg;
@@ -94,6 +100,19 @@ static void leave_out(struct mailing *mailing, const char *user)
 		mailing->addressees[member - mailing->group->members] = false;
 }
 
+static int leave_member_out(const char *user, void *mailing)
+{
+	leave_out(mailing, user);
+	return 0;
+}
+
+static void leave_constituent_out(struct mailing *mailing, const char *constituent)
+{
+	leave_out(mailing, constituent);
+	if (constituent && uri_list_has(mailing->group->local_constituents, constituent))
+		store_each_affiliated(constituent, leave_member_out, mailing);
+}
+
 void notice_send(struct message *notice, struct group *group, enum audience audience)
 {
 	const struct group_call *call = audience == ALL_OTHERS ? NULL : call_of_group(group->id);
@@ -111,6 +130,7 @@ void notice_send(struct message *notice, struct group *group, enum audience audi
 	mailing->notice = notice;
 	mailing->group = mem_ref(group);
 	leave_out(mailing, user_named_in(notice));
+	leave_constituent_out(mailing, info_get(notice->info, INFO_ASSOCIATED_GROUP_ID));
 	for (struct le *le = call ? call->parties.head : NULL; le; le = le->next) {
 		const struct party *party = le->data;
 

@@ -110,13 +110,15 @@ void party_remove(struct party *party, struct message *ending)
 	bool counts = party->state >= WAITING ||
 		      (!call->group->rules.is_chat && party->state != RELINKING);
 
+	bool is_chats_link = party->link && call->group->rules.is_chat;
+
 	if (takes_call_along(party))
 		call_end(call, message_ending(480, "initiator-left"));
 	start_note_failure(party, ending);
 	party_drop(party, ending);
 	mem_deref(ending);
 	call_settle(call);
-	if (counts)
+	if (counts && !(is_chats_link && count_participants(call)))
 		call_apply_release_policy(call);
 }
 

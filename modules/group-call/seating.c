@@ -43,6 +43,8 @@ static int join(struct party **party, struct group_call *call, struct leg *leg,
 	if (entrance == FROM_SUPERIOR) {
 		(*party)->link = LINK_TO_SUPERIOR;
 		call->uplink = *party;
+		SHARE(call->superior, (*party)->user);
+		change_follow_cancellation(*party, admission->request);
 	}
 	if ((*party)->link)
 		(*party)->far_focus = mem_ref(admission->request->contact);

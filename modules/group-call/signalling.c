@@ -177,6 +177,8 @@ static void take_ending(struct party *party, const struct message *ending)
 
 	if (party->link)
 		link_take_ending(party, ending);
+	else if (warnings_code(&ending->warnings) == WARN_SESSION_EXISTS)
+		uri_list_add(&call->seated_elsewhere, text_of(party->user));
 	else if (party->may_be_stale && member && !call->group->rules.is_chat)
 		party_add(call, member, TO_INVITE);
 	party_remove(party, message_copy(ending));

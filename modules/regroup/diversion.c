@@ -99,12 +99,12 @@ static void at_constituent(struct leg *leg, const struct message *invite, struct
 {
 	const char *caller = info_get(invite->info, INFO_CALLING_USER_ID);
 
-	if (group->by_message) {
+	if (is_cut_off(group)) {
+		group_service->enter(leg, invite, group, WHILE_CUT_OFF, NULL);
+	} else if (group->by_message) {
 		refuse(leg, 403, WARN_REGROUPED, "regrouped");
 		if (group_find(group, caller))
 			known_tell(known_find(group->regrouped_into), caller);
-	} else if (is_cut_off(group)) {
-		group_service->enter(leg, invite, group, WHILE_CUT_OFF, NULL);
 	} else if (group->host_is_remote) {
 		redirect(leg, group);
 	} else {

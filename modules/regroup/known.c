@@ -248,6 +248,8 @@ static void on_audit(const struct leg_event *event, void *arg)
 	unsigned code = warnings_code(&response->warnings);
 
 	audit_later(known);
+	if (message_is_unreachable(response))
+		partner_note_lost_by_group(known->body->preconfigured);
 	if (code == WARN_NO_SUCH_REGROUP || code == WARN_FUNCTION_NOT_ALLOWED) {
 		known_remove(known->body->id);
 	} else if (known->body->is_provisional && response->regroup &&

@@ -108,6 +108,15 @@ void partner_note_lost(const struct destination *server)
 	tmr_start(&partner->pause, PAUSE_MS, probe, partner);
 }
 
+void partner_note_lost_by_group(const char *group)
+{
+	struct destination server;
+
+	if (!router_find(&server, SERVICE_CONTROLLING, group))
+		partner_note_lost(&server);
+	destination_clear(&server);
+}
+
 void partner_note_heard(const struct destination *server)
 {
 	struct lost_partner *partner = find(server);

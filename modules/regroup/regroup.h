@@ -39,6 +39,7 @@ void link_in(struct leg *leg, const struct message *invite, enum entrance entran
 /* partners.c */
 bool partner_is_lost(const struct destination *partner);
 void partner_note_lost(const struct destination *partner);
+void partner_note_lost_by_group(const char *group);
 void partner_note_heard(const struct destination *partner);
 void partners_close(void);
 /* Whether a request's ending says that it may not have been served. */

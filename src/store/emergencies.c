@@ -36,6 +36,27 @@ int store_declare(const char *group, const char *user, enum urgency urgency)
 			       clock_wall_ms());
 }
 
+int store_urgency_without(enum urgency *urgency, const char *group, const char *user)
+{
+	static struct query query = {
+		STATE, "SELECT coalesce(max(iif(kind = 'emergency', 2, 1)), 0) FROM group_emergency"
+		       " WHERE talkgroup = ? AND kind <> 'alert' AND user <> ?"};
+	int64_t rank = ORDINARY;
+	int err = query_rows(&query, row_number, &rank, "ss", group, user);
+
+	*urgency = (enum urgency)rank;
+	return err;
+}
+
+int store_withdraw_urgency(const char *group, const char *user)
+{
+	static struct query query = {
+		STATE,
+		"DELETE FROM group_emergency WHERE talkgroup = ? AND kind <> 'alert' AND user = ?"};
+
+	return query_run(&query, "ss", group, user);
+}
+
 int store_end_urgency(const char *group)
 {
 	static struct query query = {

@@ -15,6 +15,10 @@ int store_urgency(enum urgency *urgency, const char *group, const char *user);
 /* An emergency takes the place of all imminent peril. */
 int store_declare(const char *group, const char *user, enum urgency urgency);
 
+/* The state that the group would be in without what `user` has declared, and that withdrawal. */
+int store_urgency_without(enum urgency *urgency, const char *group, const char *user);
+int store_withdraw_urgency(const char *group, const char *user);
+
 /* Returns the group to its ordinary state. Its alerts stay. */
 int store_end_urgency(const char *group);
 
