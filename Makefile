@@ -2,15 +2,23 @@
 
 PYTHON ?= /usr/bin/python3
 CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2 -fstack-protector-strong
+LDFLAGS ?= -Wl,-z,relro,-z,now
 OUT ?= build
+PREFIX ?= /usr/local
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+VERSION := $(shell sed -n 's/.*MCPTTD_VERSION "\(.*\)"/\1/p' src/base/version.h)
 JOBS := -j$(shell nproc)
 MAKEFLAGS += --no-print-directory
 
-PACKAGES := gcc make pkg-config libre-dev librem-dev libxml2-dev libsqlite3-dev libssl-dev \
-	libcurl4-openssl-dev libopencore-amrwb-dev libvo-amrwbenc-dev libasound2-dev sqlite3 espeak-ng \
-	libcmocka-dev python3 python3-pytest python3-pytest-xdist libxml2-utils \
-	sip-tester kamailio kamailio-sqlite-modules kamailio-xml-modules tshark nftables iproute2 \
-	clang-format clang-tidy black flake8 mypy shellcheck
+BUILD_PACKAGES := gcc make pkg-config libre-dev librem-dev libxml2-dev libsqlite3-dev libssl-dev \
+	libcurl4-openssl-dev libcsv-dev libsystemd-dev libopencore-amrwb-dev libvo-amrwbenc-dev \
+	libasound2-dev sqlite3 espeak-ng nftables iproute2 debhelper dpkg-dev
+TEST_PACKAGES := libcmocka-dev python3 python3-pytest python3-pytest-xdist libxml2-utils \
+	sip-tester kamailio kamailio-sqlite-modules kamailio-xml-modules tshark prometheus chromium \
+	git lintian man-db systemd clang-format clang-tidy black flake8 mypy shellcheck
+# `make deps deb` and `make deps demo` need no more than the first.
+PACKAGES := $(BUILD_PACKAGES) \
+	$(if $(filter all deb install demo demo-regroup,$(MAKECMDGOALS)),,$(TEST_PACKAGES))
 
 # Expanded late, so that `make deps demo` asks pkg-config after `deps` has installed it.
 library_flags = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags libre librem libxml-2.0)) \
@@ -37,7 +45,7 @@ UNIT_TESTS := $(patsubst test/unit/%.c,$(OUT)/test/%,$(wildcard test/unit/test_*
 TEST_MODULES := $(patsubst test/%.c,$(OUT)/%.so,$(wildcard test/modules/*.c))
 C_FILES = $(shell find src modules test -name '*.[ch]')
 
-.PHONY: all deps demo demo-regroup test sanitize test-programs bench lint format clean
+.PHONY: all deps install deb test-install demo demo-regroup test sanitize test-programs bench lint format clean
 .SECONDARY:
 .SECONDEXPANSION:
 .DELETE_ON_ERROR:
@@ -58,10 +66,51 @@ demo-regroup: $(AFTER_DEPS)
 	@$(MAKE) -s $(JOBS) all
 	@etc/demo-regroup.sh build
 
+MAN_PAGES := $(addprefix $(OUT)/man/,mcpttd.8 mcpttctl.8 mcpttd.conf.5 mcptt-client.1)
+ROOT := $(DESTDIR)$(PREFIX)
+
+install: all $(MAN_PAGES)
+	install -D -t $(ROOT)/bin $(PROGRAMS)
+	install -D -m 644 -t $(ROOT)/lib/mcpttd $(MODULES)
+	install -D -m 644 -t $(ROOT)/share/doc/mcpttd docs/*.md
+	install -D -m 644 -t $(ROOT)/share/doc/mcpttd/examples etc/mcpttd.conf
+	for page in $(MAN_PAGES); do install -D -m 644 -t $(ROOT)/share/man/man$${page##*.} $$page; done
+	for name in $(notdir $(PROGRAMS)); do \
+		install -D -m 644 etc/system/completion.bash $(ROOT)/share/bash-completion/completions/$$name; done
+	install -D -m 644 etc/system/mcpttd.sysusers $(ROOT)/lib/sysusers.d/mcpttd.conf
+	install -D -m 644 etc/system/mcpttd.tmpfiles $(ROOT)/lib/tmpfiles.d/mcpttd.conf
+	sed 's|@BINDIR@|$(PREFIX)/bin|' etc/system/mcpttd.service > $(OUT)/mcpttd.service
+	install -D -m 644 -t $(DESTDIR)$(UNITDIR) $(OUT)/mcpttd.service
+
+deb: $(AFTER_DEPS)
+	@$(MAKE) -s $(JOBS) all
+	rm -rf build/deb build/mcpttd_* && mkdir build/deb && cp -r etc/debian build/deb/
+	cp etc/system/mcpttd.sysusers build/deb/debian/
+	printf 'mcpttd (%s) bookworm; urgency=medium\n\n  * Built from the source tree.\n\n -- %s  %s\n' \
+		$(VERSION) "$$(sed -n 's/^Maintainer: //p' etc/debian/control)" "$$(date -R)" \
+		> build/deb/debian/changelog
+	cd build/deb && MAKEFLAGS= SOURCE='$(CURDIR)' DEB_BUILD_OPTIONS=noautodbgsym dpkg-buildpackage -b -uc
+
+$(OUT)/man/mcpttd.8: SUMMARY := a mission-critical push-to-talk server
+$(OUT)/man/mcpttd.8: docs/mcpttd.md
+$(OUT)/man/mcpttctl.8: SUMMARY := see and control mcpttd
+$(OUT)/man/mcpttctl.8: docs/mcpttctl.md
+$(OUT)/man/mcpttd.conf.5: SUMMARY := the configuration of mcpttd
+$(OUT)/man/mcpttd.conf.5: docs/configuration.md
+$(OUT)/man/mcptt-client.1: SUMMARY := a push-to-talk client for proving a site
+$(OUT)/man/mcptt-client.1: docs/client.md
+$(MAN_PAGES): etc/system/man.awk
+	@mkdir -p $(@D)
+	awk -v name=$(basename $(@F)) -v section=$(subst .,,$(suffix $@)) -v summary='$(SUMMARY)' \
+		-f $< $(filter %.md,$^) > $@
+
+test-install: deb
+	$(PYTHON) -B -m pytest -c test/pytest.ini test/install
+
 test: sanitize
 	@$(MAKE) -s $(JOBS) all
 	@for unit in $(UNIT_TESTS:$(OUT)/%=build/sanitize/%); do $$unit || exit; done
-	$(PYTHON) -B -m pytest -c test/pytest.ini -n 4 test
+	$(PYTHON) -B -m pytest -c test/pytest.ini -n 4 test --ignore test/install
 
 sanitize: $(AFTER_DEPS)
 	@$(MAKE) -s $(JOBS) OUT=build/sanitize CFLAGS='$(SANITIZE)' all test-programs
@@ -79,7 +128,7 @@ lint: $(AFTER_DEPS)
 	black --quiet --check --diff --line-length 100 test
 	flake8 --max-line-length 100 --extend-ignore E203 test
 	mypy --strict --cache-dir build/mypy test/bench
-	shellcheck --external-sources .ci/run etc/*.sh src/store/*.sh
+	shellcheck --external-sources .ci/run etc/*.sh etc/system/*.bash src/store/*.sh
 
 build/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES))
 	@mkdir -p $(@D)
@@ -106,10 +155,10 @@ $(OUT)/obj/migrations.o: src/store/embed.sh src/store/migrations.h $(MIGRATIONS)
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -rdynamic $^ -o $@
 
 $(OUT)/mcpttd: $(call objects,src/daemon) $(CORE)
-	$(LINK) $(CORE_LIBRARIES)
+	$(LINK) $(CORE_LIBRARIES) -lsystemd
 
 $(OUT)/mcpttctl: $(call objects,src/ctl) $(COMMON) $(STORE)
-	$(LINK) $(CORE_LIBRARIES) -lcrypto
+	$(LINK) $(CORE_LIBRARIES) -lcrypto -lcsv
 
 $(OUT)/mcptt-client: $(call objects,src/client) $(COMMON) $(SIP)
 	$(LINK) -lrem -lre -lxml2 -lvo-amrwbenc -lopencore-amrwb -lasound -lm

@@ -14,12 +14,14 @@ as_root=
 [ "$(id -u)" = 0 ] || as_root=sudo
 echo "Installing:$missing"
 
-# The tests start their own Kamailio. Debian would start another, on the port that mcpttd wants.
-case "$missing " in
-*" kamailio "*)
-	[ ! -d /run/systemd/system ] || $as_root systemctl mask kamailio.service
-	;;
-esac
+# The tests start their own of these. Debian would start others, one on the port that mcpttd wants.
+for package in $missing; do
+	case $package in
+	kamailio | prometheus | rtpengine-daemon)
+		[ ! -d /run/systemd/system ] || $as_root systemctl mask "$package.service"
+		;;
+	esac
+done
 
 $as_root apt-get update -qq
 # shellcheck disable=SC2086 # the list is meant to be split

@@ -38,8 +38,21 @@ def test_all_sql_is_in_the_store():
 def test_the_manual_has_every_key_table_and_column(server):
     manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     code = "".join(path.read_text() for path in sources("src") + sources("modules"))
-    keys = re.findall(r'\{"(\w+)",\s+(?:config_|settings_)?read_\w+,\s+AT\(', code)
+    keys = re.findall(r'\{"(\w+)",\s+(?:config_|settings_)?read_\w+,\s+(?:AT|LIVE)\(', code)
     names = "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c"
     columns = [name for row in server.sql(names) for name in row]
     assert len(keys) > 20
     assert [name for name in keys + columns if f"`{name}`" not in manual] == []
+
+
+def test_the_manual_has_every_command_and_warning_and_no_dead_link():
+    docs = ROOT / "docs"
+    commands = re.findall(r'^\t\{"([a-z-]+)", +"', (ROOT / "src/ctl/main.c").read_text(), re.M)
+    assert len(commands) > 20
+    assert [c for c in commands if f"`{c}" not in (docs / "mcpttctl.md").read_text()] == []
+    codes = re.findall(r"WARN_\w+ = (\d{3})", (ROOT / "src/call/warning.h").read_text())
+    rows = "".join(re.findall(r"^\| [\d, ]+\|", (docs / "troubleshooting.md").read_text(), re.M))
+    assert [code for code in codes if code not in rows] == []
+    for page in [ROOT / "README.md", *docs.glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)

@@ -15,6 +15,7 @@
 
 /* clang-format off */
 static const struct step originating_steps[] = {
+	{"1",         "has_resources",                   500, WARN_NONE},
 	{"1",         "priority_is_understood",          417, WARN_NONE},
 	{"1",         "priority_is_justified",           403, WARN_NONE},
 	{"4",         "caller_is_bound",                 404, WARN_USER_UNKNOWN},
@@ -35,6 +36,7 @@ static const struct step originating_steps[] = {
 };
 
 static const struct step controlling_steps[] = {
+	{"resources", "has_resources",            500, WARN_NONE},
 	{"caller", "caller_is_named",          403, WARN_NONE},
 	{"list",   "lists_callees",            403, WARN_CALLED_PARTY_UNKNOWN},
 	{"list",   "lists_one_alias_at_most",  403, WARN_CALLED_PARTY_UNKNOWN},
@@ -45,6 +47,7 @@ static const struct step controlling_steps[] = {
 };
 
 static const struct step terminating_steps[] = {
+	{"1",     "has_resources",             500, WARN_NONE},
 	{"2",     "comes_from_focus",          403, WARN_NO_FOCUS},
 	{"5",     "callee_is_bound",           404, WARN_NONE},
 	{"6",     "callee_may_take_part",      403, WARN_CANNOT_BE_CALLED},

@@ -84,6 +84,7 @@ static void end_for_want_of_holder(struct resolution *resolution)
 	end_with(resolution,
 		 message_copy(&(struct message){.status = 403,
 						.warnings.code = WARN_CALLED_PARTY_UNKNOWN,
+						.cause = "alias_has_holder",
 						.logged = true}));
 }
 

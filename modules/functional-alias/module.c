@@ -1,9 +1,11 @@
 /* Functional aliases (TS 24.379 9A): calling a role, and not a person. */
 #include "call/module.h"
+#include "base/command.h"
 #include "call/bindings.h"
 #include "call/review.h"
 #include "functional_alias.h"
 #include "store/aliases.h"
+#include "store/listings.h"
 
 enum {
 	TICK_MS = 1000
@@ -28,10 +30,18 @@ static void on_profiles_edited(void)
 	review_start(&review, 0);
 }
 
+static int list_aliases(struct re_printf *json, struct pl after, struct problem *problem)
+{
+	return store_list(json, LIST_ALIASES, after, NULL, problem);
+}
+
 static int start(void)
 {
 	static struct binding_observer observer = {.on_profiles_edited = on_profiles_edited};
 
+	static struct command command = {.name = "aliases", .run = list_aliases};
+
+	command_add(&command);
 	bindings_observe(&observer);
 	alias_service = &calls_to_aliases;
 	tmr_start(&tick, 0, on_tick, NULL);

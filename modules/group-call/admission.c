@@ -1,11 +1,13 @@
 /* TS 24.379 10.1.1.4.2 and 10.1.2.4.1.1: whom the controlling function lets start or join a call.
  */
 #include "base/text.h"
+#include "call/explain.h"
 #include "calls.h"
 #include "media/focus.h"
 
 /* clang-format off */
 static const struct step first_steps[] = {
+	{"1",             "has_resources",             500, WARN_NONE},
 	{"rejoin",        "call_is_known",             404, WARN_NO_SUCH_CALL},
 	{"2",             "offers_speech_codec",       488, WARN_NONE},
 	{"3",             "has_mcptt_tags",            403, WARN_NONE},
@@ -320,4 +322,62 @@ void control(struct leg *caller, const struct message *invite, const struct sess
 	else
 		groups_serve(caller, request, admit);
 	mem_deref(request);
+}
+
+static bool another_is_affiliated(const struct admission *admission)
+{
+	const struct group *group = admission->group;
+
+	for (size_t i = 0; i < group->count; i++) {
+		if (&group->members[i] != admission->member &&
+		    !member_is_affiliated(group, &group->members[i]))
+			return true;
+	}
+	return group->regrouped_into != NULL;
+}
+
+static void explain_entry(struct admission *admission, enum entrance entrance)
+{
+	static const struct step last = {"affiliated", "another_is_affiliated", 480,
+					 WARN_TOO_FEW_AFFILIATED};
+	const struct group *group = admission->group;
+
+	admission->member = group_find(group, user_named_in(admission->request));
+	if (group && !admission->member && group->count &&
+	    uri_list_length(group->constituents) > uri_list_length(group->local_constituents))
+		explanation_goes_on(admission->call, "the servers of the other constituents");
+	else if (explanation_admits(clause_for_document(group, entrance), admission) &&
+		 explanation_admits(&urgency_clause, admission) &&
+		 explanation_admits(clause_for_call(admission), admission) &&
+		 clause_for_call(admission) == &of_start)
+		explanation_note(admission, of_start.number, &last,
+				 another_is_affiliated(admission));
+}
+
+void explain_group_call(struct call *call, const struct message *invite)
+{
+	static const struct step regrouped = {"6", "group_is_not_regrouped", 403, WARN_REGROUPED};
+	struct admission admission = {call, invite, .role = SERVICE_CONTROLLING};
+	struct group *named;
+	struct group *temporary = NULL;
+	uint16_t status = groups_find(&named, group_named_in(invite));
+
+	admission.group = named;
+	if (status != GROUP_FOUND && status != GROUP_UNKNOWN) {
+		explanation_goes_on(
+			call, "the group management server, which has not given the document");
+	} else if (named && named->regrouped_into && named->by_message) {
+		explanation_note(&admission, of_document.number, &regrouped, false);
+	} else if (named && named->host_is_remote) {
+		explain_entry(&admission, AT_NON_CONTROLLING);
+	} else {
+		if (named && group_find(named, user_named_in(invite)) && named->regrouped_into) {
+			groups_find(&temporary, named->regrouped_into);
+			admission.group = temporary;
+			admission.named = named;
+		}
+		explain_entry(&admission, AT_CONTROLLING);
+	}
+	mem_deref(temporary);
+	mem_deref(named);
 }

@@ -126,30 +126,31 @@ static void forget_in_call(struct group_call *call, const char *owner)
 	mem_deref(without);
 }
 
-int alert_cancel(const struct admission *admission)
+int alert_end(struct group *group, const char *owner, const char *by)
 {
-	const char *group = admission->group->id;
-
-	if (!alert_stands(admission))
-		return 0;
-
 	int err = store_write_begin();
 
-	if ((err = store_write_end(err ? err
-				       : store_delete_alerts(group, owner_of_alert(admission)))))
+	if ((err = store_write_end(err ? err : store_delete_alerts(group->id, owner))))
 		return err;
-	log_line(LOG_WARNING, "alert-cancelled group=%s user=%s by=%s", group,
-		 owner_of_alert(admission), sender_of(admission));
-	forget_in_call(call_of_group(group), owner_of_alert(admission));
+	log_line(LOG_WARNING, "alert-cancelled group=%s user=%s by=%s", group->id, owner,
+		 by ? by : "-");
+	forget_in_call(call_of_group(group->id), owner);
 
-	struct message *notice = notice_alloc(group, sender_of(admission));
+	struct message *notice = notice_alloc(group->id, by);
 
-	if (notice && (message_set_flag(notice, INFO_ALERT, false) ||
-		       message_set_info(notice, INFO_ORIGINATED_BY,
-					info_get(admission->request->info, INFO_ORIGINATED_BY))))
+	if (notice &&
+	    (message_set_flag(notice, INFO_ALERT, false) ||
+	     message_set_info(notice, INFO_ORIGINATED_BY, str_cmp(owner, by) ? owner : NULL)))
 		notice = mem_deref(notice);
-	notice_send(notice, admission->group, ALL_OTHERS);
+	notice_send(notice, group, ALL_OTHERS);
 	return 0;
+}
+
+int alert_cancel(const struct admission *admission)
+{
+	if (!alert_stands(admission))
+		return 0;
+	return alert_end(admission->group, owner_of_alert(admission), sender_of(admission));
 }
 
 static int tell_of_alert(const struct alert *alert, void *user)

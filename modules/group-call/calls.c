@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/settings.h"
 #include "base/text.h"
+#include "call/ledger.h"
 #include "media/bridge.h"
 #include "media/focus.h"
 #include "sip/dialog.h"
@@ -147,6 +148,7 @@ void call_end(struct group_call *call, struct message *ending)
 	log_line(LOG_INFO, "group-call-ended call=%s group=%s cause=%s", call->log->id,
 		 call->group->id, ending && ending->cause ? ending->cause : "refused-by-members");
 	call->ending = ending;
+	ledger_close(call->log, ending);
 	/* The temporary group keeps its own state, and tells of it with the next call. */
 	if (call->superior && call->urgency)
 		emergency_withdraw(call->group->id, call->superior);
@@ -253,12 +255,12 @@ int call_begin(struct group_call **result, struct group *group, struct call *log
 	if (!call)
 		return ENOMEM;
 	call->group = mem_ref(group);
-	call->log = mem_ref(log);
+	call->log = call_alloc_branch(log);
 	call->is_broadcast = phase == STARTING && (!group->rules.is_chat || invite->focus) &&
 			     info_is_true(invite->info, INFO_BROADCAST);
 	call->job = (struct job){.step = work, .arg = call};
 
-	int err = make_name(call);
+	int err = call->log ? make_name(call) : ENOMEM;
 
 	if (!err)
 		err = emergency_take_over(group);
@@ -277,6 +279,7 @@ int call_begin(struct group_call **result, struct group *group, struct call *log
 	log_line(LOG_INFO, "group-call-started call=%s group=%s by=%s", log->id, group->id,
 		 user_named_in(invite));
 	hash_append(by_group, hash_joaat_str(group->id), &call->le, call);
+	operations_show_call(call, phase == RUNNING);
 	fsm_start(&call->fsm, states, phase, call);
 	set_indicator(call);
 	restart_tng3(call);
@@ -390,6 +393,7 @@ void call_set_urgency(struct group_call *call, enum urgency urgency, struct mess
 	struct le *le;
 
 	call->urgency = urgency;
+	ledger_set_emergency(call->log, urgency == EMERGENCY);
 	SHARE(call->declaration, declaration);
 	set_indicator(call);
 	if ((before == EMERGENCY) != (urgency == EMERGENCY))

@@ -247,3 +247,7 @@ void conference_changed(struct group_call *call);
 void conference_review(const struct group_call *call);
 void conference_stop(struct group_call *call);
 void conference_forget_link(struct party *link);
+
+/* operations.c: what the operator sees and does. */
+void operations_add(void);
+void operations_show_call(struct group_call *call, bool is_answered);

@@ -25,7 +25,7 @@ static const struct step steps[] = {
 
 const struct clause urgency_clause = {"10.1.1.4.2", steps};
 
-static const char *const urgency_names[] = {
+const char *const urgency_names[] = {
 	[IMMINENT_PERIL] = "imminent-peril", [EMERGENCY] = "emergency"};
 static struct tmr tick;
 
@@ -208,7 +208,7 @@ int emergency_end(struct group *group, const char *user, const char *cause)
 	if (err || !was)
 		return err;
 	err = store_write_begin();
-	for (size_t i = 0; i < uri_list_length(group->local_constituents) && !err; i++)
+	for (size_t i = 0; user && i < uri_list_length(group->local_constituents) && !err; i++)
 		err = store_end_urgency(group->local_constituents->uris[i]);
 	if ((err = store_write_end(err ? err : store_end_urgency(group->id))))
 		return err;
@@ -275,8 +275,10 @@ static void on_tick(void *unused)
 	struct uri_list *expired = NULL;
 
 	tmr_start(&tick, TICK_MS, on_tick, unused);
-	store_urgent_since(&expired,
-			   clock_wall_ms() - group_call_settings.emergency_time_limit * 1000LL);
+	if (group_call_settings.emergency_time_limit)
+		store_urgent_since(&expired,
+				   clock_wall_ms() -
+					   group_call_settings.emergency_time_limit * 1000LL);
 	for (size_t i = 0; expired && i < expired->count; i++) {
 		struct group *group;
 
@@ -289,8 +291,7 @@ static void on_tick(void *unused)
 
 int emergencies_open(void)
 {
-	if (group_call_settings.emergency_time_limit)
-		tmr_start(&tick, TICK_MS, on_tick, NULL);
+	tmr_start(&tick, TICK_MS, on_tick, NULL);
 	return clause_add(&urgency_clause);
 }
 

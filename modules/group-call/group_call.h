@@ -108,6 +108,8 @@ int alert_keep(const struct admission *admission);
 struct message *alert_notice(const struct admission *admission);
 bool alert_stands(const struct admission *admission);
 int alert_cancel(const struct admission *admission);
+/* `by` may be NULL. */
+int alert_end(struct group *group, const char *owner, const char *by);
 int conference_open(void);
 
 /* ---- At the controlling function. */
@@ -159,6 +161,7 @@ void notices_close(void);
 extern const struct check admission_checks[];
 extern const struct clause controlling_clause;
 int admission_add_clauses(void);
+void explain_group_call(struct call *call, const struct message *invite);
 void control(struct leg *caller, const struct message *invite, const struct session_type *type);
 void enter(struct leg *leg, const struct message *invite, struct group *group,
 	   enum entrance entrance, const struct group *named);
@@ -166,6 +169,7 @@ void enter(struct leg *leg, const struct message *invite, struct group *group,
 /* emergency.c */
 extern const struct check emergency_checks[];
 extern const struct clause urgency_clause;
+extern const char *const urgency_names[]; /* NULL for ORDINARY */
 int emergencies_open(void);
 void emergencies_close(void);
 /* The Resource-Priority of calls in that state. */

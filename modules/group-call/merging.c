@@ -24,8 +24,13 @@ static struct group_call *call_like(const struct group_call *model, struct group
 {
 	struct group_call *call = call_of_group(group->id);
 
-	if (!call && !call_begin(&call, group, model->log, model->invitation, RUNNING))
+	struct call *log = call ? NULL : call_alloc();
+
+	if (log)
+		log->from = mem_ref(model->group->id);
+	if (log && !call_begin(&call, group, log, model->invitation, RUNNING))
 		call->initiator = mem_ref(group->id);
+	mem_deref(log);
 	return call && focus_suits(call->focus, model->focus->remote) ? call : NULL;
 }
 

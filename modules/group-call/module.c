@@ -5,12 +5,12 @@
 
 struct group_call_settings group_call_settings;
 
-#define AT(field) .offset = offsetof(struct group_call_settings, field)
+#define LIVE(field) CONFIG_LIVE(struct group_call_settings, field)
 
 static const struct config_key keys[] = {
-	{"group_call_buffer_ms", config_read_number, AT(buffer_ms), "5000", 0, 60000},
-	{"emergency_call_group_time_limit", config_read_number, AT(emergency_time_limit), "3600", 0,
-	 UINT32_MAX},
+	{"group_call_buffer_ms", config_read_number, LIVE(buffer_ms), "5000", 0, 60000},
+	{"emergency_call_group_time_limit", config_read_number, LIVE(emergency_time_limit), "3600",
+	 0, UINT32_MAX},
 	{0},
 };
 
@@ -19,7 +19,7 @@ static const struct config_key keys[] = {
 		.name = (type_name), .is_group = true, .originating = &(clause), \
 		.originate = originate, .controlling = &controlling_clause, .control = control, \
 		.terminating = &terminating_clause, .terminate = terminate, \
-		.take_part = take_part, .pass_on = pass_on, \
+		.take_part = take_part, .pass_on = pass_on, .explain = explain_group_call, \
 	}
 
 struct session_type prearranged_type = GROUP_TYPE("prearranged", prearranged_originating_clause);
@@ -75,6 +75,7 @@ static int start(void)
 
 	group_service = &service;
 	bindings_observe(&observer);
+	operations_add();
 	return checks_add(affiliation_checks) | checks_add(participating_checks) |
 	       checks_add(member_checks) | checks_add(admission_checks) |
 	       checks_add(emergency_checks) | enrolments_serve(&affiliation_rules) |

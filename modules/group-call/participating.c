@@ -8,6 +8,7 @@
 
 /* clang-format off */
 #define ORIGINATING_STEPS(right, warning) { \
+	{"resources",   "has_resources",                  500, WARN_NONE}, \
 	{"priority",    "priority_is_understood",         417, WARN_NONE}, \
 	{"caller",      "caller_is_bound",                404, WARN_USER_UNKNOWN}, \
 	{"rejoin",      "session_is_known",               404, WARN_NO_SUCH_CALL}, \
@@ -25,6 +26,7 @@ static const struct step chat_steps[] =
 	ORIGINATING_STEPS("may_make_chat_calls", WARN_NO_CHAT_CALLS);
 
 static const struct step terminating_steps[] = {
+	{"resources", "has_resources",       500, WARN_NONE},
 	{"focus",    "comes_from_focus",    403, WARN_NO_FOCUS},
 	{"settings", "callee_has_settings", 480, WARN_NO_SETTINGS},
 	{"callee",   "callee_is_bound",     404, WARN_NONE},

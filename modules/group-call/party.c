@@ -1,6 +1,7 @@
 /* One member's part in a group call, at the controlling function. */
 
 #include "base/text.h"
+#include "call/ledger.h"
 #include "calls.h"
 #include "media/bridge.h"
 
@@ -214,6 +215,7 @@ int party_join(struct party **result, struct group_call *call, struct leg *leg,
 
 	if (!party)
 		return ENOMEM;
+	ledger_forget(leg->call);
 	party->leg = leg;
 	party->has_called = true;
 	party->client_id = mem_ref(invite->info->values[INFO_CLIENT_ID]);

@@ -2,6 +2,7 @@
  * answered. */
 #include "base/settings.h"
 #include "base/text.h"
+#include "call/ledger.h"
 #include "calls.h"
 #include "media/bridge.h"
 
@@ -250,6 +251,7 @@ static void run(struct group_call *call, bool proceeds, bool is_unconfirmed)
 	struct le *le;
 
 	fsm_enter(&call->fsm, RUNNING);
+	ledger_note_answer(call->log);
 	if (call->start.initiator)
 		answer_initiator(call, proceeds, is_unconfirmed);
 	start_clear(&call->start);

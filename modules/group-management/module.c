@@ -19,11 +19,11 @@ static int read_root(void *field, const struct config_value *value, struct probl
 	return text_store(field, root);
 }
 
-#define AT(field) .offset = offsetof(struct group_management_settings, field)
+#define LIVE(field) CONFIG_LIVE(struct group_management_settings, field)
 
 static const struct config_key keys[] = {
-	{"group_management_xcap_root", read_root, AT(xcap_root)},
-	{"group_management_max_size", config_read_number, AT(max_size), "1048576", 1024, 1 << 24},
+	{"group_management_xcap_root", read_root, LIVE(xcap_root), .clear = config_clear_object},
+	{"group_management_max_size", config_read_number, LIVE(max_size), "1048576", 1024, 1 << 24},
 	{0},
 };
 

@@ -9,15 +9,15 @@
 
 struct pre_established_settings pre_established_settings;
 
-#define AT(field) .offset = offsetof(struct pre_established_settings, field)
+#define LIVE(field) CONFIG_LIVE(struct pre_established_settings, field)
 
 static const struct config_key keys[] = {
-	{"pre_established_sessions_per_user", config_read_number, AT(sessions_per_user), "4", 1,
+	{"pre_established_sessions_per_user", config_read_number, LIVE(sessions_per_user), "4", 1,
 	 64},
-	{"pre_established_t55_ms", config_read_number, AT(t55_ms), "500", 50, 10000},
-	{"pre_established_c55", config_read_number, AT(c55), "6", 1, 30},
-	{"pre_established_t56_ms", config_read_number, AT(t56_ms), "500", 50, 10000},
-	{"pre_established_c56", config_read_number, AT(c56), "6", 1, 30},
+	{"pre_established_t55_ms", config_read_number, LIVE(t55_ms), "500", 50, 10000},
+	{"pre_established_c55", config_read_number, LIVE(c55), "6", 1, 30},
+	{"pre_established_t56_ms", config_read_number, LIVE(t56_ms), "500", 50, 10000},
+	{"pre_established_c56", config_read_number, LIVE(c56), "6", 1, 30},
 	{0},
 };
 

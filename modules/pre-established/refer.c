@@ -3,6 +3,7 @@
 #include "base/syntax.h"
 #include "base/text.h"
 #include "call/aliases.h"
+#include "call/explain.h"
 #include "call/message_sip.h"
 #include "call/roles.h"
 #include "call/sip_leg.h"
@@ -15,6 +16,7 @@
 
 /* clang-format off */
 static const struct step caller_steps[] = {
+	{"1",         "has_resources",                   500, WARN_NONE},
 	{"3",         "caller_is_bound",                 404, WARN_USER_UNKNOWN},
 	{0},
 };
@@ -73,13 +75,6 @@ static const struct clause of_private_call = {CLAUSE, private_steps};
 static const struct clause of_first_to_answer = {CLAUSE, first_to_answer_steps};
 static const struct clause of_any_call = {CLAUSE, last_steps};
 static const struct clause of_leaver = {"6.3.2.1.7", leaver_steps};
-
-int refer_add_clauses(void)
-{
-	return clause_add(&of_caller) | clause_add(&of_list) | clause_add(&of_call_to_user) |
-	       clause_add(&of_private_call) | clause_add(&of_first_to_answer) |
-	       clause_add(&of_any_call) | clause_add(&of_leaver);
-}
 
 static bool is_of_type(const struct admission *admission, const char *name)
 {
@@ -181,6 +176,21 @@ static bool admits_call(struct message *invite, struct admission *admission,
 							      : &of_first_to_answer,
 			     admission, refusal) &&
 	       clause_admits(&of_any_call, admission, refusal);
+}
+
+static bool admits_imagined_call(struct message *invite, struct admission *admission,
+				 struct message **refusal)
+{
+	return clause_admits(&of_caller, admission, refusal) &&
+	       admits_call(invite, admission, refusal);
+}
+
+int refer_add_clauses(void)
+{
+	explain_referred = admits_imagined_call;
+	return clause_add(&of_caller) | clause_add(&of_list) | clause_add(&of_call_to_user) |
+	       clause_add(&of_private_call) | clause_add(&of_first_to_answer) |
+	       clause_add(&of_any_call) | clause_add(&of_leaver);
 }
 
 /* Steps 13 to 20. */

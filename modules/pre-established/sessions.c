@@ -10,6 +10,7 @@ enum {
 
 /* clang-format off */
 static const struct step steps[] = {
+	{"resources", "has_resources",        500, WARN_NONE},
 	{"user",  "caller_is_bound",      403, WARN_FUNCTION_NOT_ALLOWED},
 	{"media", "offers_speech_codec",  488, WARN_NONE},
 	{"media", "offers_control_line",  488, WARN_NONE},

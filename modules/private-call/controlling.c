@@ -2,11 +2,13 @@
 #include "call/controlling.h"
 #include "base/text.h"
 #include "call/aliases.h"
+#include "call/ledger.h"
 #include "media/bridge.h"
 #include "private_call.h"
 
 /* clang-format off */
 static const struct step steps[] = {
+	{"resources", "has_resources",       500, WARN_NONE},
 	{"caller", "caller_is_named",     403, WARN_NONE},
 	{"list",   "lists_callees",       403, WARN_CALLED_PARTY_UNKNOWN},
 	{"list",   "names_one_callee",    403, WARN_CALLED_PARTY_UNKNOWN},
@@ -57,6 +59,7 @@ static void set_emergency(struct side *side, bool in_emergency)
 {
 	side->in_emergency = in_emergency;
 	bridge_set_emergency(side->endpoint, in_emergency);
+	ledger_set_emergency(side->leg->call, in_emergency);
 }
 
 /* An emergency is its declarer's. A cancellation, from either side, is for the whole call. */
@@ -212,6 +215,7 @@ static int begin(struct private_call *call, const struct message *invite,
 	bridge_name_party(invite->endpoint, invite->info->values[INFO_CALLING_USER_ID]);
 	set_emergency(&call->caller, info_is_true(invite->info, INFO_EMERGENCY));
 	if (!err) {
+		ledger_set_floor(call->caller.leg->call, call->floor);
 		set_priority(outgoing, false);
 		err = type->invite_callee(&call->callee.leg, call->caller.leg->call, outgoing);
 	}

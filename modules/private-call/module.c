@@ -4,15 +4,15 @@
 
 struct private_call_settings private_call_settings;
 
-#define AT(field) .offset = offsetof(struct private_call_settings, field)
+#define LIVE(field) CONFIG_LIVE(struct private_call_settings, field)
 
 static const struct config_key keys[] = {
 	{"private_call_max_duration_with_floor_control", config_read_number,
-	 AT(max_duration_with_floor_control), "3600", 1, UINT32_MAX},
+	 LIVE(max_duration_with_floor_control), "3600", 1, UINT32_MAX},
 	{"private_call_max_duration_without_floor_control", config_read_number,
-	 AT(max_duration_without_floor_control), "3600", 1, UINT32_MAX},
-	{"private_call_permit_lifetime", config_read_number, AT(permit_lifetime), "60", 1, 3600},
-	{"max_immediate_forwardings", config_read_number, AT(max_immediate_forwardings), "3", 0,
+	 LIVE(max_duration_without_floor_control), "3600", 1, UINT32_MAX},
+	{"private_call_permit_lifetime", config_read_number, LIVE(permit_lifetime), "60", 1, 3600},
+	{"max_immediate_forwardings", config_read_number, LIVE(max_immediate_forwardings), "3", 0,
 	 100},
 	{0},
 };

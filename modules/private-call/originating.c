@@ -6,6 +6,7 @@
 /* The first check that fails decides the response. */
 /* clang-format off */
 static const struct step steps[] = {
+	{"1",         "has_resources",                   500, WARN_NONE},
 	{"1",         "priority_is_understood",          417, WARN_NONE},
 	{"1",         "priority_is_justified",           403, WARN_NONE},
 	{"4",         "caller_is_bound",                 404, WARN_USER_UNKNOWN},

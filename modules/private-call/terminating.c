@@ -4,6 +4,7 @@
 
 /* clang-format off */
 static const struct step steps[] = {
+	{"1",          "has_resources",              500, WARN_NONE},
 	{"2",          "comes_from_focus",           403, WARN_NO_FOCUS},
 	{"forwarding", "forwarding_is_within_limit", 480, WARN_TOO_MANY_FORWARDINGS},
 	{"forwarding", "is_not_forwarded",           480, WARN_CALL_FORWARDED},

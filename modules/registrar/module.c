@@ -4,11 +4,11 @@
 
 struct registrar_settings registrar_settings;
 
-#define AT(field) .offset = offsetof(struct registrar_settings, field)
+#define LIVE(field) CONFIG_LIVE(struct registrar_settings, field)
 
 static const struct config_key keys[] = {
-	{"nonce_lifetime", config_read_number, AT(nonce_lifetime), "300", 1, 86400},
-	{"registration_max_expires", config_read_number, AT(max_expires), "3600", 10, UINT32_MAX},
+	{"nonce_lifetime", config_read_number, LIVE(nonce_lifetime), "300", 1, 86400},
+	{"registration_max_expires", config_read_number, LIVE(max_expires), "3600", 10, UINT32_MAX},
 	{0},
 };
 

@@ -5,12 +5,13 @@
 
 struct regroup_settings regroup_settings;
 
-#define AT(field) .offset = offsetof(struct regroup_settings, field)
+#define LIVE(field) CONFIG_LIVE(struct regroup_settings, field)
 
 static const struct config_key keys[] = {
-	{"regroup_partner_timeout_ms", config_read_number, AT(partner_timeout_ms), "4000", 400,
+	{"regroup_partner_timeout_ms", config_read_number, LIVE(partner_timeout_ms), "4000", 400,
 	 60000},
-	{"mutual_aid", settings_read_name, AT(mutual_aid), .repeatable = true},
+	{"mutual_aid", settings_read_name, LIVE(mutual_aid), .repeatable = true,
+	 .clear = config_clear_list},
 	{0},
 };
 
@@ -55,6 +56,7 @@ static int start(void)
 						       &regroup_settings.partner_timeout_ms};
 
 	regroup_service = &service;
+	operations_add();
 	return documents_open() | non_controlling_open() | requests_open() | owner_open() |
 	       known_open();
 }
@@ -62,6 +64,7 @@ static int start(void)
 static void stop(void)
 {
 	regroup_service = NULL;
+	operations_close();
 	owner_close();
 	known_close();
 	partners_close();

@@ -5,6 +5,7 @@
 
 /* clang-format off */
 static const struct step first_steps[] = {
+	{"1",          "has_resources",             500, WARN_NONE},
 	{"2",          "offers_speech_codec",       488, WARN_NONE},
 	{"3",          "has_mcptt_tags",            403, WARN_NONE},
 	{0},

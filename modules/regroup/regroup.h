@@ -97,3 +97,7 @@ void known_note_route(const struct regroup *body);
 void known_forget_route(const char *id);
 int known_remove(const char *id);
 void known_tell(const struct regroup *body, const char *user);
+
+/* operations.c: what the operator sees and does. */
+void operations_add(void);
+void operations_close(void);

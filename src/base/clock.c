@@ -26,3 +26,11 @@ void clock_advance(uint64_t ms)
 {
 	advance_ms += ms;
 }
+
+uint64_t clock_stopwatch_us(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
+}

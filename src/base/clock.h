@@ -11,3 +11,6 @@ int64_t clock_wall_ms(void);
 
 /* Moves both clocks forward, so that tests need not wait. */
 void clock_advance(uint64_t ms);
+
+/* For measuring how long something takes. clock_advance does not move it. */
+uint64_t clock_stopwatch_us(void);

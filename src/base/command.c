@@ -20,5 +20,11 @@ int command_run(struct re_printf *json, struct pl line, struct problem *problem)
 		if (text_is(name, command->name))
 			return command->run(json, line, problem);
 	}
-	return problem_set(problem, ENOENT, "the server knows no such command");
+	return problem_set(problem, ENOENT, "the server knows no command \"%r\"; is its module on?",
+			   &name);
+}
+
+int json_string(struct re_printf *json, const char *text)
+{
+	return text ? re_hprintf(json, "\"%H\"", utf8_encode, text) : re_hprintf(json, "null");
 }

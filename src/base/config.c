@@ -7,7 +7,8 @@
 #include "base/text_file.h"
 
 enum {
-	FILE_SIZE_MAX = 1 << 20
+	FILE_SIZE_MAX = 1 << 20,
+	FIELD_MAX = 256,
 };
 
 struct entry {
@@ -179,6 +180,108 @@ int config_apply(struct config *config, const struct config_key *keys, void *tar
 			return report_missing(config, key->name, problem);
 	}
 	return 0;
+}
+
+struct staged {
+	struct le le;
+	const struct config_key *key;
+	void *field;
+	max_align_t value[];
+};
+
+static void staged_destroy(void *arg)
+{
+	struct staged *staged = arg;
+
+	if (staged->key->clear)
+		staged->key->clear(staged->value);
+}
+
+static const struct entry *next_entry(const struct le *le, const char *name)
+{
+	while (le && !text_is(((const struct entry *)le->data)->key, name))
+		le = le->next;
+	return list_ledata(le);
+}
+
+static bool differs(const struct config *one, const struct config *other, const char *name)
+{
+	const struct entry *ours = next_entry(one->entries.head, name);
+	const struct entry *theirs = next_entry(other->entries.head, name);
+
+	while (ours && theirs && !pl_cmp(&ours->value, &theirs->value)) {
+		ours = next_entry(ours->le.next, name);
+		theirs = next_entry(theirs->le.next, name);
+	}
+	return ours || theirs;
+}
+
+static int stage_key(struct list *all, struct config *config, const struct config_key *key,
+		     void *target, struct problem *problem)
+{
+	struct staged *staged = mem_zalloc(sizeof(*staged) + MAX(key->live_size, (size_t)FIELD_MAX),
+					   staged_destroy);
+	struct config_key aside = *key;
+
+	if (!staged)
+		return problem_set(problem, ENOMEM, "out of memory");
+	staged->key = key;
+	staged->field = (char *)target + key->offset;
+	list_append(all, &staged->le, staged);
+	aside.offset = 0;
+	return apply_key(config, &aside, staged->value, problem);
+}
+
+int config_stage(struct list *staged, struct mbuf *restart, struct config *config,
+		 const struct config *started, const struct config_key *keys, void *target,
+		 struct problem *problem)
+{
+	for (const struct config_key *key = keys; key->name; key++) {
+		/* Without `clear`, only a value that owns nothing can be tried out. */
+		bool can_be_read = key->live_size || key->clear || key->read == config_read_number;
+		int err = can_be_read ? stage_key(staged, config, key, target, problem) : 0;
+
+		if (err)
+			return err;
+		for (const struct entry *entry = next_entry(config->entries.head, key->name); entry;
+		     entry = next_entry(entry->le.next, key->name))
+			((struct entry *)entry)->taken = true;
+		if (!key->live_size && differs(config, started, key->name))
+			mbuf_printf(restart, "%s%s", restart->end ? " " : "", key->name);
+	}
+	return 0;
+}
+
+void config_commit(const struct list *all)
+{
+	struct le *le;
+
+	LIST_FOREACH (all, le) {
+		struct staged *staged = le->data;
+		const struct config_key *key = staged->key;
+
+		if (!key->live_size)
+			continue;
+		if (key->clear)
+			key->clear(staged->field);
+		memcpy(staged->field, staged->value, key->live_size);
+		memset(staged->value, 0, key->live_size);
+		/* A list's elements point back to it. */
+		for (struct le *item = key->clear == config_clear_list ? list_head(staged->field)
+								       : NULL;
+		     item; item = item->next)
+			item->list = staged->field;
+	}
+}
+
+void config_clear_object(void *field)
+{
+	*(void **)field = mem_deref(*(void **)field);
+}
+
+void config_clear_list(void *field)
+{
+	list_flush(field);
 }
 
 int config_check_all_known(const struct config *config, struct problem *problem)

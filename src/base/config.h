@@ -28,7 +28,13 @@ struct config_key {
 	uint32_t max;
 	bool required;
 	bool repeatable;
+	/* A key that a reload applies has its field's size here. Use CONFIG_LIVE. */
+	size_t live_size;
+	void (*clear)(void *field); /* frees what `read` has stored; may be NULL */
 };
+
+#define CONFIG_LIVE(type, field) \
+	.live_size = sizeof(((type *)0)->field), .offset = offsetof(type, field)
 
 /* Reads the file's lines. `*config` is a libre object. */
 int config_load(struct config **config, const char *path, struct problem *problem);
@@ -41,6 +47,18 @@ int config_apply(struct config *config, const struct config_key *keys, void *tar
 int config_check_all_known(const struct config *config, struct problem *problem);
 
 const char *config_path(const struct config *config);
+
+/*
+ * A reload. The first reads a table's live keys aside, into `staged`, and adds to `restart` the
+ * names of the others that differ from `started`. The second puts them in place. Flush the list.
+ */
+int config_stage(struct list *staged, struct mbuf *restart, struct config *config,
+		 const struct config *started, const struct config_key *keys, void *target,
+		 struct problem *problem);
+void config_commit(const struct list *staged);
+
+void config_clear_object(void *field); /* a libre object */
+void config_clear_list(void *field);
 
 config_reader config_read_number;   /* uint32_t, from min to max */
 config_reader config_read_switch;   /* bool: yes or no */

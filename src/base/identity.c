@@ -112,3 +112,15 @@ int identity_read_header(char **identity, struct pl value)
 
 	return err ? err : identity_read(identity, address.uri);
 }
+
+int identity_complete(char **identity, struct pl name, const char *domain)
+{
+	char uri[2 * IDENTITY_MAX];
+
+	if (pl_strchr(&name, ':'))
+		return identity_read(identity, name);
+	if (!name.l || re_snprintf(uri, sizeof(uri), pl_strchr(&name, '@') ? "sip:%r" : "sip:%r@%s",
+				   &name, domain) < 0)
+		return EBADMSG;
+	return identity_read(identity, text_of(uri));
+}

@@ -17,3 +17,6 @@ int identity_read(char **identity, struct pl uri);
 
 /* The same for a header's value, which may have a display name, <> and parameters. */
 int identity_read_header(char **identity, struct pl value);
+
+/* The same for what a person types: ann and ann@example.org stand for sip:ann@example.org. */
+int identity_complete(char **identity, struct pl name, const char *domain);

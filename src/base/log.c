@@ -29,6 +29,11 @@ void log_set_level(enum log_level level)
 	threshold = level;
 }
 
+enum log_level log_get_level(void)
+{
+	return threshold;
+}
+
 static int append(const char *text, size_t size, void *arg)
 {
 	struct line *line = arg;

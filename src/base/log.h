@@ -22,3 +22,5 @@ void log_line(enum log_level level, const char *format, ...);
 
 /* For "%H": text from outside, quoted and cut short, so that it cannot pose as other fields. */
 int log_quote(struct re_printf *pf, const struct pl *text);
+
+enum log_level log_get_level(void);

@@ -160,42 +160,49 @@ static int read_priority(void *field, const struct config_value *value, struct p
 }
 
 #define AT(field) .offset = offsetof(struct settings, field)
+#define LIVE(field) CONFIG_LIVE(struct settings, field)
 
 static const struct config_key keys[] = {
 	{"domain", read_domain, AT(domain), .required = true},
 	{"listen", read_listen, AT(listen), .required = true, .repeatable = true},
-	{"trusted_peer", read_peer, AT(trusted_peers), .repeatable = true},
-	{"sip_core", read_hop, AT(sip_core)},
+	{"trusted_peer", read_peer, LIVE(trusted_peers), .repeatable = true,
+	 .clear = config_clear_list},
+	{"sip_core", read_hop, LIVE(sip_core)},
 	{"media_address", read_media_address, AT(media_addresses), .repeatable = true},
 	{"media_ports", read_ports, AT(media_ports), "20000-29999"},
-	{"allow_codec", settings_read_name, AT(codecs), .repeatable = true},
+	{"allow_codec", settings_read_name, LIVE(codecs), .repeatable = true,
+	 .clear = config_clear_list},
 	{"module", settings_read_name, AT(modules), .repeatable = true},
 	{"profiles_db", config_read_path, AT(profiles_db), "profiles.db"},
 	{"state_db", config_read_path, AT(state_db), "state.db"},
 	{"control_socket", config_read_path, AT(control_socket), "control.sock"},
-	{"log_level", read_log_level, AT(log_level), "info"},
+	{"log_level", read_log_level, LIVE(log_level), "info"},
 	{"max_body_size", config_read_number, AT(max_body_size), "65536", 1024, 1 << 20},
-	{"session_expires", config_read_number, AT(session_expires), "1800", 90, 86400},
-	{"no_answer_timeout", config_read_number, AT(no_answer_timeout), "60", 1, 300},
-	{"normal_resource_priority", read_priority, AT(normal_priority), "mcpttp.0"},
-	{"emergency_resource_priority", read_priority, AT(emergency_priority), "mcpttp.15"},
-	{"imminent_peril_resource_priority", read_priority, AT(imminent_peril_priority),
-	 "mcpttp.10"},
-	{"floor_t1_ms", config_read_number, AT(floor.t1_ms), "4000", 100, 6000},
-	{"floor_t2_ms", config_read_number, AT(floor.t2_ms), "30000", 100, UINT16_MAX * 1000},
-	{"floor_t3_ms", config_read_number, AT(floor.t3_ms), "3000", 0, 60000},
-	{"floor_t4_ms", config_read_number, AT(floor.t4_ms), "30000", 0, UINT32_MAX},
-	{"floor_t7_ms", config_read_number, AT(floor.t7_ms), "1000", 100, 60000},
-	{"floor_c7", config_read_number, AT(floor.c7), "1", 1, 100},
-	{"floor_t8_ms", config_read_number, AT(floor.t8_ms), "1000", 100, 60000},
-	{"floor_t9_ms", config_read_number, AT(floor.t9_ms), "5000", 0, 60000},
-	{"floor_t20_ms", config_read_number, AT(floor.t20_ms), "1000", 100, 60000},
-	{"floor_c20", config_read_number, AT(floor.c20), "3", 1, 100},
-	{"floor_queue_size", config_read_number, AT(floor.queue_size), "32", 0, 250},
-	{"floor_max_priority", config_read_number, AT(floor.max_priority), "255", 0, 255},
-	{"floor_pre_emptive_priority", config_read_number, AT(floor.pre_emptive_priority), "1", 1,
+	{"session_expires", config_read_number, LIVE(session_expires), "1800", 90, 86400},
+	{"no_answer_timeout", config_read_number, LIVE(no_answer_timeout), "60", 1, 300},
+	{"call_record_days", config_read_number, LIVE(call_record_days), "90", 1, 3650},
+	{"call_record_max", config_read_number, LIVE(call_record_max), "100000", 0, 10000000},
+	{"normal_resource_priority", read_priority, LIVE(normal_priority), "mcpttp.0",
+	 .clear = config_clear_object},
+	{"emergency_resource_priority", read_priority, LIVE(emergency_priority), "mcpttp.15",
+	 .clear = config_clear_object},
+	{"imminent_peril_resource_priority", read_priority, LIVE(imminent_peril_priority),
+	 "mcpttp.10", .clear = config_clear_object},
+	{"floor_t1_ms", config_read_number, LIVE(floor.t1_ms), "4000", 100, 6000},
+	{"floor_t2_ms", config_read_number, LIVE(floor.t2_ms), "30000", 100, UINT16_MAX * 1000},
+	{"floor_t3_ms", config_read_number, LIVE(floor.t3_ms), "3000", 0, 60000},
+	{"floor_t4_ms", config_read_number, LIVE(floor.t4_ms), "30000", 0, UINT32_MAX},
+	{"floor_t7_ms", config_read_number, LIVE(floor.t7_ms), "1000", 100, 60000},
+	{"floor_c7", config_read_number, LIVE(floor.c7), "1", 1, 100},
+	{"floor_t8_ms", config_read_number, LIVE(floor.t8_ms), "1000", 100, 60000},
+	{"floor_t9_ms", config_read_number, LIVE(floor.t9_ms), "5000", 0, 60000},
+	{"floor_t20_ms", config_read_number, LIVE(floor.t20_ms), "1000", 100, 60000},
+	{"floor_c20", config_read_number, LIVE(floor.c20), "3", 1, 100},
+	{"floor_queue_size", config_read_number, LIVE(floor.queue_size), "32", 0, 250},
+	{"floor_max_priority", config_read_number, LIVE(floor.max_priority), "255", 0, 255},
+	{"floor_pre_emptive_priority", config_read_number, LIVE(floor.pre_emptive_priority), "1", 1,
 	 256},
-	{"floor_extended_fields", config_read_switch, AT(floor.extended_fields), "no"},
+	{"floor_extended_fields", config_read_switch, LIVE(floor.extended_fields), "no"},
 	{"originating_identity", config_read_identity, AT(identities[SERVICE_ORIGINATING])},
 	{"controlling_identity", config_read_identity, AT(identities[SERVICE_CONTROLLING])},
 	{"non_controlling_identity", config_read_identity, AT(identities[SERVICE_NON_CONTROLLING])},
@@ -204,47 +211,62 @@ static const struct config_key keys[] = {
 	{0},
 };
 
-static void default_media_addresses(void)
+static void default_media_addresses(struct settings *values)
 {
-	struct media_addresses *media = &loaded.media_addresses;
+	struct media_addresses *media = &values->media_addresses;
 
 	if (sa_isset(&media->ipv4, SA_ADDR) || sa_isset(&media->ipv6, SA_ADDR))
 		return;
-	for (struct le *le = loaded.listen.tail; le; le = le->prev) {
+	for (struct le *le = values->listen.tail; le; le = le->prev) {
 		const struct sa *address = &((struct listen_setting *)le->data)->hop.address;
 
 		*(sa_af(address) == AF_INET ? &media->ipv4 : &media->ipv6) = *address;
 	}
 }
 
-static int default_identities(const char *path, struct problem *problem)
+static int default_identities(struct settings *values, const char *path, struct problem *problem)
 {
 	for (size_t i = 0; i < SERVICE_COUNT; i++) {
-		if (!loaded.identities[i] && re_sdprintf(&loaded.identities[i], "sip:%s@%s",
-							 service_default_users[i], loaded.domain))
+		if (!values->identities[i] && re_sdprintf(&values->identities[i], "sip:%s@%s",
+							  service_default_users[i], values->domain))
 			return problem_set(problem, ENOMEM, "out of memory");
 		for (size_t earlier = 0; earlier < i; earlier++) {
-			if (str_cmp(loaded.identities[i], loaded.identities[earlier]) == 0)
+			if (str_cmp(values->identities[i], values->identities[earlier]) == 0)
 				return problem_set(problem, EINVAL,
 						   "%s: two services have the identity %s", path,
-						   loaded.identities[i]);
+						   values->identities[i]);
 		}
 	}
 	return 0;
 }
 
-static int check_sip_core(const char *path, struct problem *problem)
+static const struct peer_setting *find_peer(const struct settings *values, const struct sa *address)
 {
-	const struct hop *core = &loaded.sip_core;
+	const struct peer_setting *closest = NULL;
+	struct le *le;
+
+	LIST_FOREACH (&values->trusted_peers, le) {
+		const struct peer_setting *peer = le->data;
+
+		if (network_contains(&peer->network, address) &&
+		    (!closest || peer->network.prefix > closest->network.prefix))
+			closest = peer;
+	}
+	return closest;
+}
+
+static int check_sip_core(const struct settings *values, const char *path, struct problem *problem)
+{
+	const struct hop *core = &values->sip_core;
 	struct le *le;
 
 	if (!sa_isset(&core->address, SA_ADDR))
 		return 0;
-	if (!settings_trusted_peer(&core->address))
+	if (!find_peer(values, &core->address))
 		return problem_set(problem, EINVAL,
 				   "%s: sip_core needs the line \"trusted_peer %j\"", path,
 				   &core->address);
-	LIST_FOREACH (&loaded.listen, le) {
+	LIST_FOREACH (&values->listen, le) {
 		const struct hop *hop = &((struct listen_setting *)le->data)->hop;
 
 		if (hop->transport == core->transport &&
@@ -256,46 +278,56 @@ static int check_sip_core(const char *path, struct problem *problem)
 			   path);
 }
 
-int settings_load(struct config *config, struct problem *problem)
+static int load(struct settings *values, struct config *config, struct problem *problem)
 {
-	int err = config_apply(config, keys, &loaded, problem);
+	int err = config_apply(config, keys, values, problem);
 
 	if (err)
 		return err;
-	default_media_addresses();
-	err = default_identities(config_path(config), problem);
-	return err ? err : check_sip_core(config_path(config), problem);
+	default_media_addresses(values);
+	err = default_identities(values, config_path(config), problem);
+	return err ? err : check_sip_core(values, config_path(config), problem);
+}
+
+static void unload(struct settings *values)
+{
+	for (size_t i = 0; i < SERVICE_COUNT; i++)
+		mem_deref(values->identities[i]);
+	list_flush(&values->listen);
+	list_flush(&values->trusted_peers);
+	list_flush(&values->codecs);
+	list_flush(&values->modules);
+	mem_deref(values->domain);
+	mem_deref(values->normal_priority);
+	mem_deref(values->emergency_priority);
+	mem_deref(values->imminent_peril_priority);
+	mem_deref(values->profiles_db);
+	mem_deref(values->state_db);
+	mem_deref(values->control_socket);
+	*values = (struct settings){0};
+}
+
+int settings_load(struct config *config, struct problem *problem)
+{
+	return load(&loaded, config, problem);
+}
+
+int settings_stage(struct list *staged, struct mbuf *restart, struct config *config,
+		   const struct config *started, struct problem *problem)
+{
+	struct settings trial = {0};
+	int err = load(&trial, config, problem);
+
+	unload(&trial);
+	return err ? err : config_stage(staged, restart, config, started, keys, &loaded, problem);
 }
 
 void settings_unload(void)
 {
-	for (size_t i = 0; i < SERVICE_COUNT; i++)
-		mem_deref(loaded.identities[i]);
-	list_flush(&loaded.listen);
-	list_flush(&loaded.trusted_peers);
-	list_flush(&loaded.codecs);
-	list_flush(&loaded.modules);
-	mem_deref(loaded.domain);
-	mem_deref(loaded.normal_priority);
-	mem_deref(loaded.emergency_priority);
-	mem_deref(loaded.imminent_peril_priority);
-	mem_deref(loaded.profiles_db);
-	mem_deref(loaded.state_db);
-	mem_deref(loaded.control_socket);
-	loaded = (struct settings){0};
+	unload(&loaded);
 }
 
 const struct peer_setting *settings_trusted_peer(const struct sa *address)
 {
-	const struct peer_setting *closest = NULL;
-	struct le *le;
-
-	LIST_FOREACH (&loaded.trusted_peers, le) {
-		const struct peer_setting *peer = le->data;
-
-		if (network_contains(&peer->network, address) &&
-		    (!closest || peer->network.prefix > closest->network.prefix))
-			closest = peer;
-	}
-	return closest;
+	return find_peer(&loaded, address);
 }

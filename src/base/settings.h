@@ -81,6 +81,8 @@ struct settings {
 	uint32_t max_body_size;
 	uint32_t session_expires;
 	uint32_t no_answer_timeout;
+	uint32_t call_record_days;
+	uint32_t call_record_max;
 	char *normal_priority; /* these three are Resource-Priority values */
 	char *emergency_priority;
 	char *imminent_peril_priority;
@@ -98,3 +100,7 @@ const struct peer_setting *settings_trusted_peer(const struct sa *address);
 
 /* For a repeatable key, into a list of struct name_setting. */
 config_reader settings_read_name;
+
+/* Checks the whole file, and then does as config_stage. */
+int settings_stage(struct list *staged, struct mbuf *restart, struct config *config,
+		   const struct config *started, struct problem *problem);

@@ -24,11 +24,11 @@ static int read_bytes(struct mbuf *bytes, const char *path, size_t size_limit)
 }
 
 /* Without a byte-order mark, the zero half of a first ASCII letter gives UTF-16 away. */
-static const char *wide_encoding(const struct mbuf *bytes)
+const char *text_wide_encoding(struct pl bytes)
 {
-	const uint8_t *start = bytes->buf;
+	const uint8_t *start = (const uint8_t *)bytes.p;
 
-	if (bytes->end < 2)
+	if (bytes.l < 2)
 		return NULL;
 	if ((start[0] == 0xff && start[1] == 0xfe) || (start[0] && !start[1]))
 		return "UTF-16LE";
@@ -43,7 +43,7 @@ static int convert(struct mbuf **bytes, const char *encoding)
 
 	if ((intptr_t)converter == -1)
 		return errno;
-	struct mbuf *converted = mbuf_alloc((*bytes)->end * 2);
+	struct mbuf *converted = mbuf_alloc((*bytes)->end * 3);
 	int err = converted ? 0 : ENOMEM;
 	if (converted) {
 		char *in = (char *)(*bytes)->buf;
@@ -54,8 +54,9 @@ static int convert(struct mbuf **bytes, const char *encoding)
 		if (iconv(converter, &in, &in_left, &out, &out_left) == (size_t)-1)
 			err = EILSEQ;
 		converted->end = converted->size - out_left;
-		mem_deref(*bytes);
-		*bytes = converted;
+		if (!err)
+			SHARE(*bytes, converted);
+		mem_deref(converted);
 	}
 	iconv_close(converter);
 	return err;
@@ -101,8 +102,11 @@ int text_file_read(char **text, const char *path, size_t size_limit, struct prob
 
 	if (err)
 		return err;
-	if (wide_encoding(bytes))
-		err = convert(&bytes, wide_encoding(bytes));
+	const char *wide = text_wide_encoding((struct pl){(const char *)bytes->buf, bytes->end});
+
+	err = convert(&bytes, wide ? wide : "UTF-8");
+	if (err == EILSEQ && !wide)
+		err = convert(&bytes, "WINDOWS-1252");
 	if (!err && memchr(bytes->buf, '\0', bytes->end))
 		err = EILSEQ;
 	if (!err)

@@ -4,6 +4,9 @@
 
 #include "base/log.h"
 #include "base/text.h"
+#include "call/explain.h"
+#include "call/ledger.h"
+#include "call/session_type.h"
 #include "store/store.h"
 
 enum {
@@ -69,8 +72,11 @@ static const struct step *first_failure(const struct clause *clause, struct admi
 {
 	for (const struct step *step = clause->steps; step->number; step++) {
 		const struct check *check = *slot_for(step->check);
+		bool fails = check && (!check->passes(admission) || admission->err);
 
-		if (check && (!check->passes(admission) || admission->err))
+		if (check && admission->call->explanation)
+			explanation_note(admission, clause->number, step, !fails);
+		if (fails)
 			return step;
 	}
 	return NULL;
@@ -79,6 +85,8 @@ static const struct step *first_failure(const struct clause *clause, struct admi
 bool clause_admits(const struct clause *clause, struct admission *admission,
 		   struct message **refusal)
 {
+	if (admission->type && !admission->call->is_branch)
+		ledger_open(admission->call, admission->type->name);
 	store_read_begin();
 	const struct step *step = first_failure(clause, admission);
 	store_read_end();
@@ -89,13 +97,17 @@ bool clause_admits(const struct clause *clause, struct admission *admission,
 		*refusal = message_for_error(admission->err);
 		return false;
 	}
-	log_line(LOG_INFO, "refused %H status=%u warning=%u step=%s/%s check=%s", call_print,
-		 admission->call, step->status, step->warning, clause->number, step->number,
-		 step->check);
+	if (!admission->call->explanation)
+		log_line(LOG_INFO, "refused %H status=%u warning=%u step=%s/%s check=%s",
+			 call_print, admission->call, step->status, step->warning, clause->number,
+			 step->number, step->check);
 	*refusal = message_response(step->status, step->warning);
 	if (!*refusal)
 		return false;
 	(*refusal)->logged = true;
+	(*refusal)->cause = step->check;
+	if (admission->is_referred)
+		ledger_close(admission->call, *refusal); /* it has no leg yet */
 	admission->failed = *slot_for(step->check);
 	if (admission->failed->amend)
 		admission->failed->amend(*refusal, admission);

@@ -4,6 +4,7 @@
 #include "call/aliases.h"
 #include "call/bindings.h"
 #include "call/enrolments.h"
+#include "call/load.h"
 
 static struct pl namespace_of(struct pl priority)
 {
@@ -126,6 +127,7 @@ bool callee_is_bound(struct admission *admission)
 }
 
 static const struct check checks[] = {
+	{"has_resources", has_resources, ask_to_retry},
 	{"priority_is_understood", priority_is_understood},
 	{"priority_is_justified", priority_is_justified},
 	{"indications_agree", indications_agree},

@@ -2,8 +2,10 @@
 
 #include <string.h>
 
+#include "base/clock.h"
 #include "base/log.h"
 #include "base/text.h"
+#include "call/ledger.h"
 
 enum {
 	QUEUED_MAX = 64 /* for one leg; the queue is emptied on each turn of the loop */
@@ -21,6 +23,7 @@ static void call_destroy(void *arg)
 {
 	struct call *call = arg;
 
+	ledger_close(call, NULL);
 	if (!call->is_branch)
 		--*(call->is_request ? &requests_alive : &calls_alive);
 	mem_deref(call->from);
@@ -33,6 +36,7 @@ static struct call *make_call(bool is_request)
 
 	if (call) {
 		call->is_request = is_request;
+		call->began_us = clock_stopwatch_us();
 		++*(is_request ? &requests_alive : &calls_alive);
 		re_snprintf(call->id, sizeof(call->id), "%08x", (uint32_t)rand_u64());
 	}
@@ -57,6 +61,7 @@ struct call *call_alloc_branch(const struct call *trunk)
 		memcpy(call->id, trunk->id, sizeof(call->id));
 		call->from = mem_ref(trunk->from);
 		call->is_branch = true;
+		call->began_us = clock_stopwatch_us();
 	}
 	return call;
 }
@@ -88,11 +93,15 @@ void leg_init(struct leg *leg, const struct leg_kind *kind, struct call *call, b
 	leg->kind = kind;
 	leg->call = mem_ref(call);
 	leg->inbound = inbound;
+	if (inbound && !call->origin && !call->is_branch)
+		call->origin = leg;
 }
 
 void leg_clear(struct leg *leg)
 {
 	legs_alive -= !leg->call->is_request;
+	if (leg->call->origin == leg)
+		leg->call->origin = NULL;
 	mem_deref(leg->call);
 }
 
@@ -100,6 +109,8 @@ void leg_log_ending(const struct leg *leg, const struct message *ending)
 {
 	const char *cause = ending->cause ? ending->cause : "refused-by-callee";
 
+	if (leg->inbound)
+		ledger_close(leg->call, ending);
 	if (!leg->inbound || ending->logged)
 		return;
 	if (leg->answered)
@@ -197,6 +208,8 @@ void leg_send(struct leg *leg, enum leg_verb verb, const struct message *message
 	if (leg->ended)
 		return;
 	int err = message ? leg->kind->send(leg, verb, message) : ENOMEM;
+	if (!err && verb == LEG_ANSWER && leg == leg->call->origin)
+		ledger_note_answer(leg->call);
 	if (!err) {
 		leg->answered |= verb == LEG_ANSWER || verb == LEG_NOTIFY;
 		return;

@@ -19,6 +19,12 @@ struct call {
 	char *to;
 	bool is_request;
 	bool is_branch;
+	struct leg *origin;		 /* by which it has come to this server, while that lasts */
+	struct ledger_entry *entry;	 /* see ledger.h; NULL before and after */
+	struct explanation *explanation; /* see explain.h; NULL unless the call is only imagined */
+	bool has_had_entry;
+	bool is_admitted; /* a check of this server's has found room for it */
+	uint64_t began_us;
 };
 
 enum leg_verb {

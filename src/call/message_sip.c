@@ -287,6 +287,8 @@ static int write_headers(struct mbuf *mb, const struct message *message, bool to
 {
 	int err = warnings_write(mb, &message->warnings, to_server);
 
+	if (message->status >= 400)
+		refusal_counts[warnings_code(&message->warnings) % WARNING_CODES]++;
 	if (message->asserted_identity)
 		err |= mbuf_printf(mb, "P-Asserted-Identity: <%s>\r\n", message->asserted_identity);
 	if (message->retry_after)

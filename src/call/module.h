@@ -23,6 +23,8 @@ struct module {
 	int (*start)(void);
 	/* Frees all that it holds, after the last call has ended. May be NULL. */
 	void (*stop)(void);
+	/* For I/O at start-up, such as listening. The store is open by then. May be NULL. */
+	int (*open)(struct problem *problem);
 };
 
 /* Each module defines this. */

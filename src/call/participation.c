@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "call/aliases.h"
 #include "call/bindings.h"
+#include "call/ledger.h"
 #include "call/location.h"
 
 enum {
@@ -179,6 +180,8 @@ void participation_start(const struct admission *admission, struct leg *client, 
 	participation->client = client;
 	participation->network = network;
 	participation->unconfirmed = unconfirmed;
+	if (admission->outgoing && info_is_true(admission->outgoing->info, INFO_EMERGENCY))
+		ledger_set_emergency(admission->call, true);
 	leg_set_handler(client, on_leg_event, participation);
 	leg_set_handler(network, on_leg_event, participation);
 	hash_append(by_user, hash_joaat_str(admission->user->id), &participation->le,

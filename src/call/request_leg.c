@@ -4,6 +4,7 @@
 #include "base/settings.h"
 #include "base/text.h"
 #include "call/message_sip.h"
+#include "call/partners.h"
 #include "sip/header.h"
 #include "sip/incoming.h"
 #include "sip/mcptt_tags.h"
@@ -31,6 +32,7 @@ struct request_leg {
 	struct le le; /* until its SIP side has ended */
 	enum method method;
 	bool faces_server;
+	struct hop peer; /* of a request that we send */
 	struct tmr patience;
 	struct incoming *received; /* it has one of these four */
 	struct request *sent;
@@ -247,6 +249,8 @@ static void on_response(const struct sip_msg *response, void *arg)
 	struct request_leg *sip = arg;
 
 	sip->subscriber = NULL;
+	if (sip->faces_server && !sip->leg.answered)
+		partners_note(&sip->peer, response != NULL);
 	if (!response)
 		end(sip, message_ending(sip->leg.answered ? 503 : 480, "unreachable"));
 	else if (response->scode / 100 == 3 && !sip->faces_server)
@@ -278,6 +282,7 @@ int request_leg_send(struct leg **leg, struct call *call, const struct message *
 	if (!sip)
 		return ENOMEM;
 	sip->method = request->method;
+	sip->peer = target->flow.peer;
 	struct mbuf *content = write_content(sip, request, &target->flow);
 	struct subscriber_setup setup = {request->event, request->expires, content,
 					 on_notify,	 on_response,	   sip};

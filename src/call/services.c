@@ -8,6 +8,8 @@
 #include "call/common_checks.h"
 #include "call/enrolments.h"
 #include "call/groups.h"
+#include "call/ledger.h"
+#include "call/load.h"
 #include "call/location.h"
 #include "call/message_sip.h"
 #include "call/participation.h"
@@ -205,6 +207,8 @@ static void on_request(const struct sip_msg *request)
 {
 	if (winding_down)
 		refuse(request, 503, "Retry-After: 5\r\n", "shutting-down");
+	else if (method_is(request, "OPTIONS") && !asks_a_server(request) && load_is_draining())
+		reply_stateless(request, 503, NULL, "Retry-After: 5\r\n" NO_BODY);
 	else if (method_is(request, "OPTIONS") && !asks_a_server(request))
 		stack_reply_capabilities(request);
 	else if (request->maxfwd.l && !pl_u32(&request->maxfwd))
@@ -245,9 +249,12 @@ int services_listen(struct problem *problem)
 		if (err)
 			problem_set(problem, err, "listen %H: %m", hop_print, &local, err);
 	}
-	if (!err)
-		bindings_open();
-	return err;
+	if (err)
+		return err;
+	bindings_open();
+	ledger_start();
+	load_open();
+	return 0;
 }
 
 void services_wind_down(void)
@@ -267,6 +274,8 @@ void services_close(void)
 	enrolments_close();
 	watchers_close();
 	services_wind_down();
+	ledger_stop();
+	load_close();
 	stack_close();
 	bindings_close();
 	participations_close();

@@ -33,6 +33,9 @@ struct session_type {
 	bool is_group;
 	/* Adapts the request, and its devices, at the terminating function. May be NULL. */
 	int (*terminate)(struct message *invite, struct admission *admission);
+	/* Runs the checks that `control` would, and no more. NULL for a call to users. See
+	 * explain.h. */
+	void (*explain)(struct call *call, const struct message *invite);
 };
 
 /* Keeps `type`, and adds its clauses. */

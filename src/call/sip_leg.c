@@ -6,6 +6,7 @@
 #include "base/syntax.h"
 #include "base/text.h"
 #include "call/message_sip.h"
+#include "call/partners.h"
 #include "call/services.h"
 #include "call/sip_leg_private.h"
 #include "media/bridge.h"
@@ -236,12 +237,19 @@ static void name_dialog(const struct sip_leg *sip, struct message *answer)
 	mem_deref(name);
 }
 
+static void note_partner(const struct sip_leg *sip, bool has_answered)
+{
+	if (sip->faces_server)
+		partners_note(&session_dialog(sip->session)->flow.peer, has_answered);
+}
+
 static void on_answer(const struct sip_msg *response, void *arg)
 {
 	struct sip_leg *sip = arg;
 	struct message *answer = message_read_leniently(response);
 
 	name_dialog(sip, answer);
+	note_partner(sip, true);
 	if (!sip->sending->focus)
 		session_stop_supervising(sip->session);
 	sip->sending = mem_deref(sip->sending);
@@ -291,6 +299,8 @@ static void on_end(enum session_cause cause, const struct sip_msg *msg, void *ar
 	struct sip_leg *sip = arg;
 	struct message *ending = ending_for(sip, cause, msg);
 
+	if (cause == SESSION_REFUSED || cause == SESSION_UNREACHABLE)
+		note_partner(sip, cause == SESSION_REFUSED);
 	let_go(sip, ending ? ending : &no_message);
 	leg_post_end(&sip->leg, ending);
 	mem_deref(ending);

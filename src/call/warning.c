@@ -13,6 +13,8 @@ struct warning_value {
 
 static warning_lookup *text_of_code;
 
+uint64_t refusal_counts[WARNING_CODES];
+
 void warning_set_texts(warning_lookup *lookup)
 {
 	text_of_code = lookup;

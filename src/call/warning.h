@@ -94,3 +94,9 @@ unsigned warnings_code(const struct warnings *warnings);
  * and a server gets all.
  */
 int warnings_write(struct mbuf *mb, const struct warnings *warnings, bool to_server);
+
+/* The refusals that have been sent, by their warning, of which 0 is none. */
+enum {
+	WARNING_CODES = 1000
+};
+extern uint64_t refusal_counts[WARNING_CODES];

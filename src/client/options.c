@@ -85,14 +85,7 @@ struct options options = {
 
 int options_identity(char **identity, struct pl name)
 {
-	char uri[2 * IDENTITY_MAX];
-
-	if (pl_strchr(&name, ':'))
-		return identity_read(identity, name);
-	if (re_snprintf(uri, sizeof(uri), pl_strchr(&name, '@') ? "sip:%r" : "sip:%r@%s", &name,
-			options.domain) < 0)
-		return EBADMSG;
-	return identity_read(identity, text_of(uri));
+	return identity_complete(identity, name, options.domain);
 }
 
 static int read_password(const char *path, struct problem *problem)

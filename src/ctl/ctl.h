@@ -1,15 +1,58 @@
 /* The commands of mcpttctl. Each returns 0, or an errno with a problem. */
 #pragma once
 
-#include <stdbool.h>
+#include <re.h>
 
 #include "base/problem.h"
 
 struct invocation {
+	const char *name;
 	char **arguments; /* after the command's name; a NULL ends them */
 	int argument_count;
+	const char *config_path;
+	const char *like;
 	bool json;
+	bool dry_run;
 };
 
-int run_status(const struct invocation *invocation, struct problem *problem);
-int run_passwd(const struct invocation *invocation, struct problem *problem);
+typedef int(command_runner)(const struct invocation *invocation, struct problem *problem);
+
+/* remote.c */
+command_runner run_remote;
+command_runner run_list;
+command_runner run_history;
+command_runner run_regroups;
+command_runner run_explain;
+command_runner run_trace;
+
+/* site.c */
+command_runner run_init;
+command_runner run_backup;
+command_runner run_restore;
+
+/* regroup.c */
+command_runner run_regroup;
+command_runner run_ungroup;
+
+command_runner run_passwd;
+command_runner run_import;
+command_runner run_export;
+
+/* passwd.c. The store is open. */
+int set_password(const char *user, const char *secret, struct problem *problem);
+
+/* server.c. `*result` is a libre object: the members of an object, or the elements of an array. */
+int server_ask(struct odict **result, struct problem *problem, const char *format, ...);
+bool server_is_running(void);
+
+/* output.c */
+void print_fields(const struct odict *object, bool json);
+/* For "%H": a string, as it goes between JSON's quotes or to a terminal. */
+re_printf_h *text_printer(bool json);
+
+/* Rows are kept on disk until the widths of their columns are known. */
+struct sheet;
+int sheet_open(struct sheet **sheet, bool json);
+void sheet_add(struct sheet *sheet, const struct odict *row);
+/* Prints it, and frees it. */
+void sheet_print(struct sheet *sheet);

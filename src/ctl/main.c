@@ -1,71 +1,120 @@
 /* mcpttctl: the operator's tool. */
 #include <getopt.h>
+#include <limits.h>
+#include <locale.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/settings.h"
 #include "base/version.h"
 #include "ctl/ctl.h"
+#include "wire/xml.h"
 
 enum {
 	EXIT_USAGE = 2
 };
 
-static const char usage[] =
-	"Usage: mcpttctl [-c FILE] [--json] COMMAND\n"
-	"\n"
-	"Commands:\n"
-	"  status                  show that the server is alive, and what it holds\n"
-	"  passwd USER [PASSWORD]  set a user's password; asked for, or read from standard input,\n"
-	"                          if not given here, where other users of the machine could see it\n"
-	"\n"
-	"  -c, --config FILE  the server's configuration (default " DEFAULT_CONFIG_PATH ")\n"
-	"      --json         print JSON\n"
-	"  -h, --help         show this text\n"
-	"      --version      show the version\n";
+#define ANY INT_MAX
 
+/* clang-format off */
 static const struct tool_command {
 	const char *name;
+	const char *arguments;
 	int fewest_arguments;
 	int most_arguments;
-	int (*run)(const struct invocation *invocation, struct problem *problem);
+	command_runner *run;
+	const char *help;
 } commands[] = {
-	{"status", 0, 0, run_status},
-	{"passwd", 1, 2, run_passwd},
+	{"status",          "",                   0, 0,   run_remote,   "show that the server is alive, and what it holds"},
+	{"users",           "[TEXT]",             0, 1,   run_list,     "who is logged on; with TEXT, the rows that have it"},
+	{"calls",           "[TEXT]",             0, 1,   run_list,     "who is in which call, and who has the floor"},
+	{"groups",          "[TEXT]",             0, 1,   run_list,     "this server's groups"},
+	{"aliases",         "[TEXT]",             0, 1,   run_list,     "its functional aliases, and who holds them"},
+	{"regroups",        "[TEXT]",             0, 1,   run_regroups, "temporary groups"},
+	{"emergencies",     "[TEXT]",             0, 1,   run_list,     "groups in emergency, in peril or with an alert"},
+	{"partners",        "[TEXT]",             0, 1,   run_list,     "the servers that routes lead to"},
+	{"history",         "[TEXT] [COUNT]",     0, 2,   run_history,  "the last 50 calls, or COUNT, with their outcome"},
+	{"explain",         "FROM TO [HOW]...",   2, ANY, run_explain,  "run a call's checks, without calling"},
+	{"trace",           "USER [SECONDS]",     1, 2,   run_trace,    "show a user's SIP messages, with secrets masked"},
+	{"end",             "CALL",               1, 1,   run_remote,   "end a call"},
+	{"log-off",         "USER",               1, 1,   run_remote,   "log all of a user's devices off"},
+	{"clear-emergency", "GROUP",              1, 1,   run_remote,   "end a group's emergency, peril and alerts"},
+	{"regroup",         "NAME GROUP...",      2, ANY, run_regroup,  "join groups into a temporary one"},
+	{"ungroup",         "NAME",               1, 1,   run_ungroup,  "part them again"},
+	{"reload",          "",                   0, 0,   run_remote,   "read the configuration again"},
+	{"drain",           "[off]",              0, 1,   run_remote,   "refuse new calls, but for emergencies"},
+	{"log-level",       "[LEVEL]",            0, 1,   run_remote,   "show it, or set error, warning, info or debug"},
+	{"init",            "[DOMAIN [ADDRESS]]", 0, 2,   run_init,     "write a new site's configuration and databases"},
+	{"passwd",          "USER [PASSWORD]",    1, 2,   run_passwd,   "set a password; without one, ask or read it"},
+	{"import",          "FILE",               1, 1,   run_import,   "read CSV, or a 3GPP document; - is standard input"},
+	{"export",          "WHAT [NAME]",        1, 2,   run_export,   "write the same forms to standard output"},
+	{"backup",          "FOLDER",             1, 1,   run_backup,   "copy the databases and the configuration"},
+	{"restore",         "FOLDER",             1, 1,   run_restore,  "put those databases back, with the server stopped"},
 };
+/* clang-format on */
 
-static int run(const struct tool_command *command, const struct invocation *invocation,
-	       const char *path)
+static void print_usage(FILE *file)
+{
+	fputs("Usage: mcpttctl [-c FILE] [--json] COMMAND\n\nCommands:\n", file);
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+		fprintf(file, "  %s %-*s %s\n", commands[i].name,
+			24 - (int)strlen(commands[i].name), commands[i].arguments,
+			commands[i].help);
+	fputs("\nTO is a user, a group, an alias, or users with commas between them. HOW is emergency,\n"
+	      "peril, broadcast, auto, manual, force, first, alias, prearranged, chat, session or as=ALIAS.\n"
+	      "WHAT is users, groups, members, aliases, user-profile USER, group GROUP or\n"
+	      "service-configuration.\n\n"
+	      "  -c, --config FILE  the server's configuration (default " DEFAULT_CONFIG_PATH ")\n"
+	      "      --json         print JSON\n"
+	      "      --dry-run      for import: check all, and change nothing\n"
+	      "      --like GROUP   for regroup: by MESSAGE, with that preconfigured group's settings\n"
+	      "  -h, --help         show this text\n"
+	      "      --version      show the version\n",
+	      file);
+}
+
+static int run(const struct tool_command *command, const struct invocation *invocation)
 {
 	struct config *config = NULL;
-	struct problem problem;
+	struct problem problem = {"out of memory"};
 	/* The modules' keys are the server's to judge. */
-	int err = config_load(&config, path, &problem);
+	int err = command->run == run_init
+			  ? 0
+			  : config_load(&config, invocation->config_path, &problem);
 
-	if (!err)
+	if (config)
 		err = settings_load(config, &problem);
 	if (!err)
 		err = command->run(invocation, &problem);
+	if (!err && fflush(stdout))
+		err = problem_set(&problem, errno, "cannot write: %m", errno);
 	if (err)
-		fprintf(stderr, "mcpttctl: %s\n", problem.text);
+		fprintf(stderr, "mcpttctl: %s%s\n", problem.text,
+			err == ENOENT && !config ? "; mcpttctl init makes a new site" : "");
 	settings_unload();
 	mem_deref(config);
+	xml_close();
 	return err ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
-static int dispatch(const char *name, const struct invocation *invocation, const char *path)
+static int dispatch(const struct invocation *invocation)
 {
-	for (const struct tool_command *command = commands;
-	     command < commands + ARRAY_SIZE(commands); command++) {
-		if (strcmp(name, command->name) != 0)
-			continue;
-		if (invocation->argument_count >= command->fewest_arguments &&
-		    invocation->argument_count <= command->most_arguments)
-			return run(command, invocation, path);
-		fprintf(stderr, "mcpttctl: wrong number of arguments for %s\n%s", name, usage);
-		return EXIT_USAGE;
-	}
-	fprintf(stderr, "mcpttctl: unknown command \"%s\"\n%s", name, usage);
+	const struct tool_command *command = commands;
+	const char *name = invocation->name;
+
+	while (command < commands + ARRAY_SIZE(commands) && strcmp(name, command->name) != 0)
+		command++;
+	if (command == commands + ARRAY_SIZE(commands))
+		fprintf(stderr, "mcpttctl: unknown command \"%s\"\n", name);
+	else if (invocation->argument_count < command->fewest_arguments ||
+		 invocation->argument_count > command->most_arguments)
+		fprintf(stderr, "mcpttctl: wrong number of arguments for %s\n", name);
+	else if ((invocation->dry_run && command->run != run_import) ||
+		 (invocation->like && command->run != run_regroup))
+		fprintf(stderr, "mcpttctl: that option is not for %s\n", name);
+	else
+		return run(command, invocation);
+	print_usage(stderr);
 	return EXIT_USAGE;
 }
 
@@ -74,37 +123,46 @@ int main(int argc, char *argv[])
 	static const struct option options[] = {
 		{"config", required_argument, NULL, 'c'},
 		{"json", no_argument, NULL, 'j'},
+		{"dry-run", no_argument, NULL, 'n'},
+		{"like", required_argument, NULL, 'l'},
 		{"help", no_argument, NULL, 'h'},
 		{"version", no_argument, NULL, 'V'},
 		{0},
 	};
-	const char *path = DEFAULT_CONFIG_PATH;
-	struct invocation invocation = {0};
+	struct invocation invocation = {.config_path = DEFAULT_CONFIG_PATH};
 
+	setlocale(LC_CTYPE, "C.UTF-8"); /* for the widths of names */
 	for (int option; (option = getopt_long(argc, argv, "c:h", options, NULL)) != -1;) {
 		switch (option) {
 		case 'c':
-			path = optarg;
+			invocation.config_path = optarg;
 			break;
 		case 'j':
 			invocation.json = true;
 			break;
+		case 'n':
+			invocation.dry_run = true;
+			break;
+		case 'l':
+			invocation.like = optarg;
+			break;
 		case 'h':
-			fputs(usage, stdout);
+			print_usage(stdout);
 			return EXIT_SUCCESS;
 		case 'V':
 			puts("mcpttctl " MCPTTD_VERSION);
 			return EXIT_SUCCESS;
 		default:
-			fputs(usage, stderr);
+			print_usage(stderr);
 			return EXIT_USAGE;
 		}
 	}
 	if (optind == argc) {
-		fputs(usage, stderr);
+		print_usage(stderr);
 		return EXIT_USAGE;
 	}
+	invocation.name = argv[optind];
 	invocation.arguments = argv + optind + 1;
 	invocation.argument_count = argc - optind - 1;
-	return dispatch(argv[optind], &invocation, path);
+	return dispatch(&invocation);
 }

@@ -102,29 +102,20 @@ static int store_digests(const struct user *user, const char *secret)
 	return err ? err : store_set_passwords(user->id, settings->domain, passwords, count);
 }
 
-/* Takes the MCPTT ID or the SIP identity, also without "sip:" and without our domain. */
-static int find_user(struct user **user, const char *name, struct problem *problem)
+int set_password(const char *name, const char *secret, struct problem *problem)
 {
-	char uri[2 * IDENTITY_MAX];
-	char *identity = NULL;
+	struct user *user = NULL;
+	int err =
+		strlen(secret) > PASSWORD_MAX
+			? problem_set(problem, EINVAL, "a password has 1 to %u bytes", PASSWORD_MAX)
+			: store_user_named(&user, text_of(name), problem);
 
-	if (strchr(name, ':'))
-		str_ncpy(uri, name, sizeof(uri));
-	else
-		re_snprintf(uri, sizeof(uri), strchr(name, '@') ? "sip:%s" : "sip:%s@%s", name,
-			    settings->domain);
-	if (identity_read(&identity, text_of(uri)))
-		return problem_set(problem, EINVAL, "\"%s\" is not a sip: or tel: URI", name);
-	int err = store_user_by_id(user, identity);
-	if (err == ENOENT)
-		err = store_user_by_sip_uri(user, identity);
-	if (err == ENOENT)
-		problem_set(problem, err,
-			    "no user %s in %s; add one with INSERT INTO user (id) VALUES (...)",
-			    identity, settings->profiles_db);
-	else if (err)
-		problem_set(problem, err, "cannot read %s", settings->profiles_db);
-	mem_deref(identity);
+	if (!err && (err = store_digests(user, secret)))
+		problem_set(problem, err, "the password was not stored: %s",
+			    err == EBUSY
+				    ? "a transaction is open in another program, such as sqlite3"
+				    : strerror(err));
+	mem_deref(user);
 	return err;
 }
 
@@ -135,14 +126,11 @@ int run_passwd(const struct invocation *invocation, struct problem *problem)
 	int err = store_open_for_editing(settings->profiles_db, problem);
 
 	if (!err)
-		err = find_user(&user, invocation->arguments[0], problem);
+		err = store_user_named(&user, text_of(invocation->arguments[0]), problem);
 	if (!err)
 		err = get_password(&secret, invocation->arguments[1], problem);
-	if (!err && (err = store_digests(user, secret.text)))
-		problem_set(problem, err, "the password was not stored: %s",
-			    err == EBUSY
-				    ? "a transaction is open in another program, such as sqlite3"
-				    : strerror(err));
+	if (!err)
+		err = set_password(user->id, secret.text, problem);
 	if (!err && invocation->json)
 		re_printf("{\"user\":\"%H\"}\n", utf8_encode, user->id);
 	else if (!err)

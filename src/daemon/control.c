@@ -4,12 +4,15 @@
 #include <unistd.h>
 
 #include "base/command.h"
+#include "base/text.h"
 #include "base/unix_socket.h"
 
 enum {
 	CONNECTIONS_MAX = 16,
-	LINE_MAX_BYTES = 1024,
+	LINE_MAX_BYTES = 8192,
 	PATIENCE_MS = 5000,
+	AGAIN_MS = 20,
+	TRIES_MAX = 1500,
 };
 
 struct connection {
@@ -18,6 +21,7 @@ struct connection {
 	struct tmr patience;
 	char line[LINE_MAX_BYTES];
 	size_t length;
+	unsigned tries;
 	struct mbuf answer;
 };
 
@@ -59,22 +63,34 @@ static int append(const char *text, size_t size, void *arg)
 	return mbuf_write_mem(arg, (const uint8_t *)text, size);
 }
 
-static int answer(struct connection *connection)
+static void answer(void *arg)
 {
+	struct connection *connection = arg;
 	struct mbuf *mb = &connection->answer;
 	struct re_printf json = {append, mb};
 	struct problem problem = {"out of memory"};
+	struct pl line = text_trim((struct pl){connection->line, connection->length});
+
+	mbuf_rewind(mb);
+
 	int err = mbuf_write_str(mb, "{\"result\":");
 
-	if (err ||
-	    command_run(&json, (struct pl){connection->line, connection->length}, &problem)) {
+	if (!err)
+		err = command_run(&json, line, &problem);
+	if (err == EINPROGRESS && ++connection->tries < TRIES_MAX) {
+		fd_close(connection->fd);
+		tmr_start(&connection->patience, AGAIN_MS, answer, connection);
+		return;
+	}
+	if (err) {
 		mbuf_rewind(mb);
-		err = mbuf_printf(mb, "{\"error\":\"%H\"", utf8_encode, problem.text);
+		err = mbuf_printf(mb, "{\"error\":%H", json_string, problem.text);
 	}
 	err |= mbuf_write_str(mb, "}\n");
 	mb->pos = 0;
 	tmr_start(&connection->patience, PATIENCE_MS, hang_up, connection);
-	return err ? err : fd_listen(connection->fd, FD_WRITE, on_writable, connection);
+	if (err || fd_listen(connection->fd, FD_WRITE, on_writable, connection))
+		hang_up(connection);
 }
 
 static void on_readable(int flags, void *arg)
@@ -91,8 +107,8 @@ static void on_readable(int flags, void *arg)
 		return;
 	}
 	connection->length += (size_t)size;
-	if (memchr(connection->line, '\n', connection->length) && answer(connection))
-		hang_up(connection);
+	if (memchr(connection->line, '\n', connection->length))
+		answer(connection);
 }
 
 static void on_connect(int flags, void *arg)

@@ -9,7 +9,11 @@
 #include "call/services.h"
 #include "daemon/control.h"
 #include "daemon/modules.h"
+#include "daemon/operations.h"
+#include "daemon/reload.h"
 #include "daemon/status.h"
+#include "daemon/supervisor.h"
+#include "daemon/trace.h"
 #include "libre/loop.h"
 #include "sip/session.h"
 #include "store/store.h"
@@ -44,13 +48,13 @@ static void await_farewells(void *unused)
 static void on_signal(int number)
 {
 	if (number == SIGHUP) {
-		log_line(LOG_WARNING,
-			 "ignored signal=SIGHUP cause=the-configuration-is-read-at-start-up");
+		reload();
 		return;
 	}
 	/* A second signal does not wait. */
 	farewell_until = farewell_until ? 1 : tmr_jiffies() + FAREWELL_MS;
 	log_line(LOG_INFO, "stopping signal=%s", number == SIGTERM ? "SIGTERM" : "SIGINT");
+	supervisor_stopping();
 	services_wind_down();
 	await_farewells(NULL);
 }
@@ -68,7 +72,7 @@ static int configure(struct config **config, const char *path, struct problem *p
 	return err ? err : config_check_all_known(*config, problem);
 }
 
-static int serve(struct problem *problem)
+static int serve(const struct config *config, struct problem *problem)
 {
 	/* First, so that a second server stops before it touches the databases of the first. */
 	int err = control_open(settings->control_socket, problem);
@@ -78,9 +82,15 @@ static int serve(struct problem *problem)
 		err = store_open(settings->profiles_db, settings->state_db, problem);
 	if (!err)
 		err = services_listen(problem);
+	if (!err)
+		err = modules_open(problem);
 	if (err)
 		return err;
 	status_open();
+	operations_open();
+	trace_open();
+	reload_open(config);
+	supervisor_ready();
 	log_line(LOG_INFO, "started version=" MCPTTD_VERSION " domain=%s", settings->domain);
 	err = re_main(NULL);
 	if (err)
@@ -99,7 +109,7 @@ static int run(const char *path, bool check_only)
 		err = configure(&config, path, &problem);
 	if (!err)
 		err = check_only ? store_check(settings->profiles_db, settings->state_db, &problem)
-				 : serve(&problem);
+				 : serve(config, &problem);
 	if (err)
 		fprintf(stderr, "mcpttd: %s\n", problem.text);
 	else if (check_only)
@@ -110,6 +120,7 @@ static int run(const char *path, bool check_only)
 	modules_stop();
 	services_close();
 	control_close();
+	trace_close();
 	store_close();
 	settings_unload();
 	mem_deref(config);

@@ -146,6 +146,33 @@ int modules_start(struct config *config, struct problem *problem)
 	return clauses_verify(problem);
 }
 
+int modules_open(struct problem *problem)
+{
+	int err = 0;
+
+	for (struct le *le = modules.head; le && !err; le = le->next) {
+		const struct module *module = ((const struct loaded *)le->data)->module;
+
+		err = module->open ? module->open(problem) : 0;
+	}
+	return err;
+}
+
+int modules_stage(struct list *staged, struct mbuf *restart, struct config *config,
+		  const struct config *started, struct problem *problem)
+{
+	int err = 0;
+
+	for (struct le *le = modules.head; le && !err; le = le->next) {
+		const struct module *module = ((const struct loaded *)le->data)->module;
+
+		if (module->keys)
+			err = config_stage(staged, restart, config, started, module->keys,
+					   module->settings, problem);
+	}
+	return err;
+}
+
 void modules_stop(void)
 {
 	for (struct le *le = modules.tail; le; le = le->prev) {

@@ -6,6 +6,7 @@
 #include "base/settings.h"
 #include "base/version.h"
 #include "call/leg.h"
+#include "call/load.h"
 #include "libre/sockets.h"
 #include "libre/timers.h"
 #include "media/ports.h"
@@ -54,9 +55,10 @@ static int run(struct re_printf *json, struct pl arguments, struct problem *prob
 		{"packets_malformed", media_counts.malformed},
 	};
 	int err = re_hprintf(json,
-			     "{\"state\":\"running\",\"version\":\"" MCPTTD_VERSION
+			     "{\"state\":\"%s\",\"version\":\"" MCPTTD_VERSION
 			     "\",\"domain\":\"%s\",\"modules\":[%H]",
-			     settings->domain, print_modules, NULL);
+			     load_is_draining() ? "draining" : "running", settings->domain,
+			     print_modules, NULL);
 
 	for (size_t i = 0; i < ARRAY_SIZE(figures); i++)
 		err |= re_hprintf(json, ",\"%s\":%llu", figures[i].name, figures[i].value);

@@ -31,6 +31,8 @@ static struct sip_socket *opening;
 static const struct sip *sending;
 static uint64_t dropped;
 
+sip_tap *sip_sockets_tap;
+
 #define LIBRE_OWN(function) ((__typeof__(&(function)))dlsym(RTLD_NEXT, #function))
 
 static void count_dropped(const struct sa *source)
@@ -57,6 +59,9 @@ static bool guard_udp(struct sa *source, struct mbuf *mb, void *arg)
 	guard_datagram(&report, mbuf_buf(mb), mbuf_get_left(mb), socket->body_max);
 	if (report.sound) {
 		mb->end = mb->pos + report.size;
+		if (sip_sockets_tap)
+			sip_sockets_tap(false, source,
+					(struct pl){(const char *)mbuf_buf(mb), report.size});
 		return false;
 	}
 	if (!report.stand_in) {
@@ -194,6 +199,9 @@ int sip_transp_send(struct sip_connqent **qentp, struct sip *sip, void *sock, en
 
 	if (!libre_send)
 		libre_send = LIBRE_OWN(sip_transp_send);
+	if (sip_sockets_tap)
+		sip_sockets_tap(true, dst,
+				(struct pl){(const char *)mbuf_buf(mb), mbuf_get_left(mb)});
 	sending = sip;
 	int err = libre_send(qentp, sip, sock, tp, dst, mb, transph, arg);
 	sending = NULL;

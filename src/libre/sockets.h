@@ -17,3 +17,7 @@ bool sip_socket_is_connected(const struct sip_socket *socket, const struct sa *p
 
 /* How many messages the guard has dropped unanswered. */
 uint64_t sip_sockets_dropped(void);
+
+/* While set, it sees each sound message that comes or goes. */
+typedef void(sip_tap)(bool is_sent, const struct sa *peer, struct pl message);
+extern sip_tap *sip_sockets_tap;

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "libre/guard.h"
+#include "libre/sockets.h"
 
 enum {
 	BUCKETS = 1024,
@@ -125,6 +126,9 @@ static int take_next(struct stream *stream)
 	} else if (stream->expected) {
 		taken = stream->expected;
 		stream->expected = 0;
+		if (sip_sockets_tap)
+			sip_sockets_tap(false, &stream->peer,
+					(struct pl){(const char *)bytes, taken});
 		err = hand_over(stream, bytes, taken);
 	} else if (size >= 4 && memcmp(bytes, "\r\n\r\n", 4) == 0) {
 		taken = 4; /* libre answers this ping of RFC 5626 */

@@ -292,8 +292,8 @@ static void send_floor_message(struct floor_message *message, void *arg)
 
 	if (endpoint->replay.le.list)
 		endpoint->replay.missed_idle = message->type == FLOOR_IDLE;
-	if (!endpoint->floor_messages_held && !endpoint->replay.missed_idle &&
-	    !trunk_talker(endpoint))
+	if (endpoint->in_bridge.list && !endpoint->floor_messages_held &&
+	    !endpoint->replay.missed_idle && !trunk_talker(endpoint))
 		relay_floor_message(endpoint, message);
 }
 

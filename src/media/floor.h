@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "base/histogram.h"
 #include "wire/floor_message.h"
 #include "wire/floor_request.h"
 
@@ -106,3 +107,6 @@ bool floor_describe_talker(const struct floor *floor, struct floor_request *requ
 
 /* Takes the floor, or its place in the queue, from one who may no longer talk. */
 void floor_bar(struct participant *participant);
+
+/* From a Floor Request to its Floor Granted, with any wait in the queue. */
+extern struct histogram floor_grant_times;

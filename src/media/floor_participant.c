@@ -1,4 +1,5 @@
 /* TS 24.380 6.3.5: what one participant may do, and has been told. */
+#include "base/clock.h"
 #include "base/settings.h"
 #include "media/floor_private.h"
 
@@ -187,6 +188,8 @@ static void take_request(struct participant *participant, const struct floor_mes
 			(uint8_t)MIN(wanted, (uint32_t)participant->member.max_priority);
 		if (!participant->has_spoken)
 			participant->ssrc = message->ssrc;
+		if (!participant->in_queue.list)
+			participant->requested_us = clock_stopwatch_us();
 	}
 	participant_take(participant, U_REQUEST);
 }

@@ -100,7 +100,8 @@ struct participant {
 	uint64_t last_forbidden_speech;
 	struct tmr t8;
 	uint64_t t9_until;
-	uint32_t reference; /* for the superior; 0 until it has been told of this one */
+	uint64_t requested_us; /* 0 unless a Floor Request of its awaits the grant */
+	uint32_t reference;    /* for the superior; 0 until it has been told of this one */
 };
 
 /* What requests are compared by: an emergency outranks imminent peril, and that every priority. */

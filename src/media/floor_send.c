@@ -2,6 +2,7 @@
  * The floor control server's messages. Clients built on the MCOP SDK throw a message away if it has
  * a field that they do not expect in it, so those fields go only with `floor_extended_fields`.
  */
+#include "base/clock.h"
 #include "base/settings.h"
 #include "base/text.h"
 #include "media/floor_private.h"
@@ -25,6 +26,8 @@ static void send_to(struct participant *participant, struct floor_message *messa
 	participant->member.send(message, participant->member.arg);
 }
 
+struct histogram floor_grant_times;
+
 void send_granted(struct participant *participant)
 {
 	const struct tmr *t2 = &participant->floor->timers[G_T2].tmr;
@@ -38,6 +41,9 @@ void send_granted(struct participant *participant)
 	floor_set_number(&message, FIELD_PRIORITY, participant->priority);
 	floor_set_number(&message, FIELD_SSRC, participant->ssrc);
 	send_to(participant, &message, true);
+	if (participant->requested_us)
+		histogram_add(&floor_grant_times, clock_stopwatch_us() - participant->requested_us);
+	participant->requested_us = 0;
 }
 
 void send_taken(struct participant *participant)

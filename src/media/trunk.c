@@ -31,7 +31,9 @@ static void send_to_rider(struct floor_message *message, void *arg)
 {
 	struct rider *rider = arg;
 
-	if (message->type == FLOOR_TAKEN || message->type == FLOOR_IDLE)
+	/* On a split, the other server decides for itself. */
+	if (message->type == FLOOR_TAKEN || message->type == FLOOR_IDLE ||
+	    !rider->trunk->in_bridge.list)
 		return;
 	if (rider->track_size)
 		floor_set_text(message, FIELD_TRACK_INFO,

@@ -1,11 +1,15 @@
 #include "store/schema.h"
 
 #include <fcntl.h>
+#include <libgen.h>
+#include <limits.h>
 #include <re.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/log.h"
+#include "store/copies.h"
 #include "store/migrations.h"
 
 enum {
@@ -174,27 +178,62 @@ int schema_inspect(const char *database, const char *path, struct problem *probl
 	return err;
 }
 
+/* SQLite would let everyone read the password digests. What root makes is for the folder's owner.
+ */
+int schema_make_file(const char *path, struct problem *problem)
+{
+	int file = open(path, O_CREAT | O_EXCL | O_CLOEXEC, 0660);
+	char folder[PATH_MAX];
+	struct stat status;
+
+	if (file < 0)
+		return errno == EEXIST ? 0 : problem_set(problem, errno, "%s: %m", path, errno);
+	str_ncpy(folder, path, sizeof(folder));
+
+	bool fails = stat(dirname(folder), &status) ||
+		     (!geteuid() && fchown(file, status.st_uid, status.st_gid)) ||
+		     ((status.st_mode & S_ISGID) && fchmod(file, 0660));
+	int err = fails ? problem_set(problem, errno, "%s: %m", path, errno) : 0;
+
+	close(file);
+	return err;
+}
+
+static int back_up(const char *path, int version, struct problem *problem)
+{
+	char *copy = NULL;
+	int err = re_sdprintf(&copy, "%s.version-%d", path, version)
+			  ? problem_set(problem, ENOMEM, "out of memory")
+			  : store_copy(path, copy, problem);
+
+	if (!err)
+		log_line(LOG_WARNING, "migrating file=%s backup=%s", path, copy);
+	mem_deref(copy);
+	return err;
+}
+
 int schema_open(sqlite3 **result, const char *database, const char *path, struct problem *problem)
 {
 	sqlite3 *file = NULL;
-	int version;
+	int version = 0;
+	int err = schema_make_file(path, problem);
 
-	/* SQLite would let everyone read the password digests. */
-	int created = open(path, O_CREAT | O_EXCL | O_CLOEXEC, 0660);
-	if (created >= 0)
-		close(created);
-	else if (errno != EEXIST)
-		return problem_set(problem, errno, "%s: %m", path, errno);
+	if (err)
+		return err;
 
-	if (sqlite3_open_v2(path, &file, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL) ||
-	    sqlite3_busy_timeout(file, START_UP_PATIENCE_MS) ||
-	    !run(file, "PRAGMA journal_mode = WAL") ||
-	    !read_number(file, "PRAGMA user_version", &version) ||
-	    !migrate(file, database, version, newest_version(database))) {
-		problem_set(problem, EIO, "%s: %s", path, sqlite3_errmsg(file));
+	bool is_open =
+		!sqlite3_open_v2(path, &file, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL) &&
+		!sqlite3_busy_timeout(file, START_UP_PATIENCE_MS) &&
+		run(file, "PRAGMA journal_mode = WAL") &&
+		read_number(file, "PRAGMA user_version", &version);
+
+	if (is_open && version && version < newest_version(database))
+		err = back_up(path, version, problem);
+	if (!err && (!is_open || !migrate(file, database, version, newest_version(database))))
+		err = problem_set(problem, EIO, "%s: %s", path, sqlite3_errmsg(file));
+	if (err)
 		sqlite3_close(file);
-		return EIO;
-	}
-	*result = file;
-	return 0;
+	else
+		*result = file;
+	return err;
 }

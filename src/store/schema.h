@@ -11,3 +11,6 @@ int schema_inspect(const char *database, const char *path, struct problem *probl
 /* Opens an inspected file, and creates or migrates it as needed. */
 int schema_open(sqlite3 **connection, const char *database, const char *path,
 		struct problem *problem);
+
+/* Does nothing if it exists. */
+int schema_make_file(const char *path, struct problem *problem);

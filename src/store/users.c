@@ -1,5 +1,7 @@
 #include "store/users.h"
 
+#include "base/identity.h"
+#include "base/settings.h"
 #include "store/query.h"
 
 #define RIGHT_COLUMN(name, column) ", " column
@@ -81,6 +83,27 @@ int store_user_by_sip_uri(struct user **user, const char *sip_uri)
 	"SELECT NOT EXISTS (SELECT 1 FROM " table " WHERE profile = ?1)" \
 	" OR EXISTS (SELECT 1 FROM " table " WHERE profile = ?1 AND uri = ?2)"
 
+int store_user_named(struct user **user, struct pl name, struct problem *problem)
+{
+	char *identity = NULL;
+
+	if (identity_complete(&identity, name, settings->domain))
+		return problem_set(problem, EINVAL, "\"%r\" is not a sip: or tel: URI", &name);
+
+	int err = store_user_by_id(user, identity);
+
+	if (err == ENOENT)
+		err = store_user_by_sip_uri(user, identity);
+	if (err == ENOENT)
+		problem_set(problem, err,
+			    "no user %s in %s; add one with INSERT INTO user (id) VALUES (...)",
+			    identity, settings->profiles_db);
+	else if (err)
+		problem_set(problem, err, "cannot read %s", settings->profiles_db);
+	mem_deref(identity);
+	return err;
+}
+
 int store_list_admits(bool *admits, enum call_list list, const char *profile, const char *uri)
 {
 	static struct query queries[] = {
@@ -116,13 +139,13 @@ int store_password(struct password *password, const char *sip_uri, const char *r
 int store_set_passwords(const char *user, const char *realm, const struct password *passwords,
 			size_t count)
 {
-	static struct query begin = {PROFILES, "BEGIN IMMEDIATE"};
+	static struct query begin = {PROFILES, "SAVEPOINT passwords"};
 	static struct query forget = {PROFILES, "DELETE FROM password WHERE user = ?"};
 	static struct query insert = {PROFILES,
 				      "INSERT INTO password (user, username, realm, md5, sha256)"
 				      " VALUES (?, ?, ?, ?, ?)"};
-	static struct query commit = {PROFILES, "COMMIT"};
-	static struct query rollback = {PROFILES, "ROLLBACK"};
+	static struct query commit = {PROFILES, "RELEASE passwords"};
+	static struct query rollback = {PROFILES, "ROLLBACK TO passwords"};
 	int err = query_run(&begin, "");
 
 	if (err)
@@ -131,6 +154,9 @@ int store_set_passwords(const char *user, const char *realm, const struct passwo
 	for (size_t i = 0; i < count && !err; i++)
 		err = query_run(&insert, "sssss", user, passwords[i].username, realm,
 				passwords[i].md5, passwords[i].sha256);
-	int ended = query_run(err ? &rollback : &commit, "");
+	if (err)
+		query_run(&rollback, "");
+
+	int ended = query_run(&commit, "");
 	return err ? err : ended;
 }

@@ -1,6 +1,7 @@
 /* Users, their rights and their lists. */
 #pragma once
 
+#include "base/problem.h"
 #include <re.h>
 
 /* Each right: its name here, and its column in the table `profile`. */
@@ -71,6 +72,9 @@ struct user {
 
 int store_user_by_id(struct user **user, const char *id);
 int store_user_by_sip_uri(struct user **user, const char *sip_uri);
+
+/* By either, as a person types it. */
+int store_user_named(struct user **user, struct pl name, struct problem *problem);
 
 enum call_list {
 	CALL_LIST_OUTGOING,

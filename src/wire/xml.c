@@ -77,7 +77,8 @@ int xml_read(xmlNode **root, struct pl text, const char *root_name, const char *
 	if (!parser)
 		return ENOMEM;
 	xmlCtxtUseOptions(parser, XML_PARSE_NONET | XML_PARSE_NOERROR | XML_PARSE_NOWARNING |
-					  XML_PARSE_NOCDATA | XML_PARSE_COMPACT);
+					  XML_PARSE_NOCDATA | XML_PARSE_COMPACT |
+					  XML_PARSE_BIG_LINES);
 	parser->_private = &refusal;
 	parser->sax->internalSubset = on_doctype;
 	parser->sax->startElementNs = on_element;

@@ -197,7 +197,7 @@ def test_sigterm_does_not_wait_long_for_silent_peers(one):
 
 def test_sighup_does_not_end_the_server(site, server):
     server.process.send_signal(signal.SIGHUP)
-    assert site.logged("SIGHUP") and server.status()
+    assert site.logged("reloaded") and server.status()
 
 
 def test_a_log_that_nobody_reads_stalls_nothing(site):

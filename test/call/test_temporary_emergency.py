@@ -86,7 +86,7 @@ def test_a_cancellation_during_a_partition_holds_after_it(two):
     finally:
         os.kill(two.south.process.pid, signal.SIGCONT)
     await_log(two.north, "merged", count=2)
-    assert take_change(two.cat)[1]["emergency-ind"] == "false"
+    assert info_of(two.cat.pick(lambda m: m.method == "INVITE"))["emergency-ind"] == "false"
     assert eventually(lambda: not states(two)), states(two)
 
 

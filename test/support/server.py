@@ -39,9 +39,12 @@ class Server:
         self.program = BUILD / "mcpttd"
         self.config = folder / "mcpttd.conf"
         folder.mkdir()
+        (folder / "log").touch()
         shown = f"[{host}]" if ":" in host else host
         usual = [f"listen {transport}:{shown}:{port}" for transport in ("udp", "tcp")]
         usual += [f"module {name}" for name in (*modules, "test-clock")]
+        if "metrics" in modules:
+            usual += [f"metrics_listen {shown}:{port + 4404}"]
         if not any(line.startswith("domain") for line in lines):
             usual += ["domain example.org"]
         self.config.write_text("\n".join(usual + list(lines)) + "\n")
@@ -115,3 +118,13 @@ class Server:
 
     def ctl(self, *arguments, **options):
         return run("mcpttctl", "-c", self.config, *arguments, **options)
+
+    def ask(self, *arguments, **options):
+        result = self.ctl("--json", *arguments, **options)
+        assert result.returncode == 0, result.stderr
+        return json.loads(result.stdout)
+
+    def failure(self, *arguments, **options):
+        result = self.ctl(*arguments, **options)
+        assert (result.returncode, result.stdout) == (1, ""), result
+        return result.stderr

@@ -1,0 +1,239 @@
+#include "call/ledger.h"
+
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/command.h"
+#include "base/settings.h"
+#include "base/text.h"
+#include "store/store.h"
+
+enum {
+	BATCH = 128,
+	WAITING_MAX = 16384,
+	GATHER_MS = 250,
+	PRUNE_MS = 60000,
+	DAY_MS = 24 * 3600 * 1000,
+};
+
+struct histogram ledger_set_up_times;
+void (*ledger_observer)(const struct call_record *record);
+
+static struct list live;
+static size_t live_count;
+static uint64_t last_number;
+static struct list waiting;
+static size_t waiting_count;
+static struct tmr writing;
+static bool is_started;
+
+static void entry_destroy(void *arg)
+{
+	struct ledger_entry *entry = arg;
+
+	list_unlink(&entry->le);
+	mem_deref(entry->record.from);
+	mem_deref(entry->record.to);
+}
+
+void ledger_open(struct call *call, const char *kind)
+{
+	if (call->has_had_entry || call->explanation ||
+	    !(call->entry = mem_zalloc(sizeof(*call->entry), entry_destroy)))
+		return;
+	call->has_had_entry = true;
+	call->entry->call = call;
+	call->entry->number = ++last_number;
+	call->entry->record = (struct call_record){.kind = kind, .started_at = clock_wall_ms()};
+	list_append(&live, &call->entry->le, call->entry);
+	live_count++;
+}
+
+void ledger_note_answer(struct call *call)
+{
+	if (!call->entry || call->entry->record.answered_at)
+		return;
+	call->entry->record.answered_at = clock_wall_ms();
+	histogram_add(&ledger_set_up_times, clock_stopwatch_us() - call->began_us);
+}
+
+/* The record says whether it has ever been one. */
+void ledger_set_emergency(struct call *call, bool is_emergency)
+{
+	if (!call->entry)
+		return;
+	call->entry->is_emergency = is_emergency;
+	call->entry->record.is_emergency |= is_emergency;
+}
+
+void ledger_set_floor(struct call *call, struct floor *floor)
+{
+	if (call->entry)
+		SHARE(call->entry->floor, floor);
+}
+
+static struct ledger_entry *take_out(struct call *call)
+{
+	struct ledger_entry *entry = call->entry;
+
+	if (!entry)
+		return NULL;
+	call->entry = NULL;
+	live_count--;
+	list_unlink(&entry->le);
+	entry->floor = mem_deref(entry->floor);
+	return entry;
+}
+
+void ledger_forget(struct call *call)
+{
+	mem_deref(take_out(call));
+}
+
+static int64_t oldest_kept(void)
+{
+	return clock_wall_ms() - (int64_t)settings->call_record_days * DAY_MS;
+}
+
+/* Those that cannot be stored wait for the next try. */
+static int write_batch(void)
+{
+	size_t count = 0;
+	int err = store_write_begin();
+
+	for (struct le *le = waiting.head; le && count < BATCH && !err; le = le->next, count++)
+		err = store_put_record(&((const struct ledger_entry *)le->data)->record);
+	if (!err)
+		err = store_prune_records(oldest_kept(), settings->call_record_max,
+					  (uint32_t)(count ? count + BATCH / 8 : BATCH));
+	err = store_write_end(err);
+	for (; count && !err; count--, waiting_count--)
+		mem_deref(waiting.head->data);
+	return err;
+}
+
+static bool has_work(void)
+{
+	return waiting_count || !store_has_old_records(oldest_kept(), settings->call_record_max);
+}
+
+static void write_records(void *unused)
+{
+	int err = has_work() ? write_batch() : 0;
+
+	tmr_start(&writing, !err && has_work() ? 1 : PRUNE_MS, write_records, unused);
+}
+
+void ledger_close(struct call *call, const struct message *ending)
+{
+	struct ledger_entry *entry = take_out(call);
+
+	if (!entry)
+		return;
+
+	struct call_record *record = &entry->record;
+	uint16_t failure = ending && ending->status >= 300 ? ending->status : 480;
+
+	memcpy(record->id, call->id, sizeof(record->id));
+	record->from = mem_ref(call->from);
+	record->to = mem_ref(call->to);
+	record->ended_at = clock_wall_ms();
+	record->status = record->answered_at ? 200 : failure;
+	record->warning = ending ? warnings_code(&ending->warnings) : 0;
+	record->cause = !ending		      ? NULL
+			: ending->cause	      ? ending->cause
+			: record->answered_at ? "released"
+					      : "refused-further-on";
+	if (ledger_observer)
+		ledger_observer(record);
+	if (!is_started || !settings->call_record_max || waiting_count == WAITING_MAX) {
+		mem_deref(entry);
+		return;
+	}
+	list_append(&waiting, &entry->le, entry);
+	waiting_count++;
+	if (tmr_get_expire(&writing) > GATHER_MS)
+		tmr_start(&writing, GATHER_MS, write_records, NULL);
+}
+
+static int print_two_parties(struct re_printf *json, void *arg)
+{
+	const struct call *call = arg;
+
+	return re_hprintf(json, "%H,%H", json_string, call->from, json_string, call->to);
+}
+
+static int print_entry(struct re_printf *json, const struct ledger_entry *entry)
+{
+	const struct call_record *record = &entry->record;
+	struct call *call = entry->call;
+
+	return re_hprintf(
+		json,
+		"{\"number\":%llu,\"call\":\"%s\",\"kind\":\"%s\",\"from\":%H,\"to\":%H,"
+		"\"state\":\"%s\",\"seconds\":%lld,\"emergency\":%s,\"talker\":%H,\"parties\":[%H]}",
+		(unsigned long long)entry->number, call->id, record->kind, json_string, call->from,
+		json_string, call->to, record->answered_at ? "connected" : "ringing",
+		(long long)MAX(clock_wall_ms() - record->started_at, (int64_t)0) / 1000,
+		entry->is_emergency ? "true" : "false", json_string,
+		entry->floor ? floor_holder(entry->floor) : NULL,
+		entry->owner ? entry->owned_as->print_parties : print_two_parties,
+		entry->owner ? entry->owner : call);
+}
+
+int ledger_print(struct re_printf *json, uint64_t after, bool emergencies_only)
+{
+	size_t count = 0;
+	int err = re_hprintf(json, "[");
+
+	for (struct le *le = live.head; le && count < COMMAND_PAGE && !err; le = le->next) {
+		const struct ledger_entry *entry = le->data;
+
+		if (entry->number > after && (entry->is_emergency || !emergencies_only))
+			err = re_hprintf(json, "%s%H", count++ ? "," : "", print_entry, entry);
+	}
+	return err ? err : re_hprintf(json, "]");
+}
+
+size_t ledger_count(void)
+{
+	return live_count;
+}
+
+int ledger_end(struct pl id)
+{
+	struct le *le = live.head;
+
+	while (le && !text_is(id, ((const struct ledger_entry *)le->data)->call->id))
+		le = le->next;
+	if (!le)
+		return ENOENT;
+
+	struct ledger_entry *entry = le->data;
+	struct message *ending = message_ending(480, "ended-by-operator");
+
+	if (ending)
+		message_set_info(ending, INFO_RELEASE_REASON, "administrator-action");
+	if (entry->owner)
+		entry->owned_as->end(entry->owner, mem_ref(ending));
+	else if (entry->call->origin)
+		leg_post_end(entry->call->origin, ending);
+	mem_deref(ending);
+	return 0;
+}
+
+void ledger_start(void)
+{
+	is_started = true;
+	tmr_start(&writing, GATHER_MS, write_records, NULL);
+}
+
+void ledger_stop(void)
+{
+	while (waiting_count && !write_batch())
+		;
+	is_started = false;
+	tmr_cancel(&writing);
+	list_flush(&waiting);
+	waiting_count = 0;
+}

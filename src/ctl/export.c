@@ -1,0 +1,111 @@
+/* mcpttctl export: the forms that `import` reads. */
+#include <csv.h>
+#include <string.h>
+
+#include "base/identity.h"
+#include "base/settings.h"
+#include "base/text.h"
+#include "ctl/provisioning.h"
+#include "store/store.h"
+
+static const struct {
+	const char *name;
+	const char *table; /* for CSV */
+	document_exporter *export;
+	bool needs_name;
+} forms[] = {
+	{"users", "user"},
+	{"groups", "talkgroup"},
+	{"members", "member"},
+	{"aliases", "alias"},
+	{"user-profile", NULL, export_user_profile, true},
+	{"group", NULL, export_group, true},
+	{"service-configuration", NULL, export_service_configuration},
+};
+
+void put_element(const char *name, const char *text)
+{
+	if (text)
+		re_printf("<%s>%H</%s>\n", name, xml_escape, text, name);
+}
+
+void put_flag(const char *name, const char *value)
+{
+	put_element(name, str_cmp(value, "1") == 0 ? "true" : "false");
+}
+
+int each_row(const struct row *match, row_visitor *visit, void *arg, struct problem *problem)
+{
+	int err = store_each(match, visit, arg, problem);
+
+	return err == ENOENT ? 0 : err;
+}
+
+static int put_cell(const char *value)
+{
+	char *text = NULL;
+
+	if (re_sdprintf(&text, "%s%s", cell_needs_guard(text_of(value)) ? "'" : "", value))
+		return ENOMEM;
+	if (strpbrk(text, "\",;\t\r\n") || text_trim(text_of(text)).l != strlen(text))
+		csv_fwrite(stdout, text, strlen(text));
+	else
+		fputs(text, stdout);
+	mem_deref(text);
+	return 0;
+}
+
+static int put_row(const struct row *row, void *unused)
+{
+	int err = 0;
+
+	(void)unused;
+	for (size_t i = 0; i < row->count && !err; i++) {
+		err = put_cell(row->values[i]);
+		fputs(i + 1 < row->count ? "," : "\r\n", stdout);
+	}
+	return err;
+}
+
+/* With a byte-order mark, by which Excel knows UTF-8. */
+static int export_csv(const char *name, struct problem *problem)
+{
+	struct table table;
+	int err = store_describe(&table, name, problem);
+
+	for (size_t i = 0; i < table.count && !err; i++)
+		printf("%s%s%s", i ? "," : "\xef\xbb\xbf", table.columns[i].name,
+		       i + 1 < table.count ? "" : "\r\n");
+	return err ? err : each_row(&(struct row){name}, put_row, NULL, problem);
+}
+
+int run_export(const struct invocation *invocation, struct problem *problem)
+{
+	const char *name = invocation->arguments[1];
+	char *id = NULL;
+	size_t i = 0;
+
+	while (i < ARRAY_SIZE(forms) && !text_is(text_of(invocation->arguments[0]), forms[i].name))
+		i++;
+	if (i == ARRAY_SIZE(forms) || forms[i].needs_name != (name != NULL) || invocation->json)
+		return problem_set(
+			problem, EINVAL,
+			"export writes users, groups, members or aliases as CSV, and user-profile "
+			"USER, group GROUP or service-configuration as XML");
+	if (name && identity_complete(&id, text_of(name), settings->domain))
+		return problem_set(problem, EINVAL, "\"%s\" is not a sip: or tel: URI", name);
+
+	int err = store_open_for_editing(settings->profiles_db, problem);
+
+	if (!err) {
+		store_read_begin();
+		err = forms[i].table ? export_csv(forms[i].table, problem)
+				     : forms[i].export(id, problem);
+		store_read_end();
+	}
+	if (err == ENOENT && id)
+		problem_set(problem, err, "%s has no %s", settings->profiles_db, id);
+	store_close();
+	mem_deref(id);
+	return err;
+}

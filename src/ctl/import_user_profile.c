@@ -1,0 +1,210 @@
+/* The user profile of TS 24.484 8.3. It becomes a profile of the user's own, named by the user's
+ * ID. */
+#include <string.h>
+
+#include "base/text.h"
+#include "ctl/user_profile.h"
+
+struct reading {
+	struct import *import;
+	const xmlNode *root;
+	char *user;
+	struct problem *problem;
+	int err;
+};
+
+static const xmlNode *at(const xmlNode *node, const char *path)
+{
+	for (struct pl rest = text_of(path); rest.l && node;) {
+		struct pl step = text_cut(&rest, '/');
+		char name[64];
+
+		pl_strcpy(&step, name, sizeof(name));
+		node = xml_child(node, name);
+	}
+	return node;
+}
+
+static void finish(struct reading *reading, struct draft *draft, char **kept)
+{
+	int err = draft_put(draft, kept, reading->problem);
+
+	if (!reading->err || reading->err == EINVAL)
+		reading->err = err ? err : reading->err;
+}
+
+static void begin(struct reading *reading, struct draft *draft, const char *table,
+		  const char *column, const xmlNode *entry)
+{
+	draft_begin(draft, reading->import, table, entry);
+	draft_take_entry(draft, column, entry);
+	draft_set(draft, strcmp(table, "member") ? "profile" : "user", text_of(reading->user));
+}
+
+/* The address counts only where the client has no choice. */
+static void take_target(struct draft *draft, const char *column, const xmlNode *parent)
+{
+	const xmlNode *entry = xml_child(parent, "entry");
+	struct pl how = xml_attribute(entry, "entry-info");
+	bool is_fixed = text_is(how, "DedicatedGroup") || text_is(how, "UsePreConfigured");
+
+	draft_take_entry(draft, column, is_fixed ? entry : NULL);
+}
+
+static void put_profile(struct reading *reading)
+{
+	const xmlNode *common = xml_child(reading->root, "Common");
+	const xmlNode *network = xml_child(reading->root, "OnNetwork");
+	const xmlNode *group_call = xml_child(common, "MCPTT-group-call");
+	struct draft draft;
+
+	draft_begin(&draft, reading->import, "profile", reading->root);
+	draft_set(&draft, "name", text_of(reading->user));
+	for (size_t i = 0; i < draft.table.count; i++) {
+		const struct column *column = &draft.table.columns[i];
+
+		if (column->is_number)
+			draft_take(&draft, column->name, element_for(reading->root, column->name));
+	}
+	draft_take(&draft, "mission_critical_organization",
+		   xml_child(common, "MissionCriticalOrganization"));
+	draft_take(&draft, "max_affiliations_n2", xml_child(network, "MaxAffiliationsN2"));
+	draft_take(&draft, "max_simultaneous_calls_n6",
+		   xml_child(group_call, "MaxSimultaneousCallsN6"));
+	take_target(&draft, "emergency_call", xml_child(group_call, "EmergencyCall"));
+	take_target(&draft, "imminent_peril_call", xml_child(group_call, "ImminentPerilCall"));
+	take_target(&draft, "emergency_alert", xml_child(group_call, "EmergencyAlert"));
+	take_target(&draft, "mcptt_private_recipient",
+		    at(common, "PrivateCall/EmergencyCall/MCPTTPrivateRecipient"));
+	take_target(&draft, "private_emergency_alert", xml_child(network, "PrivateEmergencyAlert"));
+	finish(reading, &draft, NULL);
+}
+
+static void put_user(struct reading *reading)
+{
+	const xmlNode *own = at(reading->root, "Common/MCPTTUserID");
+	struct draft draft;
+
+	draft_begin(&draft, reading->import, "user", own);
+	draft_set(&draft, "id", text_of(reading->user));
+	draft_set(&draft, "profile", text_of(reading->user));
+	if (xml_child(own, "display-name"))
+		draft_take(&draft, "name", xml_child(own, "display-name"));
+	for (size_t i = 0; i < ARRAY_SIZE(forwarding_columns); i++)
+		draft_take(&draft, forwarding_columns[i],
+			   element_for(reading->root, forwarding_columns[i]));
+	finish(reading, &draft, NULL);
+}
+
+static void put_call_list(struct reading *reading, const char *table, const xmlNode *list)
+{
+	XML_FOREACH (entry, list, "PrivateCallURI") {
+		const xmlNode *kms = at(entry, "anyExt/PrivateCallKMSURI/PrivateCallKMSURI");
+		struct draft draft;
+
+		begin(reading, &draft, table, "uri", entry);
+		if (table_column(&draft.table, text_of("kms_uri")))
+			draft_take_entry(
+				&draft, "kms_uri",
+				kms ? kms : at(list, "anyExt/PrivateCallKMSURI/PrivateCallKMSURI"));
+		finish(reading, &draft, NULL);
+	}
+}
+
+/* A group or an alias that nobody has is made, with its defaults, for its own document to fill. */
+static void put_subject(struct reading *reading, const char *table, const xmlNode *entry)
+{
+	struct draft draft;
+
+	draft_begin(&draft, reading->import, table, entry);
+	draft_take_entry(&draft, "id", entry);
+	if (!draft.err && is_known(table, "controlling", draft.row.values[0])) {
+		mem_deref((char *)draft.row.values[0]);
+		return;
+	}
+	if (table_column(&draft.table, text_of("name")))
+		draft_take(&draft, "name", xml_child(entry, "display-name"));
+	finish(reading, &draft, NULL);
+}
+
+static void put_aliases(struct reading *reading, const xmlNode *list)
+{
+	char *alias = NULL;
+	struct draft draft;
+
+	XML_FOREACH (entry, list, "entry") {
+		put_subject(reading, "alias", entry);
+		begin(reading, &draft, "profile_alias", "alias", entry);
+		finish(reading, &draft, &alias);
+		for (size_t i = 0; i < ARRAY_SIZE(alias_lists) && !reading->err; i++) {
+			XML_FOREACH (other,
+				     xml_child(xml_child(entry, "anyExt"), alias_lists[i].element),
+				     "entry") {
+				begin(reading, &draft, alias_lists[i].table, "uri", other);
+				draft_set(&draft, "alias", text_of(alias));
+				finish(reading, &draft, NULL);
+			}
+		}
+	}
+	mem_deref(alias);
+}
+
+static bool is_implicit(const xmlNode *network, const struct draft *member)
+{
+	const struct column *column = table_column(&member->table, text_of("talkgroup"));
+	bool is_listed = false;
+
+	XML_FOREACH (entry, xml_child(network, "ImplicitAffiliations"), "entry") {
+		struct problem problem;
+		char *group = NULL;
+
+		is_listed |= !cell_read(&group, column, xml_text(xml_child(entry, "uri-entry")),
+					&problem) &&
+			     str_cmp(group, row_get(&member->row, "talkgroup")) == 0;
+		mem_deref(group);
+	}
+	return is_listed;
+}
+
+static void put_groups(struct reading *reading, const xmlNode *network, const char *list)
+{
+	XML_FOREACH (entry, xml_child(network, list), "entry") {
+		struct draft draft;
+
+		put_subject(reading, "talkgroup", entry);
+		begin(reading, &draft, "member", "talkgroup", entry);
+		draft_set(&draft, "implicit_affiliation",
+			  text_of(is_implicit(network, &draft) ? "1" : "0"));
+		finish(reading, &draft, NULL);
+	}
+}
+
+int import_user_profile(struct import *import, xmlNode *root, struct problem *problem)
+{
+	static const char *const lists[] = {"private_call_list", "incoming_private_call_list",
+					    "alias_to_call", "alias_called_from", "profile_alias"};
+	const xmlNode *network = xml_child(root, "OnNetwork");
+	const xmlNode *own = use(at(root, "Common/MCPTTUserID/uri-entry"));
+	const struct column own_id = {"Common/MCPTTUserID/uri-entry", .is_key = true,
+				      .is_identity = true};
+	struct reading reading = {import, root, .problem = problem};
+
+	if (cell_read(&reading.user, &own_id, xml_text(own), problem)) {
+		import_error(import, (uint64_t)xmlGetLineNo(own ? own : root), "%s", problem->text);
+		return EINVAL;
+	}
+	put_profile(&reading);
+	if (!reading.err)
+		put_user(&reading);
+	if (!reading.err) {
+		put_call_list(&reading, lists[0], at(root, "Common/PrivateCall/PrivateCallList"));
+		put_call_list(&reading, lists[1], at(network, "anyExt/IncomingPrivateCallList"));
+		put_aliases(&reading, at(network, "anyExt/FunctionalAliasList"));
+		put_groups(&reading, network, "MCPTTGroupInfo");
+		put_groups(&reading, network, "ImplicitAffiliations");
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(lists) && !reading.err; i++)
+		reading.err = store_delete_others(ROW(lists[i], "profile", reading.user), problem);
+	mem_deref(reading.user);
+	return reading.err;
+}

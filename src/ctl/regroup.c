@@ -1,0 +1,91 @@
+/* Temporary groups: by rows of this server's table, or with --like by MESSAGE, across servers. */
+#include "base/identity.h"
+#include "base/settings.h"
+#include "base/text.h"
+#include "ctl/ctl.h"
+#include "store/editing.h"
+#include "store/store.h"
+
+static int read_name(char **id, const char *name, struct problem *problem)
+{
+	if (identity_complete(id, text_of(name), settings->domain))
+		return problem_set(problem, EINVAL, "\"%s\" is not a sip: or tel: URI", name);
+	return 0;
+}
+
+static int add_rows(const char *id, char **groups, struct problem *problem)
+{
+	char *group = NULL;
+	int err = store_put(ROW("talkgroup", "id", id), problem);
+
+	for (; *groups && !err; groups++) {
+		err = read_name(&group, *groups, problem);
+		if (!err &&
+		    (err = store_put(ROW("constituent", "temporary_group", id, "talkgroup", group),
+				     problem))) {
+			struct problem why = *problem;
+
+			problem_set(problem, err, "%s: %s", group, why.text);
+		}
+	}
+	mem_deref(group);
+	return err;
+}
+
+/* With no `groups`, it removes the temporary group: ENOENT if the table does not have it. */
+static int edit(const struct invocation *invocation, char **groups, struct problem *problem)
+{
+	char *id = NULL;
+	int err = read_name(&id, invocation->arguments[0], problem);
+
+	if (!err)
+		err = store_open_for_editing(settings->profiles_db, problem);
+	if (!err && !(err = store_edit_begin(problem))) {
+		err = groups ? add_rows(id, groups, problem)
+			     : store_delete(ROW("constituent", "temporary_group", id), problem);
+
+		int ended = store_edit_end(!err, problem);
+
+		err = err ? err : ended;
+	}
+	if (!err)
+		re_printf(invocation->json ? "{\"%s\":\"%H\"}\n" : "%s  %H\n",
+			  groups ? "created" : "removed", text_printer(invocation->json), id);
+	store_close();
+	mem_deref(id);
+	return err;
+}
+
+static int print_names(struct re_printf *pf, char **names)
+{
+	int err = 0;
+
+	for (; *names; names++)
+		err |= re_hprintf(pf, " %s", *names);
+	return err;
+}
+
+static int ask(const struct invocation *invocation, struct problem *problem)
+{
+	struct odict *result;
+	int err = server_ask(&result, problem, "regroup %s %s%H", invocation->arguments[0],
+			     invocation->like, print_names, invocation->arguments + 1);
+
+	if (!err)
+		print_fields(result, invocation->json);
+	mem_deref(result);
+	return err;
+}
+
+int run_regroup(const struct invocation *invocation, struct problem *problem)
+{
+	return invocation->like ? ask(invocation, problem)
+				: edit(invocation, invocation->arguments + 1, problem);
+}
+
+int run_ungroup(const struct invocation *invocation, struct problem *problem)
+{
+	int err = edit(invocation, NULL, problem);
+
+	return err == ENOENT ? ask(invocation, problem) : err;
+}

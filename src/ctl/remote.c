@@ -1,0 +1,228 @@
+/* The commands that the server carries out. */
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "base/command.h"
+#include "base/text.h"
+#include "ctl/ctl.h"
+
+enum {
+	HISTORY_ROWS = 50,
+	TRACE_PAUSE_US = 100000,
+};
+
+static int print_arguments(struct re_printf *pf, const struct invocation *invocation)
+{
+	int err = re_hprintf(pf, "%s", invocation->name);
+
+	for (char **argument = invocation->arguments; *argument; argument++)
+		err |= re_hprintf(pf, " %s", *argument);
+	return err;
+}
+
+int run_remote(const struct invocation *invocation, struct problem *problem)
+{
+	struct odict *result;
+	int err = server_ask(&result, problem, "%H", print_arguments, invocation);
+
+	if (!err)
+		print_fields(result, invocation->json);
+	mem_deref(result);
+	return err;
+}
+
+static const struct odict *object_at(const struct le *le)
+{
+	return ((const struct odict_entry *)le->data)->u.odict;
+}
+
+static bool has_text(const struct odict_entry *entry, const char *text)
+{
+	return entry->type == ODICT_STRING && text_contains(text_of(entry->u.str), text);
+}
+
+static bool mentions(const struct odict *row, const char *text)
+{
+	bool is_mentioned = !text;
+
+	for (struct le *le = row->lst.head; le && !is_mentioned; le = le->next) {
+		const struct odict_entry *entry = le->data;
+
+		is_mentioned = has_text(entry, text);
+		for (struct le *item = entry->type == ODICT_ARRAY ? entry->u.odict->lst.head : NULL;
+		     item; item = item->next)
+			is_mentioned |= has_text(item->data, text);
+	}
+	return is_mentioned;
+}
+
+static int print_key(struct re_printf *pf, const struct odict *page)
+{
+	const struct odict_entry *key = page ? object_at(page->lst.tail)->lst.head->data : NULL;
+
+	return !key			? 0
+	       : key->type == ODICT_INT ? re_hprintf(pf, "%lld", (long long)key->u.integer)
+					: re_hprintf(pf, "%s", key->u.str);
+}
+
+/* Asks page by page, so that the server is never held up for long. */
+static int gather(struct sheet *sheet, const char *command, const char *text, uint64_t limit,
+		  struct problem *problem)
+{
+	struct odict *page = NULL;
+	int err;
+
+	do {
+		struct odict *last = page;
+
+		err = server_ask(&page, problem, "%s %H", command, print_key, last);
+		mem_deref(last);
+		for (struct le *le = err ? NULL : page->lst.head; le && limit; le = le->next) {
+			if (!mentions(object_at(le), text))
+				continue;
+			sheet_add(sheet, object_at(le));
+			limit--;
+		}
+	} while (!err && limit && odict_count(page, false) == COMMAND_PAGE);
+	mem_deref(page);
+	return err;
+}
+
+/* `second` may be NULL. */
+static int list(const struct invocation *invocation, const char *second, const char *text,
+		uint64_t limit, struct problem *problem)
+{
+	struct sheet *sheet;
+	int err = sheet_open(&sheet, invocation->json);
+
+	if (err)
+		return problem_set(problem, err, "cannot make a temporary file: %m", err);
+	err = gather(sheet, invocation->name, text, limit, problem);
+	if (!err && second)
+		err = gather(sheet, second, text, limit, problem);
+	if (err)
+		mem_deref(sheet);
+	else
+		sheet_print(sheet);
+	return err;
+}
+
+int run_list(const struct invocation *invocation, struct problem *problem)
+{
+	return list(invocation, NULL, invocation->arguments[0], UINT64_MAX, problem);
+}
+
+int run_regroups(const struct invocation *invocation, struct problem *problem)
+{
+	return list(invocation, "temporary-groups", invocation->arguments[0], UINT64_MAX, problem);
+}
+
+int run_history(const struct invocation *invocation, struct problem *problem)
+{
+	uint64_t limit = HISTORY_ROWS;
+	const char *text = NULL;
+
+	for (char **argument = invocation->arguments; *argument; argument++) {
+		uint64_t number;
+
+		if (text_number(text_of(*argument), UINT32_MAX, &number))
+			text = *argument;
+		else
+			limit = number;
+	}
+	return list(invocation, NULL, text, limit, problem);
+}
+
+static void print_verdict(const struct odict *result)
+{
+	const char *sql = odict_string(result, "sql");
+	const char *advice = odict_string(result, "advice");
+	const char *kind = odict_string(result, "kind");
+	uint64_t status = 0;
+	uint64_t warning = 0;
+
+	odict_get_number(result, &warning, "warning");
+	if (odict_string(result, "by"))
+		printf("\nThis server has no objection. The rest is up to %s.\n",
+		       odict_string(result, "by"));
+	else if (!odict_get_number(result, &status, "status"))
+		printf("\nThis %s call is allowed.\n", kind);
+	else if (warning)
+		printf("\nThis %s call is refused with %u and warning %u.\n", kind,
+		       (unsigned)status, (unsigned)warning);
+	else
+		printf("\nThis %s call is refused with %u.\n", kind, (unsigned)status);
+	if (sql)
+		printf("To pass that step:\n\n    %s\n%s", sql, advice ? "\n" : "");
+	if (advice)
+		puts(advice);
+}
+
+int run_explain(const struct invocation *invocation, struct problem *problem)
+{
+	struct odict *result;
+	struct sheet *sheet;
+	int err = server_ask(&result, problem, "%H", print_arguments, invocation);
+
+	if (!err && invocation->json) {
+		print_fields(result, true);
+	} else if (!err && !sheet_open(&sheet, false)) {
+		for (struct le *le = odict_lookup(result, "steps")->u.odict->lst.head; le;
+		     le = le->next)
+			sheet_add(sheet, object_at(le));
+		sheet_print(sheet);
+		print_verdict(result);
+	}
+	mem_deref(result);
+	return err;
+}
+
+static void print_message(const struct odict *message)
+{
+	bool is_sent = str_cmp(odict_string(message, "direction"), "sent") == 0;
+	uint64_t ms = 0;
+	struct tm fields;
+	char stamp[32];
+
+	odict_get_number(message, &ms, "time_ms");
+	strftime(stamp, sizeof(stamp), "%FT%T", gmtime_r(&(time_t){(time_t)(ms / 1000)}, &fields));
+	printf("---- %s.%03uZ %s %s\n%s\n", stamp, (unsigned)(ms % 1000),
+	       is_sent ? "sent to" : "received from", odict_string(message, "peer"),
+	       odict_string(message, "message"));
+}
+
+int run_trace(const struct invocation *invocation, struct problem *problem)
+{
+	uint64_t seconds = UINT32_MAX;
+	struct odict *result;
+	int err = 0;
+
+	if (invocation->arguments[1] &&
+	    text_number(text_of(invocation->arguments[1]), UINT32_MAX, &seconds))
+		return problem_set(problem, EINVAL,
+				   "expected a whole number of seconds after the user");
+	for (uint64_t turn = 0; turn <= seconds * (1000000 / TRACE_PAUSE_US) && !err; turn++) {
+		uint64_t lost = 0;
+
+		if ((err = server_ask(&result, problem, "trace %s %d", invocation->arguments[0],
+				      getpid())))
+			break;
+		if (!turn)
+			fputs("Tracing. Ctrl-C ends it.\n", stderr);
+		for (struct le *le = odict_lookup(result, "messages")->u.odict->lst.head; le;
+		     le = le->next) {
+			if (invocation->json)
+				print_fields(object_at(le), true);
+			else
+				print_message(object_at(le));
+		}
+		if (odict_get_number(result, &lost, "lost") && lost)
+			fprintf(stderr, "%llu messages came too fast to be shown.\n",
+				(unsigned long long)lost);
+		mem_deref(result);
+		fflush(stdout);
+		usleep(TRACE_PAUSE_US);
+	}
+	return err;
+}
