@@ -11,7 +11,7 @@ _mcpttd() {
 		[[ -z $command ]] && grep -qxF -e "$each" <<<"$commands" && command=$each
 	done
 	if [[ $word == -* ]]; then
-		words=$(grep -o -e '--[a-z][a-z-]*' <<<"$help")
+		words=$(grep -o -e '--[a-z][a-z-]*' <<<"$help" | sort -u)
 	elif [[ $previous != -c && $previous != --config && ${1##*/} == mcpttctl ]]; then
 		case $command in
 		'') words=$commands ;;

@@ -24,15 +24,15 @@ static const char style[] =
 	"h1{font-size:1.4rem;margin:0}h2{font-size:1.05rem;margin:1.6rem 0 .4rem}"
 	"p{margin:.2rem 0;color:var(--dim)}table{border-collapse:collapse;width:100%}"
 	"th,td{text-align:left;vertical-align:top;padding:.3rem .8rem .3rem 0;"
-	"border-top:1px solid var(--line)}td{overflow-wrap:anywhere}"
+	"border-top:1px solid var(--line)}td[title=name]{overflow-wrap:anywhere}"
 	"th{font-weight:500;color:var(--dim)}"
 	".alarm{background:var(--alarm);color:#fff;padding:.1rem 1rem .8rem;margin-top:1rem;"
 	"border-radius:6px;--dim:#fff;--line:#fff6}.alarm h2{margin-top:.7rem}"
 	"svg{width:100%;height:5rem;border-bottom:1px solid var(--line);overflow:visible}"
 	"polyline{fill:none;stroke:var(--ink);stroke-width:2;vector-effect:non-scaling-stroke}"
-	"@media(max-width:40rem){thead{display:none}tr{display:block;padding:.4rem 0;"
+	"@media(max-width:60rem){thead{display:none}tr{display:block;padding:.4rem 0;"
 	"border-top:1px solid var(--line)}td{display:grid;grid-template-columns:6.5rem 1fr;"
-	"border:0;padding:0}td:empty{display:none}td::before{content:attr(title);color:var(--dim)}}";
+	"border:0;padding:0;overflow-wrap:anywhere}td:empty{display:none}td::before{content:attr(title);color:var(--dim)}}";
 
 static uint32_t samples[SAMPLES]; /* of the live calls, the latest last */
 static struct tmr sampling;

@@ -222,6 +222,12 @@ int ledger_end(struct pl id)
 	return 0;
 }
 
+void ledger_catch_up(void)
+{
+	if (waiting_count)
+		write_batch();
+}
+
 void ledger_start(void)
 {
 	is_started = true;

@@ -48,6 +48,9 @@ extern struct histogram ledger_set_up_times;
 /* While set, it sees each record. */
 extern void (*ledger_observer)(const struct call_record *record);
 
+/* Stores the next few records that wait. */
+void ledger_catch_up(void);
+
 void ledger_start(void);
 /* Stores the records that wait. */
 void ledger_stop(void);

@@ -23,6 +23,7 @@ static int list_users(struct re_printf *json, struct pl after, struct problem *p
 
 static int list_history(struct re_printf *json, struct pl after, struct problem *problem)
 {
+	ledger_catch_up();
 	return store_list(json, LIST_HISTORY, after, NULL, problem);
 }
 

@@ -56,6 +56,10 @@ int store_open(const char *profiles_path, const char *state_path, struct problem
 
 int store_open_for_editing(const char *profiles_path, struct problem *problem)
 {
+	/* Once a statement's journal has spilt into a file, every later statement would write
+	 * there. */
+	sqlite3_config(SQLITE_CONFIG_STMTJRNL_SPILL, -1);
+
 	int err = schema_inspect(names[PROFILES], profiles_path, problem);
 
 	return err ? err : open_database(PROFILES, profiles_path, "", problem);
