@@ -1,6 +1,8 @@
 # Everything is built twice: build/ for use, and build/sanitize/ with ASan and UBSan for the tests.
 
 PYTHON ?= /usr/bin/python3
+PYTEST = $(PYTHON) -B -m pytest -c test/pytest.ini
+FUZZ_JOBS ?= $(shell nproc)
 CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2 -fstack-protector-strong
 LDFLAGS ?= -Wl,-z,relro,-z,now
 OUT ?= build
@@ -12,16 +14,18 @@ MAKEFLAGS += --no-print-directory
 
 BUILD_PACKAGES := gcc make pkg-config libre-dev librem-dev libxml2-dev libsqlite3-dev libssl-dev \
 	libcurl4-openssl-dev libcsv-dev libsystemd-dev libopencore-amrwb-dev libvo-amrwbenc-dev \
-	libasound2-dev sqlite3 espeak-ng nftables iproute2 debhelper dpkg-dev
+	libjwt-dev libxmlsec1-dev libasound2-dev \
+	sqlite3 espeak-ng nftables iproute2 debhelper dpkg-dev
 TEST_PACKAGES := libcmocka-dev python3 python3-pytest python3-pytest-xdist libxml2-utils \
 	sip-tester kamailio kamailio-sqlite-modules kamailio-xml-modules tshark prometheus chromium \
+	openssl xmlsec1 python3-cryptography clang libclang-rt-14-dev keepalived rtpengine-daemon \
 	git lintian man-db systemd clang-format clang-tidy black flake8 mypy shellcheck
 # `make deps deb` and `make deps demo` need no more than the first.
 PACKAGES := $(BUILD_PACKAGES) \
 	$(if $(filter all deb install demo demo-regroup,$(MAKECMDGOALS)),,$(TEST_PACKAGES))
 
 # Expanded late, so that `make deps demo` asks pkg-config after `deps` has installed it.
-library_flags = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags libre librem libxml-2.0)) \
+library_flags = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags libre librem xmlsec1-openssl)) \
 	-DLIBRE_VERSION=$(subst .,,$(shell pkg-config --modversion libre))
 LIBRARY_FLAGS = $(eval LIBRARY_FLAGS := $(library_flags))$(LIBRARY_FLAGS)
 # libre.pc leaves out the definitions that its headers need.
@@ -37,7 +41,8 @@ COMMON := $(call objects,src/base src/libre src/wire)
 STORE := $(call objects,src/store) $(OUT)/obj/migrations.o
 SIP := $(call objects,src/sip)
 CORE := $(COMMON) $(STORE) $(SIP) $(call objects,src/media src/call)
-CORE_LIBRARIES := -lre -lxml2 -lsqlite3 -pthread
+COMMON_LIBRARIES := -lre -lxml2 -lssl -lcrypto
+CORE_LIBRARIES := $(COMMON_LIBRARIES) -lsqlite3 -pthread
 
 PROGRAMS := $(OUT)/mcpttd $(OUT)/mcpttctl $(OUT)/mcptt-client
 MODULES := $(patsubst modules/%,$(OUT)/modules/%.so,$(wildcard modules/*))
@@ -45,7 +50,8 @@ UNIT_TESTS := $(patsubst test/unit/%.c,$(OUT)/test/%,$(wildcard test/unit/test_*
 TEST_MODULES := $(patsubst test/%.c,$(OUT)/%.so,$(wildcard test/modules/*.c))
 C_FILES = $(shell find src modules test -name '*.[ch]')
 
-.PHONY: all deps install deb test-install demo demo-regroup test sanitize test-programs bench lint format clean
+.PHONY: all deps install deb test-install demo demo-regroup test sanitize test-programs tools \
+	release-tools fuzzer soak faults endurance fuzz bench lint format clean
 .SECONDARY:
 .SECONDEXPANSION:
 .DELETE_ON_ERROR:
@@ -105,25 +111,45 @@ $(MAN_PAGES): etc/system/man.awk
 		-f $< $(filter %.md,$^) > $@
 
 test-install: deb
-	$(PYTHON) -B -m pytest -c test/pytest.ini test/install
+	$(PYTEST) test/install
 
-test: sanitize
-	@$(MAKE) -s $(JOBS) all
+test: sanitize release-tools fuzzer
 	@for unit in $(UNIT_TESTS:$(OUT)/%=build/sanitize/%); do $$unit || exit; done
-	$(PYTHON) -B -m pytest -c test/pytest.ini -n 4 test --ignore test/install
+	$(PYTEST) -n 4 -m 'not alone' test --ignore test/install
+	$(PYTEST) -m alone test/stress
+
+# The long forms of what `make test` does briefly. They print their figures.
+soak: release-tools
+	MCPTTD_LONG=1 $(PYTEST) -s test/stress/test_overload.py
+
+faults: sanitize release-tools
+	MCPTTD_LONG=1 $(PYTEST) -n 3 -rP test/stress/test_faults.py
+
+endurance: release-tools
+	MCPTTD_LONG=1 $(PYTEST) -s test/stress/test_endurance.py
+
+fuzz: fuzzer
+	MCPTTD_LONG=1 $(PYTEST) -n $(FUZZ_JOBS) -rP test/fuzz
+
+release-tools: $(AFTER_DEPS)
+	@$(MAKE) -s $(JOBS) all tools
+
+fuzzer: $(AFTER_DEPS)
+	@$(MAKE) -s $(JOBS) OUT=build/fuzz CC=clang CFLAGS='$(SANITIZE) -fsanitize=fuzzer-no-link' build/fuzz/fuzzer
 
 sanitize: $(AFTER_DEPS)
 	@$(MAKE) -s $(JOBS) OUT=build/sanitize CFLAGS='$(SANITIZE)' all test-programs
 
-test-programs: $(UNIT_TESTS) $(TEST_MODULES) $(OUT)/bench/fan-out
+test-programs: $(UNIT_TESTS) tools
 
-bench: $(AFTER_DEPS)
-	@$(MAKE) -s $(JOBS) all build/bench/fan-out
+tools: $(TEST_MODULES) $(patsubst test/%.c,$(OUT)/%,$(wildcard test/bench/*.c))
+
+bench: release-tools
 	$(PYTHON) -B test/bench/bench.py $(BENCH_FLAGS)
 
 lint: $(AFTER_DEPS)
 	@clang-format --dry-run --Werror $(C_FILES)
-	@$(MAKE) -s $(JOBS) OUT=build/strict WERROR=-Werror all test-programs
+	@$(MAKE) -s $(JOBS) OUT=build/strict WERROR=-Werror all test-programs $(subst $(OUT)/,build/strict/,$(call objects,test/fuzz))
 	@$(MAKE) -s $(JOBS) $(patsubst %.c,build/tidy/%.ok,$(filter %.c,$(C_FILES)))
 	black --quiet --check --diff --line-length 100 test
 	flake8 --max-line-length 100 --extend-ignore E203 test
@@ -158,10 +184,10 @@ $(OUT)/mcpttd: $(call objects,src/daemon) $(CORE)
 	$(LINK) $(CORE_LIBRARIES) -lsystemd
 
 $(OUT)/mcpttctl: $(call objects,src/ctl) $(COMMON) $(STORE)
-	$(LINK) $(CORE_LIBRARIES) -lcrypto -lcsv
+	$(LINK) $(CORE_LIBRARIES) -lcsv
 
 $(OUT)/mcptt-client: $(call objects,src/client) $(COMMON) $(SIP)
-	$(LINK) -lrem -lre -lxml2 -lvo-amrwbenc -lopencore-amrwb -lasound -lm
+	$(LINK) -lrem $(COMMON_LIBRARIES) -lvo-amrwbenc -lopencore-amrwb -lasound -lm
 
 $(TEST_MODULES): $(OUT)/%.so: $(OUT)/obj/test/%.o
 	@mkdir -p $(@D)
@@ -169,6 +195,8 @@ $(TEST_MODULES): $(OUT)/%.so: $(OUT)/obj/test/%.o
 
 # A library that one module needs is linked into that alone.
 $(OUT)/modules/group-management.so: MODULE_LIBRARIES := -lcurl
+$(OUT)/modules/access-token.so: MODULE_LIBRARIES := -ljwt -lcrypto
+$(OUT)/modules/xml-protection.so: MODULE_LIBRARIES := -lxmlsec1-openssl -lxmlsec1 -lcrypto
 
 $(OUT)/modules/%.so: $$(call objects,modules/$$*)
 	@mkdir -p $(@D)
@@ -177,6 +205,10 @@ $(OUT)/modules/%.so: $$(call objects,modules/$$*)
 $(OUT)/test/%: $(OUT)/obj/test/unit/%.o $(CORE)
 	@mkdir -p $(@D)
 	$(LINK) $(CORE_LIBRARIES) -lcmocka
+
+FUZZED := src/ctl src/daemon modules/pre-established modules/group-management modules/xml-protection
+$(OUT)/fuzzer: $(filter-out %/main.o %/module.o,$(call objects,test/fuzz $(FUZZED))) $(CORE)
+	$(LINK) -fsanitize=fuzzer $(CORE_LIBRARIES) -lcsv -lsystemd -lcurl -lxmlsec1-openssl -lxmlsec1
 
 $(OUT)/bench/%: $(OUT)/obj/test/bench/%.o
 	@mkdir -p $(@D)

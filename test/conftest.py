@@ -6,7 +6,7 @@ import pytest
 from support.site import Site
 
 # gcc 12's LeakSanitizer misreads the thread-local storage of a library that a module has brought.
-os.environ["ASAN_OPTIONS"] = "intercept_tls_get_addr=0"
+os.environ["ASAN_OPTIONS"] = "intercept_tls_get_addr=0:quarantine_size_mb=8"
 
 
 @pytest.fixture

@@ -1,8 +1,9 @@
 """The rules of docs/architecture.md that a compiler does not enforce."""
 
 import re
+import subprocess
 
-from support.server import ROOT
+from support.server import RELEASE, ROOT
 
 LAYERS = "base libre wire store sip media call".split()
 PROGRAMS = "daemon ctl client".split()
@@ -39,6 +40,7 @@ def test_the_manual_has_every_key_table_and_column(server):
     manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     code = "".join(path.read_text() for path in sources("src") + sources("modules"))
     keys = re.findall(r'\{"(\w+)",\s+(?:config_|settings_)?read_\w+,\s+(?:AT|LIVE)\(', code)
+    keys += re.findall(r"\tLIMIT\((\w+),", code)
     names = "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c"
     columns = [name for row in server.sql(names) for name in row]
     assert len(keys) > 20
@@ -56,3 +58,25 @@ def test_the_manual_has_every_command_and_warning_and_no_dead_link():
     for page in [ROOT / "README.md", *docs.glob("*.md")]:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
+
+
+def defined_in(path):
+    listing = subprocess.check_output(["nm", "-D", "--defined-only", path], text=True)
+    return {line.split()[2].split("@")[0] for line in listing.splitlines()}
+
+
+def test_no_name_of_the_servers_hides_a_librarys_by_accident():
+    """The server exports all its names, so a library would call one of ours for its own."""
+    files = [RELEASE / "mcpttd", *(RELEASE / "modules").glob("*.so")]
+    libraries = set(re.findall(r"=> (/\S+)", subprocess.check_output(["ldd", *files], text=True)))
+    ours = {
+        name
+        for name in defined_in(files[0])
+        if not re.match("_|std(in|out|err)$|opt|pl_null", name)
+    }
+    meant = "".join(path.read_text() for path in sources("src/libre"))
+    for library in libraries:
+        hidden = ours & defined_in(library)
+        if "/libre.so" in library:
+            hidden = {name for name in hidden if not re.search(rf"^\w.*\b{name}\(", meant, re.M)}
+        assert not hidden, library

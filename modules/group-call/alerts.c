@@ -1,6 +1,7 @@
 /* TS 24.379 12.1: emergency alerts and their cancellation, by MESSAGE, in all three roles. */
 #include "base/log.h"
 #include "base/text.h"
+#include "call/bindings.h"
 #include "call/request_relay.h"
 #include "calls.h"
 #include "store/store.h"
@@ -341,7 +342,7 @@ static void take_at_originating(struct leg *leg, const struct message *request)
 {
 	struct user *user = NULL;
 	char *own = regroup_service && request->asserted_identity &&
-				    !store_user_by_sip_uri(&user, request->asserted_identity)
+				    !user_behind(&user, request->asserted_identity)
 			    ? regroup_service->constituent_for(group_named_in(request), user->id)
 			    : NULL;
 	struct message *copy = own ? addressed_to(request, own) : NULL;

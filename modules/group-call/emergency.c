@@ -173,7 +173,8 @@ int emergency_apply(const struct admission *admission, bool call_starts)
 		err = store_declare(group, user, declared);
 	if (!err && raises_alert(admission))
 		err = alert_keep(admission);
-	if ((err = store_write_end(err)))
+	/* A full disk is no reason to refuse a call for help. */
+	if (store_write_end(err) && (err = store_owe_declaration(group, user, declared)))
 		return err;
 
 	log_line(LOG_WARNING, "%s-declared group=%s user=%s", urgency_names[declared], group,
@@ -205,7 +206,7 @@ int emergency_end(struct group *group, const char *user, const char *cause)
 	enum urgency was;
 	int err = store_urgency(&was, group->id, NULL);
 
-	if (err || !was)
+	if (err || !was || (err = store_settle_declarations()))
 		return err;
 	err = store_write_begin();
 	for (size_t i = 0; user && i < uri_list_length(group->local_constituents) && !err; i++)
@@ -236,6 +237,8 @@ bool emergency_rests_on(const char *group, const char *declarer)
 
 void emergency_withdraw(const char *group, const char *declarer)
 {
+	store_settle_declarations();
+
 	int err = store_write_begin();
 
 	store_write_end(err ? err : store_withdraw_urgency(group, declarer));
@@ -275,6 +278,7 @@ static void on_tick(void *unused)
 	struct uri_list *expired = NULL;
 
 	tmr_start(&tick, TICK_MS, on_tick, unused);
+	store_settle_declarations();
 	if (group_call_settings.emergency_time_limit)
 		store_urgent_since(&expired,
 				   clock_wall_ms() -
@@ -298,4 +302,6 @@ int emergencies_open(void)
 void emergencies_close(void)
 {
 	tmr_cancel(&tick);
+	store_settle_declarations();
+	store_forget_declarations();
 }

@@ -25,7 +25,7 @@ static int print_parties(struct re_printf *json, void *arg)
 
 		if (party->state < WAITING)
 			continue;
-		err |= re_hprintf(json, "%s%H", comma, json_string, party->user);
+		err |= re_hprintf(json, "%s%H", comma, json_quote, party->user);
 		comma = ",";
 	}
 	return err;
@@ -52,7 +52,7 @@ static int print_call(struct re_printf *json, const char *group)
 {
 	const struct group_call *call = call_of_group(group);
 
-	return re_hprintf(json, ",\"call\":%H", json_string, call ? call->log->id : NULL);
+	return re_hprintf(json, ",\"call\":%H", json_quote, call ? call->log->id : NULL);
 }
 
 static int list_groups(struct re_printf *json, struct pl after, struct problem *problem)
@@ -104,7 +104,7 @@ static int clear(struct re_printf *json, struct pl name, struct problem *problem
 		err = problem_set(problem, ENOENT, "%s has no emergency and no alert", id);
 	else
 		err = re_hprintf(json, "{\"group\":%H,\"ended\":%H,\"alerts_ended\":%zu}",
-				 json_string, id, json_string, urgency_names[urgency], alerts);
+				 json_quote, id, json_quote, urgency_names[urgency], alerts);
 	mem_deref(group);
 	mem_deref(id);
 	return err;

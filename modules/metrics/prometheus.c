@@ -2,6 +2,8 @@
 #include "base/version.h"
 #include "call/ledger.h"
 #include "call/load.h"
+#include "libre/intake.h"
+#include "libre/stream.h"
 #include "media/floor.h"
 #include "metrics.h"
 #include "store/bindings.h"
@@ -136,6 +138,18 @@ static int print_packets(struct re_printf *pf)
 	return err;
 }
 
+static int print_load(struct re_printf *pf)
+{
+	int err = head(pf, "shed_total", "counter", "Requests refused for want of resources.");
+
+	for (enum shortage each = SHORTAGE_NONE + 1; each < SHORTAGES; each++)
+		err |= re_hprintf(pf, "mcpttd_shed_total{cause=\"%s\"} %llu\n",
+				  shortage_names[each], (unsigned long long)load_refusals[each]);
+	err |= single(pf, "sip_dropped_total", "counter", "SIP messages dropped unanswered.",
+		      intake_dropped());
+	return err | single(pf, "connections", "gauge", "TCP and TLS connections.", stream_count());
+}
+
 int prometheus_print(struct re_printf *pf, void *unused)
 {
 	int64_t bindings;
@@ -145,6 +159,7 @@ int prometheus_print(struct re_printf *pf, void *unused)
 	err |= re_hprintf(pf, "mcpttd_build_info{version=\"" MCPTTD_VERSION "\"} 1\n");
 	err |= print_calls(pf);
 	err |= print_packets(pf);
+	err |= print_load(pf);
 	err |= single(pf, "live_calls", "gauge", "Calls that ring or are connected.",
 		      ledger_count());
 	err |= single(pf, "legs", "gauge", "Sides of calls, those between roles included.",

@@ -1,5 +1,4 @@
 /* The resource list of a REFER, whose URIs carry what an INVITE's headers and body would. */
-#include <ctype.h>
 #include <string.h>
 
 #include "base/syntax.h"
@@ -9,8 +8,11 @@
 #include "sip/header.h"
 #include "wire/xml.h"
 
+#define BAD_ESCAPE "Bad Escape in URI"
+
 struct reader {
 	struct message *invite;
+	struct neighbour *sender;
 	const char *fault;
 	bool types_differ;
 };
@@ -21,29 +23,11 @@ static int fail(struct reader *reader, const char *fault)
 	return EBADMSG;
 }
 
-/* `*plain` is a libre string. libre's own decoder takes any two characters for hex digits. */
 static int unescape(struct reader *reader, char **plain, struct pl text)
 {
-	int err = text_store(plain, text);
-	size_t size = 0;
+	int err = text_unescape(plain, text);
 
-	for (size_t i = 0; !err && i < text.l; i++) {
-		char c = text.p[i];
-
-		if (c == '%') {
-			if (i + 2 >= text.l || !isxdigit((unsigned char)text.p[i + 1]) ||
-			    !isxdigit((unsigned char)text.p[i + 2]))
-				return fail(reader, "Bad Escape in URI");
-			c = (char)(ch_hex(text.p[i + 1]) << 4 | ch_hex(text.p[i + 2]));
-			i += 2;
-		}
-		if (!c)
-			return fail(reader, "Bad Escape in URI");
-		(*plain)[size++] = c;
-	}
-	if (!err)
-		(*plain)[size] = '\0';
-	return err;
+	return err == EBADMSG ? fail(reader, BAD_ESCAPE) : err;
 }
 
 /* The first entry speaks for the call. What the REFER's own mcptt-info has fills its gaps. */
@@ -58,7 +42,8 @@ static int take_info(struct reader *reader, struct pl text, bool is_first)
 			if (!info->values[i])
 				info->values[i] = mem_ref(invite->info->values[i]);
 		}
-		info->encrypted |= invite->info && invite->info->encrypted;
+		if (info->encrypted)
+			invite->unopened = WARN_CANNOT_DECRYPT;
 		SHARE(invite->info, info);
 	} else if (!err) {
 		reader->types_differ |= str_casecmp(info_get(info, INFO_SESSION_TYPE),
@@ -86,6 +71,8 @@ static int take_body(struct reader *reader, const char *text, const char *type, 
 	struct body body;
 	int err = split_body(reader, &body, text_of(text), type);
 
+	if (!err)
+		err = body_open(&body, reader->sender, true, &invite->unopened);
 	if (!err && body_has(&body, BODY_INFO))
 		err = take_info(reader, body.parts[BODY_INFO].content, is_first);
 	if (!err && is_first && body_has(&body, BODY_SDP)) {
@@ -95,6 +82,7 @@ static int take_body(struct reader *reader, const char *text, const char *type, 
 	}
 	if (!err && is_first && !invite->location && body_has(&body, BODY_LOCATION))
 		err = kept_part_alloc(&invite->location, &body.parts[BODY_LOCATION]);
+	body_clear(&body);
 	return err;
 }
 
@@ -148,7 +136,7 @@ static int take_entry(struct reader *reader, struct pl uri)
 {
 	bool is_first = !uri_list_length(reader->invite->callees);
 	struct pl headers = uri;
-	int err = uri_list_add(&reader->invite->callees, text_cut(&headers, '?'));
+	int err = uri_list_take(&reader->invite->callees, text_cut(&headers, '?'));
 
 	if (err == E2BIG)
 		return fail(reader, "Too Many Entries in Resource List");
@@ -170,24 +158,20 @@ static int take_list(struct reader *reader, struct pl text)
 	return err;
 }
 
-/* RFC 2392: the URL is the Content-ID without its brackets, and escaped. */
 static int points_to(struct reader *reader, bool *points, struct pl refer_to, struct pl content_id)
 {
-	char *plain = NULL;
-
 	if (text_skip(&refer_to, "<"))
 		refer_to = text_cut(&refer_to, '>');
-	if (text_skip(&content_id, "<"))
-		content_id = text_cut(&content_id, '>');
-	int err = text_skip(&refer_to, "cid:") ? unescape(reader, &plain, refer_to) : 0;
-	*points = !err && plain && content_id.l && !pl_strcmp(&content_id, plain);
-	mem_deref(plain);
-	return err;
+
+	int err = cid_names(points, refer_to, content_id);
+
+	return err == EBADMSG ? fail(reader, BAD_ESCAPE) : err;
 }
 
-int entries_read(struct message *invite, const struct sip_msg *refer, const char **fault)
+int entries_read(struct message *invite, const struct sip_msg *refer, struct neighbour *sender,
+		 const char **fault)
 {
-	struct reader reader = {invite};
+	struct reader reader = {invite, sender};
 	struct body body;
 	bool points = false;
 	int err = message_split_body(&body, refer, &reader.fault);
@@ -195,11 +179,14 @@ int entries_read(struct message *invite, const struct sip_msg *refer, const char
 
 	invite->callees = mem_deref(invite->callees);
 	invite->answer_mode = invite->priv_answer_mode = ANSWER_MODE_NONE;
-	if (!err && list->content.p)
+	if (!err && !invite->unopened)
+		err = body_open(&body, sender, false, &invite->unopened);
+	if (!err && !invite->unopened && list->content.p)
 		err = points_to(&reader, &points, header_get(refer, "Refer-To"),
 				list->id.l ? list->id : header_get(refer, "Content-ID"));
 	if (!err && points)
 		err = take_list(&reader, list->content);
+	body_clear(&body);
 	/* Step 5a: entries that disagree name nobody. */
 	if (reader.types_differ)
 		invite->callees = mem_deref(invite->callees);

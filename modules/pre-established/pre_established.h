@@ -3,6 +3,7 @@
 
 #include "base/fsm.h"
 #include "call/check.h"
+#include "call/neighbour.h"
 #include "sip/dialog.h"
 #include "store/bindings.h"
 #include "wire/call_control.h"
@@ -95,7 +96,8 @@ int refer_add_clauses(void);
 void refer_take(const struct sip_msg *refer, const char *identity);
 
 /* entries.c: adds what the list that Refer-To points to says. EBADMSG comes with `fault`. */
-int entries_read(struct message *invite, const struct sip_msg *refer, const char **fault);
+int entries_read(struct message *invite, const struct sip_msg *refer, struct neighbour *sender,
+		 const char **fault);
 
 /* referral.c: a REFER's response, and its NOTIFYs (RFC 3515). A libre object. */
 struct referral;

@@ -163,8 +163,8 @@ static bool admits_call(struct message *invite, struct admission *admission,
 
 	if (invite->callees && invite->callees->count)
 		SHARE(admission->call->to, invite->callees->uris[0]);
-	if (invite->info && invite->info->encrypted) {
-		*refusal = message_response(403, WARN_CANNOT_DECRYPT);
+	if (invite->unopened) {
+		*refusal = message_response(403, invite->unopened);
 		return false;
 	}
 	if (!clause_admits(&of_list, admission, refusal))
@@ -293,16 +293,19 @@ static struct pl uri_to_leave(const struct sip_msg *refer)
 }
 
 static int read_refer(struct message **result, const struct sip_msg *refer, const char *identity,
-		      const char **fault)
+		      struct neighbour *sender, const char **fault)
 {
-	int err = message_read(result, refer, fault);
+	int err = neighbour_set(sender, (struct hop){refer->tp, refer->src}, false, identity);
+
+	if (!err)
+		err = message_read(result, refer, sender, fault);
 	struct message *invite = *result;
 
 	if (!err && identity)
 		err = text_store(&invite->asserted_identity, text_of(identity));
 	if (!err) {
 		invite->max_forwards -= invite->max_forwards > 0;
-		err = entries_read(invite, refer, fault);
+		err = entries_read(invite, refer, sender, fault);
 	}
 	return err;
 }
@@ -313,10 +316,11 @@ void refer_take(const struct sip_msg *refer, const char *identity)
 		.call = call_alloc(), .role = SERVICE_ORIGINATING, .is_referred = true};
 	struct message *invite = NULL;
 	struct message *refusal = NULL;
+	struct neighbour sender = {0};
 	struct pl leaves = uri_to_leave(refer);
 	const char *fault = NULL;
 	bool answered = false;
-	int err = admission.call ? read_refer(&invite, refer, identity, &fault) : ENOMEM;
+	int err = admission.call ? read_refer(&invite, refer, identity, &sender, &fault) : ENOMEM;
 
 	if (!err) {
 		admission.request = invite;
@@ -333,7 +337,8 @@ void refer_take(const struct sip_msg *refer, const char *identity)
 		log_line(LOG_INFO, "refused method=REFER %H status=%u cause=%s", call_print,
 			 admission.call, refusal->status, refusal->cause);
 	if (!answered)
-		message_reply(refer, refusal, NULL);
+		message_reply(refer, &sender, refusal, NULL);
+	neighbour_clear(&sender);
 	mem_deref(refusal);
 	mem_deref(invite);
 	admission_clear(&admission);

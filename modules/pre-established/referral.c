@@ -104,7 +104,10 @@ bool referral_conclude(struct referral **holder, const struct message *outcome)
 
 	if (refuses)
 		incoming_refuse(referral->refer, status, outcome->reason,
-				message_write(&content, outcome, NULL, false) ? NULL : &content);
+				message_write(&content, outcome, NULL,
+					      sip_leg_neighbour(referral->standing->sip))
+					? NULL
+					: &content);
 	else if (referral->refer)
 		accept_now(referral);
 	if (!refuses)

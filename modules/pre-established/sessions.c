@@ -3,6 +3,7 @@
 #include "call/bindings.h"
 #include "media/standing.h"
 #include "pre_established.h"
+#include "sip/trust.h"
 
 enum {
 	BUCKETS = 4096
@@ -132,11 +133,11 @@ static bool is_of_device(const struct standing *standing, const struct binding *
 
 	if (!dialog)
 		return false;
-	if (!settings_trusted_peer(&dialog->flow.peer.address))
+	if (!trust_peer(&dialog->flow.peer))
 		return hop_equal(&dialog->flow.peer, &device->flow.peer);
 	if (standing->client_id)
 		return str_cmp(standing->client_id, device->client_id) == 0;
-	return if_unknown && settings_trusted_peer(&device->flow.peer.address);
+	return if_unknown && trust_peer(&device->flow.peer);
 }
 
 int session_invite_device(struct leg **leg, struct call *call, const struct message *invite,

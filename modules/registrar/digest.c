@@ -1,14 +1,10 @@
-/*
- * Digest authentication (RFC 3261 22.4). libre's helper reads it in quadratic time, and checks
- * less.
+/* Digest authentication (RFC 3261 22.4, RFC 8760). libre's helper has MD5 alone, and checks less.
  */
 #include <ctype.h>
 #include <string.h>
 
 #include "base/identity.h"
 #include "base/log.h"
-#include "base/settings.h"
-#include "base/syntax.h"
 #include "base/text.h"
 #include "registrar.h"
 #include "sip/header.h"
@@ -16,42 +12,15 @@
 #include "sip/transport.h"
 #include "store/users.h"
 
-struct credentials {
-	struct pl username;
-	struct pl nonce;
-	struct pl uri;
-	struct pl response;
-	struct pl algorithm;
-	struct pl qop;
-	struct pl cnonce;
-	struct pl count;
-};
-
-static struct pl field(struct pl fields, const char *name)
-{
-	struct pl value = PL_INIT;
-
-	syntax_find(fields, ',', name, &value);
-	return value;
-}
-
-static bool find_credentials(struct credentials *found, const struct sip_msg *request,
+static bool find_credentials(struct digest_fields *found, const struct sip_msg *request,
 			     const char *header)
 {
 	struct header_values lines = header_values(request, header);
-	struct pl line;
 
-	while (header_next_line(&lines, &line)) {
-		if (!text_is(text_cut_word(&line), "Digest") ||
-		    !text_is(field(line, "realm"), settings->domain))
-			continue;
-		*found = (struct credentials){
-			field(line, "username"), field(line, "nonce"),	   field(line, "uri"),
-			field(line, "response"), field(line, "algorithm"), field(line, "qop"),
-			field(line, "cnonce"),	 field(line, "nc"),
-		};
-		/* An IMS client's first REGISTER has the header, with these two empty. */
-		return found->nonce.l && found->response.l;
+	for (struct pl line; header_next_line(&lines, &line);) {
+		/* An IMS client's first REGISTER has the header, with the last two empty. */
+		if (digest_read(found, line) && text_is(found->realm, settings->domain))
+			return found->nonce.l && found->response.l;
 	}
 	return false;
 }
@@ -75,73 +44,130 @@ static bool is_for_request(struct pl text, const struct sip_msg *request)
 		(text_is(uri.host, settings->domain) || transport_is_local_host(uri.host)));
 }
 
-static bool is_well_formed(const struct credentials *given, const struct sip_msg *request)
+static bool is_allowed(enum digest_algorithm algorithm)
+{
+	const struct algorithms *allowed = &registrar_settings.algorithms;
+
+	for (size_t i = 0; i < allowed->count; i++) {
+		if (allowed->each[i] == algorithm)
+			return true;
+	}
+	return false;
+}
+
+static bool is_well_formed(const struct digest_fields *given, const struct sip_msg *request)
 {
 	return given->username.l && given->username.l <= IDENTITY_MAX &&
-	       is_hex(given->response, 2UL * MD5_SIZE) && is_for_request(given->uri, request) &&
-	       (!given->algorithm.l || text_is(given->algorithm, "MD5")) &&
+	       is_allowed(given->algorithm) &&
+	       is_hex(given->response, given->algorithm == DIGEST_MD5 ? 32 : 64) &&
+	       is_for_request(given->uri, request) &&
 	       (!given->qop.l ||
 		(text_is(given->qop, "auth") && given->cnonce.l && is_hex(given->count, 8)));
 }
 
-static bool matches(const struct credentials *given, const struct sip_msg *request,
+/* With no secret, it does the same work, so that the time does not tell who is a user. */
+static bool matches(const struct digest_fields *given, const struct sip_msg *request,
 		    const char *secret)
 {
-	char hex[MD5_STR_SIZE];
-	uint8_t claimed[MD5_SIZE];
-	uint8_t of_request[MD5_SIZE];
-	uint8_t expected[MD5_SIZE];
-	int err = md5_printf(of_request, "%r:%r", &request->met, &given->uri);
+	char decoy[DIGEST_TEXT_SIZE] = "";
+	char expected[DIGEST_TEXT_SIZE];
+	uint8_t claimed[DIGEST_TEXT_SIZE];
 
-	if (given->qop.l)
-		err |= md5_printf(expected, "%s:%r:%r:%r:%r:%w", secret, &given->nonce,
-				  &given->count, &given->cnonce, &given->qop, of_request,
-				  sizeof(of_request));
-	else
-		err |= md5_printf(expected, "%s:%r:%w", secret, &given->nonce, of_request,
-				  sizeof(of_request));
-	err |= pl_strcpy(&given->response, hex, sizeof(hex));
-	err |= str_hex(claimed, sizeof(claimed), hex);
-	return !err && mem_seccmp(claimed, expected, sizeof(expected)) == 0 && secret[0];
+	for (size_t i = 0; i < given->response.l; i++) {
+		claimed[i] = (uint8_t)tolower((unsigned char)given->response.p[i]);
+		decoy[i] = '0';
+	}
+	return !digest_response(expected, given, secret[0] ? secret : decoy, request->met) &&
+	       !mem_seccmp(claimed, (const uint8_t *)expected, given->response.l) && secret[0];
 }
 
-static int challenge(const struct sip_msg *request, bool stale)
+/*
+ * libre's clients fail if any challenge is for more than MD5, which RFC 8760 2.4 has them skip.
+ * They are baresip, and the mcptt-client that named itself in no header.
+ */
+static bool bears_only_md5(const struct sip_msg *request)
 {
-	char nonce[NONCE_TEXT_SIZE];
+	struct pl agent = header_get(request, "User-Agent");
+	struct pl branch = request->via.branch;
 
-	nonce_make(nonce, &request->src);
-	reply_stateless(request, 401, NULL,
-			"WWW-Authenticate: Digest realm=\"%s\", nonce=\"%s\", algorithm=MD5, "
-			"qop=\"auth\"%s\r\n" NO_BODY,
-			settings->domain, nonce, stale ? ", stale=true" : "");
+	if (agent.p)
+		return text_skip(&agent, "baresip");
+	return request->tp != SIP_TRANSP_TLS && is_hex(request->callid, 32) &&
+	       is_hex(request->from.tag, 16) && text_skip(&branch, "z9hG4bK") && is_hex(branch, 16);
+}
+
+struct challenge {
+	const struct sip_msg *request;
+	bool is_stale;
+};
+
+static int print_challenges(struct re_printf *pf, const struct challenge *challenge)
+{
+	const struct algorithms *allowed = &registrar_settings.algorithms;
+	bool only_md5 = is_allowed(DIGEST_MD5) && bears_only_md5(challenge->request);
+	char nonce[NONCE_TEXT_SIZE];
+	int err = 0;
+
+	nonce_make(nonce, &challenge->request->src);
+	for (size_t i = 0; i < allowed->count; i++) {
+		if (!only_md5 || allowed->each[i] == DIGEST_MD5)
+			err |= re_hprintf(pf,
+					  "WWW-Authenticate: Digest realm=\"%s\", nonce=\"%s\", "
+					  "algorithm=%s, qop=\"auth\"%s\r\n",
+					  settings->domain, nonce, digest_names[allowed->each[i]],
+					  challenge->is_stale ? ", stale=true" : "");
+	}
+	return err;
+}
+
+static int challenge(const struct sip_msg *request, bool is_stale)
+{
+	reply_stateless(request, 401, NULL, "%H" NO_BODY, print_challenges,
+			&(struct challenge){request, is_stale});
 	return EACCES;
 }
 
 static int refuse(const struct sip_msg *request, const char *identity, uint16_t status,
-		  const char *cause)
+		  const char *cause, uint32_t retry_after)
 {
-	log_line(LOG_INFO, "refused method=%r from=%s source=%J status=%u cause=%s", &request->met,
-		 identity ? identity : "-", &request->src, status, cause);
-	reply_stateless(request, status, NULL, NO_BODY);
+	log_sparingly(LOG_INFO, "refused method=%r from=%s source=%J status=%u cause=%s",
+		      &request->met, identity ? identity : "-", &request->src, status, cause);
+	if (retry_after)
+		reply_stateless(request, status, "Too Many Failures", "Retry-After: %u\r\n" NO_BODY,
+				retry_after);
+	else
+		reply_stateless(request, status, NULL, NO_BODY);
 	return EACCES;
 }
 
-static int verify(const struct credentials *given, const struct sip_msg *request,
+static int verify(const struct digest_fields *given, const struct sip_msg *request,
 		  const char *identity)
 {
 	char username[IDENTITY_MAX + 1];
 	struct password password = {.username = username};
 
 	if (!identity || !is_well_formed(given, request))
-		return refuse(request, identity, 400, "bad-credentials");
+		return refuse(request, identity, 400, "bad-credentials", 0);
+	/* First, since it proves the address: a forged one must not earn its owner failures. */
+	if (!nonce_is_current(given->nonce, &request->src))
+		return challenge(request, true);
+
+	uint32_t wait = failures_bar_for(request, identity);
+
+	if (wait)
+		return refuse(request, identity, 500, "too-many-failures", wait);
 	pl_strcpy(&given->username, username, sizeof(username));
+
 	int err = store_password(&password, identity, settings->domain);
+
 	if (err && err != ENOENT)
-		return refuse(request, identity, 500, "store-failed");
+		return refuse(request, identity, 500, "store-failed", 0);
 	/* The sender cannot tell these two apart; the log can. */
-	if (!matches(given, request, password.md5))
+	if (!matches(given, request, password.digests[given->algorithm])) {
+		failures_count(request, identity);
 		return refuse(request, identity, 403,
-			      err ? "no-such-user-or-no-password" : "wrong-password");
+			      err ? "no-such-user-or-no-password" : "wrong-password", 0);
+	}
 	/* Without qop there is no count, so the nonce serves once. */
 	if (!nonce_spend(given->nonce, &request->src, given->qop.l ? pl_x32(&given->count) : 0))
 		return challenge(request, true);
@@ -150,7 +176,7 @@ static int verify(const struct credentials *given, const struct sip_msg *request
 
 int digest_authenticate(char **identity, const struct sip_msg *request)
 {
-	struct credentials given;
+	struct digest_fields given;
 
 	if (!find_credentials(&given, request, "Authorization") &&
 	    !find_credentials(&given, request, "Proxy-Authorization"))

@@ -78,7 +78,15 @@ static bool read_nonce(struct nonce *nonce, struct pl text, const struct sa *cli
 	    str_hex((uint8_t *)nonce, sizeof(*nonce), hex))
 		return false;
 	prove(nonce, client, proof);
-	return mem_seccmp(proof, nonce->proof, sizeof(proof)) == 0;
+	return mem_seccmp(proof, nonce->proof, sizeof(proof)) == 0 && is_young(nonce->issued) &&
+	       nonce->issued >= issued_floor;
+}
+
+bool nonce_is_current(struct pl text, const struct sa *client)
+{
+	struct nonce nonce;
+
+	return read_nonce(&nonce, text, client);
 }
 
 static void used_destroy(void *arg)
@@ -125,8 +133,7 @@ bool nonce_spend(struct pl text, const struct sa *client, uint32_t count)
 	struct nonce nonce;
 
 	forget_old();
-	if (!read_nonce(&nonce, text, client) || !is_young(nonce.issued) ||
-	    nonce.issued < issued_floor)
+	if (!read_nonce(&nonce, text, client))
 		return false;
 	struct used *used = record_of(&nonce);
 	if (!used)

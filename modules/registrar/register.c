@@ -208,6 +208,7 @@ static bool registers_itself(const struct sip_msg *request, const char *identity
 void register_take(const struct sip_msg *request, const char *identity)
 {
 	struct message *response = NULL;
+	struct neighbour sender = {0};
 	char *headers = NULL;
 	uint32_t expires = 0;
 
@@ -223,13 +224,13 @@ void register_take(const struct sip_msg *request, const char *identity)
 	if (!err)
 		err = take_contacts(request, identity, true, &expires);
 	if (!err)
-		err = authorisation_take_register(&response, request, identity, expires);
+		err = authorisation_take_register(&response, request, identity, &sender, expires);
 	if (!err)
 		err = re_sdprintf(&headers, "%H", print_contacts, identity);
 	err = store_write_end(err);
 
 	if (!err || (response && response->status != 200))
-		message_reply(request, response, headers);
+		message_reply(request, &sender, response, headers);
 	else if (err == EBADMSG)
 		reply(request, 400, "Bad Contact or Expires", NO_BODY);
 	else
@@ -237,6 +238,7 @@ void register_take(const struct sip_msg *request, const char *identity)
 		      "Retry-After: 5\r\n" NO_BODY);
 	mem_deref(response);
 	mem_deref(headers);
+	neighbour_clear(&sender);
 }
 
 static void on_sweep(void *unused)

@@ -25,7 +25,7 @@ static int print_identities(struct re_printf *json, const struct uri_list *list)
 	int err = 0;
 
 	for (size_t i = 0; i < uri_list_length(list); i++)
-		err |= re_hprintf(json, "%s%H", i ? "," : "", json_string, list->uris[i]);
+		err |= re_hprintf(json, "%s%H", i ? "," : "", json_quote, list->uris[i]);
 	return err;
 }
 
@@ -36,7 +36,7 @@ static int print_regroup(const struct regroup *body, const char *state)
 	listing.comma = ",";
 	return re_hprintf(listing.json,
 			  "%s{\"regroup\":%H,\"made_by\":\"message\",\"state\":\"%s\",\"of\":[%H]}",
-			  comma, json_string, body->id, state, print_identities,
+			  comma, json_quote, body->id, state, print_identities,
 			  body->groups ? body->groups : body->users);
 }
 
@@ -150,7 +150,7 @@ static int tell_outcome(struct re_printf *json, struct problem *problem)
 		known_forget_route(body->id);
 	else
 		known_note_route(body);
-	return re_hprintf(json, "{\"%s\":%H}", body->removes ? "removed" : "created", json_string,
+	return re_hprintf(json, "{\"%s\":%H}", body->removes ? "removed" : "created", json_quote,
 			  body->id);
 }
 

@@ -33,14 +33,8 @@ int address_read(struct sa *address, struct pl text, uint16_t port)
 	return 0;
 }
 
-int hop_read(struct hop *hop, struct pl text)
+static int read_transport(struct hop *hop, struct pl name, struct pl host, uint16_t port)
 {
-	struct pl name = text_cut(&text, ':');
-	struct pl host;
-	uint16_t port;
-
-	if (syntax_host_port(text, &host, &port) || (!port && host.l != text.l))
-		return EINVAL;
 	for (size_t i = 0; i < ARRAY_SIZE(transport_names); i++) {
 		if (text_is(name, transport_names[i])) {
 			hop->transport = (enum sip_transp)i;
@@ -49,6 +43,26 @@ int hop_read(struct hop *hop, struct pl text)
 		}
 	}
 	return EINVAL;
+}
+
+int hop_read(struct hop *hop, struct pl text)
+{
+	struct pl name = text_cut(&text, ':');
+	struct pl host;
+	uint16_t port;
+
+	if (syntax_host_port(text, &host, &port) || (!port && host.l != text.l))
+		return EINVAL;
+	return read_transport(hop, name, host, port);
+}
+
+int hop_of_uri(struct hop *hop, const struct uri_parts *uri)
+{
+	struct pl name = PL("udp");
+
+	syntax_parameter(uri->parameters, "transport", &name);
+	return read_transport(hop, text_is(uri->scheme, "sips") ? text_of("tls") : name, uri->host,
+			      uri->port);
 }
 
 int hop_print(struct re_printf *pf, const struct hop *hop)

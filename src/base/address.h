@@ -3,6 +3,8 @@
 
 #include <re.h>
 
+#include "base/syntax.h"
+
 /* Where SIP is sent or received, written "udp:192.0.2.1:5060" or "tcp:[2001:db8::1]:5060". */
 struct hop {
 	enum sip_transp transport;
@@ -28,9 +30,10 @@ struct network {
 	uint8_t prefix;
 };
 
-/* These three return 0 or EINVAL. An IPv6 address may have brackets, and must in a hop. */
+/* These four return 0 or EINVAL. An IPv6 address may have brackets, and must in a hop. */
 int address_read(struct sa *address, struct pl text, uint16_t port);
 int hop_read(struct hop *hop, struct pl text);
+int hop_of_uri(struct hop *hop, const struct uri_parts *uri);
 int network_read(struct network *network, struct pl text);
 
 /* For "%H". */

@@ -1,8 +1,11 @@
 #include "base/clock.h"
 
+#include <stdbool.h>
 #include <time.h>
 
 static uint64_t advance_ms;
+static int64_t wall_offset_ms;
+static bool has_wall_offset;
 
 static uint64_t read_ms(clockid_t clock)
 {
@@ -19,7 +22,21 @@ uint64_t clock_monotonic_ms(void)
 
 int64_t clock_wall_ms(void)
 {
-	return (int64_t)read_ms(CLOCK_REALTIME);
+	if (!has_wall_offset) {
+		wall_offset_ms = (int64_t)(read_ms(CLOCK_REALTIME) - clock_monotonic_ms());
+		has_wall_offset = true;
+	}
+	return (int64_t)clock_monotonic_ms() + wall_offset_ms;
+}
+
+int64_t clock_wall_step_ms(void)
+{
+	return (int64_t)read_ms(CLOCK_REALTIME) - clock_wall_ms();
+}
+
+void clock_follow_step(int64_t step_ms)
+{
+	wall_offset_ms += step_ms;
 }
 
 void clock_advance(uint64_t ms)

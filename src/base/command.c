@@ -24,7 +24,7 @@ int command_run(struct re_printf *json, struct pl line, struct problem *problem)
 			   &name);
 }
 
-int json_string(struct re_printf *json, const char *text)
+int json_quote(struct re_printf *json, const char *text)
 {
 	return text ? re_hprintf(json, "\"%H\"", utf8_encode, text) : re_hprintf(json, "null");
 }

@@ -26,4 +26,4 @@ enum {
 };
 
 /* For "%H": a JSON string, or null. */
-int json_string(struct re_printf *json, const char *text);
+int json_quote(struct re_printf *json, const char *text);

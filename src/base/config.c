@@ -144,7 +144,7 @@ static int apply_key(struct config *config, const struct config_key *key, void *
 	return !value.line && key->fallback ? read_value(config, &value, target, problem) : 0;
 }
 
-static bool has_key(const struct config *config, const char *name)
+bool config_has_key(const struct config *config, const char *name)
 {
 	struct le *le;
 
@@ -166,6 +166,16 @@ static int report_missing(const struct config *config, const char *name, struct 
 	return problem_set(problem, EINVAL, "%s: the key \"%s\" is missing", config->path, name);
 }
 
+static int check_required(const struct config *config, const struct config_key *keys,
+			  struct problem *problem)
+{
+	for (const struct config_key *key = keys; key->name; key++) {
+		if (key->required && !config_has_key(config, key->name))
+			return report_missing(config, key->name, problem);
+	}
+	return 0;
+}
+
 int config_apply(struct config *config, const struct config_key *keys, void *target,
 		 struct problem *problem)
 {
@@ -175,11 +185,7 @@ int config_apply(struct config *config, const struct config_key *keys, void *tar
 		if (err)
 			return err;
 	}
-	for (const struct config_key *key = keys; key->name; key++) {
-		if (key->required && !has_key(config, key->name))
-			return report_missing(config, key->name, problem);
-	}
-	return 0;
+	return check_required(config, keys, problem);
 }
 
 struct staged {
@@ -249,7 +255,7 @@ int config_stage(struct list *staged, struct mbuf *restart, struct config *confi
 		if (!key->live_size && differs(config, started, key->name))
 			mbuf_printf(restart, "%s%s", restart->end ? " " : "", key->name);
 	}
-	return 0;
+	return check_required(config, keys, problem);
 }
 
 void config_commit(const struct list *all)

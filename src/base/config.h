@@ -47,6 +47,7 @@ int config_apply(struct config *config, const struct config_key *keys, void *tar
 int config_check_all_known(const struct config *config, struct problem *problem);
 
 const char *config_path(const struct config *config);
+bool config_has_key(const struct config *config, const char *name);
 
 /*
  * A reload. The first reads a table's live keys aside, into `staged`, and adds to `restart` the

@@ -8,10 +8,14 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/fingerprint.h"
+#include "base/meter.h"
 
 enum {
 	LINE_MAX_BYTES = 2048, /* under PIPE_BUF, so that a writable pipe takes it whole */
 	QUOTE_MAX = 200,
+	SPARING_US = 1000000, /* between two lines of one kind, */
+	SPARING_BURST = 30,   /* after this many */
 };
 
 struct line {
@@ -23,6 +27,7 @@ const char *const log_level_names[] = {"error", "warning", "info", "debug", NULL
 
 static enum log_level threshold = LOG_INFO;
 static unsigned lines_dropped;
+static unsigned lines_spared;
 
 void log_set_level(enum log_level level)
 {
@@ -76,26 +81,56 @@ static bool emit(struct line *line)
 	return stderr_is_ready() && write(STDERR_FILENO, line->text, line->length) > 0;
 }
 
-void log_line(enum log_level level, const char *format, ...)
+static void own_up(const char *event, unsigned *count)
 {
 	struct line line;
 	struct re_printf pf = {append, &line};
+
+	if (!*count)
+		return;
+	begin(&line, LOG_WARNING);
+	re_hprintf(&pf, "%s lines=%u", event, *count);
+	if (emit(&line))
+		*count = 0;
+}
+
+static void write_line(enum log_level level, const char *format, va_list arguments)
+{
+	struct line line;
+
+	own_up("log-overrun", &lines_dropped);
+	begin(&line, level);
+	re_vhprintf(format, arguments, append, &line);
+	if (!emit(&line))
+		lines_dropped++;
+}
+
+void log_line(enum log_level level, const char *format, ...)
+{
 	va_list arguments;
 
 	if (level > threshold)
 		return;
-	if (lines_dropped) {
-		begin(&line, LOG_WARNING);
-		re_hprintf(&pf, "log-overrun lines=%u", lines_dropped);
-		if (emit(&line))
-			lines_dropped = 0;
-	}
-	begin(&line, level);
 	va_start(arguments, format);
-	re_vhprintf(format, arguments, append, &line);
+	write_line(level, format, arguments);
 	va_end(arguments);
-	if (!emit(&line))
-		lines_dropped++;
+}
+
+void log_sparingly(enum log_level level, const char *format, ...)
+{
+	va_list arguments;
+
+	if (level > threshold)
+		return;
+	if (!meter_charge(fingerprint(NULL, 0, (uintptr_t)format), SPARING_US,
+			  SPARING_BURST * SPARING_US)) {
+		lines_spared++;
+		return;
+	}
+	own_up("log-spared", &lines_spared);
+	va_start(arguments, format);
+	write_line(level, format, arguments);
+	va_end(arguments);
 }
 
 int log_quote(struct re_printf *pf, const struct pl *text)

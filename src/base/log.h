@@ -20,6 +20,9 @@ void log_set_level(enum log_level level);
  */
 void log_line(enum log_level level, const char *format, ...);
 
+/* For what a stranger or a fault can cause at any rate: each format gets about a line a second. */
+void log_sparingly(enum log_level level, const char *format, ...);
+
 /* For "%H": text from outside, quoted and cut short, so that it cannot pose as other fields. */
 int log_quote(struct re_printf *pf, const struct pl *text);
 

@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 
+#include "base/limits.h"
 #include "base/log.h"
 #include "base/syntax.h"
 #include "base/text.h"
@@ -39,8 +40,6 @@ static int read_hop(void *field, const struct config_value *value, struct proble
 		return problem_set(expected, EINVAL,
 				   "expected transport:address:port, such as udp:192.0.2.1:5060 "
 				   "or tcp:[2001:db8::1]:5060");
-	if (hop->transport == SIP_TRANSP_TLS)
-		return problem_set(expected, EINVAL, "this version speaks udp and tcp only");
 	if (sa_is_any(&hop->address))
 		return problem_set(expected, EINVAL,
 				   "name one address; it goes into Via and Contact");
@@ -80,6 +79,30 @@ static int read_peer(void *field, const struct config_value *value, struct probl
 		return problem_set(expected, EINVAL,
 				   "expected one address or network, such as 192.0.2.0/24, and "
 				   "after it at most the word learn_media");
+	return 0;
+}
+
+static int read_tls_peer(void *field, const struct config_value *value, struct problem *expected)
+{
+	struct pl rest = value->text;
+	struct pl name = text_cut_word(&rest);
+	struct peer_setting *peer = mem_zalloc(sizeof(*peer) + name.l + 1, NULL);
+	struct pl after_network = rest;
+	struct pl host;
+	uint16_t port;
+
+	if (!peer)
+		return ENOMEM;
+	list_append(field, &peer->le, peer);
+	pl_strcpy(&name, peer->name, name.l + 1);
+	if (!network_read(&peer->network, text_cut_word(&after_network)))
+		rest = after_network;
+	peer->learn_media = text_is(rest, "learn_media");
+	if (syntax_host_port(name, &host, &port) || host.l != name.l ||
+	    (rest.l && !peer->learn_media))
+		return problem_set(expected, EINVAL,
+				   "expected the name in its certificate, and after it at most its "
+				   "address or network and the word learn_media");
 	return 0;
 }
 
@@ -167,6 +190,8 @@ static const struct config_key keys[] = {
 	{"listen", read_listen, AT(listen), .required = true, .repeatable = true},
 	{"trusted_peer", read_peer, LIVE(trusted_peers), .repeatable = true,
 	 .clear = config_clear_list},
+	{"tls_peer", read_tls_peer, LIVE(tls_peers), .repeatable = true,
+	 .clear = config_clear_list},
 	{"sip_core", read_hop, LIVE(sip_core)},
 	{"media_address", read_media_address, AT(media_addresses), .repeatable = true},
 	{"media_ports", read_ports, AT(media_ports), "20000-29999"},
@@ -240,12 +265,12 @@ static int default_identities(struct settings *values, const char *path, struct 
 	return 0;
 }
 
-static const struct peer_setting *find_peer(const struct settings *values, const struct sa *address)
+static const struct peer_setting *find_peer(const struct list *peers, const struct sa *address)
 {
 	const struct peer_setting *closest = NULL;
 	struct le *le;
 
-	LIST_FOREACH (&values->trusted_peers, le) {
+	LIST_FOREACH (peers, le) {
 		const struct peer_setting *peer = le->data;
 
 		if (network_contains(&peer->network, address) &&
@@ -262,7 +287,8 @@ static int check_sip_core(const struct settings *values, const char *path, struc
 
 	if (!sa_isset(&core->address, SA_ADDR))
 		return 0;
-	if (!find_peer(values, &core->address))
+	if (!find_peer(&values->trusted_peers, &core->address) &&
+	    (core->transport != SIP_TRANSP_TLS || !find_peer(&values->tls_peers, &core->address)))
 		return problem_set(problem, EINVAL,
 				   "%s: sip_core needs the line \"trusted_peer %j\"", path,
 				   &core->address);
@@ -295,6 +321,7 @@ static void unload(struct settings *values)
 		mem_deref(values->identities[i]);
 	list_flush(&values->listen);
 	list_flush(&values->trusted_peers);
+	list_flush(&values->tls_peers);
 	list_flush(&values->codecs);
 	list_flush(&values->modules);
 	mem_deref(values->domain);
@@ -309,15 +336,19 @@ static void unload(struct settings *values)
 
 int settings_load(struct config *config, struct problem *problem)
 {
-	return load(&loaded, config, problem);
+	int err = config_apply(config, limit_keys, &limits, problem);
+
+	return err ? err : load(&loaded, config, problem);
 }
 
 int settings_stage(struct list *staged, struct mbuf *restart, struct config *config,
 		   const struct config *started, struct problem *problem)
 {
 	struct settings trial = {0};
-	int err = load(&trial, config, problem);
+	int err = config_stage(staged, restart, config, started, limit_keys, &limits, problem);
 
+	if (!err)
+		err = load(&trial, config, problem);
 	unload(&trial);
 	return err ? err : config_stage(staged, restart, config, started, keys, &loaded, problem);
 }
@@ -329,5 +360,28 @@ void settings_unload(void)
 
 const struct peer_setting *settings_trusted_peer(const struct sa *address)
 {
-	return find_peer(&loaded, address);
+	return find_peer(&loaded.trusted_peers, address);
+}
+
+const struct peer_setting *settings_tls_peer_at(const struct sa *address)
+{
+	return find_peer(&loaded.tls_peers, address);
+}
+
+const struct peer_setting *settings_certified_peer(const char *names, const struct sa *address)
+{
+	const struct peer_setting *anywhere = NULL;
+	struct le *le;
+
+	LIST_FOREACH (&loaded.tls_peers, le) {
+		const struct peer_setting *peer = le->data;
+
+		if (!text_lists(text_of(names), peer->name))
+			continue;
+		if (network_contains(&peer->network, address))
+			return peer;
+		if (!peer_has_network(peer))
+			anywhere = peer;
+	}
+	return anywhere;
 }

@@ -28,7 +28,13 @@ struct peer_setting {
 	struct le le;
 	struct network network;
 	bool learn_media;
+	char name[]; /* only a tls_peer has it */
 };
+
+static inline bool peer_has_network(const struct peer_setting *peer)
+{
+	return sa_af(&peer->network.address) != AF_UNSPEC;
+}
 
 struct name_setting {
 	struct le le;
@@ -69,6 +75,7 @@ struct settings {
 	char *identities[SERVICE_COUNT];
 	struct list listen;	   /* struct listen_setting */
 	struct list trusted_peers; /* struct peer_setting */
+	struct list tls_peers;	   /* likewise */
 	struct hop sip_core;	   /* its address is unset for none */
 	struct media_addresses media_addresses;
 	struct port_range media_ports;
@@ -95,8 +102,10 @@ extern const struct settings *settings;
 int settings_load(struct config *config, struct problem *problem);
 void settings_unload(void);
 
-/* NULL unless the address is trusted. */
+/* These three return NULL if no line applies. `names` are a certificate's, with spaces between. */
 const struct peer_setting *settings_trusted_peer(const struct sa *address);
+const struct peer_setting *settings_tls_peer_at(const struct sa *address);
+const struct peer_setting *settings_certified_peer(const char *names, const struct sa *address);
 
 /* For a repeatable key, into a list of struct name_setting. */
 config_reader settings_read_name;

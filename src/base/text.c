@@ -1,5 +1,6 @@
 #include "base/text.h"
 
+#include <ctype.h>
 #include <string.h>
 #include <strings.h>
 
@@ -32,6 +33,15 @@ bool text_is(struct pl text, const char *string)
 	return text_skip(&text, string) && !text.l;
 }
 
+bool text_lists(struct pl words, const char *word)
+{
+	while (words.l) {
+		if (text_is(text_cut_word(&words), word))
+			return true;
+	}
+	return false;
+}
+
 bool text_skip(struct pl *text, const char *prefix)
 {
 	size_t length = strlen(prefix);
@@ -49,6 +59,11 @@ bool text_contains(struct pl text, const char *string)
 			return true;
 	}
 	return false;
+}
+
+const char *text_find(struct pl text, const char *string)
+{
+	return text.l ? memmem(text.p, text.l, string, strlen(string)) : NULL;
 }
 
 struct pl text_cut(struct pl *rest, char separator)
@@ -115,4 +130,29 @@ int text_store(char **field, struct pl text)
 	mem_deref(*field);
 	*field = copy;
 	return 0;
+}
+
+/* libre's own decoders take any two characters for hex digits, and drop what they do not expect. */
+int text_unescape(char **plain, struct pl text)
+{
+	int err = text_store(plain, text);
+	size_t size = 0;
+
+	for (size_t i = 0; !err && i < text.l; i++) {
+		char c = text.p[i];
+
+		if (c == '%') {
+			if (i + 2 >= text.l || !isxdigit((unsigned char)text.p[i + 1]) ||
+			    !isxdigit((unsigned char)text.p[i + 2]))
+				return EBADMSG;
+			c = (char)(ch_hex(text.p[i + 1]) << 4 | ch_hex(text.p[i + 2]));
+			i += 2;
+		}
+		if (!c)
+			return EBADMSG;
+		(*plain)[size++] = c;
+	}
+	if (!err)
+		(*plain)[size] = '\0';
+	return err;
 }

@@ -26,6 +26,7 @@ struct attempt {
 	const struct sip_msg *request;
 	const char *sip_uri;
 	struct flow flow;
+	struct neighbour *sender;
 	int64_t expires_at;
 	struct info *info;
 	struct poc_settings settings;
@@ -47,51 +48,70 @@ static int refuse(struct attempt *attempt, uint16_t status, enum warning warning
 
 static int refuse_as_malformed(struct attempt *attempt, const char *fault)
 {
-	log_line(LOG_INFO, "refused method=%r from=%s status=400 cause=\"%s\"",
-		 &attempt->request->met, attempt->sip_uri ? attempt->sip_uri : "-", fault);
+	log_sparingly(LOG_INFO, "refused method=%r from=%s status=400 cause=\"%s\"",
+		      &attempt->request->met, attempt->sip_uri ? attempt->sip_uri : "-", fault);
 	attempt->response = message_response(400, WARN_NONE);
 	if (attempt->response)
 		text_store(&attempt->response->reason, text_of(fault));
 	return EBADMSG;
 }
 
+static int read_parts(struct attempt *attempt, const struct body *body, const char **fault)
+{
+	int err = body_has(body, BODY_INFO)
+			  ? info_read(&attempt->info, body->parts[BODY_INFO].content, fault)
+			  : 0;
+
+	if (!err && attempt->info)
+		attempt->client_id = mem_ref(attempt->info->values[INFO_CLIENT_ID]);
+	attempt->has_settings = !err && body_has(body, BODY_SETTINGS);
+	if (attempt->has_settings)
+		err = poc_settings_read(&attempt->settings, body->parts[BODY_SETTINGS].content,
+					attempt->client_id, fault);
+	if (str_len(attempt->client_id) > CLIENT_ID_MAX)
+		*fault = "mcptt-client-id Too Long";
+	return err;
+}
+
 static int read_bodies(struct attempt *attempt)
 {
+	enum warning unopened = WARN_NONE;
 	const char *fault = NULL;
 	struct body body;
 	int err = message_split_body(&body, attempt->request, &fault);
 
 	if (!err && body_has(&body, BODY_SIP_REQUEST))
 		err = body_read_embedded(&body, body.parts[BODY_SIP_REQUEST].content, &fault);
-	if (!err && body_has(&body, BODY_INFO))
-		err = info_read(&attempt->info, body.parts[BODY_INFO].content, &fault);
-	if (!err && attempt->info)
-		attempt->client_id = mem_ref(attempt->info->values[INFO_CLIENT_ID]);
-	attempt->has_settings = !err && body_has(&body, BODY_SETTINGS);
-	if (attempt->has_settings)
-		err = poc_settings_read(&attempt->settings, body.parts[BODY_SETTINGS].content,
-					attempt->client_id, &fault);
-	if (str_len(attempt->client_id) > CLIENT_ID_MAX)
-		fault = "mcptt-client-id Too Long";
+	if (!err)
+		err = body_open(&body, attempt->sender, false, &unopened);
+	if (!err)
+		err = read_parts(attempt, &body, &fault);
+	body_clear(&body);
 	if (fault)
 		return refuse_as_malformed(attempt, fault);
-	if (!err && attempt->info && attempt->info->encrypted)
-		return refuse(attempt, 403, WARN_CANNOT_DECRYPT, "7.3/decryption");
-	return err;
+	if (attempt->info && attempt->info->encrypted)
+		unopened = WARN_CANNOT_DECRYPT;
+	return !err && unopened ? refuse(attempt, 403, unopened, "7.3/decryption") : err;
 }
 
 static int begin(struct attempt *attempt, const struct sip_msg *request, const char *sip_uri,
-		 uint32_t expires)
+		 struct neighbour *sender, uint32_t expires)
 {
 	*attempt = (struct attempt){
 		.request = request,
+		.sender = sender,
 		.sip_uri = sip_uri,
 		.expires_at = clock_wall_ms() + expires * 1000LL,
 	};
 	flow_of(&attempt->flow, request);
-	int err = read_bodies(attempt);
+	sender->is_logging_on = verify_token != NULL;
+
+	int err = neighbour_set(sender, attempt->flow.peer, false, sip_uri);
+
+	if (!err)
+		err = read_bodies(attempt);
 	if (!err && sip_uri)
-		err = store_user_by_sip_uri(&attempt->user, sip_uri);
+		err = user_behind(&attempt->user, sip_uri);
 	return err == ENOENT ? 0 : err;
 }
 
@@ -154,13 +174,31 @@ static int settle_client_id(struct attempt *attempt)
 	return err;
 }
 
-/* The table `user` decides, so the token only marks a request for the service. */
+static int take_user_of_token(struct attempt *attempt)
+{
+	const char *cause = "7.3/token-names-no-user";
+	char *id = NULL;
+	int err = verify_token(&id, info_get(attempt->info, INFO_ACCESS_TOKEN), &cause);
+
+	attempt->user = mem_deref(attempt->user);
+	if (!err)
+		err = store_user_by_id(&attempt->user, id);
+	if (!err)
+		err = text_store(&attempt->user->sip_uri, text_of(attempt->sip_uri));
+	mem_deref(id);
+	return err == EACCES || err == ENOENT
+		       ? refuse(attempt, 403, WARN_AUTHORISATION_FAILED, cause)
+		       : err;
+}
+
+/* With nobody to verify it, the token only marks a request for the service. */
 static int bind_device(struct attempt *attempt, bool by_register)
 {
-	if (!attempt->user)
-		return refuse(attempt, 403, WARN_AUTHORISATION_FAILED, "7.3/identity");
-	int err = settle_client_id(attempt);
-	if (err)
+	int err = verify_token && attempt->sip_uri ? take_user_of_token(attempt) : 0;
+
+	if (!err && !attempt->user)
+		err = refuse(attempt, 403, WARN_AUTHORISATION_FAILED, "7.3/identity");
+	if (err || (err = settle_client_id(attempt)))
 		return err;
 
 	struct binding binding = {
@@ -168,6 +206,7 @@ static int bind_device(struct attempt *attempt, bool by_register)
 		.client_id = attempt->client_id,
 		.sip_uri = attempt->user->sip_uri,
 		.by_register = by_register,
+		.by_token = verify_token != NULL,
 		.expires_at = attempt->expires_at,
 		.flow = attempt->flow,
 	};
@@ -254,12 +293,13 @@ static int publish(struct attempt *attempt, const struct publication *publicatio
 void authorisation_take_publish(const struct sip_msg *request, const char *identity)
 {
 	struct publication publication;
+	struct neighbour sender = {0};
 	struct attempt attempt;
-	char headers[512];
+	char headers[640];
 
 	if (publication_read(&publication, request))
 		return;
-	int err = begin(&attempt, request, identity, publication.expires);
+	int err = begin(&attempt, request, identity, &sender, publication.expires);
 	if (!err) {
 		err = store_write_begin();
 		err = store_write_end(err ? err : publish(&attempt, &publication));
@@ -270,7 +310,8 @@ void authorisation_take_publish(const struct sip_msg *request, const char *ident
 	else
 		re_snprintf(headers, sizeof(headers), "%H", publication_print_grant,
 			    err ? NULL : &publication);
-	message_reply(request, response, headers);
+	message_reply(request, &sender, response, headers);
+	neighbour_clear(&sender);
 	mem_deref(response);
 }
 
@@ -291,10 +332,10 @@ int register_expires(const struct sip_msg *request, struct pl contact_value, uin
 }
 
 int authorisation_take_register(struct message **response, const struct sip_msg *request,
-				const char *identity, uint32_t expires)
+				const char *identity, struct neighbour *sender, uint32_t expires)
 {
 	struct attempt attempt;
-	int err = begin(&attempt, request, identity, expires);
+	int err = begin(&attempt, request, identity, sender, expires);
 
 	if (!err && expires && has_token(&attempt))
 		err = bind_device(&attempt, true);
@@ -323,15 +364,6 @@ bool authorisation_is_third_party(const struct sip_msg *request)
 		(!message_split_body(&body, request, &fault) && body_has(&body, BODY_SIP_REQUEST)));
 }
 
-static bool is_a_users(const char *sip_uri)
-{
-	struct user *user = NULL;
-	bool found = !store_user_by_sip_uri(&user, sip_uri);
-
-	mem_deref(user);
-	return found;
-}
-
 void authorisation_choose_identity(char **identity, const struct sip_msg *request)
 {
 	struct header_values values = header_values(request, "P-Asserted-Identity");
@@ -342,7 +374,7 @@ void authorisation_choose_identity(char **identity, const struct sip_msg *reques
 	for (int i = 0; i < 2 && *identity && trust_covers(request) && header_next(&values, &value);
 	     i++) {
 		if (!identity_read_header(&other, value) && strcmp(other, *identity) != 0 &&
-		    !is_a_users(*identity) && is_a_users(other))
+		    !is_a_users_identity(*identity) && is_a_users_identity(other))
 			SHARE(*identity, other);
 	}
 	mem_deref(other);
@@ -362,6 +394,7 @@ static int take_registration(struct attempt *attempt, uint32_t expires)
 
 void authorisation_take_third_party(const struct sip_msg *request, const char *known)
 {
+	struct neighbour sender = {0};
 	struct attempt attempt;
 	char *identity = NULL;
 	char headers[sizeof("Expires: 4294967295\r\n")];
@@ -372,14 +405,15 @@ void authorisation_take_third_party(const struct sip_msg *request, const char *k
 		reply(request, 400, "Bad Expires or To", NO_BODY);
 		return;
 	}
-	int err = begin(&attempt, request, identity, expires);
+	int err = begin(&attempt, request, identity, &sender, expires);
 	if (!err) {
 		err = store_write_begin();
 		err = store_write_end(err ? err : take_registration(&attempt, expires));
 	}
 	struct message *response = finish(&attempt, err);
 	re_snprintf(headers, sizeof(headers), "Expires: %u\r\n", expires);
-	message_reply(request, response, err ? NULL : headers);
+	message_reply(request, &sender, response, err ? NULL : headers);
+	neighbour_clear(&sender);
 	mem_deref(response);
 	mem_deref(identity);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "call/bindings.h"
+#include "call/neighbour.h"
 
 /* PUBLISH with Event: poc-settings. `identity` may be NULL. */
 void authorisation_take_publish(const struct sip_msg *request, const char *identity);
@@ -20,10 +21,10 @@ bool register_is_to_service(const struct sip_msg *request);
 
 /*
  * For a registrar, inside its write transaction: binds the device if its REGISTER asks for the
- * service. On failure `*response` is the refusal, and otherwise a 200.
+ * service. On failure `*response` is the refusal, and otherwise a 200. It sets `sender`.
  */
 int authorisation_take_register(struct message **response, const struct sip_msg *request,
-				const char *identity, uint32_t expires);
+				const char *identity, struct neighbour *sender, uint32_t expires);
 
 /* The expiry that a REGISTER asks for one of its Contact values. Returns 0 or EBADMSG. */
 int register_expires(const struct sip_msg *request, struct pl contact_value, uint32_t *expires);

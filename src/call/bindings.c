@@ -3,7 +3,9 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/settings.h"
+#include "base/text.h"
 #include "sip/dialog.h"
+#include "sip/trust.h"
 #include "store/store.h"
 
 enum {
@@ -17,6 +19,8 @@ const char *const binding_cause_names[] = {
 	[BINDING_USER_REMOVED] = "user-removed",
 };
 
+token_verifier *verify_token;
+
 static struct list observers;
 static struct tmr tick;
 static bool reviewing;
@@ -25,6 +29,40 @@ static struct binding *reviewed; /* the last one that the review has passed */
 void bindings_observe(struct binding_observer *observer)
 {
 	list_append(&observers, &observer->le, observer);
+}
+
+int user_behind(struct user **user, const char *sip_uri)
+{
+	struct list bindings = LIST_INIT;
+	int err = verify_token ? store_bindings_of_sip_uri(&bindings, sip_uri) : 0;
+	const struct binding *binding = list_ledata(bindings.head);
+
+	if (!err)
+		err = binding ? store_user_by_id(user, binding->user)
+			      : store_user_by_sip_uri(user, sip_uri);
+	if (!err && binding)
+		SHARE((*user)->sip_uri, binding->sip_uri);
+	list_flush(&bindings);
+	return err;
+}
+
+bool is_a_users_identity(const char *sip_uri)
+{
+	struct user *user = NULL;
+	bool found = !user_behind(&user, sip_uri);
+
+	mem_deref(user);
+	return found;
+}
+
+int user_is_logged_on(const struct user *user)
+{
+	return store_is_bound(user->id, verify_token ? NULL : user->sip_uri);
+}
+
+bool binding_holds(const struct binding *binding, const struct user *user)
+{
+	return verify_token ? binding->by_token : str_cmp(binding->sip_uri, user->sip_uri) == 0;
 }
 
 static void log_binding(const char *event, const struct binding *binding, const char *key,
@@ -73,8 +111,7 @@ static struct binding *find_client(const struct list *bindings, const char *clie
 
 static void move_calls(const struct binding *binding, const struct flow *flow)
 {
-	if (!hop_equal(&binding->flow.peer, &flow->peer) &&
-	    !settings_trusted_peer(&binding->flow.peer.address))
+	if (!hop_equal(&binding->flow.peer, &flow->peer) && !trust_peer(&binding->flow.peer))
 		dialogs_move(binding->sip_uri, &binding->flow.peer, flow);
 }
 
@@ -99,6 +136,20 @@ int bindings_tell_log_on(const struct user *user, const char *client_id)
 	return err;
 }
 
+/* A SIP identity has one user at a time: the next shift takes the radio over. */
+static int displace_other_users(const struct binding *wanted)
+{
+	struct list bindings = LIST_INIT;
+	int err = store_bindings_of_sip_uri(&bindings, wanted->sip_uri);
+
+	for (struct le *le = bindings.head; le && !err; le = le->next) {
+		if (str_cmp(((const struct binding *)le->data)->user, wanted->user) != 0)
+			err = binding_end(le->data, BINDING_DISPLACED);
+	}
+	list_flush(&bindings);
+	return err;
+}
+
 int binding_make(const struct user *user, const struct binding *wanted, size_t *devices)
 {
 	struct list bindings = LIST_INIT;
@@ -117,6 +168,8 @@ int binding_make(const struct user *user, const struct binding *wanted, size_t *
 		move_calls(existing, &wanted->flow);
 	if (!err && !existing && others >= user->max_authorisations)
 		err = EUSERS;
+	if (!err && wanted->by_token)
+		err = displace_other_users(wanted);
 	if (!err)
 		err = store_put_binding(&binding);
 	if (!err && !existing && user->max_authorisations == NO_LIMIT && others >= DEVICES_MAX)
@@ -139,8 +192,8 @@ int bindings_of_device(struct list *bindings, const struct device *device)
 	for (struct le *le = bindings->head, *next; le; le = next) {
 		struct binding *binding = le->data;
 		const struct hop *peer = &binding->flow.peer;
-		bool is_there = device->peer ? hop_equal(peer, device->peer)
-					     : settings_trusted_peer(&peer->address) != NULL;
+		bool is_there =
+			device->peer ? hop_equal(peer, device->peer) : trust_peer(peer) != NULL;
 
 		next = le->next;
 		if (named ? binding != named : !is_there)
@@ -153,8 +206,7 @@ int bindings_of_sender(struct list *bindings, const struct message *message,
 		       const struct user *user)
 {
 	struct device device = {user->sip_uri, info_get(message->info, INFO_CLIENT_ID),
-				settings_trusted_peer(&message->sender.address) ? NULL
-										: &message->sender};
+				trust_peer(&message->sender) ? NULL : &message->sender};
 	int err = bindings_of_device(bindings, &device);
 
 	return err ? err : list_count(bindings) == 1 ? 0 : ENOENT;
@@ -266,7 +318,7 @@ static bool review_users(void)
 		int found = store_user_by_id(&user, binding->user);
 
 		list_unlink(&binding->le);
-		if (found == ENOENT || (user && str_cmp(user->sip_uri, binding->sip_uri) != 0))
+		if (found == ENOENT || (user && !binding_holds(binding, user)))
 			list_append(&removed, &binding->le, binding);
 		else
 			mem_deref(binding);

@@ -42,6 +42,22 @@ void bindings_close(void);
 /* `observer` is kept. */
 void bindings_observe(struct binding_observer *observer);
 
+/* Gives the MCPTT ID that a valid access token names, or EACCES and a cause for the log. */
+typedef int(token_verifier)(char **user, const char *token, const char **cause);
+
+/* While a module has set it, tokens bind SIP identities to users, and `user.sip_uri` does not. */
+extern token_verifier *verify_token;
+
+/* The user who is logged on under a SIP identity, or else the one whose identity it is. */
+int user_behind(struct user **user, const char *sip_uri);
+bool is_a_users_identity(const char *sip_uri);
+
+/* 0 if the user is logged on, and ENOENT if not. */
+int user_is_logged_on(const struct user *user);
+
+/* False if the user's row, or the way in which users are authorised, has changed since. */
+bool binding_holds(const struct binding *binding, const struct user *user);
+
 /* Makes or renews a binding, and counts the user's devices. EUSERS at the profile's limit. */
 int binding_make(const struct user *user, const struct binding *wanted, size_t *devices);
 

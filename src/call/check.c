@@ -154,8 +154,8 @@ bool role_may_begin(const struct leg_event *event, enum service role, bool is_se
 	/* A request counts even if its sender does not stay for the response. */
 	if (leg_event_ends(event) || (leg->ended && !leg->call->is_request))
 		leg_close(&leg, NULL);
-	else if (request->info && request->info->encrypted)
-		leg_close_with(&leg, forbidden(WARN_CANNOT_DECRYPT, "encrypted-content"));
+	else if (request->unopened)
+		leg_close_with(&leg, forbidden(request->unopened, "unopened-xml"));
 	else if (!is_served)
 		leg_close_with(&leg, forbidden(WARN_FUNCTION_NOT_ALLOWED, "no-module-serves-it"));
 	return leg != NULL;

@@ -74,7 +74,7 @@ bool clause_admits_leg(const struct clause *clause, struct admission *admission,
 
 /*
  * The start of every role, at a leg's first event. Closes the leg, and returns false, if that has
- * ended already, if its request is encrypted, or if no module serves it.
+ * ended already, if its XML cannot be opened, or if no module serves it.
  */
 bool role_may_begin(const struct leg_event *event, enum service role, bool is_served);
 

@@ -58,8 +58,7 @@ static bool caller_is_bound(struct admission *admission)
 	const char *sip_uri = admission->request->asserted_identity;
 
 	admission->user = mem_deref(admission->user);
-	if (!sip_uri ||
-	    !admission_found(admission, store_user_by_sip_uri(&admission->user, sip_uri)))
+	if (!sip_uri || !admission_found(admission, user_behind(&admission->user, sip_uri)))
 		return false;
 	SHARE(admission->call->from, admission->user->id);
 	return admission_found(admission, store_is_bound(admission->user->id, sip_uri));
@@ -119,9 +118,12 @@ bool callee_is_bound(struct admission *admission)
 		struct binding *binding = le->data;
 
 		next = le->next;
-		if (str_cmp(binding->sip_uri, admission->user->sip_uri) != 0)
+		if (!binding_holds(binding, admission->user))
 			mem_deref(binding);
 	}
+	if (admission->bindings.head)
+		SHARE(admission->user->sip_uri,
+		      ((struct binding *)admission->bindings.head->data)->sip_uri);
 	bindings_merge_shared_targets(&admission->bindings);
 	return !list_isempty(&admission->bindings);
 }

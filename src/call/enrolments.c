@@ -288,7 +288,7 @@ static void serve_publish(struct leg *leg, const struct message *request)
 
 	if (user && info_get(request->info, INFO_CALLING_GROUP_ID) && !request->expires)
 		rules->take_revocation(leg, request);
-	else if (user && store_is_bound(user->id, user->sip_uri))
+	else if (user && user_is_logged_on(user))
 		leg_close_with(&leg, message_ending(404, "not-logged-on"));
 	else if (user && !refused_as_too_brief(leg, request))
 		take_admitted_publish(leg, request, user);
@@ -308,7 +308,7 @@ static int review_user(const char *id, const void *arg)
 	int err = store_user_by_id(&user, id);
 
 	if (!err)
-		err = store_is_bound(user->id, user->sip_uri);
+		err = user_is_logged_on(user);
 	if (err == ENOENT) {
 		err = store_withdraw(&(struct enrolment){rules->kind, id});
 		wishes_send_soon();

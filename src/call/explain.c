@@ -55,7 +55,7 @@ void explanation_note(const struct admission *admission, const char *clause,
 	explanation->err |= mbuf_printf(
 		&explanation->steps,
 		"%s{\"clause\":\"%s\",\"step\":\"%s\",\"check\":\"%s\",\"user\":%H,\"result\":\"%s\"}",
-		explanation->steps.end ? "," : "", clause, step->number, step->check, json_string,
+		explanation->steps.end ? "," : "", clause, step->number, step->check, json_quote,
 		about.user, has_passed ? "passes" : "fails");
 	if (has_passed || explanation->status)
 		return;
@@ -205,11 +205,11 @@ static int print(struct re_printf *json, const struct explanation *explanation, 
 					  : "decided-elsewhere");
 
 	if (!is_allowed && !is_refused)
-		err |= re_hprintf(json, ",\"by\":%H", json_string, explanation->elsewhere);
+		err |= re_hprintf(json, ",\"by\":%H", json_quote, explanation->elsewhere);
 	if (is_refused)
 		err |= re_hprintf(json, ",\"status\":%u,\"warning\":%u,\"sql\":%H,\"advice\":%H",
-				  explanation->status, explanation->warning, json_string,
-				  explanation->sql, json_string, explanation->advice);
+				  explanation->status, explanation->warning, json_quote,
+				  explanation->sql, json_quote, explanation->advice);
 	return err | re_hprintf(json, "}");
 }
 

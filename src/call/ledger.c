@@ -12,6 +12,7 @@ enum {
 	BATCH = 128,
 	WAITING_MAX = 16384,
 	GATHER_MS = 250,
+	RETRY_MS = 1000,
 	PRUNE_MS = 60000,
 	DAY_MS = 24 * 3600 * 1000,
 };
@@ -121,7 +122,7 @@ static void write_records(void *unused)
 {
 	int err = has_work() ? write_batch() : 0;
 
-	tmr_start(&writing, !err && has_work() ? 1 : PRUNE_MS, write_records, unused);
+	tmr_start(&writing, err ? RETRY_MS : has_work() ? 1 : PRUNE_MS, write_records, unused);
 }
 
 void ledger_close(struct call *call, const struct message *ending)
@@ -160,7 +161,7 @@ static int print_two_parties(struct re_printf *json, void *arg)
 {
 	const struct call *call = arg;
 
-	return re_hprintf(json, "%H,%H", json_string, call->from, json_string, call->to);
+	return re_hprintf(json, "%H,%H", json_quote, call->from, json_quote, call->to);
 }
 
 static int print_entry(struct re_printf *json, const struct ledger_entry *entry)
@@ -172,10 +173,10 @@ static int print_entry(struct re_printf *json, const struct ledger_entry *entry)
 		json,
 		"{\"number\":%llu,\"call\":\"%s\",\"kind\":\"%s\",\"from\":%H,\"to\":%H,"
 		"\"state\":\"%s\",\"seconds\":%lld,\"emergency\":%s,\"talker\":%H,\"parties\":[%H]}",
-		(unsigned long long)entry->number, call->id, record->kind, json_string, call->from,
-		json_string, call->to, record->answered_at ? "connected" : "ringing",
+		(unsigned long long)entry->number, call->id, record->kind, json_quote, call->from,
+		json_quote, call->to, record->answered_at ? "connected" : "ringing",
 		(long long)MAX(clock_wall_ms() - record->started_at, (int64_t)0) / 1000,
-		entry->is_emergency ? "true" : "false", json_string,
+		entry->is_emergency ? "true" : "false", json_quote,
 		entry->floor ? floor_holder(entry->floor) : NULL,
 		entry->owner ? entry->owned_as->print_parties : print_two_parties,
 		entry->owner ? entry->owner : call);
@@ -220,6 +221,16 @@ int ledger_end(struct pl id)
 		leg_post_end(entry->call->origin, ending);
 	mem_deref(ending);
 	return 0;
+}
+
+void ledger_follow_step(int64_t step_ms)
+{
+	for (struct le *le = live.head; le; le = le->next) {
+		struct call_record *record = &((struct ledger_entry *)le->data)->record;
+
+		record->started_at += step_ms;
+		record->answered_at += record->answered_at ? step_ms : 0;
+	}
 }
 
 void ledger_catch_up(void)

@@ -54,3 +54,6 @@ void ledger_catch_up(void);
 void ledger_start(void);
 /* Stores the records that wait. */
 void ledger_stop(void);
+
+/* The wall clock has been stepped, and the calls that are going on keep their length. */
+void ledger_follow_step(int64_t step_ms);

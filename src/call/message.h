@@ -70,6 +70,8 @@ struct message {
 	uint32_t expires;
 	char *entity_tag;
 
+	enum warning unopened; /* 139 or 140: why its XML parts could not be read */
+
 	struct info *info;
 	struct presence *presence;
 	struct uri_list *callees;

@@ -196,22 +196,29 @@ static int keep_others(struct kept_part **next, const struct body *body)
 	return 0;
 }
 
-static int read_body(struct message *message, const struct sip_msg *msg, const char **fault)
+static int read_body(struct message *message, const struct sip_msg *msg, struct neighbour *from,
+		     const char **fault)
 {
 	const char *ignored;
 	struct body body;
 	int err = message_split_body(&body, msg, fault ? fault : &ignored);
 
-	for (enum body_type type = 0; type < BODY_TYPES && (!err || !fault); type++) {
-		if (body_has(&body, type))
+	if (!err || !fault)
+		err = body_open(&body, from, false, &message->unopened);
+	for (enum body_type type = 0; type < BODY_TYPES; type++) {
+		if (body_has(&body, type) && (!err || (err == EBADMSG && !fault)))
 			err = read_part(message, type, &body.parts[type], fault ? fault : &ignored);
 	}
+	if (message->info && message->info->encrypted)
+		message->unopened = WARN_CANNOT_DECRYPT;
 	if (!msg->req && keep_others(&message->others, &body))
-		return ENOMEM;
+		err = ENOMEM;
+	body_clear(&body);
 	return err == EBADMSG && !fault ? 0 : err;
 }
 
-int message_read(struct message **result, const struct sip_msg *msg, const char **fault)
+int message_read(struct message **result, const struct sip_msg *msg, struct neighbour *from,
+		 const char **fault)
 {
 	struct message *message = message_copy(NULL);
 
@@ -231,20 +238,20 @@ int message_read(struct message **result, const struct sip_msg *msg, const char 
 	if (!err && (message->method == METHOD_PUBLISH || message->method == METHOD_SUBSCRIBE))
 		err = read_event(message, msg);
 	if (!err)
-		err = read_body(message, msg, fault);
+		err = read_body(message, msg, from, fault);
 	*result = err ? mem_deref(message) : message;
 	return err;
 }
 
-struct message *message_read_leniently(const struct sip_msg *msg)
+struct message *message_read_leniently(const struct sip_msg *msg, struct neighbour *from)
 {
 	struct message *message = NULL;
 
-	message_read(&message, msg, NULL);
+	message_read(&message, msg, from, NULL);
 	return message;
 }
 
-struct message *message_read_final(const struct sip_msg *response)
+struct message *message_read_final(const struct sip_msg *response, struct neighbour *from)
 {
 	/* These would mislead whoever is before that hop (RFC 3261 16.7). */
 	static const uint16_t of_one_hop[] = {401, 407, 420, 421, 422, 423, 481};
@@ -253,7 +260,7 @@ struct message *message_read_final(const struct sip_msg *response)
 		if (response->scode == of_one_hop[i])
 			return message_ending(502, "next-hop-objects");
 	}
-	struct message *message = message_read_leniently(response);
+	struct message *message = message_read_leniently(response, from);
 	if (message && message->status == 503) {
 		message->status = 500;
 		message->reason = mem_deref(message->reason);
@@ -333,11 +340,11 @@ static int write_texts(struct mbuf texts[BODY_TYPES], const struct message *mess
 }
 
 int message_write(struct mbuf *content, const struct message *message, const struct mbuf *sdp,
-		  bool to_server)
+		  struct neighbour *to)
 {
 	struct mbuf texts[BODY_TYPES] = {0};
 	struct body body = {0};
-	int err = write_headers(content, message, to_server) | write_texts(texts, message);
+	int err = write_headers(content, message, to->is_server) | write_texts(texts, message);
 
 	for (enum body_type type = 0; type < BODY_TYPES; type++)
 		body_set(&body, type, type == BODY_SDP ? sdp : &texts[type]);
@@ -349,19 +356,22 @@ int message_write(struct mbuf *content, const struct message *message, const str
 		body.parts[BODY_MIKEY] = message->mikey->part;
 	for (const struct kept_part *other = message->others; other; other = other->next)
 		body.others[body.other_count++] = other->part;
+	if (!err && protector)
+		err = protector->seal(&body, to);
 	if (!err)
 		err = body_write(content, &body);
+	body_clear(&body);
 	for (size_t i = 0; i < BODY_TYPES; i++)
 		mem_deref(texts[i].buf);
 	return err;
 }
 
-void message_reply(const struct sip_msg *request, const struct message *response,
-		   const char *headers)
+void message_reply(const struct sip_msg *request, struct neighbour *to,
+		   const struct message *response, const char *headers)
 {
 	struct mbuf content = {0};
 
-	if (!response || message_write(&content, response, NULL, false))
+	if (!response || message_write(&content, response, NULL, to))
 		reply(request, 500, NULL, NO_BODY);
 	else
 		reply(request, response->status, response->reason, "%s%H", headers, print_content,

@@ -1,5 +1,6 @@
 #include "call/request_leg.h"
 
+#include "base/limits.h"
 #include "base/log.h"
 #include "base/settings.h"
 #include "base/text.h"
@@ -16,8 +17,7 @@
 #include "sip/transport.h"
 
 enum {
-	REQUEST_LEGS_MAX = 250000,
-	RESPONSE_MS = 20000, /* so that its sender, who waits 32 s, hears that we gave up */
+	RESPONSE_MS = 20000 /* so that its sender, who waits 32 s, hears that we gave up */
 };
 
 static const char *const method_names[] = {
@@ -31,8 +31,7 @@ struct request_leg {
 	struct leg leg;
 	struct le le; /* until its SIP side has ended */
 	enum method method;
-	bool faces_server;
-	struct hop peer; /* of a request that we send */
+	struct neighbour neighbour;
 	struct tmr patience;
 	struct incoming *received; /* it has one of these four */
 	struct request *sent;
@@ -41,10 +40,10 @@ struct request_leg {
 };
 
 static struct list live_legs;
-static size_t legs_alive;
+static size_t legs_alive[2]; /* subscriptions are in the second */
 
 /* `first_by` is the flow of a first request, and NULL for anything else. */
-static struct mbuf *write_content(const struct request_leg *sip, const struct message *message,
+static struct mbuf *write_content(struct request_leg *sip, const struct message *message,
 				  const struct flow *first_by)
 {
 	const struct hop *local = first_by ? transport_local(first_by) : NULL;
@@ -63,7 +62,7 @@ static struct mbuf *write_content(const struct request_leg *sip, const struct me
 				  text_is(text_of(message->event), "conference") ? "conference-info"
 										 : "pidf");
 	if (!err)
-		err = message_write(content, message, NULL, sip->faces_server);
+		err = message_write(content, message, NULL, &sip->neighbour);
 	return err ? mem_deref(content) : content;
 }
 
@@ -134,24 +133,34 @@ static void request_leg_destroy(void *arg)
 {
 	struct request_leg *sip = arg;
 
-	legs_alive--;
+	legs_alive[sip->method == METHOD_SUBSCRIBE]--;
+	neighbour_clear(&sip->neighbour);
 	list_unlink(&sip->le);
 	leg_clear(&sip->leg);
 }
 
-static struct request_leg *request_leg_alloc(struct call *call, bool inbound, bool faces_server)
+static bool has_room_for(enum method method)
+{
+	return method == METHOD_SUBSCRIBE ? legs_alive[true] < limits.max_subscriptions
+					  : legs_alive[false] < limits.max_transactions;
+}
+
+size_t subscription_count(void)
+{
+	return legs_alive[true];
+}
+
+static struct request_leg *request_leg_alloc(struct call *call, bool inbound, enum method method)
 {
 	static const struct leg_kind kind = {send_notify, close_request_leg};
-	struct request_leg *sip = call && legs_alive < REQUEST_LEGS_MAX
-					  ? mem_zalloc(sizeof(*sip), request_leg_destroy)
-					  : NULL;
+	struct request_leg *sip = call ? mem_zalloc(sizeof(*sip), request_leg_destroy) : NULL;
 
 	if (!sip)
 		return NULL;
-	legs_alive++;
+	sip->method = method;
+	legs_alive[method == METHOD_SUBSCRIBE]++;
 	leg_init(&sip->leg, &kind, call, inbound);
 	list_append(&live_legs, &sip->le, sip);
-	sip->faces_server = faces_server;
 	return sip;
 }
 
@@ -167,14 +176,26 @@ static void on_subscriber_gone(void *arg)
 }
 
 /* On failure, the request has been answered. */
-static int read_request(struct message **result, const struct sip_msg *msg, const char *identity)
+static int read_request(struct message **result, const struct sip_msg *msg, const char *identity,
+			struct neighbour *from)
 {
 	struct publication publication = {0};
 	const char *fault = NULL;
 
+	if (method_is(msg, "SUBSCRIBE") && !has_room_for(METHOD_SUBSCRIBE)) {
+		log_sparingly(
+			LOG_WARNING,
+			"refused method=SUBSCRIBE source=%J status=500 limit=max_subscriptions",
+			&msg->src);
+		reply_stateless(msg, 500, "Too Many Subscriptions", "Retry-After: 30\r\n" NO_BODY);
+		return EMFILE;
+	}
 	if (method_is(msg, "PUBLISH") && publication_read(&publication, msg))
 		return EBADMSG;
-	int err = message_read(result, msg, &fault);
+	int err = neighbour_set(from, (struct hop){msg->tp, msg->src}, from->is_server, identity);
+
+	if (!err)
+		err = message_read(result, msg, from, &fault);
 	struct message *request = *result;
 
 	if (!err && identity)
@@ -185,8 +206,9 @@ static int read_request(struct message **result, const struct sip_msg *msg, cons
 		request->max_forwards--;
 		return 0;
 	}
-	log_line(LOG_INFO, "refused method=%r from=%s status=%u cause=\"%s\"", &msg->met,
-		 identity ? identity : "-", fault ? 400 : 500, fault ? fault : "out of memory");
+	log_sparingly(LOG_INFO, "refused method=%r from=%s status=%u cause=\"%s\"", &msg->met,
+		      identity ? identity : "-", fault ? 400 : 500,
+		      fault ? fault : "out of memory");
 	reply(msg, fault ? 400 : 500, fault, NO_BODY);
 	return err;
 }
@@ -206,16 +228,20 @@ void request_leg_receive(const struct sip_msg *msg, const char *identity, bool f
 			 leg_handler *role, void *arg)
 {
 	struct message *request = NULL;
+	struct neighbour from = {.is_server = from_server};
 
-	if (read_request(&request, msg, identity)) {
+	if (read_request(&request, msg, identity, &from)) {
+		neighbour_clear(&from);
 		mem_deref(request);
 		return;
 	}
 	struct call *call = call_alloc_for_request();
-	struct request_leg *sip = request_leg_alloc(call, true, from_server);
+	struct request_leg *sip = request_leg_alloc(call, true, request->method);
 
 	if (sip)
-		sip->method = request->method;
+		sip->neighbour = from;
+	else
+		neighbour_clear(&from);
 	if (hold_request(sip, msg, identity)) {
 		mem_deref(sip);
 	} else {
@@ -229,9 +255,9 @@ void request_leg_receive(const struct sip_msg *msg, const char *identity, bool f
 }
 
 /* Nobody has vouched for what its body says. */
-static struct message *read_device_response(const struct sip_msg *msg)
+static struct message *read_device_response(struct request_leg *sip, const struct sip_msg *msg)
 {
-	struct message *whole = message_read_final(msg);
+	struct message *whole = message_read_final(msg, &sip->neighbour);
 	struct message *bare =
 		whole ? message_copy(&(struct message){.status = whole->status,
 						       .reason = whole->reason,
@@ -249,15 +275,15 @@ static void on_response(const struct sip_msg *response, void *arg)
 	struct request_leg *sip = arg;
 
 	sip->subscriber = NULL;
-	if (sip->faces_server && !sip->leg.answered)
-		partners_note(&sip->peer, response != NULL);
+	if (sip->neighbour.is_server && !sip->leg.answered)
+		partners_note(&sip->neighbour.hop, response != NULL);
 	if (!response)
 		end(sip, message_ending(sip->leg.answered ? 503 : 480, "unreachable"));
-	else if (response->scode / 100 == 3 && !sip->faces_server)
+	else if (response->scode / 100 == 3 && !sip->neighbour.is_server)
 		end(sip, message_ending(480, "device-redirects"));
 	else
-		end(sip, sip->faces_server ? message_read_final(response)
-					   : read_device_response(response));
+		end(sip, sip->neighbour.is_server ? message_read_final(response, &sip->neighbour)
+						  : read_device_response(sip, response));
 }
 
 static void on_silence(void *sip)
@@ -265,25 +291,31 @@ static void on_silence(void *sip)
 	on_response(NULL, sip);
 }
 
+/* A state that cannot be read must not pass for an empty one. */
 static void on_notify(const struct sip_msg *notify, void *arg)
 {
-	struct message *state = message_read_leniently(notify);
+	struct request_leg *sip = arg;
+	struct message *state = message_read_leniently(notify, &sip->neighbour);
 
-	leg_post(arg, LEG_NOTIFY, state);
+	if (!state || !state->unopened)
+		leg_post(&sip->leg, LEG_NOTIFY, state);
 	mem_deref(state);
 }
 
 int request_leg_send(struct leg **leg, struct call *call, const struct message *request,
 		     const struct sip_target *target)
 {
-	struct request_leg *sip = request_leg_alloc(call, false, target->is_server);
+	struct request_leg *sip = has_room_for(request->method)
+					  ? request_leg_alloc(call, false, request->method)
+					  : NULL;
 	struct dialog_plan plan = sip_target_plan(target, request);
 
 	if (!sip)
 		return ENOMEM;
-	sip->method = request->method;
-	sip->peer = target->flow.peer;
-	struct mbuf *content = write_content(sip, request, &target->flow);
+	struct mbuf *content =
+		neighbour_set(&sip->neighbour, target->flow.peer, target->is_server, target->to)
+			? NULL
+			: write_content(sip, request, &target->flow);
 	struct subscriber_setup setup = {request->event, request->expires, content,
 					 on_notify,	 on_response,	   sip};
 	int err = ENOMEM;

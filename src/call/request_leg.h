@@ -12,3 +12,6 @@ int request_leg_send(struct leg **leg, struct call *call, const struct message *
 
 /* Ends them all, from both sides. */
 void request_legs_end_all(const struct message *ending);
+
+/* Those that we serve, and those that we hold at other servers. */
+size_t subscription_count(void);

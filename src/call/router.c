@@ -9,6 +9,7 @@
 #include "call/request_leg.h"
 #include "call/request_type.h"
 #include "sip/transport.h"
+#include "sip/trust.h"
 #include "store/routes.h"
 
 static const char *const role_names[SERVICE_COUNT] = {
@@ -102,7 +103,7 @@ static int reach(struct destination *destination, const struct hop *hop, const c
 
 	if (ours && hop_equal(ours, hop))
 		return 0;
-	if (!ours || !settings_trusted_peer(&hop->address))
+	if (!ours || !trust_peer(hop))
 		return ENXIO;
 	return text_store(&destination->identity, text_of(contact));
 }
@@ -110,15 +111,11 @@ static int reach(struct destination *destination, const struct hop *hop, const c
 /* ENOENT if the URI's host is a name. */
 static int reach_address_in(struct destination *destination, const char *contact)
 {
-	struct hop hop = {SIP_TRANSP_UDP};
 	struct uri_parts uri;
-	struct pl transport;
+	struct hop hop;
 
-	if (syntax_uri(&uri, text_of(contact)) ||
-	    address_read(&hop.address, uri.host, uri.port ? uri.port : SIP_PORT))
+	if (syntax_uri(&uri, text_of(contact)) || hop_of_uri(&hop, &uri))
 		return ENOENT;
-	if (syntax_parameter(uri.parameters, "transport", &transport) && text_is(transport, "tcp"))
-		hop.transport = SIP_TRANSP_TCP;
 	return reach(destination, &hop, contact);
 }
 

@@ -17,6 +17,7 @@
 #include "call/request_relay.h"
 #include "call/request_type.h"
 #include "call/roles.h"
+#include "call/timekeeper.h"
 #include "call/watchers.h"
 #include "sip/header.h"
 #include "sip/reply.h"
@@ -41,8 +42,8 @@ void services_set_referee(referee *take_refer)
 static void refuse(const struct sip_msg *request, uint16_t status, const char *headers,
 		   const char *cause)
 {
-	log_line(LOG_INFO, "refused method=%r source=%J uri=%H status=%u cause=%s", &request->met,
-		 &request->src, log_quote, &request->ruri, status, cause);
+	log_sparingly(LOG_INFO, "refused method=%r source=%J uri=%H status=%u cause=%s",
+		      &request->met, &request->src, log_quote, &request->ruri, status, cause);
 	reply_stateless(request, status, NULL, "%s" NO_BODY, headers);
 }
 
@@ -98,7 +99,7 @@ static void refuse_for_want_of_module(const struct sip_msg *request, const char 
 	log_line(LOG_INFO,
 		 "refused method=%r from=%s status=403 warning=100 cause=no-module-serves-it",
 		 &request->met, identity ? identity : "-");
-	message_reply(request, refusal, NULL);
+	message_reply(request, &(struct neighbour){0}, refusal, NULL);
 	mem_deref(refusal);
 }
 
@@ -211,6 +212,8 @@ static void on_request(const struct sip_msg *request)
 		reply_stateless(request, 503, NULL, "Retry-After: 5\r\n" NO_BODY);
 	else if (method_is(request, "OPTIONS") && !asks_a_server(request))
 		stack_reply_capabilities(request);
+	else if (load_turns_away(request))
+		return;
 	else if (request->maxfwd.l && !pl_u32(&request->maxfwd))
 		refuse(request, 483, NULL, "max-forwards-spent");
 	else if (method_is(request, "REGISTER"))
@@ -230,6 +233,8 @@ int services_open(struct problem *problem)
 	router_set_role(SERVICE_ORIGINATING, originating_role);
 	router_set_role(SERVICE_CONTROLLING, controlling_role);
 	router_set_role(SERVICE_TERMINATING, terminating_role);
+
+	trust_set_user_test(is_a_users_identity);
 
 	int err = common_checks_add();
 	if (!err)
@@ -253,6 +258,7 @@ int services_listen(struct problem *problem)
 		return err;
 	bindings_open();
 	ledger_start();
+	timekeeper_start();
 	load_open();
 	return 0;
 }
@@ -275,6 +281,7 @@ void services_close(void)
 	watchers_close();
 	services_wind_down();
 	ledger_stop();
+	timekeeper_stop();
 	load_close();
 	stack_close();
 	bindings_close();

@@ -13,13 +13,14 @@
 #include "sip/mcptt_tags.h"
 #include "sip/reply.h"
 #include "sip/transport.h"
+#include "sip/trust.h"
 
 static const struct message no_message;
 static struct list live_legs;
 
 struct media_origin sip_leg_origin(const struct flow *flow)
 {
-	const struct peer_setting *peer = settings_trusted_peer(&flow->peer.address);
+	const struct peer_setting *peer = trust_peer(&flow->peer);
 
 	return (struct media_origin){flow->peer.address, !peer || peer->learn_media,
 				     flow->behind_nat};
@@ -50,7 +51,7 @@ static void close_sip_leg(struct leg *leg, const struct message *message)
 		ending = (struct message){.info = message->info};
 	if (refusing || ending.info) {
 		content = mbuf_alloc(512);
-		if (content && message_write(content, &ending, NULL, sip->faces_server))
+		if (content && message_write(content, &ending, NULL, &sip->neighbour))
 			content = mem_deref(content);
 	}
 	session_end(session, ending.status, ending.reason, content);
@@ -84,7 +85,7 @@ int sip_leg_write(struct sip_leg *sip, struct mbuf *content, const struct messag
 	else if (role == SDP_ANSWER)
 		err = endpoint_write_answer(sip->endpoint, &sdp);
 	if (!err)
-		err = message_write(content, message, &sdp, sip->faces_server);
+		err = message_write(content, message, &sdp, &sip->neighbour);
 	mbuf_reset(&sdp);
 	return err;
 }
@@ -108,7 +109,7 @@ int sip_leg_respond(struct sip_leg *sip, uint16_t status, const struct message *
 /* Our Contact is the session identity that this party knows the call by (TS 24.379 4.5). */
 static int set_contact(struct sip_leg *sip, const struct message *message)
 {
-	if (message->patience_ms && sip->faces_server &&
+	if (message->patience_ms && sip->neighbour.is_server &&
 	    session_supervise(sip->session, message->patience_ms))
 		return ENOMEM;
 	if (message->focus && message->session)
@@ -130,7 +131,7 @@ static int send_answer(struct sip_leg *sip, const struct message *answer)
 		return err;
 	log_line(LOG_INFO, "answered %H", call_print, sip->leg.call);
 	/* A server cannot relay a floor message that overtakes our 200. */
-	bridge_hold_floor_messages(sip->endpoint, sip->faces_server);
+	bridge_hold_floor_messages(sip->endpoint, sip->neighbour.is_server);
 	/* Not before: an answer can still lose a race on its way here. */
 	err = bridge_connect(sip->endpoint);
 	return err || !answer->endpoint ? err : bridge_connect(answer->endpoint);
@@ -206,7 +207,7 @@ static void forget_early_answers(struct sip_leg *sip)
 static void on_progress(const struct sip_msg *response, void *arg)
 {
 	struct sip_leg *sip = arg;
-	struct message *progress = message_read_leniently(response);
+	struct message *progress = message_read_leniently(response, &sip->neighbour);
 
 	if (!sip->leg.answered)
 		sip_leg_keep_early_answer(sip, response, progress);
@@ -223,7 +224,7 @@ bool sip_leg_take_answer(struct sip_leg *sip, const struct message *message)
 /* For an announced transfer: how a later INVITE to this device can name the dialog (RFC 3891). */
 static void name_dialog(const struct sip_leg *sip, struct message *answer)
 {
-	if (!answer || sip->faces_server ||
+	if (!answer || sip->neighbour.is_server ||
 	    !info_is_true(sip->sending->info, INFO_TRANSFER_ANNOUNCED) ||
 	    info_get(answer->info, INFO_REPLACES))
 		return;
@@ -239,14 +240,14 @@ static void name_dialog(const struct sip_leg *sip, struct message *answer)
 
 static void note_partner(const struct sip_leg *sip, bool has_answered)
 {
-	if (sip->faces_server)
+	if (sip->neighbour.is_server)
 		partners_note(&session_dialog(sip->session)->flow.peer, has_answered);
 }
 
 static void on_answer(const struct sip_msg *response, void *arg)
 {
 	struct sip_leg *sip = arg;
-	struct message *answer = message_read_leniently(response);
+	struct message *answer = message_read_leniently(response, &sip->neighbour);
 
 	name_dialog(sip, answer);
 	note_partner(sip, true);
@@ -265,7 +266,7 @@ static void on_answer(const struct sip_msg *response, void *arg)
 	mem_deref(answer);
 }
 
-static struct message *ending_for(const struct sip_leg *sip, enum session_cause cause,
+static struct message *ending_for(struct sip_leg *sip, enum session_cause cause,
 				  const struct sip_msg *msg)
 {
 	struct message *ending;
@@ -273,11 +274,11 @@ static struct message *ending_for(const struct sip_leg *sip, enum session_cause 
 	switch (cause) {
 	case SESSION_REFUSED:
 		/* A device's redirection would lead the caller past the server. */
-		return msg->scode < 400 && !sip->faces_server
+		return msg->scode < 400 && !sip->neighbour.is_server
 			       ? message_ending(480, "callee-redirects")
-			       : message_read_final(msg);
+			       : message_read_final(msg, &sip->neighbour);
 	case SESSION_BYE:
-		ending = message_read_leniently(msg);
+		ending = message_read_leniently(msg, &sip->neighbour);
 		if (ending) {
 			ending->status = 487;
 			ending->cause = sip->leg.inbound ? "caller-hung-up" : "callee-hung-up";
@@ -327,10 +328,11 @@ static void sip_destroy(void *arg)
 	mem_deref(sip->sending);
 	forget_early_answers(sip);
 	mem_deref(sip->received);
+	neighbour_clear(&sip->neighbour);
 	leg_clear(&sip->leg);
 }
 
-static struct sip_leg *sip_leg_alloc(struct call *call, bool inbound, bool faces_server)
+static struct sip_leg *sip_leg_alloc(struct call *call, bool inbound)
 {
 	struct sip_leg *sip = call ? mem_zalloc(sizeof(*sip), sip_destroy) : NULL;
 
@@ -338,7 +340,6 @@ static struct sip_leg *sip_leg_alloc(struct call *call, bool inbound, bool faces
 		return NULL;
 	leg_init(&sip->leg, &sip_kind, call, inbound);
 	list_append(&live_legs, &sip->le, sip);
-	sip->faces_server = faces_server;
 	re_snprintf(sip->session_identity, sizeof(sip->session_identity), SESSION_PREFIX "%016llx",
 		    rand_u64());
 	return sip;
@@ -348,7 +349,7 @@ static int read_invite(struct sip_leg *sip, struct message **result, const struc
 		       const char *identity, const char **fault)
 {
 	struct flow flow;
-	int err = message_read(result, msg, fault);
+	int err = message_read(result, msg, &sip->neighbour, fault);
 
 	if (err)
 		return err;
@@ -370,17 +371,22 @@ void sip_leg_receive(const struct sip_msg *msg, const char *identity, bool from_
 		     leg_handler *role)
 {
 	struct call *call = call_alloc();
-	struct sip_leg *sip = sip_leg_alloc(call, true, from_server);
+	struct sip_leg *sip = sip_leg_alloc(call, true);
 	struct session_setup setup = {&handlers, sip, settings->session_expires};
 	struct message *invite = NULL;
 	const char *fault = NULL;
-	int err = sip ? read_invite(sip, &invite, msg, identity, &fault) : ENOMEM;
+	int err = sip ? neighbour_set(&sip->neighbour, (struct hop){msg->tp, msg->src}, from_server,
+				      identity)
+		      : ENOMEM;
 
+	if (!err)
+		err = read_invite(sip, &invite, msg, identity, &fault);
 	if (fault) {
-		log_line(LOG_INFO, "refused %H status=400 cause=\"%s\"", call_print, call, fault);
+		log_sparingly(LOG_INFO, "refused %H status=400 cause=\"%s\"", call_print, call,
+			      fault);
 		reply(msg, 400, fault, NO_BODY);
 	} else if (err) {
-		reply_stateless(msg, 500, NULL, NO_BODY);
+		reply_stateless(msg, 500, NULL, "Retry-After: 5\r\n" NO_BODY);
 	} else {
 		err = session_receive(&sip->session, msg, identity, &setup);
 	}
@@ -409,7 +415,7 @@ struct dialog_plan sip_target_plan(const struct sip_target *target, const struct
 int sip_leg_invite(struct leg **result, struct call *call, const struct message *invite,
 		   const struct sip_target *target)
 {
-	struct sip_leg *sip = sip_leg_alloc(call, false, target->is_server);
+	struct sip_leg *sip = sip_leg_alloc(call, false);
 	struct session_setup setup = {&handlers, sip, settings->session_expires};
 	struct media_origin origin = sip_leg_origin(&target->flow);
 	struct dialog_plan plan = sip_target_plan(target, invite);
@@ -418,7 +424,9 @@ int sip_leg_invite(struct leg **result, struct call *call, const struct message 
 		return ENOMEM;
 	struct leg *leg = &sip->leg;
 	sip->sending = mem_ref((struct message *)invite);
-	int err = endpoint_for_callee(&sip->endpoint, invite->endpoint, &origin);
+	int err = neighbour_set(&sip->neighbour, target->flow.peer, target->is_server, target->to);
+	if (!err)
+		err = endpoint_for_callee(&sip->endpoint, invite->endpoint, &origin);
 	if (!err) {
 		bridge_set_rights(sip->endpoint, invite->floor_rights);
 		err = session_prepare(&sip->session, &plan, &setup);
@@ -441,6 +449,11 @@ struct dialog *sip_leg_dialog(const struct leg *leg)
 	struct session *session = ((const struct sip_leg *)leg)->session;
 
 	return session ? session_dialog(session) : NULL;
+}
+
+struct neighbour *sip_leg_neighbour(struct leg *leg)
+{
+	return &((struct sip_leg *)leg)->neighbour;
 }
 
 bool sip_leg_is_named(const struct leg *leg, struct pl uri)

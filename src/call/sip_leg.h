@@ -29,8 +29,9 @@ int sip_leg_invite(struct leg **leg, struct call *call, const struct message *in
 void sip_legs_end_all(const struct message *ending);
 
 /*
- * These three are for a leg that is known to be a SIP leg. The first is NULL once that has ended.
+ * These four are for a leg that is known to be a SIP leg. The first is NULL once that has ended.
  */
 struct dialog *sip_leg_dialog(const struct leg *leg);
+struct neighbour *sip_leg_neighbour(struct leg *leg);
 bool sip_leg_is_named(const struct leg *leg, struct pl uri);
 int sip_leg_print_contact(struct re_printf *pf, const struct leg *leg);

@@ -83,8 +83,8 @@ int sip_leg_send_info(struct sip_leg *sip, const struct message *request)
 void sip_leg_on_reanswer(const struct sip_msg *response, bool wanted, void *arg)
 {
 	struct sip_leg *sip = arg;
-	struct message *result =
-		response ? message_read_final(response) : message_ending(487, "withdrawn");
+	struct message *result = response ? message_read_final(response, &sip->neighbour)
+					  : message_ending(487, "withdrawn");
 
 	if (result && result->status < 300 && result->media && !sip_leg_take_answer(sip, result)) {
 		sip_leg_end(sip, 488, "unusable-sdp-answer");
@@ -107,10 +107,17 @@ void sip_leg_on_offer(const struct sip_msg *msg, void *arg)
 	struct message *request = NULL;
 	const char *fault = NULL;
 	struct flow flow;
-	int err = message_read(&request, msg, &fault);
+	int err = message_read(&request, msg, &sip->neighbour, &fault);
 
-	if (err || (request->media && !endpoint_accepts(sip->endpoint, request->media))) {
-		session_refuse(sip->session, fault ? 400 : err ? 500 : 488, fault, NULL);
+	if (err || request->unopened ||
+	    (request->media && !endpoint_accepts(sip->endpoint, request->media))) {
+		if (!err && request->unopened)
+			sip_leg_respond(sip, 403,
+					&(struct message){.status = 403,
+							  .warnings.code = request->unopened},
+					SDP_NONE);
+		else
+			session_refuse(sip->session, fault ? 400 : err ? 500 : 488, fault, NULL);
 		mem_deref(request);
 		return;
 	}
@@ -134,7 +141,7 @@ void sip_leg_on_ack(const struct sip_msg *ack, void *arg)
 	if (!ack || !sip->answer_comes_in_ack)
 		return;
 	sip->answer_comes_in_ack = false;
-	struct message *answer = message_read_leniently(ack);
+	struct message *answer = message_read_leniently(ack, &sip->neighbour);
 	if (answer && answer->media && !sip_leg_take_answer(sip, answer))
 		sip_leg_end(sip, 488, "unusable-sdp-answer");
 	mem_deref(answer);
@@ -145,12 +152,18 @@ uint16_t sip_leg_on_info(const struct sip_msg *msg, void *arg)
 	struct sip_leg *sip = arg;
 	struct message *request;
 	const char *fault;
-	int err = message_read(&request, msg, &fault);
+	int err = message_read(&request, msg, &sip->neighbour, &fault);
 
 	if (err)
 		return err == EBADMSG ? 400 : 500;
-	if (has_bodies(request))
+
+	enum warning unopened = request->unopened;
+
+	if (unopened)
+		message_reply(msg, &sip->neighbour,
+			      &(struct message){.status = 403, .warnings.code = unopened}, NULL);
+	else if (has_bodies(request))
 		leg_post(&sip->leg, LEG_INFO, request);
 	mem_deref(request);
-	return 200;
+	return unopened ? 0 : 200;
 }

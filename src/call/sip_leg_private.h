@@ -2,6 +2,7 @@
 #pragma once
 
 #include "call/leg.h"
+#include "call/neighbour.h"
 #include "sip/session.h"
 
 enum sdp_role {
@@ -22,7 +23,7 @@ struct sip_leg {
 	struct session *session; /* NULL once that has ended */
 	struct endpoint *endpoint;
 	char session_identity[sizeof("session-0123456789abcdef")];
-	bool faces_server;
+	struct neighbour neighbour;
 	struct message *sending; /* our INVITE that has no final response yet */
 	struct early_answer early_answers[EARLY_DIALOGS_MAX];
 	struct message *received; /* the party's re-INVITE or UPDATE, until it is answered */

@@ -28,7 +28,7 @@ enum step {
 static struct {
 	struct dialog registration;
 	struct dialog publication;
-	struct sip_auth *credentials;
+	struct credentials credentials;
 	struct sip_request *request;
 	struct hop contact;
 	char user_part[IDENTITY_MAX + 1];
@@ -55,18 +55,8 @@ struct dialog_plan account_plan(void)
 		.from = options.user,
 		.to = options.service,
 		.max_forwards = MAX_FORWARDS,
-		.credentials = account.credentials,
+		.credentials = &account.credentials,
 	};
-}
-
-static int give_password(char **username, char **password, const char *realm, void *unused)
-{
-	(void)realm;
-	(void)unused;
-	if (!options.password)
-		return EAUTH;
-	*password = mem_ref(options.password);
-	return text_store(username, text_of(account.user_part));
 }
 
 static void start_over(void *unused)
@@ -80,7 +70,7 @@ static void fail(const struct sip_msg *response)
 	bool tell = account.logged_on || !account.ever_logged_on;
 
 	account.logged_on = false;
-	sip_auth_reset(account.credentials);
+	credentials_forget_challenges(&account.credentials);
 	tmr_start(&account.refresh, RETRY_MS, start_over, NULL);
 	if (tell && response && response->scode == 401 && !options.password)
 		report(EVENT_LOG_ON_FAILED,
@@ -199,11 +189,10 @@ int account_log_on(const struct hop *contact)
 	user = text_cut(&user, '@');
 	pl_strcpy(&user, account.user_part, sizeof(account.user_part));
 	account.contact = *contact;
-	int err = sip_auth_alloc(&account.credentials, give_password, NULL, false);
-	struct dialog_plan plan = account_plan();
+	account.credentials = (struct credentials){account.user_part, options.password};
 
-	if (!err)
-		err = dialog_start(&account.publication, &plan);
+	struct dialog_plan plan = account_plan();
+	int err = dialog_start(&account.publication, &plan);
 	re_snprintf(registrar, sizeof(registrar), "sip:%s", options.domain);
 	plan.uri = registrar;
 	plan.to = options.user;
@@ -229,5 +218,5 @@ void account_close(void)
 	mem_deref(account.request);
 	dialog_clear(&account.registration);
 	dialog_clear(&account.publication);
-	mem_deref(account.credentials);
+	credentials_forget_challenges(&account.credentials);
 }

@@ -120,6 +120,20 @@ static int open_sound(struct problem *problem)
 	return options.recording ? recording_open(options.recording, problem) : 0;
 }
 
+static int open_tls(struct problem *problem)
+{
+	struct certificates *certificates;
+	int err = certificates_load(&certificates, &options.tls, problem);
+
+	if (err)
+		return err;
+	if (!options.tls.authorities)
+		SSL_CTX_set_default_verify_paths(certificates->context);
+	certificates->server_name = options.tls_name ? options.tls_name : options.domain;
+	certificates_use(certificates);
+	return 0;
+}
+
 static int start(struct problem *problem)
 {
 	struct hop local = {options.server.transport, options.local};
@@ -134,6 +148,8 @@ static int start(struct problem *problem)
 		err = script_open(options.script, leave, problem);
 	if (!err)
 		err = open_sound(problem);
+	if (!err && local.transport == SIP_TRANSP_TLS)
+		err = open_tls(problem);
 	if (!err && (err = stack_listen(&local, BODY_MAX, phone_take_request)))
 		problem_set(problem, err, "cannot use the address %j: %m", &options.local, err);
 	if (!err)
@@ -164,6 +180,7 @@ static int run(void)
 	messages_close();
 	account_close();
 	stack_close();
+	certificates_use(NULL);
 	recording_close();
 	sound_card_close();
 	loop_close();

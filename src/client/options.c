@@ -24,7 +24,10 @@ static const char usage[] =
 	"The second form prints the URI of a user's key management server.\n"
 	"\n"
 	"  -u, --user URI            who you are, such as sip:ann@example.org\n"
-	"  -s, --server HOP          default udp:127.0.0.1:5060; also tcp:, and [::1]\n"
+	"  -s, --server HOP          default udp:127.0.0.1:5060; also tcp:, tls:, and [::1]\n"
+	"      --tls-ca FILE         who may vouch for the server (default: the system's list)\n"
+	"      --tls-name NAME       the name in the server's certificate (default: your domain)\n"
+	"      --tls-certificate FILE  your own certificate and its key, if the server wants one\n"
 	"      --password-file FILE  its first line is your password; or set MCPTT_PASSWORD\n"
 	"      --answer MODE         how you want calls answered: auto (default) or manual\n"
 	"      --audio DEVICE        an ALSA device, or none; at a terminal, the default one\n"
@@ -49,6 +52,9 @@ static const char exit_statuses[] =
 static const struct option long_options[] = {
 	{"user", required_argument, NULL, 'u'},
 	{"server", required_argument, NULL, 's'},
+	{"tls-ca", required_argument, NULL, 'c'},
+	{"tls-name", required_argument, NULL, 'n'},
+	{"tls-certificate", required_argument, NULL, 'e'},
 	{"password-file", required_argument, NULL, 'p'},
 	{"answer", required_argument, NULL, 'a'},
 	{"record", required_argument, NULL, 'r'},
@@ -175,10 +181,17 @@ static int take_option(int option, const char *value, struct problem *problem)
 					     "--user takes a URI such as sip:ann@example.org")
 			       : 0;
 	case 's':
-		return hop_read(&options.server, text) || options.server.transport == SIP_TRANSP_TLS
+		return hop_read(&options.server, text)
 			       ? problem_set(problem, EINVAL,
-					     "--server takes udp: or tcp:, then address:port")
+					     "--server takes udp:, tcp: or tls:, then address:port")
 			       : 0;
+	case 'c':
+		return text_store(&options.tls.authorities, text);
+	case 'e':
+		return text_store(&options.tls.chain, text);
+	case 'n':
+		options.tls_name = value;
+		return 0;
 	case 'p':
 		return read_password(value, problem);
 	case 'a':
@@ -302,5 +315,7 @@ void options_free(void)
 	mem_deref(options.service);
 	mem_deref(options.password);
 	mem_deref(options.client_id);
+	mem_deref(options.tls.authorities);
+	mem_deref(options.tls.chain);
 	mem_deref(options.speech);
 }

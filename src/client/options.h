@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/address.h"
+#include "libre/certificates.h"
 #include "wire/poc_settings.h"
 
 enum exit_status {
@@ -19,6 +20,8 @@ struct repeat {
 struct options {
 	struct hop server;
 	struct sa local;
+	struct certificate_files tls;
+	const char *tls_name;
 	char *user; /* the SIP identity */
 	char *domain;
 	char *service;

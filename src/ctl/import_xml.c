@@ -1,4 +1,5 @@
 /* What the imports of the three 3GPP documents have in common. */
+#include "base/limits.h"
 #include "base/text.h"
 #include "ctl/provisioning.h"
 #include "store/routes.h"
@@ -114,7 +115,7 @@ bool is_known(const char *table, const char *role, const char *id)
 
 static int print_path(struct re_printf *pf, const xmlNode *element)
 {
-	const xmlNode *path[XML_DEPTH_MAX + 1];
+	const xmlNode *path[XML_DEPTH_CEILING + 1];
 	size_t depth = 0;
 	int err = 0;
 

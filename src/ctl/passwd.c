@@ -1,5 +1,4 @@
 /* mcpttctl passwd: stores the digests of a user's password. The server need not be running. */
-#include <openssl/evp.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -63,17 +62,6 @@ static int get_password(struct secret *secret, const char *argument, struct prob
 	return err;
 }
 
-static int digest(char *hex, size_t size, const EVP_MD *algorithm, const char *text)
-{
-	uint8_t bytes[EVP_MAX_MD_SIZE];
-	unsigned length;
-
-	if (!EVP_Digest(text, strlen(text), bytes, &length, algorithm, NULL))
-		return ENOTSUP;
-	re_snprintf(hex, size, "%w", bytes, (size_t)length);
-	return 0;
-}
-
 /* A digest depends on the username, and clients write that as ann, ann@example.org or in full. */
 static int store_digests(const struct user *user, const char *secret)
 {
@@ -87,17 +75,10 @@ static int store_digests(const struct user *user, const char *secret)
 	str_ncpy(short_name, without_scheme,
 		 MIN(strcspn(without_scheme, "@") + 1, sizeof(short_name)));
 	for (size_t i = 0; i < count && !err; i++) {
-		struct password *password = &passwords[i];
-		char *text = NULL;
-
-		password->username = usernames[i];
-		err = re_sdprintf(&text, "%s:%s:%s", usernames[i], settings->domain, secret);
-		if (!err)
-			err = digest(password->md5, sizeof(password->md5), EVP_md5(), text);
-		if (!err)
-			err = digest(password->sha256, sizeof(password->sha256), EVP_sha256(),
-				     text);
-		mem_deref(text);
+		passwords[i].username = usernames[i];
+		for (enum digest_algorithm each = 0; each < DIGEST_ALGORITHMS && !err; each++)
+			err = digest_sum(passwords[i].digests[each], each, "%s:%s:%s", usernames[i],
+					 settings->domain, secret);
 	}
 	return err ? err : store_set_passwords(user->id, settings->domain, passwords, count);
 }

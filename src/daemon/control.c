@@ -84,7 +84,7 @@ static void answer(void *arg)
 	}
 	if (err) {
 		mbuf_rewind(mb);
-		err = mbuf_printf(mb, "{\"error\":%H", json_string, problem.text);
+		err = mbuf_printf(mb, "{\"error\":%H", json_quote, problem.text);
 	}
 	err |= mbuf_write_str(mb, "}\n");
 	mb->pos = 0;

@@ -14,6 +14,7 @@
 #include "daemon/status.h"
 #include "daemon/supervisor.h"
 #include "daemon/trace.h"
+#include "libre/certificates.h"
 #include "libre/loop.h"
 #include "sip/session.h"
 #include "store/store.h"
@@ -61,10 +62,14 @@ static void on_signal(int number)
 
 static int configure(struct config **config, const char *path, struct problem *problem)
 {
+	struct certificates *certificates = NULL;
 	int err = config_load(config, path, problem);
 
 	if (!err)
 		err = settings_load(*config, problem);
+	if (!err)
+		err = certificates_configure(&certificates, *config, problem);
+	certificates_use(certificates);
 	if (!err)
 		err = services_open(problem);
 	if (!err)
@@ -123,6 +128,7 @@ static int run(const char *path, bool check_only)
 	trace_close();
 	store_close();
 	settings_unload();
+	certificates_use(NULL);
 	mem_deref(config);
 	xml_close();
 	loop_close();

@@ -76,7 +76,7 @@ static int log_off(struct re_printf *json, struct pl name, struct problem *probl
 	else if (!count)
 		err = problem_set(problem, ENOENT, "%s is not logged on", user->id);
 	else
-		err = re_hprintf(json, "{\"logged_off\":%H,\"devices\":%u}", json_string, user->id,
+		err = re_hprintf(json, "{\"logged_off\":%H,\"devices\":%u}", json_quote, user->id,
 				 count);
 	mem_deref(user);
 	return err;

@@ -5,6 +5,7 @@
 #include "base/settings.h"
 #include "base/text.h"
 #include "daemon/modules.h"
+#include "libre/certificates.h"
 
 static const struct config *started;
 
@@ -12,10 +13,13 @@ static int apply(struct mbuf *restart, struct problem *problem)
 {
 	struct list staged = LIST_INIT;
 	struct config *config = NULL;
+	struct certificates *certificates = NULL;
 	int err = config_load(&config, config_path(started), problem);
 
 	if (!err)
 		err = settings_stage(&staged, restart, config, started, problem);
+	if (!err)
+		err = certificates_configure(&certificates, config, problem);
 	if (!err)
 		err = modules_stage(&staged, restart, config, started, problem);
 	if (!err && (err = config_check_all_known(config, problem)) && restart->end) {
@@ -26,6 +30,7 @@ static int apply(struct mbuf *restart, struct problem *problem)
 	}
 	if (!err) {
 		config_commit(&staged);
+		certificates_use(mem_ref(certificates));
 		log_set_level(settings->log_level);
 		log_line(restart->end ? LOG_WARNING : LOG_INFO, "reloaded needs_restart=\"%b\"",
 			 restart->buf, restart->end);
@@ -35,6 +40,7 @@ static int apply(struct mbuf *restart, struct problem *problem)
 		log_line(LOG_ERROR, "reload-failed cause=%H", log_quote, &cause);
 	}
 	list_flush(&staged);
+	mem_deref(certificates);
 	mem_deref(config);
 	return err;
 }

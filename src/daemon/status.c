@@ -3,11 +3,15 @@
 #include <unistd.h>
 
 #include "base/command.h"
+#include "base/memory.h"
 #include "base/settings.h"
 #include "base/version.h"
 #include "call/leg.h"
 #include "call/load.h"
-#include "libre/sockets.h"
+#include "call/request_leg.h"
+#include "libre/intake.h"
+#include "libre/parser.h"
+#include "libre/stream.h"
 #include "libre/timers.h"
 #include "media/ports.h"
 #include "sip/dialog.h"
@@ -48,17 +52,22 @@ static int run(struct re_printf *json, struct pl arguments, struct problem *prob
 		{"dialogs", dialog_count()},
 		{"port_sets", port_sets_in_use()},
 		{"timers", timers_running()},
-		{"sip_dropped", sip_sockets_dropped()},
+		{"connections", stream_count()},
+		{"transactions", parsed_requests_alive()},
+		{"subscriptions", subscription_count()},
+		{"memory_mb", memory_resident_bytes() >> 20},
+		{"sip_dropped", intake_dropped()},
 		{"packets_relayed", media_counts.relayed},
 		{"packets_from_strangers", media_counts.strangers},
 		{"packets_without_floor", media_counts.without_floor},
 		{"packets_malformed", media_counts.malformed},
 	};
-	int err = re_hprintf(json,
-			     "{\"state\":\"%s\",\"version\":\"" MCPTTD_VERSION
-			     "\",\"domain\":\"%s\",\"modules\":[%H]",
-			     load_is_draining() ? "draining" : "running", settings->domain,
-			     print_modules, NULL);
+	int err =
+		re_hprintf(json,
+			   "{\"state\":\"%s\",\"short_of\":\"%s\",\"version\":\"" MCPTTD_VERSION
+			   "\",\"domain\":\"%s\",\"modules\":[%H]",
+			   load_is_draining() ? "draining" : "running",
+			   shortage_names[load_shortage()], settings->domain, print_modules, NULL);
 
 	for (size_t i = 0; i < ARRAY_SIZE(figures); i++)
 		err |= re_hprintf(json, ",\"%s\":%llu", figures[i].name, figures[i].value);

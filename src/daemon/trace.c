@@ -8,7 +8,7 @@
 #include "base/identity.h"
 #include "base/settings.h"
 #include "base/text.h"
-#include "libre/sockets.h"
+#include "libre/intake.h"
 #include "store/users.h"
 #include "wire/secrets.h"
 
@@ -51,8 +51,8 @@ static void keep(struct trace *trace, bool is_sent, const struct sa *peer, struc
 	if (before > KEPT_MAX || secrets_mask(&text, message) ||
 	    mbuf_printf(&trace->kept,
 			",{\"time_ms\":%lld,\"direction\":\"%s\",\"peer\":\"%J\",\"message\":%H}",
-			(long long)clock_wall_ms(), is_sent ? "sent" : "received", peer,
-			json_string, text)) {
+			(long long)clock_wall_ms(), is_sent ? "sent" : "received", peer, json_quote,
+			text)) {
 		trace->kept.pos = trace->kept.end = before;
 		trace->lost++;
 	}
@@ -81,7 +81,7 @@ static void trace_destroy(void *arg)
 	mem_deref(trace->reader);
 	mem_deref(trace->user);
 	if (list_isempty(&traces))
-		sip_sockets_tap = NULL;
+		intake_tap = NULL;
 }
 
 static void forget(void *trace)
@@ -103,7 +103,7 @@ static int begin(struct trace **result, struct pl name, struct pl reader, struct
 	if (err)
 		return err;
 	list_append(&traces, &trace->le, trace);
-	sip_sockets_tap = tap;
+	intake_tap = tap;
 	return 0;
 }
 

@@ -3,8 +3,10 @@
 #include <ctype.h>
 #include <string.h>
 
+#include "base/limits.h"
 #include "base/syntax.h"
 #include "base/text.h"
+#include "libre/parser.h"
 
 enum fault {
 	FAULT_NONE,
@@ -23,6 +25,8 @@ enum fault {
 	FAULT_CONTENT_TYPE,
 	FAULT_CONTENT_LENGTH,
 	FAULT_BODY_SIZE,
+	FAULT_HEAD_SIZE,
+	FAULT_RATE,
 };
 
 static const struct {
@@ -44,6 +48,8 @@ static const struct {
 	[FAULT_CONTENT_TYPE] = {400, "Bad Content-Type"},
 	[FAULT_CONTENT_LENGTH] = {400, "Bad Content-Length"},
 	[FAULT_BODY_SIZE] = {413, "Request Entity Too Large"},
+	[FAULT_HEAD_SIZE] = {513, "Message Too Large"},
+	[FAULT_RATE] = {503, "Too Many Requests"},
 };
 
 /* A stand-in carries its fault as its Request-URI. No real request gets in with this scheme. */
@@ -62,8 +68,6 @@ enum field {
 	FIELD_MAX_FORWARDS,
 	FIELD_CONTENT_TYPE,
 	FIELD_CONTENT_LENGTH,
-	FIELD_ROUTE,
-	FIELD_RECORD_ROUTE,
 	FIELD_COUNT,
 };
 
@@ -91,9 +95,7 @@ static enum fault uri_fault(struct pl text)
 
 	if (err)
 		return err == EPROTONOSUPPORT ? FAULT_SCHEME : FAULT_REQUEST_URI;
-	/* libre first looks for "user@", from each position in turn. */
-	size_t limit = uri.user.l && uri.host.l ? GUARD_ADDRESS_MAX : GUARD_UNQUOTED_MAX;
-	return text.l > limit ? FAULT_URI_LENGTH : FAULT_NONE;
+	return text.l > GUARD_ADDRESS_MAX ? FAULT_URI_LENGTH : FAULT_NONE;
 }
 
 static bool good_address(struct inspection *in, struct pl value)
@@ -105,7 +107,7 @@ static bool good_address(struct inspection *in, struct pl value)
 	    uri_fault(address.uri))
 		return false;
 	if (!address.bracketed)
-		return value.l <= GUARD_UNQUOTED_MAX && !pl_strchr(&value, '<');
+		return !pl_strchr(&value, '<');
 	struct pl name = address.display_name;
 	if (name.l && name.p[0] == '"') {
 		struct pl inside = {name.p + 1, name.l - 1};
@@ -114,30 +116,19 @@ static bool good_address(struct inspection *in, struct pl value)
 			pl_advance(&inside, inside.p[0] == '\\' ? 2 : 1);
 		return inside.l == 1;
 	}
-	return name.l <= GUARD_UNQUOTED_MAX && !pl_strchr(&name, '"');
-}
-
-static bool is_transport(struct pl word)
-{
-	return syntax_is_token(word) && isalpha((unsigned char)word.p[0]);
+	return !pl_strchr(&name, '"');
 }
 
 static bool good_via(struct inspection *in, struct pl value)
 {
 	struct pl top = syntax_cut(&value, ',');
-	struct pl branch;
-	struct pl host;
-	uint16_t port;
+	struct sip_via via;
 
 	if (in->via_count)
 		return top.l > 0;
-	if (!text_is(text_trim(text_cut(&top, '/')), "SIP") ||
-	    !text_is(text_trim(text_cut(&top, '/')), "2.0") || !is_transport(text_cut_word(&top)) ||
-	    syntax_host_port(text_trim(text_cut(&top, ';')), &host, &port))
-		return false;
 	/* libre would send the response to maddr, and so make us a reflector. */
-	return syntax_parameter(top, "branch", &branch) && syntax_is_token(branch) &&
-	       !text_contains(top, "maddr");
+	return !parser_read_via(&via, top) && (!via.branch.l || syntax_is_token(via.branch)) &&
+	       !syntax_parameter(via.params, "maddr", NULL);
 }
 
 static bool good_call_id(struct inspection *in, struct pl value)
@@ -174,54 +165,45 @@ static bool good_content_length(struct inspection *in, struct pl value)
 	return text_number(value, UINT32_MAX, &in->content_length) != EINVAL;
 }
 
-/* The headers that libre itself acts on. */
 static const struct {
-	const char *name;
-	bool (*is_good)(struct inspection *in, struct pl value);
 	enum sip_hdrid id;
 	enum fault fault;
-	char compact;
+	bool (*is_good)(struct inspection *in, struct pl value);
 } fields[FIELD_COUNT] = {
-	[FIELD_VIA] = {"Via", good_via, SIP_HDR_VIA, FAULT_VIA, 'v'},
-	[FIELD_FROM] = {"From", good_address, SIP_HDR_FROM, FAULT_FROM, 'f'},
-	[FIELD_TO] = {"To", good_address, SIP_HDR_TO, FAULT_TO, 't'},
-	[FIELD_CALL_ID] = {"Call-ID", good_call_id, SIP_HDR_CALL_ID, FAULT_CALL_ID, 'i'},
-	[FIELD_CSEQ] = {"CSeq", good_cseq, SIP_HDR_CSEQ, FAULT_CSEQ, 0},
-	[FIELD_MAX_FORWARDS] = {"Max-Forwards", good_max_forwards, SIP_HDR_MAX_FORWARDS,
-				FAULT_MAX_FORWARDS, 0},
-	[FIELD_CONTENT_TYPE] = {"Content-Type", good_content_type, SIP_HDR_CONTENT_TYPE,
-				FAULT_CONTENT_TYPE, 'c'},
-	[FIELD_CONTENT_LENGTH] = {"Content-Length", good_content_length, SIP_HDR_CONTENT_LENGTH,
-				  FAULT_CONTENT_LENGTH, 'l'},
-	[FIELD_ROUTE] = {"Route", NULL, SIP_HDR_ROUTE, FAULT_NONE, 0},
-	[FIELD_RECORD_ROUTE] = {"Record-Route", NULL, SIP_HDR_RECORD_ROUTE, FAULT_NONE, 0},
+	[FIELD_VIA] = {SIP_HDR_VIA, FAULT_VIA, good_via},
+	[FIELD_FROM] = {SIP_HDR_FROM, FAULT_FROM, good_address},
+	[FIELD_TO] = {SIP_HDR_TO, FAULT_TO, good_address},
+	[FIELD_CALL_ID] = {SIP_HDR_CALL_ID, FAULT_CALL_ID, good_call_id},
+	[FIELD_CSEQ] = {SIP_HDR_CSEQ, FAULT_CSEQ, good_cseq},
+	[FIELD_MAX_FORWARDS] = {SIP_HDR_MAX_FORWARDS, FAULT_MAX_FORWARDS, good_max_forwards},
+	[FIELD_CONTENT_TYPE] = {SIP_HDR_CONTENT_TYPE, FAULT_CONTENT_TYPE, good_content_type},
+	[FIELD_CONTENT_LENGTH] = {SIP_HDR_CONTENT_LENGTH, FAULT_CONTENT_LENGTH,
+				  good_content_length},
 };
 
-/* A header whose hash would make libre take it for another is renamed "X-...". */
-static enum field classify(char *name, size_t length)
+static enum field classify(struct pl name)
 {
-	uint32_t hash = hash_joaat_ci(name, length) & 0xfff;
+	enum sip_hdrid id = parser_header_id(name);
+	enum field field = 0;
 
-	for (enum field field = 0; field < FIELD_COUNT; field++) {
-		if (length == 1 ? (name[0] | 0x20) != fields[field].compact
-				: hash != (uint32_t)fields[field].id)
-			continue;
-		if (length == 1 || text_is((struct pl){name, length}, fields[field].name))
-			return field;
-		name[0] = 'X';
-		name[1] = '-';
-		break;
-	}
-	return FIELD_COUNT;
+	while (field < FIELD_COUNT && fields[field].id != id)
+		field++;
+	return field;
 }
 
-static bool has_control_character(struct inspection *in, struct pl line)
+/* RFC 3261 25.1 allows one after a backslash. That becomes a space, so none goes further. */
+static bool has_control_character(struct inspection *in, char *line, size_t length)
 {
 	bool found = false;
 
-	for (size_t i = 0; i < line.l; i++) {
-		found |= (unsigned char)line.p[i] < ' ' && line.p[i] != '\t';
-		in->values += line.p[i] == ',';
+	for (size_t i = 0; i < length; i++) {
+		in->values += line[i] == ',';
+		if ((unsigned char)line[i] >= ' ' || line[i] == '\t')
+			continue;
+		if (i && line[i - 1] == '\\' && line[i] != '\r')
+			line[i] = ' ';
+		else
+			found = true;
 	}
 	return found;
 }
@@ -232,18 +214,18 @@ static void inspect_header(struct inspection *in, char *start, size_t length)
 	struct pl value = line;
 	struct pl name = text_trim(text_cut(&value, ':'));
 
-	if (has_control_character(in, line) || !pl_strchr(&line, ':') || name.p != start ||
+	if (has_control_character(in, start, length) || !pl_strchr(&line, ':') || name.p != start ||
 	    !syntax_is_token(name)) {
 		blame(in, FAULT_HEADER_LINE);
 		return;
 	}
-	if (++in->values > GUARD_VALUES_MAX) {
+	if (++in->values > limits.max_headers) {
 		blame(in, FAULT_HEADER_COUNT);
-		if (length > GUARD_VALUES_MAX)
+		if (length > limits.max_headers)
 			return; /* keeps a flood of commas out of the stand-in too */
 	}
-	enum field field = classify(start, name.l);
-	if (field == FIELD_COUNT || !fields[field].is_good)
+	enum field field = classify(name);
+	if (field == FIELD_COUNT)
 		return;
 
 	bool repeated = in->seen[field];
@@ -258,16 +240,17 @@ static void inspect_header(struct inspection *in, char *start, size_t length)
 		in->via_lines[in->via_count++] = line;
 }
 
-static int inspect_start_line(struct inspection *in, struct pl line)
+static int inspect_start_line(struct inspection *in, char *line, size_t length)
 {
-	struct pl rest = line;
+	struct pl rest = {line, length};
 	uint64_t status;
 
 	if (text_skip(&rest, "SIP/2.0 ")) {
-		bool good = rest.l >= 4 && rest.p[3] == ' ' && !has_control_character(in, rest) &&
+		bool good = rest.l >= 4 && rest.p[3] == ' ' &&
+			    !has_control_character(in, line, length) &&
 			    !text_number(text_cut(&rest, ' '), 699, &status) && status >= 100;
-		/* libre would take this reason phrase for a request's version. */
-		return good && !text_is(rest, "SIP/2.0") ? 0 : EBADMSG;
+
+		return good ? 0 : EBADMSG;
 	}
 	in->method = text_cut(&rest, ' ');
 	if (!syntax_is_token(in->method) || !text_contains(rest, " SIP/"))
@@ -301,7 +284,9 @@ static int inspect_head(struct inspection *in, char *head, size_t size)
 {
 	struct pl rest = {head, size};
 
-	if (inspect_start_line(in, text_cut_line(&rest)))
+	if (size > limits.max_header_size)
+		blame(in, FAULT_HEAD_SIZE);
+	if (inspect_start_line(in, head, text_cut_line(&rest).l))
 		return EBADMSG;
 	for (size_t at = size - rest.l; at < size;) {
 		struct pl raw = {head + at, unfold(head + at, size - at)};
@@ -361,9 +346,10 @@ size_t guard_head_size(const uint8_t *bytes, size_t size, size_t checked)
 	return 0;
 }
 
-int guard_datagram(struct guard_report *report, uint8_t *bytes, size_t size, size_t body_max)
+int guard_datagram(struct guard_report *report, uint8_t *bytes, size_t size,
+		   struct guard_terms terms)
 {
-	struct inspection in = {0};
+	struct inspection in = {.fault = terms.is_too_fast ? FAULT_RATE : FAULT_NONE};
 	size_t head_size = guard_head_size(bytes, size, 0);
 
 	if (inspect_head(&in, (char *)bytes, head_size ? head_size : size))
@@ -375,21 +361,22 @@ int guard_datagram(struct guard_report *report, uint8_t *bytes, size_t size, siz
 		in.content_length = size - head_size;
 	if (in.content_length > size - head_size)
 		blame(&in, FAULT_CONTENT_LENGTH);
-	if (in.content_length > body_max)
+	if (in.content_length > terms.body_max)
 		blame(&in, FAULT_BODY_SIZE);
 	conclude(report, &in, MIN(head_size + in.content_length, size));
 	return 0;
 }
 
-int guard_stream_head(struct guard_report *report, uint8_t *head, size_t size, size_t body_max)
+int guard_stream_head(struct guard_report *report, uint8_t *head, size_t size,
+		      struct guard_terms terms)
 {
-	struct inspection in = {0};
+	struct inspection in = {.fault = terms.is_too_fast ? FAULT_RATE : FAULT_NONE};
 
 	if (inspect_head(&in, (char *)head, size))
 		return EBADMSG;
 	if (!in.seen[FIELD_CONTENT_LENGTH])
 		blame(&in, FAULT_CONTENT_LENGTH);
-	if (in.content_length > body_max)
+	if (in.content_length > terms.body_max)
 		blame(&in, FAULT_BODY_SIZE);
 	conclude(report, &in, size + in.content_length);
 	return 0;

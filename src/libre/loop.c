@@ -6,6 +6,12 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#define DEBUG_MODULE "" /* re_dbg.h insists on these two */
+#define DEBUG_LEVEL 0
+#include <re_dbg.h>
+
+#include "base/log.h"
+#include "base/text.h"
 #include "libre/timers.h"
 
 #if LIBRE_VERSION != 110
@@ -35,6 +41,7 @@ static int catch_signals(void)
 	sigset_t set;
 
 	signal(SIGPIPE, SIG_IGN);
+	signal(SIGXFSZ, SIG_IGN);
 	sigemptyset(&set);
 	sigaddset(&set, SIGINT);
 	sigaddset(&set, SIGTERM);
@@ -69,11 +76,22 @@ static bool libre_uses_our_timers(void)
 	return landed;
 }
 
+/* libre warns of every failed send, and would wait for stderr. */
+static void on_libre_line(int level, const char *text, size_t length, void *unused)
+{
+	struct pl line = text_trim((struct pl){text, length});
+
+	(void)level;
+	(void)unused;
+	log_sparingly(LOG_DEBUG, "libre says=%H", log_quote, &line);
+}
+
 int loop_open(void (*on_signal)(int number), struct problem *problem)
 {
 	int err = libre_init();
 
 	signal_handler = on_signal;
+	dbg_handler_set(on_libre_line, NULL);
 	if (!err)
 		err = raise_descriptor_limit();
 	if (!err)

@@ -12,12 +12,5 @@ struct sip_socket;
 int sip_socket_open(struct sip_socket **socket, struct sip *sip, struct hop *local,
 		    size_t body_max);
 
-/* Whether a TCP connection with `peer` is open or being opened. */
-bool sip_socket_is_connected(const struct sip_socket *socket, const struct sa *peer);
-
-/* How many messages the guard has dropped unanswered. */
-uint64_t sip_sockets_dropped(void);
-
-/* While set, it sees each sound message that comes or goes. */
-typedef void(sip_tap)(bool is_sent, const struct sa *peer, struct pl message);
-extern sip_tap *sip_sockets_tap;
+/* Whether a connection with `peer` is open or being opened. */
+bool sip_socket_is_connected(const struct sip_socket *socket, const struct hop *peer);

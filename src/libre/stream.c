@@ -2,47 +2,61 @@
 
 #include <netinet/tcp.h>
 #include <string.h>
+#include <sys/ioctl.h>
 
-#include "libre/guard.h"
-#include "libre/sockets.h"
+#include "base/clock.h"
+#include "base/limits.h"
+#include "base/log.h"
+#include "base/settings.h"
+#include "libre/intake.h"
+#include "libre/tls.h"
+#include "libre/turns.h"
 
 enum {
-	BUCKETS = 1024,
+	BUCKETS = 4096,
+	READ_BYTES = 8192,
 	WATCH_MS = 10000,
+	STALLED_WATCHES = 4, /* for one message to arrive whole */
 	PROBE_AFTER_S = 60,
 	PROBE_EVERY_S = 10,
 	PROBES = 3,
 };
 
-struct streams {
-	struct hash *by_peer;
-	size_t count;
-	size_t body_max;
-	void (*on_dropped)(const struct sa *source);
-};
-
 struct stream {
 	struct le le;
-	struct streams *streams;
+	struct stream_setup setup;
 	struct tcp_conn *connection;
-	struct stream_user user;
-	struct sa peer;
+	struct tls_session *tls;
+	struct turn turn;
 	struct tmr watch;
+	unsigned stalled;
 	bool has_spoken;
+	bool is_paused;
+	uint64_t waiting_since;
 	struct mbuf pending;
 	size_t checked;	 /* bytes of `pending` that hold no end of a head */
 	size_t expected; /* the size of the sound message that is arriving */
 	size_t unwanted; /* bytes of a refused message that are yet to be thrown away */
 };
 
+static struct list by_peer[BUCKETS];
+static size_t count;
+
+static struct list *bucket_of(const struct hop *peer)
+{
+	return &by_peer[sa_hash(&peer->address, SA_ALL) % BUCKETS];
+}
+
 static void stream_destroy(void *arg)
 {
 	struct stream *stream = arg;
 
-	hash_unlink(&stream->le);
-	stream->streams->count--;
+	count--;
+	list_unlink(&stream->le);
 	tmr_cancel(&stream->watch);
+	turn_leave(&stream->turn);
 	mbuf_reset(&stream->pending);
+	mem_deref(stream->tls);
 	mem_deref(stream->connection);
 }
 
@@ -52,62 +66,55 @@ static bool is_abandoned(const struct stream *stream)
 	return mem_nrefs(stream->connection) == 1;
 }
 
+static bool is_trusted(const struct stream *stream)
+{
+	const struct sa *address = &stream->setup.peer.address;
+
+	return settings_trusted_peer(address) ||
+	       (stream->tls && settings_certified_peer(tls_peer_names(stream->tls), address));
+}
+
 static void on_close(int err, void *arg)
 {
 	struct stream *stream = arg;
 
 	if (!is_abandoned(stream))
-		stream->user.on_close(err, stream->user.arg);
+		stream->setup.user.on_close(err, stream->setup.user.arg);
 	mem_deref(stream);
 }
 
-static void on_established(void *arg)
+/* Takes `message` over. */
+static int hand_over(struct stream *stream, struct mbuf *message)
 {
-	struct stream *stream = arg;
-
-	if (!is_abandoned(stream))
-		stream->user.on_established(stream->user.arg);
-}
-
-/* libre keeps the buffer that it is given, so each message gets its own. */
-static int hand_over(struct stream *stream, const uint8_t *bytes, size_t size)
-{
-	struct mbuf *message = mbuf_alloc(size);
-	int err = message ? mbuf_write_mem(message, bytes, size) : ENOMEM;
-
-	if (!err) {
-		message->pos = 0;
-		stream->user.on_bytes(message, stream->user.arg);
-	}
+	if (!message)
+		return ENOMEM;
+	stream->setup.user.on_bytes(message, stream->setup.user.arg);
 	mem_deref(message);
-	return err;
+	return 0;
 }
 
 static int take_head(struct stream *stream, uint8_t *bytes, size_t size)
 {
-	struct guard_report report;
+	const struct sa *peer = &stream->setup.peer.address;
 	size_t head_size = guard_head_size(bytes, size, stream->checked);
+	struct guard_terms terms = {stream->setup.body_max};
+	struct guard_report report = {0};
 
 	stream->checked = head_size ? 0 : size;
-	if ((head_size ? head_size : size) > GUARD_HEAD_MAX)
-		return EOVERFLOW;
-	if (!head_size)
+	if (!head_size && size <= limits.max_header_size)
 		return EAGAIN;
-	if (guard_stream_head(&report, bytes, head_size, stream->streams->body_max))
-		return EBADMSG;
-	if (report.sound) {
-		stream->expected = report.size;
-		stream->has_spoken = true;
-		return 0;
-	}
-	stream->unwanted = report.size;
-	if (!report.stand_in) {
-		stream->streams->on_dropped(&stream->peer);
-		return 0;
-	}
-	int err = hand_over(stream, report.stand_in->buf, report.stand_in->end);
-	mem_deref(report.stand_in);
-	return err;
+	terms.is_too_fast = intake_pace(peer, is_trusted(stream), head_size) != PACE_FINE;
+
+	int err = guard_stream_head(&report, bytes, head_size ? head_size : size, terms);
+
+	*(report.sound ? &stream->expected : &stream->unwanted) = report.size;
+	stream->has_spoken |= report.sound;
+	stream->stalled = 0;
+	if (report.stand_in)
+		err = hand_over(stream, report.stand_in);
+	else if (!report.sound)
+		intake_count_dropped(peer, terms.is_too_fast ? "too-fast" : "malformed");
+	return head_size ? err : EOVERFLOW;
 }
 
 /* Takes one thing off the front of the pending bytes. EAGAIN when that needs more of them. */
@@ -126,14 +133,14 @@ static int take_next(struct stream *stream)
 	} else if (stream->expected) {
 		taken = stream->expected;
 		stream->expected = 0;
-		if (sip_sockets_tap)
-			sip_sockets_tap(false, &stream->peer,
-					(struct pl){(const char *)bytes, taken});
-		err = hand_over(stream, bytes, taken);
+		if (intake_tap)
+			intake_tap(false, &stream->setup.peer.address,
+				   (struct pl){(const char *)bytes, taken});
+		err = hand_over(stream, intake_copy(bytes, taken));
 	} else if (size >= 4 && memcmp(bytes, "\r\n\r\n", 4) == 0) {
 		taken = 4; /* libre answers this ping of RFC 5626 */
 		stream->has_spoken = true;
-		err = hand_over(stream, bytes, taken);
+		err = hand_over(stream, intake_copy(bytes, taken));
 	} else if (bytes[0] != '\r' && bytes[0] != '\n') {
 		return take_head(stream, bytes, size);
 	}
@@ -141,27 +148,115 @@ static int take_next(struct stream *stream)
 	return err;
 }
 
+static void make_room(struct mbuf *pending)
+{
+	size_t left = mbuf_get_left(pending);
+
+	if (!left)
+		mbuf_reset(pending);
+	else if (pending->pos)
+		memmove(pending->buf, mbuf_buf(pending), left);
+	pending->pos = pending->end = left;
+}
+
+static int decrypt(struct stream *stream)
+{
+	bool was_shaking_hands = !tls_peer_names(stream->tls);
+
+	make_room(&stream->pending);
+
+	int err = tls_read(stream->tls, &stream->pending);
+
+	stream->pending.pos = 0;
+	if (!err && was_shaking_hands)
+		stream->setup.user.on_established(stream->setup.user.arg);
+	return err;
+}
+
+static int step(struct stream *stream)
+{
+	int err = is_abandoned(stream) ? ECONNABORTED : take_next(stream);
+
+	return err == EAGAIN && stream->tls ? decrypt(stream) : err;
+}
+
+static void never_called(void *unused)
+{
+	(void)unused;
+}
+
+/* libre listens again by itself when it has to queue what it sends, and else when it is told so. */
+static void set_paused(struct stream *stream, bool paused)
+{
+	if (paused && !tcp_conn_txqsz(stream->connection)) {
+		fd_close(tcp_conn_fd(stream->connection));
+	} else if (!paused && stream->is_paused) {
+		tcp_set_send(stream->connection, never_called);
+		tcp_set_send(stream->connection, NULL);
+	}
+	stream->is_paused = paused;
+}
+
+static void work(void *arg)
+{
+	struct stream *stream = arg;
+	bool takes_turns = !is_trusted(stream);
+	int err = 0;
+
+	while (!err && (!takes_turns || turn_is_now(&stream->turn))) {
+		uint64_t began = takes_turns ? clock_stopwatch_us() : 0;
+
+		err = step(stream);
+		if (takes_turns)
+			turn_spend(&stream->turn, began);
+	}
+	if (err && err != EAGAIN) {
+		on_close(err, stream);
+		return;
+	}
+	set_paused(stream, !err);
+	if (!mbuf_get_left(&stream->pending))
+		mbuf_reset(&stream->pending);
+}
+
+static void on_established(void *arg)
+{
+	struct stream *stream = arg;
+
+	if (stream->tls && stream->setup.is_ours)
+		work(stream);
+	else if (!stream->tls && !is_abandoned(stream))
+		stream->setup.user.on_established(stream->setup.user.arg);
+}
+
+/* Only a peer that sends on while it reads nothing can get this far ahead. */
+static bool is_overrun(const struct stream *stream)
+{
+	return mbuf_get_left(&stream->pending) + (stream->tls ? tls_unread(stream->tls) : 0) >
+	       2 * (limits.max_header_size + stream->setup.body_max + SSL3_RT_MAX_PACKET_SIZE);
+}
+
 static void on_bytes(struct mbuf *mb, void *arg)
 {
 	struct stream *stream = arg;
-	struct mbuf *pending = &stream->pending;
+	int unread = 0;
+	int err;
 
-	mbuf_skip_to_end(pending);
-	int err = mbuf_write_mem(pending, mbuf_buf(mb), mbuf_get_left(mb));
-	pending->pos = 0;
-	while (!err)
-		err = is_abandoned(stream) ? ECONNABORTED : take_next(stream);
-
-	if (err != EAGAIN) {
-		if (err == EBADMSG || err == EOVERFLOW)
-			stream->streams->on_dropped(&stream->peer);
-		on_close(err, stream);
-	} else if (!mbuf_get_left(pending)) {
-		mbuf_reset(pending);
-	} else if (pending->pos) {
-		pending->end = mbuf_get_left(pending);
-		memmove(pending->buf, pending->buf + pending->pos, pending->end);
+	/* A stranger's backlog is its own affair. */
+	if (mbuf_get_left(mb) == READ_BYTES && is_trusted(stream))
+		ioctl(tcp_conn_fd(stream->connection), FIONREAD, &unread);
+	intake_note_backlog(&stream->waiting_since, (size_t)unread, SIZE_MAX);
+	if (stream->tls) {
+		err = tls_feed(stream->tls, mb);
+	} else {
+		make_room(&stream->pending);
+		err = mbuf_write_mem(&stream->pending, mbuf_buf(mb), mbuf_get_left(mb));
+		stream->pending.pos = 0;
 	}
+	if (err || is_overrun(stream))
+		on_close(err ? err : EOVERFLOW, stream);
+	else
+		work(stream);
 }
 
 /*
@@ -171,13 +266,16 @@ static void on_bytes(struct mbuf *mb, void *arg)
 static void on_watch(void *arg)
 {
 	struct stream *stream = arg;
+	bool is_unfinished = mbuf_get_left(&stream->pending) || stream->unwanted ||
+			     (stream->tls && !tls_peer_names(stream->tls));
 
-	if (is_abandoned(stream)) {
-		mem_deref(stream);
+	stream->stalled = is_unfinished ? stream->stalled + 1 : 0;
+	if (is_abandoned(stream) || stream->stalled == STALLED_WATCHES) {
+		on_close(ETIMEDOUT, stream);
 		return;
 	}
 	if (stream->has_spoken)
-		hand_over(stream, (const uint8_t *)"\r\n", 2);
+		hand_over(stream, intake_copy((const uint8_t *)"\r\n", 2));
 	tmr_start(&stream->watch, WATCH_MS, on_watch, stream);
 }
 
@@ -193,63 +291,108 @@ static void set_options(int fd)
 		{IPPROTO_TCP, TCP_KEEPIDLE, PROBE_AFTER_S},
 		{IPPROTO_TCP, TCP_KEEPINTVL, PROBE_EVERY_S},
 		{IPPROTO_TCP, TCP_KEEPCNT, PROBES},
+		/* There are no probes while something waits to be acknowledged. */
+		{IPPROTO_TCP, TCP_USER_TIMEOUT, (PROBE_AFTER_S + PROBES * PROBE_EVERY_S) * 1000},
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(options); i++)
 		setsockopt(fd, options[i].level, options[i].name, &options[i].value, sizeof(int));
 }
 
-int streams_add(struct streams *streams, struct tcp_conn *connection, const struct sa *peer,
-		const struct stream_user *user)
+/* The key that a new connection runs into, or NULL. Strangers cannot crowd a partner out. */
+static const char *limit_against(const struct stream *stream)
 {
-	if (streams->count >= STREAMS_MAX)
-		return EMFILE;
+	const struct sa *address = &stream->setup.peer.address;
+
+	if (stream->setup.is_ours)
+		return NULL;
+
+	bool is_known = settings_trusted_peer(address) || settings_tls_peer_at(address);
+
+	if (turn_sharers(&stream->turn) >
+	    (is_known ? limits.max_connections : limits.max_source_connections))
+		return is_known ? "max_connections" : "max_source_connections";
+	if (!is_known && count > limits.max_connections)
+		return "max_connections";
+	return !is_known && intake_pace(address, false, 0) ? "max_source_rate" : NULL;
+}
+
+int streams_add(struct tcp_conn *connection, const struct stream_setup *setup)
+{
 	struct stream *stream = mem_zalloc(sizeof(*stream), stream_destroy);
+	const char *limit;
+
 	if (!stream)
 		return ENOMEM;
-	stream->streams = streams;
+	count++;
+	stream->setup = *setup;
 	stream->connection = mem_ref(connection);
-	stream->user = *user;
-	stream->peer = *peer;
-	streams->count++;
-	hash_append(streams->by_peer, sa_hash(peer, SA_ALL), &stream->le, stream);
+
+	int err = turn_join(&stream->turn, &setup->peer.address, work, stream);
+
+	if (!err && (limit = limit_against(stream))) {
+		log_sparingly(LOG_WARNING, "connection-refused source=%J limit=%s",
+			      &setup->peer.address, limit);
+		err = EMFILE;
+	}
+	if (!err && setup->peer.transport == SIP_TRANSP_TLS)
+		err = tls_open(&stream->tls, connection, &setup->peer.address, setup->is_ours);
+	if (err) {
+		mem_deref(stream);
+		return err;
+	}
+	list_append(bucket_of(&setup->peer), &stream->le, stream);
 	tcp_set_handlers(connection, on_established, on_bytes, on_close, stream);
+	tcp_conn_rxsz_set(connection, READ_BYTES);
 	set_options(tcp_conn_fd(connection));
 	tmr_start(&stream->watch, WATCH_MS, on_watch, stream);
 	return 0;
 }
 
-bool streams_reach(const struct streams *streams, const struct sa *peer)
+static const struct stream *stream_from(const struct le *le, const struct hop *peer)
 {
-	struct le *le;
+	while (le && (!hop_equal(&((const struct stream *)le->data)->setup.peer, peer) ||
+		      is_abandoned(le->data)))
+		le = le->next;
+	return list_ledata(le);
+}
 
-	LIST_FOREACH (hash_list(streams->by_peer, sa_hash(peer, SA_ALL)), le) {
-		const struct stream *stream = le->data;
+bool streams_reach(const void *listener, const struct hop *peer)
+{
+	const struct stream *stream = stream_from(bucket_of(peer)->head, peer);
 
-		if (sa_cmp(&stream->peer, peer, SA_ALL) && !is_abandoned(stream))
-			return true;
+	while (stream && stream->setup.listener != listener)
+		stream = stream_from(stream->le.next, peer);
+	return stream != NULL;
+}
+
+/* Two connections can have one far end, and then neither lends its certificate to the other. */
+const char *streams_certified_names(const struct hop *peer)
+{
+	const char *names = NULL;
+
+	for (const struct stream *stream = stream_from(bucket_of(peer)->head, peer); stream;
+	     stream = stream_from(stream->le.next, peer)) {
+		const char *own = stream->tls ? tls_peer_names(stream->tls) : NULL;
+
+		if (own)
+			names = !names || !strcmp(names, own) ? own : "";
 	}
-	return false;
+	return names;
 }
 
-static void streams_destroy(void *arg)
+void streams_drop(const void *listener)
 {
-	struct streams *streams = arg;
-
-	hash_flush(streams->by_peer);
-	mem_deref(streams->by_peer);
+	for (size_t i = 0; count && i < BUCKETS; i++) {
+		for (struct le *le = by_peer[i].head, *next; le; le = next) {
+			next = le->next;
+			if (((const struct stream *)le->data)->setup.listener == listener)
+				mem_deref(le->data);
+		}
+	}
 }
 
-int streams_alloc(struct streams **result, size_t body_max,
-		  void (*on_dropped)(const struct sa *source))
+size_t stream_count(void)
 {
-	struct streams *streams = mem_zalloc(sizeof(*streams), streams_destroy);
-
-	if (!streams)
-		return ENOMEM;
-	streams->body_max = body_max;
-	streams->on_dropped = on_dropped;
-	int err = hash_alloc(&streams->by_peer, BUCKETS);
-	*result = err ? mem_deref(streams) : streams;
-	return err;
+	return count;
 }

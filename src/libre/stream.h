@@ -1,11 +1,7 @@
-/* SIP over TCP: cuts each connection's bytes into messages, and guards them on the way to libre. */
+/* SIP over TCP and TLS: cuts each connection's bytes into messages, and guards them for libre. */
 #pragma once
 
-#include <re.h>
-
-enum {
-	STREAMS_MAX = 8192 /* connections for one listen line */
-};
+#include "base/address.h"
 
 /* libre's own handlers for a connection. */
 struct stream_user {
@@ -15,13 +11,21 @@ struct stream_user {
 	void *arg;
 };
 
-struct streams;
+struct stream_setup {
+	const void *listener; /* tells the connections of one listen line from those of another */
+	struct hop peer;
+	bool is_ours; /* we have made the connection */
+	size_t body_max;
+	struct stream_user user;
+};
 
-int streams_alloc(struct streams **streams, size_t body_max,
-		  void (*on_dropped)(const struct sa *source));
+/* Steps between `connection` and its user, until the user releases it. EMFILE past a limit. */
+int streams_add(struct tcp_conn *connection, const struct stream_setup *setup);
 
-/* Steps between `connection` and its user, until the user releases it. */
-int streams_add(struct streams *streams, struct tcp_conn *connection, const struct sa *peer,
-		const struct stream_user *user);
+void streams_drop(const void *listener);
+bool streams_reach(const void *listener, const struct hop *peer);
 
-bool streams_reach(const struct streams *streams, const struct sa *peer);
+/* As tls_peer_names, and NULL if there is no such connection. */
+const char *streams_certified_names(const struct hop *peer);
+
+size_t stream_count(void);

@@ -22,6 +22,7 @@ struct pool {
 	const struct sa *address;
 	struct sockets **open; /* by slot */
 	size_t next_slot;
+	size_t in_use;
 	struct list resting; /* the longest first */
 };
 
@@ -45,7 +46,6 @@ struct media_counts media_counts;
 static struct pool pools[2];
 static uint16_t first_port;
 static size_t slot_count;
-static size_t sets_in_use;
 
 static struct pool *pool_of(int family)
 {
@@ -199,7 +199,7 @@ static void set_destroy(void *arg)
 
 	if (!sockets)
 		return;
-	sets_in_use--;
+	sockets->pool->in_use--;
 	sockets->set = NULL;
 	sockets->resting_since = tmr_jiffies();
 	list_append(&sockets->pool->resting, &sockets->le, sockets);
@@ -220,7 +220,7 @@ int port_set_acquire(struct port_set **result, int family, packet_handler *on_pa
 		mem_deref(set);
 		return ENOSPC;
 	}
-	sets_in_use++;
+	pool->in_use++;
 	set->sockets->set = set;
 	set->on_packet = on_packet;
 	set->address = *pool->address;
@@ -236,7 +236,14 @@ int port_set_socket(const struct port_set *set, enum channel channel)
 
 size_t port_sets_in_use(void)
 {
-	return sets_in_use;
+	return pools[0].in_use + pools[1].in_use;
+}
+
+bool ports_are_down_to(uint32_t percent)
+{
+	size_t reserve = slot_count * percent / 100;
+
+	return reserve && MAX(pools[0].in_use, pools[1].in_use) + reserve >= slot_count;
 }
 
 bool ports_serve_family(int family)

@@ -54,3 +54,6 @@ int port_set_acquire(struct port_set **set, int family, packet_handler *on_packe
 int port_set_socket(const struct port_set *set, enum channel channel);
 
 size_t port_sets_in_use(void);
+
+/* Whether no more than that share of an address's sets is free. A share of no set never is. */
+bool ports_are_down_to(uint32_t percent);

@@ -6,6 +6,7 @@
 #include "base/settings.h"
 #include "base/syntax.h"
 #include "base/text.h"
+#include "base/version.h"
 #include "sip/header.h"
 #include "sip/reply.h"
 #include "sip/transport.h"
@@ -16,9 +17,6 @@ enum {
 	ROUTES_MAX = 32,
 	CHALLENGES_MAX = 2,
 };
-
-/* libre exports this, and declares it only for itself. */
-int sip_auth_encode(struct mbuf *mb, struct sip_auth *auth, const char *met, const char *uri);
 
 static struct hash *listening;
 static size_t listening_count;
@@ -35,17 +33,6 @@ static int read_uri(struct pl value, struct pl *text, struct uri_parts *parts)
 	return 0;
 }
 
-static bool hop_of_uri(struct hop *hop, const struct uri_parts *uri)
-{
-	struct pl transport = PL("udp");
-
-	syntax_parameter(uri->parameters, "transport", &transport);
-	hop->transport = text_is(transport, "tcp") ? SIP_TRANSP_TCP : SIP_TRANSP_UDP;
-	return (hop->transport == SIP_TRANSP_TCP || text_is(transport, "udp")) &&
-	       !text_is(uri->scheme, "sips") &&
-	       !address_read(&hop->address, uri->host, sip_transp_port(hop->transport, uri->port));
-}
-
 /*
  * A client is reached over its own flow, whatever its Contact says. Only behind a trusted proxy
  * does the first route, or else the target, decide; and only if it is an address that we can reach.
@@ -59,11 +46,11 @@ static void choose_next_hop(struct dialog *dialog)
 	struct pl text;
 
 	dialog->next_hop = *flow;
-	if ((!routes.l && !flow->proxied) || !settings_trusted_peer(&flow->peer.address))
+	if ((!routes.l && !flow->proxied) || !trust_peer(&flow->peer))
 		return;
 	int err = routes.l ? read_uri(syntax_cut(&routes, ','), &text, &uri)
 			   : syntax_uri(&uri, text_of(dialog->target));
-	if (err || !hop_of_uri(&named.peer, &uri) || !transport_local(&named))
+	if (err || hop_of_uri(&named.peer, &uri) || !transport_local(&named))
 		return;
 	if (flow->peer.transport == SIP_TRANSP_UDP ||
 	    !sa_cmp(&named.peer.address, &flow->peer.address, SA_ADDR))
@@ -134,6 +121,7 @@ static int take_remote(struct dialog *dialog, const struct sip_msg *msg)
 int dialog_accept(struct dialog *dialog, const struct sip_msg *request)
 {
 	flow_of(&dialog->flow, request);
+	dialog->source = (struct hop){request->tp, request->src};
 	dialog->remote_sequence = request->cseq.num;
 	/* libre writes this tag into its responses. */
 	re_snprintf(dialog->local_tag, sizeof(dialog->local_tag), "%016llx", request->tag);
@@ -160,6 +148,7 @@ int dialog_establish(struct dialog *dialog, const struct sip_msg *response)
 		    text_store(&dialog->target, response->to.auri))
 			return ENOMEM;
 	}
+	dialog->source = (struct hop){response->tp, response->src};
 	/* A response cannot be refused, so a bad Contact or Record-Route counts as none. */
 	if (take_remote(dialog, response) == ENOMEM || read_target(dialog, response) == ENOMEM)
 		return ENOMEM;
@@ -169,8 +158,10 @@ int dialog_establish(struct dialog *dialog, const struct sip_msg *response)
 
 void dialog_refresh_target(struct dialog *dialog, const struct sip_msg *msg)
 {
-	if (msg->req && !trust_covers(msg) && !settings_trusted_peer(&dialog->flow.peer.address))
+	if (msg->req && !trust_covers(msg) && !trust_peer(&dialog->flow.peer)) {
 		flow_of(&dialog->flow, msg);
+		dialog->source = (struct hop){msg->tp, msg->src};
+	}
 	read_target(dialog, msg);
 	choose_next_hop(dialog);
 }
@@ -231,7 +222,8 @@ static struct mbuf *write_head(const struct dialog *dialog, const char *method, 
 			   dialog->remote_tag ? MAX_FORWARDS : dialog->max_forwards, dialog->local,
 			   dialog->local_tag, dialog->remote, dialog->call_id, sequence, method);
 	if (dialog->credentials)
-		err |= sip_auth_encode(mb, dialog->credentials, method, *uri);
+		err |= mbuf_write_str(mb, "User-Agent: mcptt-client/" MCPTTD_VERSION "\r\n") |
+		       credentials_write(mb, dialog->credentials, method, *uri);
 	return err ? mem_deref(mb) : mb;
 }
 
@@ -256,7 +248,8 @@ int dialog_send(struct dialog *dialog, struct sip_request **request, const char 
 bool dialog_meets_challenge(struct dialog *dialog, const struct sip_msg *response, unsigned *count)
 {
 	return (response->scode == 401 || response->scode == 407) && dialog->credentials &&
-	       ++*count <= CHALLENGES_MAX && !sip_auth_authenticate(dialog->credentials, response);
+	       ++*count <= CHALLENGES_MAX &&
+	       credentials_take_challenge(dialog->credentials, response);
 }
 
 int dialog_print_contact(struct re_printf *pf, const struct dialog *dialog)
@@ -312,22 +305,33 @@ struct dialog *dialog_find(const struct sip_msg *msg)
 	return NULL;
 }
 
-/* From a new address, the dialog's identifiers are not enough: anyone on the path knows them. */
+/* An ACK cannot be challenged, and neither can the server of a client. */
+static bool comes_by_owners_flow(const struct dialog *dialog, const struct sip_msg *request)
+{
+	struct hop source = {request->tp, request->src};
+
+	if (trust_peer(&dialog->flow.peer))
+		return trust_covers(request) && !trust_names_another_user(request, dialog->owner);
+	if (method_is(request, "ACK") || !trust_can_challenge())
+		return sa_cmp(&source.address, &dialog->flow.peer.address, SA_ADDR);
+	return hop_equal(&source, &dialog->source) || hop_equal(&source, &dialog->flow.peer);
+}
+
+/* From elsewhere, the dialog's identifiers are not enough: anyone on the path knows them. */
 static bool comes_from_owner(const struct dialog *dialog, const struct sip_msg *request)
 {
 	char *identity = NULL;
 
-	if (sa_cmp(&request->src, &dialog->flow.peer.address, SA_ADDR) ||
-	    sa_cmp(&request->src, &dialog->next_hop.peer.address, SA_ADDR) || trust_covers(request))
+	if (comes_by_owners_flow(dialog, request))
 		return true;
 	if (method_is(request, "ACK") || trust_identify(&identity, request))
 		return false;
 	bool is_owner = dialog->owner && str_cmp(identity, dialog->owner) == 0;
 	if (!is_owner) {
-		log_line(LOG_INFO,
-			 "refused method=%r from=%s status=403 cause=not-the-dialog's-owner",
-			 &request->met, identity);
-		reply(request, 403, NULL, NO_BODY);
+		log_sparingly(LOG_INFO,
+			      "refused method=%r from=%s status=403 cause=not-the-dialog's-owner",
+			      &request->met, identity ? identity : "-");
+		reply_stateless(request, 403, NULL, NO_BODY);
 	}
 	mem_deref(identity);
 	return is_owner;
@@ -357,6 +361,7 @@ void dialogs_move(const char *owner, const struct hop *old_peer, const struct fl
 			    str_cmp(dialog->owner, owner) != 0)
 				continue;
 			dialog->flow = *flow;
+			dialog->source = flow->peer;
 			choose_next_hop(dialog);
 		}
 	}

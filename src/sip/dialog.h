@@ -5,6 +5,7 @@
 #pragma once
 
 #include "base/address.h"
+#include "sip/credentials.h"
 
 typedef void(dialog_request_handler)(const struct sip_msg *request, void *arg);
 
@@ -23,8 +24,9 @@ struct dialog {
 	unsigned max_forwards;	 /* of the first request */
 	struct flow flow;	 /* by which the dialog began */
 	struct flow next_hop;
-	char *owner; /* the remote identity, which may move the dialog to a new flow */
-	struct sip_auth *credentials; /* a client's; borrowed */
+	struct hop source; /* where its owner last sent from */
+	char *owner;	   /* the remote identity, which may move the dialog to a new flow */
+	struct credentials *credentials; /* a client's; borrowed */
 	dialog_request_handler *on_request;
 	void *arg;
 };
@@ -36,7 +38,7 @@ struct dialog_plan {
 	const char *from;
 	const char *to;
 	unsigned max_forwards;
-	struct sip_auth *credentials;
+	struct credentials *credentials;
 };
 
 enum {

@@ -1,5 +1,7 @@
 #include "sip/recent.h"
 
+#include "base/fingerprint.h"
+
 enum {
 	GENERATION_MS = 64 * SIP_T1,
 	FIRST_SLOTS = 256,
@@ -17,41 +19,19 @@ static struct key_set young;
 static struct key_set old;
 static struct tmr ageing;
 
-static uint64_t mix(uint64_t hash, uint64_t value)
-{
-	hash = (hash ^ value) * 0x9e3779b97f4a7c15ULL;
-	return hash ^ hash >> 29;
-}
-
-/* The secret seed keeps a sender from choosing keys that collide. */
-static recent_key key_of(const struct pl *fields, size_t count, uint64_t number)
-{
-	static uint64_t seed;
-
-	while (!seed)
-		seed = rand_u64();
-	uint64_t hash = mix(seed, number);
-	for (const struct pl *field = fields; field < fields + count; field++) {
-		for (size_t i = 0; i < field->l; i++)
-			hash = mix(hash, (uint8_t)field->p[i]);
-		hash = mix(hash, field->l << 8);
-	}
-	return hash ? hash : 1;
-}
-
 recent_key recent_request_key(const struct sip_msg *request, struct pl method)
 {
 	const struct pl fields[] = {request->via.branch, request->callid, request->from.tag,
 				    method};
 
-	return key_of(fields, ARRAY_SIZE(fields), request->cseq.num);
+	return fingerprint(fields, ARRAY_SIZE(fields), request->cseq.num);
 }
 
 recent_key recent_dialog_key(struct pl call_id, struct pl local_tag, struct pl remote_tag)
 {
 	const struct pl fields[] = {call_id, local_tag, remote_tag};
 
-	return key_of(fields, ARRAY_SIZE(fields), 0);
+	return fingerprint(fields, ARRAY_SIZE(fields), 0);
 }
 
 static recent_key *slot_for(const struct key_set *set, recent_key key)

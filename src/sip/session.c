@@ -212,7 +212,7 @@ static void take_info(struct session *session, const struct sip_msg *info)
 	uint16_t status = session->handlers->on_info(info, session->arg);
 	if (status == 200)
 		reply_ok(info);
-	else
+	else if (status)
 		reply(info, status, NULL, NO_BODY);
 }
 
@@ -233,7 +233,7 @@ static void take_request(struct session *session, const struct sip_msg *request)
 	} else if (method_is(request, "REFER") && session->handlers->on_refer) {
 		session->handlers->on_refer(request, session->arg);
 	} else if (method_is(request, "OPTIONS")) {
-		reply_stateless(request, 200, NULL, ALLOW_HEADER SUPPORTED_HEADER NO_BODY);
+		reply(request, 200, NULL, ALLOW_HEADER SUPPORTED_HEADER NO_BODY);
 	} else {
 		reply(request, 405, NULL,
 		      "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PRACK, INFO\r\n" NO_BODY);

@@ -38,7 +38,7 @@ struct session_handlers {
 	void (*on_offer)(const struct sip_msg *request, void *arg);
 	/* Our 2xx has arrived. `ack` is NULL if a later request showed that. */
 	void (*on_ack)(const struct sip_msg *ack, void *arg);
-	/* Returns the status for the response. */
+	/* Returns the status for the response, or 0 if it has answered. */
 	uint16_t (*on_info)(const struct sip_msg *request, void *arg);
 	void (*on_end)(enum session_cause cause, const struct sip_msg *msg, void *arg);
 	/* These two may be NULL. The first must answer the REFER. */

@@ -285,14 +285,14 @@ static void take_success(struct session *session, const struct sip_msg *response
 static bool is_worth_another_try(struct session *session, const struct sip_msg *response,
 				 uint64_t *delay)
 {
-	struct sip_auth *credentials = session->dialog.credentials;
+	struct credentials *credentials = session->dialog.credentials;
 	uint64_t retry_after;
 
 	*delay = 0;
 	switch (response->scode) {
 	case 401:
 	case 407:
-		return credentials && !sip_auth_authenticate(credentials, response);
+		return credentials && credentials_take_challenge(credentials, response);
 	case 405:
 	case 501:
 		session->peer_allows_update = false;

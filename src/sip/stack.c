@@ -94,9 +94,10 @@ static void on_request(const struct sip_msg *request)
 	uint16_t status = guard_refusal(request, &reason);
 
 	if (status) {
-		log_line(LOG_DEBUG, "refused source=%J status=%u cause=\"%s\"", &request->src,
-			 status, reason);
-		reply_stateless(request, status, reason, NO_BODY);
+		log_sparingly(LOG_DEBUG, "refused source=%J status=%u cause=\"%s\"", &request->src,
+			      status, reason);
+		reply_stateless(request, status, reason, "%s" NO_BODY,
+				status == 503 ? "Retry-After: 1\r\n" : "");
 		return;
 	}
 	if (!is_ack && (concerns_finished_request(request) || !is_understood(request)))

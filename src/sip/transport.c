@@ -169,7 +169,7 @@ int transport_request(struct sip_request **request, const struct flow *flow, con
 	struct uri next_hop = {.scheme = PL("sip"), .host = text_of(host), .port = sa_port(peer)};
 	/* RFC 3261 18.2.2: once its connection is gone, a peer is reached where it listens. */
 	if (flow->peer.transport != SIP_TRANSP_UDP && flow->listening_port &&
-	    !sip_socket_is_connected(listener->socket, peer))
+	    !sip_socket_is_connected(listener->socket, &flow->peer))
 		next_hop.port = flow->listening_port;
 	rest->pos = 0;
 	return sip_request(request, listener->sip, on_response != NULL, method, -1, uri, -1,

@@ -12,7 +12,7 @@
 	"           WHERE r.sip_uri = b.sip_uri AND r.peer = b.peer AND r.device = b.client_id)," \
 	"          (SELECT contact FROM registration r WHERE r.sip_uri = b.sip_uri AND r.peer = b.peer))," \
 	" (SELECT answer_mode FROM setting s" \
-	"  WHERE s.user = b.user AND s.client_id = b.client_id AND s.expires_at > ?1), " FLOW_COLUMNS \
+	"  WHERE s.user = b.user AND s.client_id = b.client_id AND s.expires_at > ?1), by_token, " FLOW_COLUMNS \
 	" FROM binding b"
 
 static void binding_destroy(void *arg)
@@ -39,8 +39,9 @@ static int row_binding(sqlite3_stmt *row, void *arg)
 	binding->by_register = sqlite3_column_int(row, 3);
 	binding->expires_at = sqlite3_column_int64(row, 4);
 	binding->answer_mode = answer_mode_read(text_of((const char *)sqlite3_column_text(row, 6)));
+	binding->by_token = sqlite3_column_int(row, 7);
 	list_append(arg, &binding->le, binding);
-	return column_flow(row, 7, &binding->flow);
+	return column_flow(row, 8, &binding->flow);
 }
 
 int store_bindings_of_user(struct list *bindings, const char *user)
@@ -80,11 +81,13 @@ int store_bindings_after(struct list *bindings, const struct binding *after)
 
 int store_is_bound(const char *user, const char *sip_uri)
 {
-	static struct query query = {STATE,
-				     "SELECT 1 FROM binding"
-				     " WHERE user = ? AND sip_uri = ? AND expires_at > ? LIMIT 1"};
+	static struct query query = {
+		STATE,
+		"SELECT 1 FROM binding"
+		" WHERE user = ? AND iif(?, by_token, sip_uri = ?) AND expires_at > ? LIMIT 1"};
 
-	return query_rows(&query, NULL, NULL, "ssn", user, sip_uri, clock_wall_ms());
+	return query_rows(&query, NULL, NULL, "snsn", user, (int64_t)!sip_uri, sip_uri,
+			  clock_wall_ms());
 }
 
 int store_count_bindings(int64_t *count)
@@ -98,11 +101,12 @@ int store_put_binding(const struct binding *binding)
 {
 	static struct query query = {
 		STATE, "REPLACE INTO binding (user, client_id, sip_uri, made_by, authorised_at,"
-		       " expires_at, " FLOW_COLUMNS ") VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"};
+		       " expires_at, by_token, " FLOW_COLUMNS
+		       ") VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"};
 
-	return query_run(&query, "ssssnnf", binding->user, binding->client_id, binding->sip_uri,
+	return query_run(&query, "ssssnnnf", binding->user, binding->client_id, binding->sip_uri,
 			 binding->by_register ? "REGISTER" : "PUBLISH", clock_wall_ms(),
-			 binding->expires_at, &binding->flow);
+			 binding->expires_at, (int64_t)binding->by_token, &binding->flow);
 }
 
 int store_rename_client(const struct binding *binding, const char *client_id)

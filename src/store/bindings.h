@@ -15,6 +15,7 @@ struct binding {
 	char *client_id;
 	char *sip_uri;
 	bool by_register;
+	bool by_token;
 	int64_t expires_at;
 	struct flow flow;
 
@@ -31,7 +32,7 @@ int store_bindings_of_sip_uri(struct list *bindings, const char *sip_uri);
 int store_expired_bindings(struct list *bindings);
 int store_bindings_after(struct list *bindings, const struct binding *after);
 
-/* 0 if the two are bound, and ENOENT if not. */
+/* 0 if the two are bound, and ENOENT if not. A NULL `sip_uri` is any that a token has bound. */
 int store_is_bound(const char *user, const char *sip_uri);
 int store_count_bindings(int64_t *count);
 

@@ -1,12 +1,25 @@
 #include "store/emergencies.h"
 
 #include "base/clock.h"
+#include "base/identity.h"
+#include "base/text.h"
 #include "store/bindings.h"
 #include "store/query.h"
+#include "store/store.h"
 
 enum {
-	ALERTS_TOLD_MAX = 32
+	ALERTS_TOLD_MAX = 32,
+	OWED_MAX = 1024,
 };
+
+struct owed {
+	struct le le;
+	enum urgency urgency;
+	char group[IDENTITY_MAX + 1];
+	char user[IDENTITY_MAX + 1];
+};
+
+static struct list owed_declarations;
 
 int store_urgency(enum urgency *urgency, const char *group, const char *user)
 {
@@ -18,6 +31,12 @@ int store_urgency(enum urgency *urgency, const char *group, const char *user)
 	int err = query_rows(&query, row_number, &level, "ss", group, user);
 
 	*urgency = (enum urgency)level;
+	for (struct le *le = owed_declarations.head; le; le = le->next) {
+		const struct owed *owed = le->data;
+
+		if (!str_cmp(owed->group, group) && (!user || !str_cmp(owed->user, user)))
+			*urgency = MAX(*urgency, owed->urgency);
+	}
 	return err;
 }
 
@@ -34,6 +53,47 @@ int store_declare(const char *group, const char *user, enum urgency urgency)
 		   : query_run(&put, "sssn", group,
 			       urgency == EMERGENCY ? "emergency" : "imminent-peril", user,
 			       clock_wall_ms());
+}
+
+int store_owe_declaration(const char *group, const char *user, enum urgency urgency)
+{
+	enum urgency known;
+
+	if (!store_urgency(&known, group, user) && known >= urgency)
+		return 0;
+
+	struct owed *owed =
+		list_count(&owed_declarations) < OWED_MAX ? mem_zalloc(sizeof(*owed), NULL) : NULL;
+
+	if (!owed)
+		return ENOMEM;
+	owed->urgency = urgency;
+	str_ncpy(owed->group, group, sizeof(owed->group));
+	str_ncpy(owed->user, user, sizeof(owed->user));
+	list_append(&owed_declarations, &owed->le, owed);
+	return 0;
+}
+
+int store_settle_declarations(void)
+{
+	if (!owed_declarations.head)
+		return 0;
+
+	int err = store_write_begin();
+
+	for (struct le *le = owed_declarations.head; le && !err; le = le->next) {
+		const struct owed *owed = le->data;
+
+		err = store_declare(owed->group, owed->user, owed->urgency);
+	}
+	if (!(err = store_write_end(err)))
+		store_forget_declarations();
+	return err;
+}
+
+void store_forget_declarations(void)
+{
+	list_flush(&owed_declarations);
 }
 
 int store_urgency_without(enum urgency *urgency, const char *group, const char *user)

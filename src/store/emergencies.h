@@ -44,3 +44,11 @@ int store_delete_alerts(const char *group, const char *user);
 /* The latest few. `visit` gets borrowed strings, and must not use this function. */
 int store_each_alert(const char *group, int (*visit)(const struct alert *alert, void *arg),
 		     void *arg);
+
+/*
+ * For a declaration that could not be written. store_urgency counts it from now on. The second
+ * writes all such, and must come before a transaction that ends any. The third gives them up.
+ */
+int store_owe_declaration(const char *group, const char *user, enum urgency urgency);
+int store_settle_declarations(void);
+void store_forget_declarations(void);

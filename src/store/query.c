@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "wire/uri_list.h"
+#include <string.h>
 
 static sqlite3 *connections[DATABASES];
 static struct query *prepared;
@@ -34,8 +35,14 @@ static int report(const struct query *query)
 	sqlite3 *connection = connections[query->database];
 	struct pl cause = text_of(sqlite3_errmsg(connection));
 
-	log_line(LOG_ERROR, "store-failed file=%s cause=%H",
-		 sqlite3_db_filename(connection, "main"), log_quote, &cause);
+	/* SQLite calls a read-only disk and a broken one by the same name. */
+	struct pl detail = text_of(sqlite3_errcode(connection) == SQLITE_IOERR
+					   ? strerror(sqlite3_system_errno(connection))
+					   : NULL);
+
+	log_sparingly(LOG_ERROR, "store-failed file=%s cause=%H detail=%H",
+		      sqlite3_db_filename(connection, "main"), log_quote, &cause, log_quote,
+		      &detail);
 	return sqlite3_errcode(connection) == SQLITE_BUSY ? EBUSY : EIO;
 }
 

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/text.h"
 #include "store/copies.h"
 #include "store/migrations.h"
 
@@ -23,11 +24,11 @@ static int application_id(const char *database)
 }
 
 /* The step that leads from `version` to the next, or NULL. */
-static const char *migration_from(const char *database, int version)
+static const struct migration *migration_from(const char *database, int version)
 {
 	for (const struct migration *step = migrations; step->database; step++) {
 		if (strcmp(step->database, database) == 0 && version-- == 0)
-			return step->sql;
+			return step;
 	}
 	return NULL;
 }
@@ -66,41 +67,34 @@ static bool migrate(sqlite3 *connection, const char *database, int version, int 
 			    "PRAGMA user_version = %d; PRAGMA application_id = %d; COMMIT",
 			    version + 1, application_id(database));
 		if (!run(connection, "BEGIN IMMEDIATE") ||
-		    !run(connection, migration_from(database, version)) || !run(connection, stamp))
+		    !run(connection, migration_from(database, version)->sql) ||
+		    !run(connection, stamp))
 			return false;
 	}
 	return true;
 }
 
-/* Compares the file's columns with those of a fresh database of its version. */
 static int check_columns(sqlite3 *file, const char *database, int version, const char *path,
 			 struct problem *problem)
 {
-	sqlite3 *fresh;
-	sqlite3_stmt *columns = NULL;
-	int err = 0;
+	struct pl rest = text_of(version ? migration_from(database, version - 1)->columns : NULL);
+	char table[128];
+	char column[128];
 
-	if (sqlite3_open(":memory:", &fresh) || !migrate(fresh, database, 0, version) ||
-	    sqlite3_prepare_v2(
-		    fresh,
-		    "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c"
-		    " WHERE t.type = 'table'",
-		    -1, &columns, NULL))
-		err = problem_set(problem, EIO, "%s: %s", path, sqlite3_errmsg(fresh));
-	while (!err && sqlite3_step(columns) == SQLITE_ROW) {
-		const char *table = (const char *)sqlite3_column_text(columns, 0);
-		const char *column = (const char *)sqlite3_column_text(columns, 1);
+	while (rest.l) {
+		struct pl line = text_cut_line(&rest);
+		struct pl first = text_cut_word(&line);
 
+		pl_strcpy(&first, table, sizeof(table));
+		pl_strcpy(&line, column, sizeof(column));
 		if (sqlite3_table_column_metadata(file, NULL, table, column, NULL, NULL, NULL, NULL,
 						  NULL))
-			err = problem_set(
+			return problem_set(
 				problem, EBADMSG,
 				"%s is damaged: the column %s.%s is missing; restore a backup",
 				path, table, column);
 	}
-	sqlite3_finalize(columns);
-	sqlite3_close(fresh);
-	return err;
+	return 0;
 }
 
 static int check_contents(sqlite3 *file, const char *database, const char *path,
@@ -119,7 +113,7 @@ static int check_contents(sqlite3 *file, const char *database, const char *path,
 
 		return problem_set(problem, EBADMSG,
 				   damaged ? "%s is damaged: %s; restore a backup" : "%s: %s", path,
-				   sqlite3_errmsg(file));
+				   sqlite3_errstr(sqlite3_errcode(file)));
 	}
 	if (version > newest_version(database))
 		return problem_set(

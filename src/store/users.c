@@ -119,9 +119,9 @@ static int row_password(sqlite3_stmt *row, void *arg)
 {
 	struct password *password = arg;
 
-	str_ncpy(password->md5, (const char *)sqlite3_column_text(row, 0), sizeof(password->md5));
-	str_ncpy(password->sha256, (const char *)sqlite3_column_text(row, 1),
-		 sizeof(password->sha256));
+	for (int i = 0; i < DIGEST_ALGORITHMS; i++)
+		str_ncpy(password->digests[i], (const char *)sqlite3_column_text(row, i),
+			 DIGEST_TEXT_SIZE);
 	return 0;
 }
 
@@ -131,7 +131,7 @@ int store_password(struct password *password, const char *sip_uri, const char *r
 		PROFILES, "SELECT md5, sha256 FROM user JOIN password ON password.user = user.id"
 			  " WHERE coalesce(sip_uri, id) = ? AND username = ? AND realm = ?"};
 
-	password->md5[0] = password->sha256[0] = '\0';
+	*password = (struct password){password->username};
 	return query_rows(&query, row_password, password, "sss", sip_uri, password->username,
 			  realm);
 }
@@ -153,7 +153,8 @@ int store_set_passwords(const char *user, const char *realm, const struct passwo
 	err = query_run(&forget, "s", user);
 	for (size_t i = 0; i < count && !err; i++)
 		err = query_run(&insert, "sssss", user, passwords[i].username, realm,
-				passwords[i].md5, passwords[i].sha256);
+				passwords[i].digests[DIGEST_MD5],
+				passwords[i].digests[DIGEST_SHA256]);
 	if (err)
 		query_run(&rollback, "");
 

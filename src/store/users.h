@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/problem.h"
-#include <re.h>
+#include "wire/digest.h"
 
 /* Each right: its name here, and its column in the table `profile`. */
 #define RIGHTS(RIGHT) \
@@ -86,8 +86,7 @@ int store_list_admits(bool *admits, enum call_list list, const char *profile, co
 
 struct password {
 	const char *username;
-	char md5[2 * 16 + 1];
-	char sha256[2 * 32 + 1];
+	char digests[DIGEST_ALGORITHMS][DIGEST_TEXT_SIZE];
 };
 
 /* Fills the digests of the password's username. */

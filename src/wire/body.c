@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/limits.h"
 #include "base/syntax.h"
 #include "base/text.h"
 
@@ -21,7 +22,28 @@ static const char *const type_names[BODY_TYPES] = {
 	[BODY_FLOOR_REQUEST] = "application/vnd.3gpp.mcptt-floor-request+xml",
 	[BODY_MIKEY] = "application/mikey",
 	[BODY_SIP_REQUEST] = "message/sip",
+	[BODY_SIGNATURES] = "application/vnd.3gpp.mcptt-signed+xml",
 };
+
+bool body_type_is_xml(enum body_type type)
+{
+	return type != BODY_SDP && type < BODY_MIKEY;
+}
+
+void body_replace(struct body *body, enum body_type type, struct mbuf *text)
+{
+	mem_deref(body->own_texts[type]);
+	body->own_texts[type] = text;
+	body_set(body, type, text);
+}
+
+void body_clear(struct body *body)
+{
+	for (enum body_type type = 0; type < BODY_TYPES; type++) {
+		if (body->own_texts[type])
+			body->own_texts[type] = mem_deref(body->own_texts[type]);
+	}
+}
 
 /* Multiparts that are yet to be split. */
 struct reader {
@@ -91,7 +113,7 @@ static int take_part(struct reader *reader, struct pl rest)
 	struct body_part part = {0};
 	struct pl value;
 
-	if (++reader->part_count > BODY_PARTS_MAX)
+	if (++reader->part_count > limits.max_body_parts)
 		return fail(reader, "Too Many Body Parts");
 	while (text_trim(value = cut_folded_line(&rest)).l) {
 		if (!pl_strchr(&value, ':'))
@@ -181,12 +203,29 @@ int body_read_embedded(struct body *body, struct pl request, const char **fault)
 	return finish(&reader, take_part(&reader, request), fault);
 }
 
+/* RFC 2392: the URL is the Content-ID without its brackets, and escaped. */
+int cid_names(bool *names, struct pl url, struct pl content_id)
+{
+	char *plain = NULL;
+
+	if (text_skip(&content_id, "<"))
+		content_id = text_cut(&content_id, '>');
+
+	int err = text_skip(&url, "cid:") ? text_unescape(&plain, url) : 0;
+
+	*names = !err && plain && content_id.l && !pl_strcmp(&content_id, plain);
+	mem_deref(plain);
+	return err;
+}
+
 static int write_part_headers(struct mbuf *mb, const struct body_part *part)
 {
 	int err = mbuf_printf(mb, "Content-Type: %r\r\n", &part->type);
 
 	if (part->type.p == type_names[BODY_RESOURCE_LIST])
 		err |= mbuf_write_str(mb, "Content-Disposition: recipient-list\r\n");
+	if (part->id.l)
+		err |= mbuf_printf(mb, "Content-ID: %r\r\n", &part->id);
 	if (part->encoding.l)
 		err |= mbuf_printf(mb, "Content-Transfer-Encoding: %r\r\n", &part->encoding);
 	return err;

@@ -4,7 +4,6 @@
 #include <re.h>
 
 enum {
-	BODY_PARTS_MAX = 32,
 	BODY_NESTING_MAX = 3,
 	BODY_OTHERS_MAX = 8,
 };
@@ -22,13 +21,14 @@ enum body_type {
 	BODY_FLOOR_REQUEST,
 	BODY_MIKEY,
 	BODY_SIP_REQUEST,
+	BODY_SIGNATURES,
 	BODY_TYPES,
 };
 
 struct body_part {
 	struct pl content;  /* its `p` is NULL when the part is absent */
 	struct pl encoding; /* Content-Transfer-Encoding */
-	struct pl id;	    /* Content-ID; never written */
+	struct pl id;	    /* Content-ID */
 	struct pl type;	    /* Content-Type; written only for a type that we do not know */
 };
 
@@ -36,7 +36,14 @@ struct body {
 	struct body_part parts[BODY_TYPES];
 	struct body_part others[BODY_OTHERS_MAX];
 	size_t other_count;
+	struct mbuf *own_texts[BODY_TYPES]; /* of the parts that body_replace has set */
 };
+
+bool body_type_is_xml(enum body_type type);
+
+/* Gives a part the content of a buffer, whose reference it takes over. End with body_clear. */
+void body_replace(struct body *body, enum body_type type, struct mbuf *text);
+void body_clear(struct body *body);
 
 /*
  * Finds the first part of each known type, and the first few of other types. The parts borrow from
@@ -46,6 +53,9 @@ int body_read(struct body *body, struct pl content_type, struct pl content, cons
 
 /* The same for the body of the SIP request that a message/sip part holds. */
 int body_read_embedded(struct body *body, struct pl request, const char **fault);
+
+/* Whether a cid: URL is that of a part. It fails as text_unescape does. */
+int cid_names(bool *names, struct pl url, struct pl content_id);
 
 /* Appends Content-Type, Content-Length, the empty line and the body, in the plainest form. */
 int body_write(struct mbuf *mb, const struct body *body);

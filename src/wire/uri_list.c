@@ -1,6 +1,7 @@
 #include "wire/uri_list.h"
 
 #include "base/identity.h"
+#include "base/limits.h"
 #include "wire/xml.h"
 
 static void list_destroy(void *arg)
@@ -24,7 +25,7 @@ int uri_list_add(struct uri_list **result, struct pl uri)
 	if (make_list(result))
 		return ENOMEM;
 	struct uri_list *list = *result;
-	if (list->count + list->unreadable == URI_LIST_MAX)
+	if (uri_list_length(list) >= MAX((uint32_t)URI_LIST_MAX, limits.max_list_length))
 		return E2BIG;
 	char **uris = mem_reallocarray(list->uris, list->count + 1, sizeof(*uris), NULL);
 	if (!uris)
@@ -35,6 +36,11 @@ int uri_list_add(struct uri_list **result, struct pl uri)
 	list->count += !err;
 	list->unreadable += err == EBADMSG;
 	return err;
+}
+
+int uri_list_take(struct uri_list **list, struct pl uri)
+{
+	return uri_list_length(*list) < limits.max_list_length ? uri_list_add(list, uri) : E2BIG;
 }
 
 bool uri_list_has(const struct uri_list *list, const char *uri)
@@ -56,7 +62,7 @@ int resource_list_read(struct uri_list **list, struct pl text, const char **faul
 	err = make_list(list);
 	for (const xmlNode *node = root; node && !err; node = xml_walk(node, root)) {
 		if (xml_is(node, "entry") && xml_is(node->parent, "list"))
-			err = uri_list_add(list, xml_attribute(node, "uri"));
+			err = uri_list_take(list, xml_attribute(node, "uri"));
 		if (err == EBADMSG)
 			err = 0;
 	}

@@ -14,8 +14,12 @@ struct uri_list {
 	size_t unreadable; /* entries whose URI was no identity */
 };
 
-/* Makes `*list` if it is NULL. E2BIG past URI_LIST_MAX, and EBADMSG for no identity. */
+/* Makes `*list` if it is NULL. It has room for URI_LIST_MAX at least. E2BIG, or EBADMSG for no
+ * identity. */
 int uri_list_add(struct uri_list **list, struct pl uri);
+
+/* The same for an entry of a peer's list, of which max_list_length are taken. */
+int uri_list_take(struct uri_list **list, struct pl uri);
 
 /* These two take NULL as an empty list. */
 bool uri_list_has(const struct uri_list *list, const char *uri);

@@ -5,6 +5,7 @@
 #include <libxml/parserInternals.h>
 #include <string.h>
 
+#include "base/limits.h"
 #include "base/text.h"
 
 static void refuse(xmlParserCtxt *parser, const char *fault)
@@ -28,7 +29,7 @@ static void on_element(void *context, const xmlChar *name, const xmlChar *prefix
 {
 	xmlParserCtxt *parser = context;
 
-	if (parser->nodeNr >= XML_DEPTH_MAX)
+	if (parser->nodeNr >= (int)limits.max_xml_depth)
 		refuse(parser, "XML Nested Too Deeply");
 	else
 		xmlSAX2StartElementNs(context, name, prefix, uri, namespace_count, namespaces,

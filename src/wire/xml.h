@@ -5,15 +5,14 @@
 #include <re.h>
 
 enum {
-	XML_DEPTH_MAX = 32,
 	XML_ATTRIBUTES_MAX = 128, /* on one element */
 };
 
 #define XML_DECLARATION "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n"
 
 /*
- * Parses a document whose root is called `root_name`, and fetches nothing. The caller gives the
- * root to xml_free. EBADMSG comes with a reason phrase in `fault`.
+ * Parses a document whose root is called `root_name`, unless that is NULL, and fetches nothing. The
+ * caller gives the root to xml_free. EBADMSG comes with a reason phrase in `fault`.
  */
 int xml_read(xmlNode **root, struct pl text, const char *root_name, const char **fault);
 void xml_free(xmlNode *root);

@@ -207,7 +207,7 @@ def test_with_the_module_off_all_of_it_gets_100(site):
         (f"INSERT INTO member (talkgroup, user) VALUES ('{YARD}', '{ANN}')", "no such group"),
         (f"INSERT INTO member (talkgroup, user) VALUES ('{CREW}', 'sip:x@y')", "no such user"),
         ("INSERT INTO talkgroup (id) VALUES ('crew')", "whole sip: or tel: URI"),
-        ("UPDATE talkgroup SET type = 'Chat'", "'prearranged', 'chat'"),
+        ("UPDATE talkgroup SET type = 'Chat'", "prearranged or chat"),
     ],
 )
 def test_a_bad_row_is_refused_with_its_cause(one, statement, words):

@@ -212,7 +212,7 @@ def test_what_cannot_be_answered_is_dropped_without_a_word(site, server):
         b"\x00\x01\x00\x00\x21\x12\xa4\x42" + b"stun-request",
         b"SIP/2.0 99 Low\r\n\r\n",
         peer.request("OPTIONS", SERVICE, {"Via": None}),
-        peer.request("OPTIONS", SERVICE, {"Via": "SIP/2.0/UDP host"}),
+        peer.request("OPTIONS", SERVICE, {"Via": "SIP/2.0/UDP"}),
         peer.request("OPTIONS", SERVICE, {"Via": reflected}),
         peer.request("ACK", SERVICE, {"To": None}),
     ]

@@ -103,11 +103,11 @@ def add_users(site, *users):
             assert server.ctl("passwd", user, PASSWORD).returncode == 0
 
 
-def speak_and_listen(site, server, *flags, transport="udp", **sound):
+def speak_and_listen(site, server, *flags, transport="udp", listener_flags=(), **sound):
     add_users(site, ANN, BOB)
     spoken = write_tones(site.folder / "spoken.wav", [400, 1000], **sound)
     heard = site.folder / "heard.wav"
-    bob = Client(site, server, BOB, "--record", heard, transport=transport)
+    bob = Client(site, server, BOB, "--record", heard, *listener_flags, transport=transport)
     bob.tell("wait connected", "wait ended").expect("logged-on")
     ann = Client(site, server, ANN, *flags, transport=transport)
     assert ann.tell("call bob", f"send {spoken}", "sleep 0.1", "hangup").finish() == 0

@@ -11,8 +11,10 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-BUILD = ROOT / "build" / "sanitize"
-MODULES = tuple(sorted(path.name for path in (ROOT / "modules").iterdir()))
+RELEASE = ROOT / "build"
+BUILD = RELEASE / "sanitize"
+ALL_MODULES = tuple(sorted(path.name for path in (ROOT / "modules").iterdir()))
+MODULES = tuple(name for name in ALL_MODULES if name not in ("access-token", "xml-protection"))
 
 
 def run(program, *arguments, **options):
@@ -47,6 +49,9 @@ class Server:
             usual += [f"metrics_listen {shown}:{port + 4404}"]
         if not any(line.startswith("domain") for line in lines):
             usual += ["domain example.org"]
+        # The sanitizers and the other tests slow a server down, and that is no overload.
+        if not any(line.startswith("max_lag_ms") for line in lines):
+            usual += ["max_lag_ms 10000"]
         self.config.write_text("\n".join(usual + list(lines)) + "\n")
 
     def start(self, stderr=None):
@@ -56,6 +61,22 @@ class Server:
         eventually(lambda: self.process.poll() is not None or self._answers(), 20)
         assert self.process.poll() is None, self.log()
         return self
+
+    def preload(self, module, release=False):
+        """Before `start`: has a test module take the place of functions of the C library."""
+        folder = RELEASE if release else BUILD
+        self.program = folder / "mcpttd"
+        options = os.environ["ASAN_OPTIONS"] + ":verify_asan_link_order=0"
+        self.prefix += [
+            "env",
+            f"LD_PRELOAD={folder}/modules/{module}.so",
+            f"ASAN_OPTIONS={options}",
+        ]
+        self.add(f"module {module}")
+        return self
+
+    def add(self, *lines):
+        self.config.write_text(self.config.read_text() + "".join(f"{line}\n" for line in lines))
 
     def _answers(self):
         with contextlib.suppress(OSError, ValueError):

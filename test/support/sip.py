@@ -123,33 +123,37 @@ def multipart(parts, boundary=None):
     return f"multipart/mixed;boundary={boundary}", body + f"--{boundary}--\r\n".encode()
 
 
-def digest(challenge, username, password, method, uri, count=1, qop=True):
-    """RFC 2617 3.2.2"""
+def digest(challenge, username, password, method, uri, count=1, qop=True, cnonce="0a4f113b"):
+    """RFC 7616 3.4, with the challenge's algorithm."""
+    algorithm = re.search(r"algorithm=([\w-]+)", challenge).group(1)
 
-    def md5(*fields):
-        return hashlib.md5(":".join(fields).encode()).hexdigest()
+    def of(*fields):
+        return hashlib.new(algorithm.replace("-", ""), ":".join(fields).encode()).hexdigest()
 
     realm, nonce = (re.search(f'{key}="([^"]*)"', challenge).group(1) for key in ("realm", "nonce"))
-    extra = [f"{count:08x}", "0a4f113b", "auth"] if qop else []
-    response = md5(md5(username, realm, password), nonce, *extra, md5(method, uri))
+    extra = [f"{count:08x}", cnonce, "auth"] if qop else []
+    response = of(of(username, realm, password), nonce, *extra, of(method, uri))
     value = f'Digest username="{username}", realm="{realm}", nonce="{nonce}", uri="{uri}"'
-    value += f', response="{response}"'
+    value += f', response="{response}"' + f", algorithm={algorithm}" * (algorithm != "MD5")
     return value + (f', nc={extra[0]}, cnonce="{extra[1]}", qop=auth' if qop else "")
 
 
 class Peer:
     """One SIP socket, which talks to one server."""
 
-    def __init__(self, host, server, transport="udp", port=0):
+    def __init__(self, host, server, transport="udp", port=0, tls=None):
         self.server = server
-        self.transport = transport
+        self.transport = transport = "tls" if tls else transport
         kind = socket.SOCK_DGRAM if transport == "udp" else socket.SOCK_STREAM
         self.socket = socket.socket(family_of(host), kind)
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
         self.socket.bind((host, port))
-        if transport == "tcp":
+        if transport != "udp":
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self.socket.connect(server)
+        if tls:
+            self.socket.settimeout(PATIENCE)
+            self.socket = tls.wrap_socket(self.socket, server_hostname="example.org")
         self.address = self.socket.getsockname()[:2]
         self.claims = host_port(self.address)  # what Via and Contact say
         self.stream = b""
@@ -182,7 +186,9 @@ class Peer:
         deadline = time.monotonic() + timeout
         source = self.server
         while not (data := self._cut_stream()):
-            if not select.select([self.socket], [], [], max(0, deadline - time.monotonic()))[0]:
+            waiting = select.poll()
+            waiting.register(self.socket, select.POLLIN)
+            if not waiting.poll(max(0, deadline - time.monotonic()) * 1000):
                 return None
             if self.transport == "udp":
                 data, source = self.socket.recvfrom(65535)
@@ -236,7 +242,7 @@ class Peer:
         return f"SIP/2.0/{self.transport.upper()} {self.claims};branch=z9hG4bK{token()};rport"
 
     def contact(self, user="test"):
-        transport = ";transport=tcp" if self.transport == "tcp" else ""
+        transport = f";transport={self.transport}" * (self.transport != "udp")
         return f"<sip:{user}@{self.claims}{transport}>"
 
     def request(self, method, uri, headers=None, parts=(), sender="sip:test@example.org"):

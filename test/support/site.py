@@ -19,6 +19,7 @@ PASSWORD = "correct horse"
 _worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
 _second_octet = 16 + (os.getppid() * 8 + _worker) % 232
 _third_octets = itertools.cycle(range(256))
+_empty_databases = []
 
 
 class Site:
@@ -58,7 +59,17 @@ class Site:
         return server
 
     def start(self, *lines, **options):
-        return self.configure(*lines, **options).start()
+        """Making the databases is a third of a server's start, so the first one's are copied."""
+        server = self.configure(*lines, **options)
+        paths = [server.folder / name for name in ("profiles.db", "state.db")]
+        if not _empty_databases:
+            maker = Server(self.folder / "first", self.host(7), [], ()).start()
+            maker.stop()
+            _empty_databases.extend((maker.folder / path.name).read_bytes() for path in paths)
+        for path, content in zip(paths, _empty_databases):
+            path.touch(0o640)
+            path.write_bytes(content)
+        return server.start()
 
     def deploy(self, *lines, servers=1, transport="udp", mode="manual", **options):
         """Ann is on the first server and Bob on the last. The second, if any, controls calls."""

@@ -41,7 +41,7 @@ static void libre_can_read_all_that_the_guard_gives_it(void **state)
 		const char *reason;
 		struct sip_msg *msg = NULL;
 
-		guard_datagram(&report, (uint8_t *)text.p, text.l, 1024);
+		guard_datagram(&report, (uint8_t *)text.p, text.l, (struct guard_terms){1024});
 		if (report.sound) {
 			sound++;
 			msg = decode(text.p, report.size);

@@ -1,0 +1,27 @@
+/* What the files of the module `access-token` share. */
+#pragma once
+
+#include <jwt.h>
+
+#include "base/config.h"
+
+struct key {
+	struct le le;
+	jwt_alg_t algorithm;
+	char *pem; /* the public key alone */
+};
+
+struct token_settings {
+	struct list keys;
+	char *issuer;
+	char *audience;
+	uint32_t leeway;
+};
+
+extern struct token_settings tokens;
+
+/* keys.c: "FILE" or "RS512 FILE", into a list of struct key. */
+config_reader read_token_key;
+
+/* verification.c: a token_verifier. */
+int token_verify(char **user, const char *token, const char **cause);

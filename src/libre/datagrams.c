@@ -1,0 +1,95 @@
+#include "libre/datagrams.h"
+
+#include <linux/sock_diag.h>
+
+#include "base/log.h"
+#include "base/settings.h"
+#include "libre/intake.h"
+
+enum {
+	DATAGRAM_MAX = 65536,
+	BATCH = 8,
+	BUFFER_BYTES = 4 << 20,
+};
+
+static void take(const struct datagrams *datagrams, const struct sa *source, uint8_t *bytes,
+		 size_t size)
+{
+	struct guard_report report = {0};
+
+	for (; size && (*bytes == '\r' || *bytes == '\n'); size--)
+		bytes++;
+	if (!size)
+		return; /* a keep-alive */
+
+	enum pace pace = intake_pace(source, settings_trusted_peer(source), size);
+
+	if (pace != PACE_FLOOD)
+		guard_datagram(&report, bytes, size,
+			       (struct guard_terms){datagrams->body_max, pace == PACE_TOO_FAST});
+	if (report.sound && intake_tap)
+		intake_tap(false, source, (struct pl){(const char *)bytes, report.size});
+
+	struct mbuf *message = report.sound ? intake_copy(bytes, report.size) : report.stand_in;
+
+	if (message)
+		datagrams->on_message(source, message, datagrams->arg);
+	else
+		intake_count_dropped(source, pace ? "too-fast" : "malformed");
+	mem_deref(message);
+}
+
+static void note_backlog(struct datagrams *datagrams, bool may_have_more)
+{
+	uint32_t memory[SK_MEMINFO_VARS] = {0};
+	socklen_t size = sizeof(memory);
+
+	if (may_have_more)
+		getsockopt(datagrams->fd, SOL_SOCKET, SO_MEMINFO, memory, &size);
+	intake_note_backlog(&datagrams->waiting_since, memory[SK_MEMINFO_RMEM_ALLOC],
+			    memory[SK_MEMINFO_RCVBUF]);
+}
+
+static void on_readable(int flags, void *arg)
+{
+	static uint8_t bytes[BATCH][DATAGRAM_MAX];
+	struct datagrams *datagrams = arg;
+	struct mmsghdr received[BATCH];
+	struct iovec places[BATCH];
+	struct sa sources[BATCH];
+
+	(void)flags;
+	for (size_t i = 0; i < BATCH; i++) {
+		places[i] = (struct iovec){bytes[i], DATAGRAM_MAX};
+		received[i].msg_hdr =
+			(struct msghdr){&sources[i].u, sizeof(sources[i].u), &places[i], 1};
+	}
+
+	int count = recvmmsg(datagrams->fd, received, BATCH, 0, NULL);
+
+	note_backlog(datagrams, count == BATCH);
+	for (int i = 0; i < count; i++) {
+		/* What one message has set off is done before the next is looked at. */
+		if (i)
+			tmr_poll(NULL);
+		sources[i].len = received[i].msg_hdr.msg_namelen;
+		take(datagrams, &sources[i], bytes[i], received[i].msg_len);
+	}
+}
+
+int datagrams_start(struct datagrams *datagrams, int fd)
+{
+	int wanted = BUFFER_BYTES;
+	int granted = 0;
+
+	datagrams->fd = fd;
+	if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &wanted, sizeof(wanted)))
+		setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &wanted, sizeof(wanted));
+	setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &wanted, sizeof(wanted));
+	getsockopt(fd, SOL_SOCKET, SO_RCVBUF, &granted, &(socklen_t){sizeof(granted)});
+	if (granted < wanted && settings->domain)
+		log_line(LOG_WARNING,
+			 "small-receive-buffer bytes=%d remedy=\"sysctl net.core.rmem_max=%d\"",
+			 granted, wanted);
+	return fd_listen(fd, FD_READ, on_readable, datagrams);
+}

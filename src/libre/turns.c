@@ -1,0 +1,105 @@
+#include "libre/turns.h"
+
+#include "base/clock.h"
+#include "base/fingerprint.h"
+
+enum {
+	BUCKETS = 4096,
+	SHARE_OF_TIME = 4,
+	DEBT_MAX_US = 1000 * (SHARE_OF_TIME - 1),
+	STEP_MAX_US = 10000, /* more than that is the machine's doing, and not the peer's */
+};
+
+struct sharers {
+	struct le le;
+	struct sa address;
+	uint64_t paid_at_us;
+	struct list waiting;
+	struct tmr wake;
+};
+
+static struct list by_address[BUCKETS];
+
+static void sharers_destroy(void *arg)
+{
+	struct sharers *sharers = arg;
+
+	list_unlink(&sharers->le);
+	tmr_cancel(&sharers->wake);
+}
+
+int turn_join(struct turn *turn, const struct sa *address, void (*resume)(void *arg), void *arg)
+{
+	struct list *bucket = &by_address[fingerprint_of_host(address, 0) % BUCKETS];
+	struct le *le = bucket->head;
+
+	while (le && !sa_cmp(&((const struct sharers *)le->data)->address, address, SA_ADDR))
+		le = le->next;
+	*turn = (struct turn){.resume = resume, .arg = arg};
+	turn->sharers =
+		le ? mem_ref(le->data) : mem_zalloc(sizeof(struct sharers), sharers_destroy);
+	if (!turn->sharers)
+		return ENOMEM;
+	if (!le) {
+		turn->sharers->address = *address;
+		list_append(bucket, &turn->sharers->le, turn->sharers);
+	}
+	return 0;
+}
+
+void turn_leave(struct turn *turn)
+{
+	list_unlink(&turn->le);
+	turn->sharers = mem_deref(turn->sharers);
+}
+
+size_t turn_sharers(const struct turn *turn)
+{
+	return mem_nrefs(turn->sharers);
+}
+
+static bool is_in_debt(const struct sharers *sharers)
+{
+	return sharers->paid_at_us > clock_stopwatch_us() + DEBT_MAX_US;
+}
+
+static void wake(void *arg)
+{
+	struct sharers *sharers = mem_ref(arg);
+
+	while (sharers->waiting.head && !is_in_debt(sharers)) {
+		struct turn *turn = sharers->waiting.head->data;
+		uint64_t began = clock_stopwatch_us();
+		uint64_t paid_at = sharers->paid_at_us;
+
+		list_unlink(&turn->le);
+		turn->resume(turn->arg);
+		/* Closing a connection takes time too, and nobody is left to count it. */
+		sharers->paid_at_us = paid_at;
+		turn_spend(&(struct turn){.sharers = sharers}, began);
+	}
+	tmr_start(&sharers->wake, 1, sharers->waiting.head ? wake : NULL, sharers);
+	mem_deref(sharers);
+}
+
+bool turn_is_now(struct turn *turn)
+{
+	struct sharers *sharers = turn->sharers;
+
+	if (turn->le.list)
+		return false;
+	if (!is_in_debt(sharers))
+		return true;
+	list_append(&sharers->waiting, &turn->le, turn);
+	if (!tmr_isrunning(&sharers->wake))
+		tmr_start(&sharers->wake, 1, wake, sharers);
+	return false;
+}
+
+void turn_spend(struct turn *turn, uint64_t began_us)
+{
+	struct sharers *sharers = turn->sharers;
+	uint64_t spent = MIN(clock_stopwatch_us() - began_us, (uint64_t)STEP_MAX_US);
+
+	sharers->paid_at_us = MAX(sharers->paid_at_us, began_us) + spent * SHARE_OF_TIME;
+}
