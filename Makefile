@@ -168,7 +168,7 @@ format:
 clean:
 	rm -rf build
 
-$(OUT)/obj/%.o: %.c Makefile | $(AFTER_DEPS)
+$(OUT)/obj/%.o: %.c | $(AFTER_DEPS)
 	@mkdir -p $(@D)
 	$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(CFLAGS) $(if $(filter src/%,$<),,-fPIC) -MMD -MP -c $< -o $@
 
@@ -206,9 +206,10 @@ $(OUT)/test/%: $(OUT)/obj/test/unit/%.o $(CORE)
 	@mkdir -p $(@D)
 	$(LINK) $(CORE_LIBRARIES) -lcmocka
 
-FUZZED := src/ctl src/daemon modules/pre-established modules/group-management modules/xml-protection
-$(OUT)/fuzzer: $(filter-out %/main.o %/module.o,$(call objects,test/fuzz $(FUZZED))) $(CORE)
-	$(LINK) -fsanitize=fuzzer $(CORE_LIBRARIES) -lcsv -lsystemd -lcurl -lxmlsec1-openssl -lxmlsec1
+FUZZED := $(filter-out %/main.o %/module.o,$(call objects,src/ctl src/daemon modules/xml-protection)) \
+	$(OUT)/obj/modules/pre-established/entries.o $(OUT)/obj/modules/group-management/notifications.o
+$(OUT)/fuzzer: $(call objects,test/fuzz) $(FUZZED) $(CORE)
+	$(LINK) -fsanitize=fuzzer $(CORE_LIBRARIES) -lcsv -lsystemd -lxmlsec1-openssl -lxmlsec1
 
 $(OUT)/bench/%: $(OUT)/obj/test/bench/%.o
 	@mkdir -p $(@D)

@@ -77,6 +77,6 @@ def test_no_name_of_the_servers_hides_a_librarys_by_accident():
     meant = "".join(path.read_text() for path in sources("src/libre"))
     for library in libraries:
         hidden = ours & defined_in(library)
-        if "/libre.so" in library:
+        if re.search("/lib(re|c).so", library):
             hidden = {name for name in hidden if not re.search(rf"^\w.*\b{name}\(", meant, re.M)}
         assert not hidden, library

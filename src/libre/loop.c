@@ -9,6 +9,7 @@
 #define DEBUG_MODULE "" /* re_dbg.h insists on these two */
 #define DEBUG_LEVEL 0
 #include <re_dbg.h>
+#include <sys/epoll.h>
 
 #include "base/log.h"
 #include "base/text.h"
@@ -19,7 +20,8 @@
 #endif
 
 enum {
-	DESCRIPTORS_MAX = 65536
+	DESCRIPTORS_MAX = 65536,
+	EVENTS_PER_TURN = 64,
 };
 
 static int signals = -1;
@@ -84,6 +86,12 @@ static void on_libre_line(int level, const char *text, size_t length, void *unus
 	(void)level;
 	(void)unused;
 	log_sparingly(LOG_DEBUG, "libre says=%H", log_quote, &line);
+}
+
+/* libre would take all that are ready at once, and no timer would fire until it was through. */
+int epoll_wait(int epfd, struct epoll_event *events, int maxevents, int timeout)
+{
+	return epoll_pwait(epfd, events, MIN(maxevents, EVENTS_PER_TURN), timeout, NULL);
 }
 
 int loop_open(void (*on_signal)(int number), struct problem *problem)

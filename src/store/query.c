@@ -36,9 +36,8 @@ static int report(const struct query *query)
 	struct pl cause = text_of(sqlite3_errmsg(connection));
 
 	/* SQLite calls a read-only disk and a broken one by the same name. */
-	struct pl detail = text_of(sqlite3_errcode(connection) == SQLITE_IOERR
-					   ? strerror(sqlite3_system_errno(connection))
-					   : NULL);
+	struct pl detail =
+		text_of(sqlite3_errcode(connection) == SQLITE_IOERR ? strerror(errno) : NULL);
 
 	log_sparingly(LOG_ERROR, "store-failed file=%s cause=%H detail=%H",
 		      sqlite3_db_filename(connection, "main"), log_quote, &cause, log_quote,

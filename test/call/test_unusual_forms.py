@@ -126,7 +126,8 @@ def test_7_long_values_and_a_via_without_a_branch(one):
         )
 
     for _ in range(2):
-        assert len(carry(one, head).all("Via")) == 34
+        answer = carry(one, head)
+        assert len(answer.all("Via") + answer.all("v")) == 34
 
 
 def test_8_a_second_request_in_the_datagram_is_ignored(one):

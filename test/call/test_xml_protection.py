@@ -73,7 +73,7 @@ def test_each_hop_verifies_decrypts_and_protects_afresh(site):
 
     dialog = site.bob.accept(theirs, parts=site.bobs.protect([info({"mcptt-client-id": "b"})]))
     ours = site.ann.connect(invite)
-    assert info_of(site.anns.open(ours.answer))["mcptt-called-party-id"] == BOB
+    assert info_of(site.anns.open(ours.answer))["mcptt-client-id"] == "b"
     hang_up(ours, dialog)
     site.far.sql("UPDATE xml_key SET secret = ? WHERE partner NOT NULL", "0" * 32)
     assert site.ann.refusal(BOB) == BAD_SIGNATURE

@@ -64,10 +64,10 @@ void fuzz_multipart(struct pl input)
 
 void fuzz_settings(struct pl input)
 {
-	struct poc_settings settings;
+	struct poc_settings found;
 	const char *fault;
 
-	poc_settings_read(&settings, input, "device", &fault);
+	poc_settings_read(&found, input, "device", &fault);
 }
 
 void fuzz_group_document(struct pl input)

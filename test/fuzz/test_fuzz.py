@@ -100,6 +100,11 @@ def packets():
 
 
 AFFILIATION = f'<presence xmlns:a="{NAMESPACE}" entity="{ANN}"><tuple id="t"><status><a:affiliation group="{CREW}" status="affiliated"/></status></tuple><a:p-id>1</a:p-id></presence>'
+FLOOR_REQUEST = (
+    f"<mcptt-floor-request><ssrc>1</ssrc><floor-priority>2</floor-priority><user-id>{ANN}</user-id>"
+    "<track-info><queueing-capability>1</queueing-capability><floor-participant-reference>3"
+    "</floor-participant-reference></track-info><floor-indicator>4</floor-indicator></mcptt-floor-request>"
+)
 SEEDS = {
     "sip": lambda site, ann: messages(ann),
     "multipart": lambda site, ann: [

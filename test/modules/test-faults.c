@@ -72,6 +72,14 @@ int gettimeofday(struct timeval *tv, void *tz)
 	return result;
 }
 
+/* The loader's own blocks are known to LeakSanitizer by who calls malloc, and that is now us. */
+const char *suppressions(void) __asm__("__lsan_default_suppressions");
+
+BARE const char *suppressions(void)
+{
+	return "leak:_dl_\n";
+}
+
 static long number_in(struct pl arguments)
 {
 	return (long)pl_float(&arguments);

@@ -4,7 +4,9 @@
  */
 #include <malloc.h>
 #include <sys/epoll.h>
+#include <sys/syscall.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "base/command.h"
 #include "call/module.h"
@@ -20,12 +22,14 @@ static uint64_t cpu_us(void)
 	return (uint64_t)used.tv_sec * 1000000 + (uint64_t)used.tv_nsec / 1000;
 }
 
-int epoll_wait(int epfd, struct epoll_event *events, int maxevents, int timeout)
+int epoll_pwait(int epfd, struct epoll_event *events, int maxevents, int timeout,
+		const sigset_t *ss)
 {
 	if (turn_began_us)
 		longest_turn_us = MAX(longest_turn_us, cpu_us() - turn_began_us);
 
-	int count = epoll_pwait(epfd, events, maxevents, timeout, NULL);
+	int count = (int)syscall(SYS_epoll_pwait, epfd, events, maxevents, timeout, ss,
+				 sizeof(uint64_t));
 
 	turn_began_us = cpu_us();
 	return count;

@@ -69,7 +69,7 @@ def figures(server, troupe):
 
 def test_mixed_calls_with_loss_and_reordering_leave_nothing(site):
     chance = random.Random(4)
-    server = start_release(site, "call_record_max 100", "emergency_time_limit 5")
+    server = start_release(site, "call_record_max 100", "emergency_call_group_time_limit 5")
     devices = [site.user(f"u{n}", mode=chance.choice(["manual", "automatic"])) for n in range(12)]
     rights = [
         row[1] for row in server.sql("PRAGMA table_info(profile)") if row[1].startswith("allow_")

@@ -53,10 +53,17 @@ def full_disk(site):
     filler = server.folder.joinpath(inside, "filler")
 
     def fill():
+        # Until the write-ahead log is cut back, it has room of its own.
+        enter = ["nsenter", f"--mount=/proc/{server.process.pid}/ns/mnt"]
+        cut = [
+            "sqlite3",
+            "-cmd",
+            ".timeout 5000",
+            disk / "state.db",
+            "PRAGMA wal_checkpoint(TRUNCATE)",
+        ]
+        assert eventually(lambda: subprocess.check_output([*enter, *cut]).startswith(b"0|"))
         subprocess.run(["dd", "if=/dev/zero", f"of={filler}", "bs=4k"], capture_output=True)
-        # The log of writes has room of its own to use up.
-        spare = site.device("sip:spare@example.org")
-        assert any(spare.publish([spare.token()]).status == 500 for _ in range(2000))
 
     yield fill, filler.unlink, "disk is full"
 
@@ -117,7 +124,9 @@ def test_a_store_that_cannot_be_written(site, fault):
 
 @pytest.mark.parametrize("step", [86400 * 365, -86400 * 365])
 def test_a_step_of_the_wall_clock(site, step):
-    server = deploy(site, site.configure("emergency_time_limit 600").preload("test-faults"))
+    server = deploy(
+        site, site.configure("emergency_call_group_time_limit 600").preload("test-faults")
+    )
     cat = site.direct(CAT)
     assert cat.register({"Expires": 60}, [cat.token()]).status == 200
     site.profile("cat", allow_emergency_group_call=1)

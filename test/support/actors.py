@@ -128,6 +128,8 @@ class Troupe:
     def wind_up(self, server):
         """Hangs up, and lets the server's timeouts see to whatever has gone astray."""
         self.trouble = 0
+        while self._late:
+            self.step(0.01)
         for seconds in (0, 0, 1, 33, 33, 61, 61, 1000, 1000, 33, 4000, 33):
             if seconds:
                 server.advance(seconds)
