@@ -61,8 +61,8 @@ def test_the_manual_has_every_command_and_warning_and_no_dead_link():
 
 
 def defined_in(path):
-    listing = subprocess.check_output(["nm", "-D", "--defined-only", path], text=True)
-    return {line.split()[2].split("@")[0] for line in listing.splitlines()}
+    listing = subprocess.check_output(["nm", "-Dpj", "--defined-only", path], text=True)
+    return {line.split("@")[0] for line in listing.splitlines()}
 
 
 def test_no_name_of_the_servers_hides_a_librarys_by_accident():

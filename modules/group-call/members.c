@@ -310,7 +310,7 @@ static int review_group(const char *id, const void *unused)
 	(void)unused;
 	if (status == GROUP_FOUND || status == GROUP_UNKNOWN)
 		err = store_each_affiliated(id, revoke_unless_member, &(struct audit){id, group});
-	if (!err && status == GROUP_UNKNOWN) {
+	if (!err && status == GROUP_UNKNOWN && !(err = store_settle_declarations())) {
 		err = store_write_begin();
 		err = store_write_end(err ? err
 					  : store_end_urgency(id) | store_delete_alerts(id, NULL));

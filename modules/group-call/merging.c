@@ -74,6 +74,8 @@ static void take_in(struct group_call *to, struct party *party, bool was_talking
 /* A group's emergency that none of its participants has declared is the temporary group's too. */
 static void hand_over_urgency(const struct group_call *from, struct group_call *to)
 {
+	store_settle_declarations();
+
 	int err = store_write_begin();
 
 	if (!err && from->urgency > to->urgency)

@@ -100,7 +100,9 @@ static const struct registration *find_earlier(const struct list *all,
 	LIST_FOREACH (all, le) {
 		const struct registration *other = le->data;
 
-		if (str_cmp(other->device, wanted->device) == 0)
+		if (str_cmp(other->device, wanted->device) == 0 ||
+		    (str_cmp(other->contact, wanted->device) == 0 &&
+		     hop_equal(&other->flow.peer, &wanted->flow.peer)))
 			return other;
 		if (str_cmp(other->call_id, wanted->call_id) == 0 &&
 		    str_cmp(other->device, other->contact) == 0 &&
@@ -136,6 +138,25 @@ static int update(const struct registration *wanted, bool removing, const struct
 	return err;
 }
 
+/* RFC 3261 10.3 step 6 */
+static int take_asterisk(const struct sip_msg *request, const struct list *all, uint32_t *expires)
+{
+	struct header_values contacts = header_values(request, "Contact");
+	struct pl value;
+
+	header_next(&contacts, &value);
+	if (header_next(&contacts, &value) || header_seconds(request, "Expires", expires) ||
+	    *expires)
+		return EBADMSG;
+	for (struct le *le = all->head; le; le = le->next) {
+		const struct registration *old = le->data;
+
+		if (!pl_strcmp(&request->callid, old->call_id) && request->cseq.num <= old->cseq)
+			return EALREADY;
+	}
+	return deregister_all(all, BINDING_DEREGISTERED);
+}
+
 static int take_contact(const struct sip_msg *request, const char *identity, struct pl value,
 			uint32_t *expires)
 {
@@ -145,13 +166,10 @@ static int take_contact(const struct sip_msg *request, const char *identity, str
 
 	if (!err)
 		err = store_registrations_of(&all, identity);
-	if (!err && text_is(value, "*")) {
-		bool removes = !header_seconds(request, "Expires", expires) && !*expires;
-
-		err = removes ? deregister_all(&all, BINDING_DEREGISTERED) : EBADMSG;
-	} else if (!err && !(err = read_contact(wanted, request, value, expires))) {
+	if (!err && text_is(value, "*"))
+		err = take_asterisk(request, &all, expires);
+	else if (!err && !(err = read_contact(wanted, request, value, expires)))
 		err = update(wanted, !*expires, &all);
-	}
 	list_flush(&all);
 	mem_deref(wanted);
 	return err;

@@ -139,11 +139,14 @@ int signatures_add(struct body *body, const struct working_key *key)
 static bool refers_to(const xmlNode *signature, struct pl id)
 {
 	const xmlNode *reference = xml_child(xml_child(signature, "SignedInfo"), "Reference");
-	struct pl uri = xml_attribute(reference, "URI");
-	bool names_it;
+	xmlChar *as_xmlsec_reads_it = reference ? xmlGetProp(reference, BAD_CAST "URI") : NULL;
+	struct pl uri = text_of((const char *)as_xmlsec_reads_it);
+	bool names_it = false;
 
-	return !pl_strchr(&uri, '#') && !xml_next(reference, NULL) &&
-	       !cid_names(&names_it, uri, id) && names_it;
+	if (!pl_strchr(&uri, '#') && !xml_next(reference, NULL))
+		cid_names(&names_it, uri, id);
+	xmlFree(as_xmlsec_reads_it);
+	return names_it;
 }
 
 static int verify_part(const struct body_part *part, const xmlNode *root, struct neighbour *from)

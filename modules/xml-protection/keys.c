@@ -19,12 +19,13 @@ typedef char holder_name[IDENTITY_MAX + 1];
 static int name_holder(holder_name holder, const struct neighbour *neighbour)
 {
 	struct user *user = NULL;
-	int err = neighbour->sip_uri ? user_behind(&user, neighbour->sip_uri) : 0;
+	int err =
+		neighbour->sip_uri && !neighbour->user ? user_behind(&user, neighbour->sip_uri) : 0;
 
 	if (neighbour->is_server)
 		re_snprintf(holder, sizeof(holder_name), "%j", &neighbour->hop.address);
 	else
-		re_snprintf(holder, sizeof(holder_name), "%s", user ? user->id : "");
+		re_snprintf(holder, sizeof(holder_name), "%s", user ? user->id : neighbour->user);
 	mem_deref(user);
 	return err == ENOENT ? 0 : err;
 }

@@ -15,7 +15,8 @@ static bool has_xml(const struct body *body)
 	return false;
 }
 
-/* Encrypts with `key`, or decrypts if there is none. What is not XML is for its reader to refuse.
+/* Encrypts with `key`, or decrypts if there is none. What is not XML is not sent, and is its
+ * reader's to refuse.
  */
 static int rewrite(struct body *body, const struct working_key *key, struct neighbour *from,
 		   bool is_demanded)
@@ -37,8 +38,11 @@ static int rewrite(struct body *body, const struct working_key *key, struct neig
 				  : document_decrypt(root, from, is_demanded);
 		if (!err && !(err = document_write(&text, root)))
 			body_replace(body, type, text);
-		if (!root && err == EBADMSG)
+		if (!root && err == EBADMSG) {
 			err = 0;
+			if (key)
+				body->parts[type] = (struct body_part){0};
+		}
 		xml_free(root);
 	}
 	return err;
@@ -53,7 +57,7 @@ static int open_body(struct body *body, struct neighbour *from, bool is_inside_x
 		return 0;
 	store_read_begin();
 
-	int err = is_inside_xml ? 0 : demands_on(&demands, from);
+	int err = is_inside_xml || from->is_logging_on ? 0 : demands_on(&demands, from);
 
 	if (!err && (demands.signatures || body_has(body, BODY_SIGNATURES)))
 		err = signatures_verify(body, from);

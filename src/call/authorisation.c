@@ -73,7 +73,8 @@ static int read_parts(struct attempt *attempt, const struct body *body, const ch
 	return err;
 }
 
-static int read_bodies(struct attempt *attempt)
+/* With `only_checks`, it has been read already, before it was known whose keys apply. */
+static int read_bodies(struct attempt *attempt, bool only_checks)
 {
 	enum warning unopened = WARN_NONE;
 	const char *fault = NULL;
@@ -84,7 +85,7 @@ static int read_bodies(struct attempt *attempt)
 		err = body_read_embedded(&body, body.parts[BODY_SIP_REQUEST].content, &fault);
 	if (!err)
 		err = body_open(&body, attempt->sender, false, &unopened);
-	if (!err)
+	if (!err && !only_checks)
 		err = read_parts(attempt, &body, &fault);
 	body_clear(&body);
 	if (fault)
@@ -92,6 +93,25 @@ static int read_bodies(struct attempt *attempt)
 	if (attempt->info && attempt->info->encrypted)
 		unopened = WARN_CANNOT_DECRYPT;
 	return !err && unopened ? refuse(attempt, 403, unopened, "7.3/decryption") : err;
+}
+
+/* `user` is the one whom a token names, or NULL for the one behind the SIP identity. */
+static int check_protection(struct attempt *attempt, const char *user)
+{
+	if (!attempt->sender->is_logging_on)
+		return 0;
+	attempt->sender->is_logging_on = false;
+	attempt->sender->user = user;
+
+	int err = read_bodies(attempt, true);
+
+	attempt->sender->user = NULL;
+	return err;
+}
+
+static bool has_token(const struct attempt *attempt)
+{
+	return info_get(attempt->info, INFO_ACCESS_TOKEN) != NULL;
 }
 
 static int begin(struct attempt *attempt, const struct sip_msg *request, const char *sip_uri,
@@ -104,12 +124,14 @@ static int begin(struct attempt *attempt, const struct sip_msg *request, const c
 		.expires_at = clock_wall_ms() + expires * 1000LL,
 	};
 	flow_of(&attempt->flow, request);
-	sender->is_logging_on = verify_token != NULL;
+	sender->is_logging_on = verify_token && protector;
 
 	int err = neighbour_set(sender, attempt->flow.peer, false, sip_uri);
 
 	if (!err)
-		err = read_bodies(attempt);
+		err = read_bodies(attempt, false);
+	if (!err && (!has_token(attempt) || !expires))
+		err = check_protection(attempt, NULL);
 	if (!err && sip_uri)
 		err = user_behind(&attempt->user, sip_uri);
 	return err == ENOENT ? 0 : err;
@@ -128,11 +150,6 @@ static struct message *finish(struct attempt *attempt, int err)
 	mem_deref(attempt->user);
 	mem_deref(attempt->client_id);
 	return response;
-}
-
-static bool has_token(const struct attempt *attempt)
-{
-	return info_get(attempt->info, INFO_ACCESS_TOKEN) != NULL;
 }
 
 /* Those with the client ID, or if none has it, those on the request's flow. */
@@ -186,9 +203,9 @@ static int take_user_of_token(struct attempt *attempt)
 	if (!err)
 		err = text_store(&attempt->user->sip_uri, text_of(attempt->sip_uri));
 	mem_deref(id);
-	return err == EACCES || err == ENOENT
-		       ? refuse(attempt, 403, WARN_AUTHORISATION_FAILED, cause)
-		       : err;
+	if (err == EACCES || err == ENOENT)
+		return refuse(attempt, 403, WARN_AUTHORISATION_FAILED, cause);
+	return err ? err : check_protection(attempt, attempt->user->id);
 }
 
 /* With nobody to verify it, the token only marks a request for the service. */

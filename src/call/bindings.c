@@ -111,7 +111,8 @@ static struct binding *find_client(const struct list *bindings, const char *clie
 
 static void move_calls(const struct binding *binding, const struct flow *flow)
 {
-	if (!hop_equal(&binding->flow.peer, &flow->peer) && !trust_peer(&binding->flow.peer))
+	if (!hop_equal(&binding->flow.peer, &flow->peer) &&
+	    !settings_trusted_peer(&binding->flow.peer.address))
 		dialogs_move(binding->sip_uri, &binding->flow.peer, flow);
 }
 

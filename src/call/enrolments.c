@@ -339,6 +339,15 @@ static void on_device_gone(const struct binding *binding, bool was_last)
 	wishes_send_soon();
 }
 
+/* Its next request may be a call to a group that it is affiliated to implicitly. */
+static int on_logged_on(const struct user *user, const char *client_id)
+{
+	(void)user;
+	(void)client_id;
+	wishes_send_at_once();
+	return 0;
+}
+
 static bool is_about_aliases(const struct message *request)
 {
 	return kind_of(request) == ABOUT_ALIASES;
@@ -352,7 +361,8 @@ static bool is_about_groups(const struct message *request)
 int enrolments_serve(const struct enrolment_rules *rules)
 {
 	static struct binding_observer observer = {.on_device_gone = on_device_gone,
-						   .on_profiles_edited = start_reviews};
+						   .on_profiles_edited = start_reviews,
+						   .on_logged_on = on_logged_on};
 	struct served *ours = &served[rules->kind];
 
 	ours->rules = rules;

@@ -13,6 +13,7 @@
 #include "sip/recent.h"
 #include "sip/reply.h"
 #include "sip/trust.h"
+#include "store/emergencies.h"
 
 enum {
 	PROBE_MS = 100,
@@ -184,7 +185,12 @@ static bool calls_for_help(const struct admission *admission)
 	enum right needed =
 		is_for_group ? RIGHT_EMERGENCY_GROUP_CALL : RIGHT_EMERGENCY_PRIVATE_CALL;
 	struct user *user = NULL;
+	enum urgency urgency;
 
+	/* A member may always get back to a group that is in an emergency. */
+	if (is_for_group &&
+	    !store_urgency(&urgency, info_get(request->info, INFO_REQUEST_URI), NULL) && urgency)
+		return true;
 	if (!info_is_true(request->info, INFO_EMERGENCY)) {
 		if (!is_for_group || !info_is_true(request->info, INFO_IMMINENT_PERIL))
 			return false;

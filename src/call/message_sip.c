@@ -138,18 +138,13 @@ static int read_request_headers(struct message *message, const struct sip_msg *m
 
 static int read_response_headers(struct message *message, const struct sip_msg *msg)
 {
-	struct pl retry_after = header_get(msg, "Retry-After");
-	uint64_t seconds;
-
 	message->status = msg->scode;
 	for (enum answer_state state = ANSWER_STATE_UNCONFIRMED; state <= ANSWER_STATE_CONFIRMED;
 	     state++) {
 		if (header_lists(msg, "P-Answer-State", answer_states[state]))
 			message->answer_state = state;
 	}
-	retry_after = text_cut(&retry_after, ';');
-	if (!text_number(text_cut_word(&retry_after), UINT32_MAX, &seconds))
-		message->retry_after = (uint32_t)seconds;
+	message->retry_after = header_retry_after(msg);
 	if (msg->scode >= 300 && msg->reason.l && text_store(&message->reason, msg->reason))
 		return ENOMEM;
 	return keep_values(&message->warnings.received, msg, "Warning");
@@ -254,7 +249,7 @@ struct message *message_read_leniently(const struct sip_msg *msg, struct neighbo
 struct message *message_read_final(const struct sip_msg *response, struct neighbour *from)
 {
 	/* These would mislead whoever is before that hop (RFC 3261 16.7). */
-	static const uint16_t of_one_hop[] = {401, 407, 420, 421, 422, 423, 481};
+	static const uint16_t of_one_hop[] = {401, 405, 407, 415, 420, 421, 422, 423, 481};
 
 	for (size_t i = 0; i < ARRAY_SIZE(of_one_hop); i++) {
 		if (response->scode == of_one_hop[i])

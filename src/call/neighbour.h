@@ -10,8 +10,9 @@
 struct neighbour {
 	struct hop hop;
 	bool is_server;
-	char *sip_uri;		      /* a client's; kept only while there is a protector */
-	bool is_logging_on;	      /* so it is not yet known whose keys it has */
+	char *sip_uri;	    /* a client's; kept only while there is a protector */
+	bool is_logging_on; /* so it is not yet known whose keys it has */
+	const char *user;   /* borrowed: who logs on, once the token has told; else NULL */
 	char key_id[XML_KEY_ID_SIZE]; /* of the key that was used last; may be empty */
 };
 

@@ -182,9 +182,10 @@ static struct early_answer *early_answer_of(struct sip_leg *sip, const struct si
 	while (early->description && early->tag_hash != tag_hash &&
 	       early < sip->early_answers + EARLY_DIALOGS_MAX - 1)
 		early++;
-	if (early->tag_hash != tag_hash)
-		early->description = mem_deref(early->description);
-	early->tag_hash = tag_hash;
+	if (early->tag_hash != tag_hash) {
+		mem_deref(early->description);
+		*early = (struct early_answer){tag_hash};
+	}
 	return early;
 }
 
@@ -194,14 +195,40 @@ void sip_leg_keep_early_answer(struct sip_leg *sip, const struct sip_msg *msg,
 	if (message && message->media) {
 		struct early_answer *early = early_answer_of(sip, msg);
 
-		SHARE(early->description, message->media);
+		if (msg->req || !early->is_settled)
+			SHARE(early->description, message->media);
+		early->is_settled |= msg->req;
 	}
 }
 
 static void forget_early_answers(struct sip_leg *sip)
 {
-	for (size_t i = 0; i < EARLY_DIALOGS_MAX; i++)
-		sip->early_answers[i].description = mem_deref(sip->early_answers[i].description);
+	for (size_t i = 0; i < EARLY_DIALOGS_MAX; i++) {
+		mem_deref(sip->early_answers[i].description);
+		sip->early_answers[i] = (struct early_answer){0};
+	}
+}
+
+/* RFC 3261 13.2.1 */
+void sip_leg_use_early_answer(struct sip_leg *sip, const struct sip_msg *msg,
+			      struct message *answer)
+{
+	if (answer && answer->status < 300) {
+		const struct early_answer *early = early_answer_of(sip, msg);
+
+		if (!answer->media || early->is_settled)
+			SHARE(answer->media, early->description);
+	}
+	forget_early_answers(sip);
+}
+
+static void on_early_answer(const struct sip_msg *response, void *arg)
+{
+	struct sip_leg *sip = arg;
+	struct message *progress = message_read_leniently(response, &sip->neighbour);
+
+	sip_leg_keep_early_answer(sip, response, progress);
+	mem_deref(progress);
 }
 
 static void on_progress(const struct sip_msg *response, void *arg)
@@ -209,8 +236,7 @@ static void on_progress(const struct sip_msg *response, void *arg)
 	struct sip_leg *sip = arg;
 	struct message *progress = message_read_leniently(response, &sip->neighbour);
 
-	if (!sip->leg.answered)
-		sip_leg_keep_early_answer(sip, response, progress);
+	sip_leg_keep_early_answer(sip, response, progress);
 	leg_post(&sip->leg, LEG_PROGRESS, progress);
 	mem_deref(progress);
 }
@@ -254,9 +280,7 @@ static void on_answer(const struct sip_msg *response, void *arg)
 	if (!sip->sending->focus)
 		session_stop_supervising(sip->session);
 	sip->sending = mem_deref(sip->sending);
-	if (answer && !answer->media)
-		answer->media = mem_ref(early_answer_of(sip, response)->description);
-	forget_early_answers(sip);
+	sip_leg_use_early_answer(sip, response, answer);
 	if (sip_leg_take_answer(sip, answer)) {
 		answer->endpoint = mem_ref(sip->endpoint);
 		leg_post(&sip->leg, LEG_ANSWER, answer);
@@ -313,9 +337,11 @@ static void on_refer(const struct sip_msg *refer, void *arg)
 }
 
 static const struct session_handlers handlers = {
-	write_offer,	     on_progress,      on_answer,
-	sip_leg_on_reanswer, sip_leg_on_offer, sip_leg_on_ack,
-	sip_leg_on_info,     on_end,	       on_refer,
+	write_offer,	  on_progress,
+	on_answer,	  sip_leg_on_reanswer,
+	sip_leg_on_offer, sip_leg_on_ack,
+	sip_leg_on_info,  on_end,
+	on_refer,	  .on_early_answer = on_early_answer,
 };
 
 static void sip_destroy(void *arg)

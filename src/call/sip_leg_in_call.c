@@ -1,8 +1,10 @@
 /* What a SIP leg does during the call: re-INVITE, UPDATE and INFO, in both directions. */
+#include "base/text.h"
 #include "call/message_sip.h"
 #include "call/sip_leg_private.h"
 #include "media/bridge.h"
 #include "sip/header.h"
+#include "sip/reply.h"
 #include "sip/transport.h"
 
 static const struct message no_message;
@@ -86,6 +88,7 @@ void sip_leg_on_reanswer(const struct sip_msg *response, bool wanted, void *arg)
 	struct message *result = response ? message_read_final(response, &sip->neighbour)
 					  : message_ending(487, "withdrawn");
 
+	sip_leg_use_early_answer(sip, response, result);
 	if (result && result->status < 300 && result->media && !sip_leg_take_answer(sip, result)) {
 		sip_leg_end(sip, 488, "unusable-sdp-answer");
 	} else if (wanted) {
@@ -101,12 +104,34 @@ static bool concerns_far_end(const struct sip_leg *sip, const struct message *re
 	       (request->media && endpoint_keys_change(sip->endpoint, request->media));
 }
 
+/* RFC 3261 8.2.3 */
+static bool refuses_body(struct sip_leg *sip, const struct sip_msg *msg)
+{
+	struct pl handling = PL_INIT;
+	struct mbuf accepted = {0};
+	const char *fault;
+	struct body body;
+
+	syntax_parameter(header_get(msg, "Content-Disposition"), "handling", &handling);
+	if (message_split_body(&body, msg, &fault) || !body.other_count ||
+	    text_is(handling, "optional") || body.others[0].content.p != message_body(msg).p)
+		return false;
+	mbuf_printf(&accepted, "Accept: %H\r\n" NO_BODY, body_print_types, NULL);
+	session_refuse(sip->session, 415, NULL, accepted.end ? &accepted : NULL);
+	mbuf_reset(&accepted);
+	return true;
+}
+
 void sip_leg_on_offer(const struct sip_msg *msg, void *arg)
 {
 	struct sip_leg *sip = arg;
 	struct message *request = NULL;
 	const char *fault = NULL;
 	struct flow flow;
+
+	if (refuses_body(sip, msg))
+		return;
+
 	int err = message_read(&request, msg, &sip->neighbour, &fault);
 
 	if (err || request->unopened ||

@@ -14,6 +14,7 @@ enum sdp_role {
 /* The SDP of a provisional response, which its fork's 2xx need not repeat. */
 struct early_answer {
 	uint32_t tag_hash;
+	bool is_settled; /* by an UPDATE, so the 2xx only repeats what that has replaced */
 	struct description *description;
 };
 
@@ -39,6 +40,8 @@ int sip_leg_write(struct sip_leg *sip, struct mbuf *content, const struct messag
 int sip_leg_respond(struct sip_leg *sip, uint16_t status, const struct message *message,
 		    enum sdp_role role);
 bool sip_leg_take_answer(struct sip_leg *sip, const struct message *message);
+void sip_leg_use_early_answer(struct sip_leg *sip, const struct sip_msg *msg,
+			      struct message *answer);
 void sip_leg_keep_early_answer(struct sip_leg *sip, const struct sip_msg *msg,
 			       const struct message *message);
 

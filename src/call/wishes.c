@@ -214,6 +214,11 @@ void wishes_send_soon(void)
 		tmr_start(&sending, 1, send_due, NULL);
 }
 
+void wishes_send_at_once(void)
+{
+	tmr_start(&sending, 0, send_due, NULL);
+}
+
 void wishes_open(const struct enrolment_rules *of_kind)
 {
 	rules[of_kind->kind] = of_kind;

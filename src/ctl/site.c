@@ -199,7 +199,7 @@ int run_backup(const struct invocation *invocation, struct problem *problem)
 }
 
 /* What is there may be damaged, or newer than the backup, so it is set aside as it is. */
-static int replace(const char *from, const char *path, struct problem *problem)
+static int replace(const char *from, const char *path, const char *ending, struct problem *problem)
 {
 	static const char *const suffixes[] = {"", "-wal", "-shm"};
 	char fresh[PATH_MAX];
@@ -213,7 +213,7 @@ static int replace(const char *from, const char *path, struct problem *problem)
 
 	for (size_t i = 0; i < ARRAY_SIZE(suffixes) && !err; i++) {
 		re_snprintf(old, sizeof(old), "%s%s", path, suffixes[i]);
-		re_snprintf(aside, sizeof(aside), "%s.before-restore%s", path, suffixes[i]);
+		re_snprintf(aside, sizeof(aside), "%s%s%s", path, ending, suffixes[i]);
 		unlink(aside);
 		if (rename(old, aside) && errno != ENOENT)
 			err = problem_set(problem, errno, "%s: %m", old, errno);
@@ -223,9 +223,18 @@ static int replace(const char *from, const char *path, struct problem *problem)
 	return err;
 }
 
+static bool is_taken(const char *path, const char *ending)
+{
+	char aside[PATH_MAX];
+
+	re_snprintf(aside, sizeof(aside), "%s%s", path, ending);
+	return access(aside, F_OK) == 0;
+}
+
 int run_restore(const struct invocation *invocation, struct problem *problem)
 {
 	const char *folder = invocation->arguments[0];
+	char ending[32] = ".before-restore";
 	struct backup backup;
 	int err = prepare(&backup, folder, problem);
 
@@ -233,14 +242,19 @@ int run_restore(const struct invocation *invocation, struct problem *problem)
 		err = problem_set(problem, EBUSY, "the server is running; stop it first");
 	if (!err)
 		err = check_pair(backup.profiles, backup.state, problem);
+	for (unsigned count = 2;
+	     is_taken(settings->profiles_db, ending) || is_taken(settings->state_db, ending);
+	     count++)
+		re_snprintf(ending, sizeof(ending), ".before-restore-%u", count);
 	if (!err)
-		err = replace(backup.profiles, settings->profiles_db, problem);
+		err = replace(backup.profiles, settings->profiles_db, ending, problem);
 	if (!err)
-		err = replace(backup.state, settings->state_db, problem);
+		err = replace(backup.state, settings->state_db, ending, problem);
 	if (!err)
-		re_printf(invocation->json
-				  ? "{\"restored\":\"%H\"}\n"
-				  : "Restored from %H. The old databases end in .before-restore.\n",
-			  text_printer(invocation->json), folder);
+		re_printf(
+			invocation->json
+				? "{\"restored\":\"%H\"}\n"
+				: "Restored the databases from %H, and left the configuration as it is.\nThe old ones end in %s.\n",
+			text_printer(invocation->json), folder, ending);
 	return err;
 }

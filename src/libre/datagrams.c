@@ -22,7 +22,8 @@ static void take(const struct datagrams *datagrams, const struct sa *source, uin
 	if (!size)
 		return; /* a keep-alive */
 
-	enum pace pace = intake_pace(source, settings_trusted_peer(source), size);
+	enum pace pace = intake_pace(&(struct hop){SIP_TRANSP_UDP, *source},
+				     settings_trusted_peer(source), size);
 
 	if (pace != PACE_FLOOD)
 		guard_datagram(&report, bytes, size,

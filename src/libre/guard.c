@@ -80,6 +80,7 @@ struct inspection {
 	size_t via_count;
 	size_t values;
 	uint64_t content_length;
+	bool has_bad_length;
 };
 
 static void blame(struct inspection *in, enum fault fault)
@@ -194,10 +195,16 @@ static enum field classify(struct pl name)
 /* RFC 3261 25.1 allows one after a backslash. That becomes a space, so none goes further. */
 static bool has_control_character(struct inspection *in, char *line, size_t length)
 {
+	unsigned controls = 0;
+	unsigned commas = 0;
 	bool found = false;
 
 	for (size_t i = 0; i < length; i++) {
-		in->values += line[i] == ',';
+		commas += line[i] == ',';
+		controls += (unsigned char)line[i] < ' ';
+	}
+	in->values += commas;
+	for (size_t i = 0; controls && i < length; i++) {
 		if ((unsigned char)line[i] >= ' ' || line[i] == '\t')
 			continue;
 		if (i && line[i - 1] == '\\' && line[i] != '\r')
@@ -219,25 +226,27 @@ static void inspect_header(struct inspection *in, char *start, size_t length)
 		blame(in, FAULT_HEADER_LINE);
 		return;
 	}
-	if (++in->values > limits.max_headers) {
+	if (++in->values > limits.max_headers)
 		blame(in, FAULT_HEADER_COUNT);
-		if (length > limits.max_headers)
-			return; /* keeps a flood of commas out of the stand-in too */
-	}
+
 	enum field field = classify(name);
-	if (field == FIELD_COUNT)
+
+	/* A flood of commas stays out of the stand-in too. */
+	if (field == FIELD_COUNT || (field == FIELD_VIA && in->fault && length > GUARD_ADDRESS_MAX))
 		return;
 
 	bool repeated = in->seen[field];
 	in->seen[field] = true;
 	if (field == FIELD_VIA && repeated && !in->via_count)
 		return;
-	if ((repeated && field != FIELD_VIA) || !fields[field].is_good(in, text_trim(value)))
+	if ((repeated && field != FIELD_VIA) || !fields[field].is_good(in, text_trim(value))) {
 		blame(in, fields[field].fault);
-	else if (field != FIELD_VIA)
+		in->has_bad_length |= field == FIELD_CONTENT_LENGTH;
+	} else if (field != FIELD_VIA) {
 		in->good_lines[field] = line;
-	else if (in->via_count < STAND_IN_VIAS)
+	} else if (in->via_count < STAND_IN_VIAS) {
 		in->via_lines[in->via_count++] = line;
+	}
 }
 
 static int inspect_start_line(struct inspection *in, char *line, size_t length)
@@ -379,7 +388,8 @@ int guard_stream_head(struct guard_report *report, uint8_t *head, size_t size,
 	if (in.content_length > terms.body_max)
 		blame(&in, FAULT_BODY_SIZE);
 	conclude(report, &in, size + in.content_length);
-	return 0;
+	/* Or its body would be read as a message, and with a trusted peer's authority. */
+	return in.has_bad_length || !in.seen[FIELD_CONTENT_LENGTH] ? EBADMSG : 0;
 }
 
 uint16_t guard_refusal(const struct sip_msg *request, const char **reason)

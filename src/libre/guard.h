@@ -25,7 +25,8 @@ struct guard_report {
 size_t guard_head_size(const uint8_t *bytes, size_t size, size_t checked);
 
 /*
- * Both inspect a message, unfold its headers in place, and return EBADMSG if it is not SIP at all.
+ * Both inspect a message, unfold its headers in place, and return EBADMSG if it is not SIP at all,
+ * or if on a stream its end cannot be told.
  * The caller owns the report's stand-in.
  */
 int guard_datagram(struct guard_report *report, uint8_t *bytes, size_t size,

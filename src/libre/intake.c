@@ -13,7 +13,8 @@ enum {
 };
 
 enum account {
-	MESSAGES = 1,
+	DATAGRAMS = 1,
+	STREAMS,
 	REFUSALS,
 };
 
@@ -22,12 +23,14 @@ sip_tap *intake_tap;
 static uint64_t dropped;
 static enum pressure pressure;
 
-enum pace intake_pace(const struct sa *source, bool is_trusted, size_t size)
+enum pace intake_pace(const struct hop *hop, bool is_trusted, size_t size)
 {
+	const struct sa *source = &hop->address;
+	enum account account = hop->transport == SIP_TRANSP_UDP ? DATAGRAMS : STREAMS;
 	uint64_t rate = is_trusted ? limits.max_peer_rate : limits.max_source_rate;
 	uint64_t cost_us = (1 + size / COUNTS_AGAIN_BYTES) * SECOND_US / rate;
 
-	if (meter_charge(fingerprint_of_host(source, MESSAGES), MIN(cost_us, (uint64_t)BURST_US),
+	if (meter_charge(fingerprint_of_host(source, account), MIN(cost_us, (uint64_t)BURST_US),
 			 BURST_US))
 		return PACE_FINE;
 	log_sparingly(LOG_WARNING, "too-fast source=%j limit=%s", source,

@@ -1,6 +1,7 @@
 /* What all SIP sockets have in common: how fast a source may send, and how far we are behind. */
 #pragma once
 
+#include "base/address.h"
 #include "libre/guard.h"
 
 enum pace {
@@ -9,8 +10,8 @@ enum pace {
 	PACE_FLOOD,    /* it has been told often enough */
 };
 
-/* Counts a message of `size` bytes. */
-enum pace intake_pace(const struct sa *source, bool is_trusted, size_t size);
+/* Counts a message. Datagrams count apart from connections, since their source can be forged. */
+enum pace intake_pace(const struct hop *hop, bool is_trusted, size_t size);
 
 void intake_count_dropped(const struct sa *source, const char *cause);
 uint64_t intake_dropped(void);

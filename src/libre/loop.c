@@ -21,7 +21,7 @@
 
 enum {
 	DESCRIPTORS_MAX = 65536,
-	EVENTS_PER_TURN = 64,
+	EVENTS_PER_TURN = 32,
 };
 
 static int signals = -1;

@@ -8,6 +8,7 @@
 #include "base/limits.h"
 #include "base/log.h"
 #include "base/settings.h"
+#include "base/text.h"
 #include "libre/intake.h"
 #include "libre/tls.h"
 #include "libre/turns.h"
@@ -24,6 +25,7 @@ enum {
 
 struct stream {
 	struct le le;
+	struct le of_unknown; /* until someone has authenticated on it */
 	struct stream_setup setup;
 	struct tcp_conn *connection;
 	struct tls_session *tls;
@@ -40,6 +42,7 @@ struct stream {
 };
 
 static struct list by_peer[BUCKETS];
+static struct list unknown; /* the oldest first */
 static size_t count;
 
 static struct list *bucket_of(const struct hop *peer)
@@ -53,6 +56,7 @@ static void stream_destroy(void *arg)
 
 	count--;
 	list_unlink(&stream->le);
+	list_unlink(&stream->of_unknown);
 	tmr_cancel(&stream->watch);
 	turn_leave(&stream->turn);
 	mbuf_reset(&stream->pending);
@@ -103,7 +107,12 @@ static int take_head(struct stream *stream, uint8_t *bytes, size_t size)
 	stream->checked = head_size ? 0 : size;
 	if (!head_size && size <= limits.max_header_size)
 		return EAGAIN;
-	terms.is_too_fast = intake_pace(peer, is_trusted(stream), head_size) != PACE_FINE;
+	/* What cannot be refused would not be sent again. */
+	struct pl start = {(const char *)bytes, size};
+
+	terms.is_too_fast =
+		!text_skip(&start, "SIP/") && !text_skip(&start, "ACK ") &&
+		intake_pace(&stream->setup.peer, is_trusted(stream), head_size) != PACE_FINE;
 
 	int err = guard_stream_head(&report, bytes, head_size ? head_size : size, terms);
 
@@ -111,10 +120,10 @@ static int take_head(struct stream *stream, uint8_t *bytes, size_t size)
 	stream->has_spoken |= report.sound;
 	stream->stalled = 0;
 	if (report.stand_in)
-		err = hand_over(stream, report.stand_in);
+		err |= hand_over(stream, report.stand_in);
 	else if (!report.sound)
 		intake_count_dropped(peer, terms.is_too_fast ? "too-fast" : "malformed");
-	return head_size ? err : EOVERFLOW;
+	return !head_size ? EOVERFLOW : err ? EBADMSG : 0;
 }
 
 /* Takes one thing off the front of the pending bytes. EAGAIN when that needs more of them. */
@@ -299,7 +308,7 @@ static void set_options(int fd)
 		setsockopt(fd, options[i].level, options[i].name, &options[i].value, sizeof(int));
 }
 
-/* The key that a new connection runs into, or NULL. Strangers cannot crowd a partner out. */
+/* The key that a new connection runs into, or NULL. Those who stay unknown give way. */
 static const char *limit_against(const struct stream *stream)
 {
 	const struct sa *address = &stream->setup.peer.address;
@@ -312,9 +321,18 @@ static const char *limit_against(const struct stream *stream)
 	if (turn_sharers(&stream->turn) >
 	    (is_known ? limits.max_connections : limits.max_source_connections))
 		return is_known ? "max_connections" : "max_source_connections";
-	if (!is_known && count > limits.max_connections)
-		return "max_connections";
-	return !is_known && intake_pace(address, false, 0) ? "max_source_rate" : NULL;
+	if (is_known)
+		return NULL;
+	if (intake_pace(&stream->setup.peer, false, 0))
+		return "max_source_rate";
+	while (count > limits.max_connections && unknown.head) {
+		struct stream *oldest = unknown.head->data;
+
+		list_unlink(&oldest->of_unknown);
+		if (!is_trusted(oldest))
+			on_close(ECONNABORTED, oldest);
+	}
+	return count > limits.max_connections ? "max_connections" : NULL;
 }
 
 int streams_add(struct tcp_conn *connection, const struct stream_setup *setup)
@@ -342,6 +360,8 @@ int streams_add(struct tcp_conn *connection, const struct stream_setup *setup)
 		return err;
 	}
 	list_append(bucket_of(&setup->peer), &stream->le, stream);
+	if (!setup->is_ours)
+		list_append(&unknown, &stream->of_unknown, stream);
 	tcp_set_handlers(connection, on_established, on_bytes, on_close, stream);
 	tcp_conn_rxsz_set(connection, READ_BYTES);
 	set_options(tcp_conn_fd(connection));
@@ -349,7 +369,7 @@ int streams_add(struct tcp_conn *connection, const struct stream_setup *setup)
 	return 0;
 }
 
-static const struct stream *stream_from(const struct le *le, const struct hop *peer)
+static struct stream *stream_from(const struct le *le, const struct hop *peer)
 {
 	while (le && (!hop_equal(&((const struct stream *)le->data)->setup.peer, peer) ||
 		      is_abandoned(le->data)))
@@ -379,6 +399,28 @@ const char *streams_certified_names(const struct hop *peer)
 			names = !names || !strcmp(names, own) ? own : "";
 	}
 	return names;
+}
+
+void streams_vouch_for(const struct hop *peer)
+{
+	struct stream *stream = stream_from(bucket_of(peer)->head, peer);
+
+	if (stream)
+		list_unlink(&stream->of_unknown);
+}
+
+bool streams_have_impostor(const struct hop *server)
+{
+	bool found = false;
+
+	for (const struct stream *stream = stream_from(bucket_of(server)->head, server); stream;
+	     stream = stream_from(stream->le.next, server)) {
+		if (stream->setup.is_ours || tls_is_with_server(stream->tls))
+			continue;
+		shutdown(tcp_conn_fd(stream->connection), SHUT_RDWR);
+		found = true;
+	}
+	return found;
 }
 
 void streams_drop(const void *listener)

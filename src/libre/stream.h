@@ -28,4 +28,13 @@ bool streams_reach(const void *listener, const struct hop *peer);
 /* As tls_peer_names, and NULL if there is no such connection. */
 const char *streams_certified_names(const struct hop *peer);
 
+/* Someone has authenticated on that connection, so it does not give way to new ones. */
+void streams_vouch_for(const struct hop *peer);
+
+/*
+ * For a TLS hop. libre would send on any connection whose far end has that address and port, so one
+ * that has come from there without the server's certificate is found, and shut.
+ */
+bool streams_have_impostor(const struct hop *server);
+
 size_t stream_count(void);

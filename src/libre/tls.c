@@ -123,6 +123,11 @@ static bool is_whom_we_called(const char *names, const struct sa *server)
 	       (expected && text_lists(text_of(names), expected));
 }
 
+bool tls_is_with_server(const struct tls_session *session)
+{
+	return session->names && is_whom_we_called(session->names, &session->peer);
+}
+
 static int fail(const struct tls_session *session, const char *cause, const char *names)
 {
 	struct pl quoted[] = {text_of(cause), text_of(names)};

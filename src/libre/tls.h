@@ -24,3 +24,6 @@ int tls_read(struct tls_session *session, struct mbuf *plain);
 
 /* NULL during the handshake. Then the names of the peer's verified certificate, or "" for none. */
 const char *tls_peer_names(const struct tls_session *session);
+
+/* Whether its certificate is one that we would accept, had we made the connection. */
+bool tls_is_with_server(const struct tls_session *session);

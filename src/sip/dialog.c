@@ -46,11 +46,13 @@ static void choose_next_hop(struct dialog *dialog)
 	struct pl text;
 
 	dialog->next_hop = *flow;
-	if ((!routes.l && !flow->proxied) || !trust_peer(&flow->peer))
+	if ((!routes.l && !flow->proxied) || !dialog->is_through_peer)
 		return;
 	int err = routes.l ? read_uri(syntax_cut(&routes, ','), &text, &uri)
 			   : syntax_uri(&uri, text_of(dialog->target));
 	if (err || hop_of_uri(&named.peer, &uri) || !transport_local(&named))
+		return;
+	if (flow->peer.transport == SIP_TRANSP_TLS && named.peer.transport != SIP_TRANSP_TLS)
 		return;
 	if (flow->peer.transport == SIP_TRANSP_UDP ||
 	    !sa_cmp(&named.peer.address, &flow->peer.address, SA_ADDR))
@@ -96,6 +98,7 @@ static int read_routes(struct dialog *dialog, const struct sip_msg *msg)
 int dialog_start(struct dialog *dialog, const struct dialog_plan *plan)
 {
 	dialog->flow = dialog->next_hop = plan->flow;
+	dialog->is_through_peer = trust_peer(&plan->flow.peer);
 	dialog->remote_sequence = -1;
 	dialog->max_forwards = plan->max_forwards;
 	dialog->credentials = plan->credentials;
@@ -121,6 +124,7 @@ static int take_remote(struct dialog *dialog, const struct sip_msg *msg)
 int dialog_accept(struct dialog *dialog, const struct sip_msg *request)
 {
 	flow_of(&dialog->flow, request);
+	dialog->is_through_peer = trust_covers(request);
 	dialog->source = (struct hop){request->tp, request->src};
 	dialog->remote_sequence = request->cseq.num;
 	/* libre writes this tag into its responses. */
@@ -149,6 +153,11 @@ int dialog_establish(struct dialog *dialog, const struct sip_msg *response)
 			return ENOMEM;
 	}
 	dialog->source = (struct hop){response->tp, response->src};
+	dialog->is_through_peer |= !dialog->remote_tag &&
+				   hop_equal(&dialog->source, &dialog->flow.peer) &&
+				   trust_covers(response);
+	if (response->req)
+		dialog->remote_sequence = response->cseq.num;
 	/* A response cannot be refused, so a bad Contact or Record-Route counts as none. */
 	if (take_remote(dialog, response) == ENOMEM || read_target(dialog, response) == ENOMEM)
 		return ENOMEM;
@@ -158,7 +167,7 @@ int dialog_establish(struct dialog *dialog, const struct sip_msg *response)
 
 void dialog_refresh_target(struct dialog *dialog, const struct sip_msg *msg)
 {
-	if (msg->req && !trust_covers(msg) && !trust_peer(&dialog->flow.peer)) {
+	if (msg->req && !trust_covers(msg) && !dialog->is_through_peer) {
 		flow_of(&dialog->flow, msg);
 		dialog->source = (struct hop){msg->tp, msg->src};
 	}
@@ -305,13 +314,19 @@ struct dialog *dialog_find(const struct sip_msg *msg)
 	return NULL;
 }
 
-/* An ACK cannot be challenged, and neither can the server of a client. */
+/* An ACK cannot be challenged, and neither can the server of a client. A REFER has its own check.
+ */
 static bool comes_by_owners_flow(const struct dialog *dialog, const struct sip_msg *request)
 {
 	struct hop source = {request->tp, request->src};
 
-	if (trust_peer(&dialog->flow.peer))
-		return trust_covers(request) && !trust_names_another_user(request, dialog->owner);
+	if (dialog->is_through_peer && trust_covers(request))
+		return method_is(request, "REFER") ||
+		       !trust_names_another_user(request, dialog->owner);
+	/* A proxy that does not record its route leaves the rest to the Contact. */
+	if (dialog->is_through_peer)
+		return !hop_equal(&dialog->next_hop.peer, &dialog->flow.peer) &&
+		       hop_equal(&source, &dialog->next_hop.peer);
 	if (method_is(request, "ACK") || !trust_can_challenge())
 		return sa_cmp(&source.address, &dialog->flow.peer.address, SA_ADDR);
 	return hop_equal(&source, &dialog->source) || hop_equal(&source, &dialog->flow.peer);
@@ -357,7 +372,7 @@ void dialogs_move(const char *owner, const struct hop *old_peer, const struct fl
 		for (struct le *le = list_head(hash_list(listening, bucket)); le; le = le->next) {
 			struct dialog *dialog = le->data;
 
-			if (!hop_equal(&dialog->flow.peer, old_peer) ||
+			if (dialog->is_through_peer || !hop_equal(&dialog->flow.peer, old_peer) ||
 			    str_cmp(dialog->owner, owner) != 0)
 				continue;
 			dialog->flow = *flow;

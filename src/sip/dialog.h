@@ -24,8 +24,9 @@ struct dialog {
 	unsigned max_forwards;	 /* of the first request */
 	struct flow flow;	 /* by which the dialog began */
 	struct flow next_hop;
-	struct hop source; /* where its owner last sent from */
-	char *owner;	   /* the remote identity, which may move the dialog to a new flow */
+	bool is_through_peer; /* that flow was a trusted peer's then */
+	struct hop source;    /* where its owner last sent from */
+	char *owner;	      /* the remote identity, which may move the dialog to a new flow */
 	struct credentials *credentials; /* a client's; borrowed */
 	dialog_request_handler *on_request;
 	void *arg;

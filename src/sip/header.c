@@ -95,3 +95,28 @@ int header_seconds(const struct sip_msg *msg, const char *name, uint32_t *second
 	*seconds = (uint32_t)number;
 	return 0;
 }
+
+/* RFC 3261 20.33 allows a comment and parameters after the number. */
+uint32_t header_retry_after(const struct sip_msg *response)
+{
+	struct pl value = header_get(response, "Retry-After");
+	uint64_t seconds = 0;
+
+	value = text_cut(&value, ';');
+	text_number(text_trim(text_cut(&value, '(')), UINT32_MAX, &seconds);
+	return (uint32_t)seconds;
+}
+
+/* RFC 6665 8.2.1 */
+bool header_names_event(const struct sip_msg *request, const char *event)
+{
+	struct pl theirs = header_get(request, "Event");
+	struct pl ours = text_of(event);
+	struct pl ids[2] = {PL_INIT, PL_INIT};
+
+	syntax_parameter(theirs, "id", &ids[0]);
+	syntax_parameter(ours, "id", &ids[1]);
+	theirs = text_trim(text_cut(&theirs, ';'));
+	ours = text_trim(text_cut(&ours, ';'));
+	return !theirs.l || (!pl_casecmp(&theirs, &ours) && !pl_cmp(&ids[0], &ids[1]));
+}

@@ -32,6 +32,18 @@ bool header_lists(const struct sip_msg *msg, const char *name, const char *token
 /* Reads delta-seconds, which stop at 2^32 - 1. Returns 0, ENOENT or EBADMSG. */
 int header_seconds(const struct sip_msg *msg, const char *name, uint32_t *seconds);
 
+/* 0 if it has none. */
+uint32_t header_retry_after(const struct sip_msg *response);
+
+/* Whether a request in a dialog is for its subscription. One with no Event is taken to be. */
+bool header_names_event(const struct sip_msg *request, const char *event);
+
+/* A failure that says nothing against the dialog (RFC 6665 4.1.2.2 and 4.2.2). */
+static inline bool is_passing_failure(const struct sip_msg *response)
+{
+	return response->scode >= 500 && response->scode < 600 && response->scode != 501;
+}
+
 static inline bool method_is(const struct sip_msg *msg, const char *method)
 {
 	return pl_strcmp(&msg->cseq.met, method) == 0;

@@ -10,6 +10,7 @@
 enum {
 	TRYING_AFTER_MS = 50, /* RFC 3261 17.2.1 spares the 100 if another response comes soon */
 	PATIENCE_MS = 64 * SIP_T1,
+	STILL_RINGING_MS = 60000, /* RFC 3261 13.3.1.1: or a proxy would cancel */
 };
 
 struct incoming {
@@ -28,6 +29,8 @@ struct incoming {
 
 	uint16_t held_status;
 	struct mbuf *held_content;
+	uint16_t last_status; /* of the latest unreliable provisional response */
+	struct mbuf *last_content;
 };
 
 static void incoming_destroy(void *arg)
@@ -39,6 +42,7 @@ static void incoming_destroy(void *arg)
 	tmr_cancel(&incoming->patience);
 	mem_deref(incoming->repeated);
 	mem_deref(incoming->held_content);
+	mem_deref(incoming->last_content);
 	mem_deref(incoming->request);
 }
 
@@ -125,15 +129,31 @@ static void start_repeating(struct incoming *incoming)
 	tmr_start(&incoming->patience, PATIENCE_MS, give_up, incoming);
 }
 
-static int send_progress(struct incoming *incoming, uint16_t status, const struct mbuf *content)
+static void ring_on(void *arg)
+{
+	struct incoming *incoming = arg;
+
+	if (!incoming->transaction)
+		return;
+	tmr_start(&incoming->next_send, STILL_RINGING_MS, ring_on, incoming);
+	sip_treplyf(&incoming->transaction, NULL, transport_of(incoming->request),
+		    incoming->request, true, incoming->last_status,
+		    reason_phrase(incoming->last_status), "%H", print_content,
+		    incoming->last_content);
+}
+
+static int send_progress(struct incoming *incoming, uint16_t status, struct mbuf *content)
 {
 	const struct sip_msg *request = incoming->request;
 	struct sip *sip = transport_of(request);
 
 	tmr_cancel(&incoming->next_send);
-	if (!incoming->reliable && !header_lists(request, "Require", "100rel"))
-		return sip_treplyf(&incoming->transaction, NULL, sip, request, true, status,
-				   reason_phrase(status), "%H", print_content, content);
+	if (!incoming->reliable && !header_lists(request, "Require", "100rel")) {
+		incoming->last_status = status;
+		SHARE(incoming->last_content, content);
+		ring_on(incoming);
+		return incoming->transaction ? 0 : EIO;
+	}
 
 	incoming->rseq = incoming->rseq ? incoming->rseq + 1 : (uint32_t)(rand_u64() >> 34) + 1;
 	int err = sip_treplyf(&incoming->transaction, &incoming->repeated, sip, request, true,
@@ -151,10 +171,14 @@ static int send_accept(struct incoming *incoming, struct mbuf *content)
 
 	incoming->accepted = true;
 	if (!method_is(request, "INVITE"))
-		return sip_treplyf(&incoming->transaction, NULL, sip, request, true, 200,
-				   reason_phrase(200), "%H", print_content, content);
+		return sip_treplyf(&incoming->transaction, NULL, sip, request,
+				   reply_records_route(request), 200, reason_phrase(200), "%H",
+				   print_content, content);
 
+	tmr_cancel(&incoming->next_send);
 	recent_add(recent_request_key(request, request->met));
+	if (recent_merging_key(request))
+		recent_add(recent_merging_key(request));
 	int err = transaction_accept(&incoming->transaction, &incoming->repeated, sip, request,
 				     (re_printf_h *)print_content, content);
 	if (!err)

@@ -7,6 +7,11 @@
 #include "sip/reply.h"
 #include "sip/transport.h"
 
+enum {
+	FAILURES_MAX = 5,
+	PAUSE_MAX_S = 30,
+};
+
 struct notifier {
 	struct le le;
 	struct dialog dialog;
@@ -18,6 +23,8 @@ struct notifier {
 	bool is_due;
 	const char *end_reason; /* once the next NOTIFY is the last */
 	struct sip_request *notify;
+	struct tmr pause; /* after a failure that may pass */
+	unsigned failures;
 	void (*on_end)(void *arg); /* NULL once the owner has let go */
 	void *arg;
 };
@@ -29,6 +36,7 @@ static void notifier_destroy(void *arg)
 	struct notifier *notifier = arg;
 
 	list_unlink(&notifier->le);
+	tmr_cancel(&notifier->pause);
 	tmr_cancel(&notifier->expiry);
 	mem_deref(notifier->notify);
 	mem_deref(notifier->subscribe);
@@ -56,9 +64,11 @@ static int print_state(struct re_printf *pf, const struct notifier *notifier)
 
 static sip_resp_h on_notify_response;
 
-static void send_due(struct notifier *notifier)
+static void send_due(void *arg)
 {
-	if (notifier->notify || !notifier->is_due)
+	struct notifier *notifier = arg;
+
+	if (notifier->notify || !notifier->is_due || tmr_isrunning(&notifier->pause))
 		return;
 	notifier->is_due = false;
 	int err = dialog_send(&notifier->dialog, &notifier->notify, "NOTIFY", on_notify_response,
@@ -72,10 +82,20 @@ static void send_due(struct notifier *notifier)
 
 static void on_notify_response(int err, const struct sip_msg *response, void *arg)
 {
-	if (err || response->scode >= 300)
-		finish(arg);
-	else if (response->scode >= 200)
-		send_due(arg);
+	struct notifier *notifier = arg;
+
+	if (!err && is_passing_failure(response) && ++notifier->failures < FAILURES_MAX) {
+		uint32_t seconds = MIN(header_retry_after(response), (uint32_t)PAUSE_MAX_S);
+
+		notifier->is_due = true;
+		tmr_start(&notifier->pause, MAX(seconds, notifier->failures) * 1000ULL, send_due,
+			  notifier);
+	} else if (err || response->scode >= 300) {
+		finish(notifier);
+	} else if (response->scode >= 200) {
+		notifier->failures = 0;
+		send_due(notifier);
+	}
 }
 
 static void terminate(struct notifier *notifier, const char *reason)
@@ -131,6 +151,8 @@ static void on_request(const struct sip_msg *request, void *arg)
 		reply(request, 405, NULL, "Allow: SUBSCRIBE\r\n" NO_BODY);
 	} else if (notifier->end_reason || notifier->subscribe) {
 		reply(request, 481, NULL, NO_BODY);
+	} else if (!header_names_event(request, notifier->event)) {
+		reply(request, 403, "Dialog Sharing Not Supported", NO_BODY);
 	} else if (read_expires(notifier, request)) {
 		reply(request, 400, "Bad Expires", NO_BODY);
 	} else {

@@ -1,6 +1,7 @@
 #include "sip/recent.h"
 
 #include "base/fingerprint.h"
+#include "sip/header.h"
 
 enum {
 	GENERATION_MS = 64 * SIP_T1,
@@ -25,6 +26,18 @@ recent_key recent_request_key(const struct sip_msg *request, struct pl method)
 				    method};
 
 	return fingerprint(fields, ARRAY_SIZE(fields), request->cseq.num);
+}
+
+recent_key recent_merging_key(const struct sip_msg *invite)
+{
+	const struct pl fields[] = {invite->callid, invite->from.tag, invite->ruri, pl_null};
+	struct header_values vias = header_values(invite, "Via");
+	struct pl via;
+
+	header_next(&vias, &via);
+	return !invite->to.tag.l && header_next(&vias, &via)
+		       ? fingerprint(fields, ARRAY_SIZE(fields), invite->cseq.num)
+		       : 0;
 }
 
 recent_key recent_dialog_key(struct pl call_id, struct pl local_tag, struct pl remote_tag)

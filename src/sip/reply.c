@@ -1,5 +1,6 @@
 #include "sip/reply.h"
 
+#include "sip/header.h"
 #include "sip/recent.h"
 #include "sip/transport.h"
 
@@ -29,6 +30,7 @@ static const struct {
 	{469, "Bad Info Package"},
 	{480, "Temporarily Unavailable"},
 	{481, "Call/Transaction Does Not Exist"},
+	{482, "Loop Detected"},
 	{483, "Too Many Hops"},
 	{486, "Busy Here"},
 	{487, "Request Terminated"},
@@ -53,13 +55,20 @@ const char *reason_phrase(uint16_t status)
 	return status < 200 ? "Progress" : status < 300 ? "OK" : "Failure";
 }
 
+/* RFC 3261 12.1.1. A response that makes no dialog must not have them (10.3, and RFC 3903 6). */
+bool reply_records_route(const struct sip_msg *request)
+{
+	return !method_is(request, "REGISTER") && !method_is(request, "PUBLISH");
+}
+
 void reply(const struct sip_msg *request, uint16_t status, const char *reason, const char *rest,
 	   ...)
 {
 	va_list arguments;
 
 	va_start(arguments, rest);
-	sip_treplyf(NULL, NULL, transport_of(request), request, status < 300, status,
+	sip_treplyf(NULL, NULL, transport_of(request), request,
+		    status < 300 && reply_records_route(request), status,
 		    reason ? reason : reason_phrase(status), "%v", rest, &arguments);
 	va_end(arguments);
 }

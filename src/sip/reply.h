@@ -7,6 +7,9 @@
 
 const char *reason_phrase(uint16_t status);
 
+/* Whether a 2xx copies the Record-Route headers. */
+bool reply_records_route(const struct sip_msg *request);
+
 /*
  * In a transaction, which repeats the response when the request comes again. `rest` is a libre
  * format for all that follows the headers that a response copies, so it ends in a body or NO_BODY.

@@ -45,6 +45,8 @@ struct session_handlers {
 	void (*on_refer)(const struct sip_msg *request, void *arg);
 	/* The re-INVITE of on_offer has been cancelled. The owner may refuse it now. */
 	void (*on_cancel)(void *arg);
+	/* A reliable provisional response to a re-INVITE that does not ring. May be NULL. */
+	void (*on_early_answer)(const struct sip_msg *response, void *arg);
 };
 
 struct session_setup {

@@ -240,6 +240,9 @@ static void take_provisional(struct session *session, const struct sip_msg *resp
 	}
 	if (session->handlers && (session->fsm.state == SESSION_CALLING || rings))
 		session->handlers->on_progress(response, session->arg);
+	else if (session->handlers && session->handlers->on_early_answer &&
+		 session->outgoing.answered_early)
+		session->handlers->on_early_answer(response, session->arg);
 }
 
 static void conclude(struct session *session, const struct sip_msg *response, bool is_first)
@@ -286,7 +289,6 @@ static bool is_worth_another_try(struct session *session, const struct sip_msg *
 				 uint64_t *delay)
 {
 	struct credentials *credentials = session->dialog.credentials;
-	uint64_t retry_after;
 
 	*delay = 0;
 	switch (response->scode) {
@@ -303,10 +305,10 @@ static bool is_worth_another_try(struct session *session, const struct sip_msg *
 		*delay = session->we_called ? 2100 + rand_u64() % 191 * 10 : rand_u64() % 201 * 10;
 		return session_is_up(session);
 	case 500: /* RFC 3261 14.2: it was busy with an earlier request */
-		if (text_number(header_get(response, "Retry-After"), 10, &retry_after))
-			return false;
-		*delay = retry_after * 1000;
-		return session_is_up(session);
+	case 503:
+		*delay = header_retry_after(response) * 1000ULL;
+		return session_is_up(session) && header_get(response, "Retry-After").l &&
+		       *delay <= 10000;
 	default:
 		return false;
 	}

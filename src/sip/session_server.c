@@ -194,13 +194,28 @@ static uint16_t collision(const struct session *session, const struct sip_msg *r
 	return has_offer && we_offer ? 491 : 0;
 }
 
+/* An UPDATE with no offer collides with nothing, and still refreshes the session (RFC 4028 9). */
+static void take_update_in_passing(struct session *session, const struct sip_msg *request)
+{
+	struct session_terms terms = session->terms;
+	bool refreshes = session_is_up(session) && !session_terms_offered(&terms, request);
+
+	if (refreshes) {
+		session->terms = terms;
+		dialog_refresh_target(&session->dialog, request);
+		fsm_enter(&session->fsm, SESSION_CONFIRMED);
+	}
+	reply(request, 200, NULL, "%H%H" NO_BODY, session_print_headers, session,
+	      refreshes ? session_terms_print_answer : NULL, &terms);
+}
+
 void session_take_offer(struct session *session, const struct sip_msg *request)
 {
 	bool has_offer = method_is(request, "INVITE") || message_body(request).l;
 	uint16_t status = collision(session, request, has_offer);
 
 	if (!has_offer && (status || session->fsm.state == SESSION_CALLING)) {
-		reply(request, 200, NULL, "%H" NO_BODY, session_print_headers, session);
+		take_update_in_passing(session, request);
 		return;
 	}
 	if (status == 500)

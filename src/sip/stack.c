@@ -78,7 +78,15 @@ static bool concerns_finished_request(const struct sip_msg *request)
 		reply_stateless(request, finished ? 200 : 481, NULL, NO_BODY);
 	else if (finished && !method_is(request, "INVITE"))
 		reply_ok(request);
-	return is_cancel || finished;
+	if (is_cancel || finished || !method_is(request, "INVITE"))
+		return is_cancel || finished;
+
+	recent_key forks = recent_merging_key(request);
+	bool is_merged = forks && recent_has(forks);
+
+	if (is_merged)
+		reply_stateless(request, 482, NULL, NO_BODY);
+	return is_merged;
 }
 
 void stack_reply_capabilities(const struct sip_msg *request)

@@ -1,6 +1,7 @@
 #include "sip/subscriber.h"
 
 #include "base/fsm.h"
+#include "base/text.h"
 #include "sip/header.h"
 #include "sip/reply.h"
 
@@ -55,6 +56,9 @@ static void on_response(int err, const struct sip_msg *response, void *arg)
 
 	if (err) {
 		finish(subscriber, NULL);
+	} else if (is_passing_failure(response) && subscriber->dialog.remote_tag &&
+		   subscriber->fsm.state == ASKING && subscriber->setup.on_end) {
+		fsm_enter(&subscriber->fsm, ACTIVE);
 	} else if (response->scode >= 300) {
 		if (!dialog_meets_challenge(&subscriber->dialog, response,
 					    &subscriber->challenges) ||
@@ -81,10 +85,21 @@ static void unsubscribe(struct subscriber *subscriber)
 static void take_notify(struct subscriber *subscriber, const struct sip_msg *notify)
 {
 	const struct subscriber_setup *setup = &subscriber->setup;
+	struct pl expires;
+	uint64_t seconds;
+	int err = 0;
 
-	reply_ok(notify);
 	/* RFC 6665 4.4.1: the NOTIFY makes the dialog, and not the 200. */
-	int err = subscriber->dialog.remote_tag ? 0 : dialog_establish(&subscriber->dialog, notify);
+	if (subscriber->dialog.remote_tag) {
+		dialog_refresh_target(&subscriber->dialog, notify);
+		reply_ok(notify);
+	} else {
+		err = dialog_establish(&subscriber->dialog, notify);
+		reply(notify, 200, NULL, "%H" NO_BODY, dialog_print_contact, &subscriber->dialog);
+	}
+	if (syntax_parameter(header_get(notify, "Subscription-State"), "expires", &expires) &&
+	    !text_number(expires, subscriber->granted, &seconds))
+		subscriber->granted = (uint32_t)seconds;
 	if (setup->on_notify && (message_body(notify).l || setup->wants_empty_notifies))
 		setup->on_notify(notify, setup->arg);
 	if (err || header_lists(notify, "Subscription-State", "terminated"))
@@ -97,8 +112,12 @@ static void take_notify(struct subscriber *subscriber, const struct sip_msg *not
 
 static void on_request(const struct sip_msg *request, void *arg)
 {
-	if (method_is(request, "NOTIFY"))
-		take_notify(arg, request);
+	struct subscriber *subscriber = arg;
+
+	if (method_is(request, "NOTIFY") && !header_names_event(request, subscriber->setup.event))
+		reply(request, 481, NULL, NO_BODY);
+	else if (method_is(request, "NOTIFY"))
+		take_notify(subscriber, request);
 	else if (!method_is(request, "ACK"))
 		reply(request, 405, NULL, "Allow: NOTIFY\r\n" NO_BODY);
 }

@@ -5,6 +5,7 @@
 #include "base/syntax.h"
 #include "base/text.h"
 #include "libre/sockets.h"
+#include "libre/stream.h"
 #include "sip/header.h"
 
 enum {
@@ -165,6 +166,10 @@ int transport_request(struct sip_request **request, const struct flow *flow, con
 
 	if (!listener)
 		return EPROTONOSUPPORT;
+	/* A flow that no request has come by leads to a server. */
+	if (flow->peer.transport == SIP_TRANSP_TLS && !flow->listening_port &&
+	    streams_have_impostor(&flow->peer))
+		return EACCES;
 	re_snprintf(host, sizeof(host), "%j", peer);
 	struct uri next_hop = {.scheme = PL("sip"), .host = text_of(host), .port = sa_port(peer)};
 	/* RFC 3261 18.2.2: once its connection is gone, a peer is reached where it listens. */

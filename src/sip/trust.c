@@ -96,8 +96,12 @@ int trust_identify(char **identity, const struct sip_msg *request)
 		reply_stateless(request, 500, NULL, NO_BODY);
 	if (err != ENOENT)
 		return err;
-	if (current_authenticator)
-		return current_authenticator(identity, request);
+	if (current_authenticator) {
+		err = current_authenticator(identity, request);
+		if (!err && request->tp != SIP_TRANSP_UDP)
+			streams_vouch_for(&(struct hop){request->tp, request->src});
+		return err;
+	}
 	if (trust_covers(request))
 		return 0;
 	log_sparingly(LOG_INFO, "refused method=%r source=%J status=403 cause=not-a-trusted-peer",

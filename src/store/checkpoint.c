@@ -7,7 +7,8 @@
 #include <time.h>
 
 enum {
-	PAUSE_NS = 250 * 1000 * 1000 /* lets the writes of a busy moment share one sync */
+	PAUSE_NS = 250 * 1000 * 1000, /* lets the writes of a busy moment share one sync */
+	LONG_LOG_PAGES = 8192,
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
@@ -16,6 +17,8 @@ static bool requested;
 static bool stopping;
 static pthread_t thread;
 static sqlite3 *connection;
+static sqlite3 *reader;
+static _Atomic bool log_is_long;
 
 static bool await_request(bool unfinished)
 {
@@ -49,13 +52,26 @@ static void *run(void *arg)
 		int written = 0;
 		int copied = 0;
 
-		/* PASSIVE holds up no writer. A reader in the shell can make it stop short. */
+		/*
+		 * PASSIVE holds up no writer. A reader in the shell can make it stop short. Our own
+		 * keeps a writer from starting the log afresh just as the checkpoint begins.
+		 */
+		sqlite3_exec(reader, "BEGIN; PRAGMA user_version", NULL, NULL, NULL);
 		unfinished = sqlite3_wal_checkpoint_v2(connection, NULL, SQLITE_CHECKPOINT_PASSIVE,
 						       &written, &copied) != SQLITE_OK ||
 			     copied < written;
+		sqlite3_exec(reader, "COMMIT", NULL, NULL, NULL);
+		log_is_long = written > LONG_LOG_PAGES && written - copied < LONG_LOG_PAGES / 8;
 		pause_unless_stopping();
 	}
 	return arg;
+}
+
+static void close_connections(void)
+{
+	sqlite3_close(reader);
+	sqlite3_close(connection);
+	reader = connection = NULL;
 }
 
 int checkpoints_start(const char *path)
@@ -65,13 +81,11 @@ int checkpoints_start(const char *path)
 	stopping = false;
 	/* A connection joins the write-ahead log at its first read. */
 	if (sqlite3_open_v2(path, &connection, SQLITE_OPEN_READWRITE, NULL) == SQLITE_OK &&
-	    sqlite3_exec(connection, "SELECT count(*) FROM sqlite_schema", NULL, NULL, NULL) ==
-		    SQLITE_OK)
+	    sqlite3_open_v2(path, &reader, SQLITE_OPEN_READONLY, NULL) == SQLITE_OK &&
+	    sqlite3_exec(connection, "PRAGMA user_version", NULL, NULL, NULL) == SQLITE_OK)
 		err = pthread_create(&thread, NULL, run, NULL);
-	if (err) {
-		sqlite3_close(connection);
-		connection = NULL;
-	}
+	if (err)
+		close_connections();
 	return err;
 }
 
@@ -84,8 +98,16 @@ static void raise_flag(bool *flag)
 	pthread_mutex_unlock(&lock);
 }
 
-void checkpoints_request(void)
+/*
+ * The log starts afresh only if no write has come since a whole checkpoint began. When writes never
+ * pause for that long, the writer copies the last few pages itself.
+ */
+void checkpoints_request(sqlite3 *writer)
 {
+	if (log_is_long) {
+		log_is_long = false;
+		sqlite3_wal_checkpoint_v2(writer, NULL, SQLITE_CHECKPOINT_PASSIVE, NULL, NULL);
+	}
 	raise_flag(&requested);
 }
 
@@ -95,6 +117,5 @@ void checkpoints_stop(void)
 		return;
 	raise_flag(&stopping);
 	pthread_join(thread, NULL);
-	sqlite3_close(connection);
-	connection = NULL;
+	close_connections();
 }

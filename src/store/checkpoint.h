@@ -3,9 +3,11 @@
  */
 #pragma once
 
+#include <sqlite3.h>
+
 int checkpoints_start(const char *path);
 
-/* Asks for a checkpoint within a second. */
-void checkpoints_request(void);
+/* After a commit of `writer`'s: asks for a checkpoint within a second. */
+void checkpoints_request(sqlite3 *writer);
 
 void checkpoints_stop(void);

@@ -21,6 +21,18 @@ struct owed {
 
 static struct list owed_declarations;
 
+/* Counts the user's alone, or all but the user's. A NULL user is everyone. */
+static enum urgency with_owed(enum urgency stored, const char *group, const char *user, bool alone)
+{
+	for (struct le *le = owed_declarations.head; le; le = le->next) {
+		const struct owed *owed = le->data;
+
+		if (!str_cmp(owed->group, group) && (!user || alone == !str_cmp(owed->user, user)))
+			stored = MAX(stored, owed->urgency);
+	}
+	return stored;
+}
+
 int store_urgency(enum urgency *urgency, const char *group, const char *user)
 {
 	static struct query query = {
@@ -30,13 +42,7 @@ int store_urgency(enum urgency *urgency, const char *group, const char *user)
 	int64_t level = 0;
 	int err = query_rows(&query, row_number, &level, "ss", group, user);
 
-	*urgency = (enum urgency)level;
-	for (struct le *le = owed_declarations.head; le; le = le->next) {
-		const struct owed *owed = le->data;
-
-		if (!str_cmp(owed->group, group) && (!user || !str_cmp(owed->user, user)))
-			*urgency = MAX(*urgency, owed->urgency);
-	}
+	*urgency = with_owed((enum urgency)level, group, user, true);
 	return err;
 }
 
@@ -104,7 +110,7 @@ int store_urgency_without(enum urgency *urgency, const char *group, const char *
 	int64_t rank = ORDINARY;
 	int err = query_rows(&query, row_number, &rank, "ss", group, user);
 
-	*urgency = (enum urgency)rank;
+	*urgency = with_owed((enum urgency)rank, group, user, false);
 	return err;
 }
 

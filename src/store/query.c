@@ -7,6 +7,7 @@
 
 static sqlite3 *connections[DATABASES];
 static struct query *prepared;
+static bool must_be_in_transaction;
 
 void query_attach(enum database database, sqlite3 *connection)
 {
@@ -16,6 +17,11 @@ void query_attach(enum database database, sqlite3 *connection)
 sqlite3 *query_connection(enum database database)
 {
 	return connections[database];
+}
+
+void query_demand_transaction(bool demanded)
+{
+	must_be_in_transaction = demanded;
 }
 
 void query_close_all(void)
@@ -109,6 +115,9 @@ static int prepare(struct query *query, const char *types, va_list arguments)
 
 	if (err)
 		return err;
+	if (must_be_in_transaction && query->database == STATE &&
+	    sqlite3_get_autocommit(connections[STATE]))
+		return EIO;
 	for (int index = 0; *types && status == SQLITE_OK; types++) {
 		if (*types == 's')
 			status = sqlite3_bind_text(query->statement, ++index,

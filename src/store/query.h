@@ -60,3 +60,6 @@ static inline int none_is_fine(int err)
 void query_attach(enum database database, sqlite3 *connection);
 sqlite3 *query_connection(enum database database);
 void query_close_all(void);
+
+/* On a full disk SQLite rolls back by itself, and what follows must not commit piece by piece. */
+void query_demand_transaction(bool demanded);

@@ -98,7 +98,10 @@ int store_write_begin(void)
 {
 	static struct query begin = {STATE, "BEGIN IMMEDIATE"};
 
-	return write_depth++ == 0 ? query_run(&begin, "") : 0;
+	int err = write_depth++ == 0 ? query_run(&begin, "") : 0;
+
+	query_demand_transaction(true);
+	return err;
 }
 
 int store_write_end(int err)
@@ -108,10 +111,11 @@ int store_write_end(int err)
 
 	if (--write_depth > 0)
 		return err;
+	query_demand_transaction(false);
 	if (!err)
-		err = query_run(&commit, "");
+		err = in_transaction(STATE) ? query_run(&commit, "") : EIO;
 	if (!err)
-		checkpoints_request();
+		checkpoints_request(query_connection(STATE));
 	else if (in_transaction(STATE))
 		query_run(&rollback, "");
 	return err;

@@ -192,11 +192,23 @@ def test_malformed_sip(site, server, transport):
 
     for name, (headers, status) in MALFORMED_HEADS.items():
         assert status_of(peer.request("OPTIONS", SERVICE, headers)) == status, name
+        if "Content-Length" in headers:  # on a stream, nothing after it can be trusted
+            peer = site.peer(site.stranger, transport=transport)
     for start, status in MALFORMED_STARTS.items():
         request = peer.request("OPTIONS", SERVICE)
         request.start = start
         assert status_of(request) == status, start
     assert status_of(peer.request("OPTIONS", SERVICE)) == 200
+
+
+@pytest.mark.parametrize("length", ["0" * 2000 + "%d", "%dx", "0\r\nl: %d"])
+def test_a_body_is_never_taken_for_the_next_request_of_a_trusted_peer(one, length):
+    core = one.peer(transport="tcp")
+    inner = bytes(one.ann.invitation(BOB))
+    headers = {"Allow": "," * 2000, "Content-Length": length % len(inner)}
+    core.send(core.request("MESSAGE", SERVICE, headers, [("text/plain", inner)]))
+    assert core.receive().status == 400
+    one.bob.expect_nothing()
 
 
 def test_a_datagram_shorter_than_its_length(site, server):

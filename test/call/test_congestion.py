@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from support.device import SERVICE, hang_up
-from support.groups import Group, answer, crew_of
+from support.groups import Group, answer, crew_of, leave
 from support.regroups import FIRE, INCIDENT, Partner
 from support.server import eventually
 from support.site import BOB, CAT
@@ -28,7 +28,7 @@ def is_shed(response):
 
 
 def test_each_role_sheds_ordinary_calls_and_takes_those_for_help(net):
-    crew, ann, bob = crew_of(net, ends_when_initiator_leaves=1)
+    crew, ann, bob, cat = crew_of(net, "cat")
     net.profile(
         "ann",
         allow_emergency_private_call=1,
@@ -50,8 +50,10 @@ def test_each_role_sheds_ordinary_calls_and_takes_those_for_help(net):
         hang_up(*ann.call(bob))
     limit(net.controller, "max_memory_mb 1")
     invite = crew.invite(ann, EMERGENCY)
-    answer(bob)
+    answer(bob), answer(cat)
     ann.connect(invite)
+    leave(bob)
+    crew.join(bob)
 
 
 def test_a_call_by_refer(one):

@@ -302,3 +302,15 @@ def test_systemd_is_told_of_readiness_life_and_the_end(site, tmp_path, monkeypat
         server.process.terminate()
         while manager.recv(99) != b"STOPPING=1":
             pass
+
+
+def test_a_second_restore_keeps_what_the_first_set_aside(one, tmp_path):
+    one.near.ask("backup", tmp_path / "backup")
+    one.sql("UPDATE user SET name = 'later'")
+    one.near.stop()
+    for _ in range(2):
+        one.near.ask("restore", tmp_path / "backup")
+    assert one.near.sql("SELECT DISTINCT name FROM user", file="profiles.db.before-restore") == [
+        ("later",)
+    ]
+    assert (one.near.folder / "profiles.db.before-restore-2").exists()

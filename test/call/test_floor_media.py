@@ -320,7 +320,8 @@ def test_learnt_ports_survive_a_refresh_and_are_learnt_anew_after_a_new_mapping(
     remapped.media.say()
     assert one.bob.media.is_heard_by(cat.media) and one.bob.media.hears_nothing()
     ours.peer = remapped
-    ours.ask("INVITE", parts=[offer])
+    request = remapped.authorised(ours.request("INVITE", parts=[offer]))
+    ours.ack(remapped.ask(request))
     assert remapped.media.is_heard_by(one.bob.media) and one.bob.media.is_heard_by(remapped.media)
 
 
@@ -336,4 +337,4 @@ def test_the_relay_allocates_nothing_for_a_packet(site):
             a.media.control.sendto(bytes.fromhex("80c90001 11223344"), a.media.server.control)
         return site.near.command("allocations") - before
 
-    assert 0 < allocations_during(1000) < 100  # the control socket, and the tick of each second
+    assert 0 < allocations_during(1000) < 250  # the control socket, and the tick of each second

@@ -62,15 +62,21 @@ def is_served(site, host):
 
 
 def test_connections(site):
-    server = site.start("max_connections 5", "max_source_connections 3")
-    first = site.peer(site.stranger, transport="tcp")
-    assert [is_served(site, site.stranger) for _ in range(3)] == [True, True, False]
-    assert [is_served(site, site.host(17)) for _ in range(3)] == [True, True, False]
+    server = site.start("max_connections 4", "max_source_connections 3")
+    radios = [site.direct(BOB, transport="tcp").log_on() for _ in range(3)]
+    assert not is_served(site, site.stranger)
     assert site.logged("connection-refused", "limit=max_source_connections")
+    unknown = site.peer(site.host(17), transport="tcp")
+    assert options(unknown).status == 200
+    site.direct(BOB, host=site.host(18), transport="tcp").log_on()
+    with pytest.raises(ConnectionError):
+        options(unknown)
+    assert not is_served(site, site.host(19)) and is_served(site, site.trusted)
     assert site.logged("connection-refused", "limit=max_connections")
-    first.close()
-    assert eventually(lambda: server.status()["connections"] == 4)
-    assert is_served(site, site.stranger) and is_served(site, site.trusted)
+    for radio in radios:
+        radio.close()
+    assert eventually(lambda: server.status()["connections"] == 2)
+    assert is_served(site, site.stranger)
 
 
 def test_a_message_that_never_arrives_whole_loses_its_connection(site, server):

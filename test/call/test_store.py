@@ -182,3 +182,7 @@ def test_each_earlier_version_migrates_to_the_schema_of_a_fresh_file(server, nam
         assert server.sql(schema, file=path.name) == fresh
         assert server.sql("PRAGMA user_version", file=path.name) == [(len(steps),)]
         assert server.sql("PRAGMA journal_mode", file=path.name) == [("wal",)]
+        backup = f"{path.name}.version-{version}"
+        assert (server.folder / backup).exists() == (0 < version < len(steps))
+        if 0 < version < len(steps):
+            assert server.sql("PRAGMA user_version", file=backup) == [(version,)]

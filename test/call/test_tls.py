@@ -229,3 +229,24 @@ def test_a_handshake_that_is_never_finished_is_ended(site, ca):
             server.advance(10)
         assert half.recv(10) == b""
     assert server.status()["connections"] == 0
+
+
+def test_nothing_for_a_partner_goes_to_one_who_connects_from_its_port(site, ca):
+    server = start_with_tls(site, ca, f"tls_peer south.example {site.host(20)}")
+    site.sql("INSERT INTO route (identity, server) VALUES (?, ?)", BOB, f"tls:{site.host(20)}:5071")
+    impostor = site.keep(Peer(site.host(20), server.secure, port=5071, tls=ca.client()))
+    assert impostor.ask(impostor.request("OPTIONS", SERVICE)).status == 200
+    assert site.device(ANN).log_on().refusal(BOB) == (480, None)
+    with pytest.raises(REFUSED):
+        impostor.receive()
+
+
+def test_a_dialog_that_began_on_tls_stays_on_it(site, ca):
+    server = start_with_tls(site, ca, "tls_peer core.example")
+    site.add_user(ANN)
+    context = ca.client(ca.issue("DNS:core.example"))
+    ann = site.keep(Device(site.stranger, server.secure, ANN, tls=context)).log_on()
+    bob, in_the_clear = site.user("bob"), site.peer(site.host(20))
+    ours, theirs = ann.call(bob, headers={"Record-Route": f"<sip:{in_the_clear.claims};lr>"})
+    hang_up(theirs, ours)
+    in_the_clear.expect_nothing()

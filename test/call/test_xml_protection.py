@@ -128,6 +128,7 @@ def test_what_cannot_be_verified_gets_139(keyed):
             edited(good, SIGNED, "</signatures>", ""),
             edited(good, SIGNED, 'cid:[^"]*', url),
             edited(good, SIGNED, "hmac-sha256", "hmac-md5"),
+            edited(good, SIGNED, 'URI="([^"]*)"', r'x:URI="\1" URI="\1#xpointer(/)"'),
             edited(good, SIGNED, keyed.anns.name.replace("+", r"\+"), "AAAAAA=="),
             keyed.bobs.protect(clear, encrypt=False),
             Key(keyed.folder, ANN, keyed.anns.id).protect(clear, encrypt=False),
@@ -284,6 +285,11 @@ def test_an_encrypted_token_logs_a_user_on_at_a_shared_radio(site):
         info({"mcptt-access-token": signer.sign(claims(ANN)), "mcptt-client-id": "r7"}),
         settings("manual"),
     ]
+    assert radio.publish(parts).outcome == BAD_SIGNATURE
+    site.add_user(BOB)
+    assert (
+        radio.publish(Key(site.folder, BOB).provision(site).protect(parts)).outcome == BAD_SIGNATURE
+    )
     assert radio.publish(key.protect(parts)).status == 200
     assert server.state("SELECT user, client_id FROM binding") == [(ANN, "r7")]
     assert radio.refusal(BOB) == BAD_SIGNATURE

@@ -88,7 +88,9 @@ def test_a_store_that_cannot_be_written(site, fault):
     with fault(site) as (begin, end, cause):
         server, ann, bob = site.near, site.ann, site.bob
         cat, dan, eve = site.device(CAT), site.user("dan"), site.user("eve")
-        site.sql("UPDATE profile SET allow_emergency_group_call = 1")
+        site.sql(
+            "UPDATE profile SET allow_emergency_group_call = 1, allow_activate_emergency_alert = 1"
+        )
         insert(site, "talkgroup", id=CREW)
         for device in (dan, eve):
             insert(site, "member", talkgroup=CREW, user=device.identity)
@@ -112,6 +114,8 @@ def test_a_store_that_cannot_be_written(site, fault):
             == "true"
         )
         dan.connect(invite)
+        assert Elsewhere(CREW).alert(dan, {"alert-ind": "true"}).status == 500
+        assert eve.take_message()["alert-ind"] == "true"
         for _ in range(100):
             cat.publish([cat.token()])
         assert server.log().count("store-failed") < 50

@@ -240,3 +240,19 @@ def test_ten_times_the_connections_and_subscriptions_cost_as_much_each(site, pin
             f"{add.__name__}: us and bytes for each, to 90 and on to 900: {[tuple(map(round, each)) for each in costs]}"
         )
         assert costs[1][0] <= 2 * costs[0][0] and costs[1][1] <= 1.2 * costs[0][1]
+
+
+def test_writes_that_never_pause_leave_the_log_of_writes_bounded(site, pinned):
+    server, ann = pinned(), site.device(ANN)
+    requests = [
+        bytes(ann.request("PUBLISH", SERVICE, {"Event": "poc-settings"}, [ann.token()]))
+        for _ in range(20000)
+    ]
+    largest = 0
+    for number, request in enumerate(requests):
+        ann.send(request)
+        if number >= 10:
+            assert ann.socket.recv(2048).startswith(b"SIP/2.0 200")
+        largest = max(largest, (server.folder / "state.db-wal").stat().st_size)
+    print(f"the largest log of writes: {largest >> 20} MB")
+    assert largest < 150 << 20

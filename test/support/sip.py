@@ -125,7 +125,7 @@ def multipart(parts, boundary=None):
 
 def digest(challenge, username, password, method, uri, count=1, qop=True, cnonce="0a4f113b"):
     """RFC 7616 3.4, with the challenge's algorithm."""
-    algorithm = re.search(r"algorithm=([\w-]+)", challenge).group(1)
+    algorithm = (re.findall(r"algorithm=([\w-]+)", challenge) + ["MD5"])[0]
 
     def of(*fields):
         return hashlib.new(algorithm.replace("-", ""), ":".join(fields).encode()).hexdigest()
