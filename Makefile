@@ -3,7 +3,7 @@
 PYTHON ?= /usr/bin/python3
 PYTEST = $(PYTHON) -B -m pytest -c test/pytest.ini
 FUZZ_JOBS ?= $(shell nproc)
-CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2 -fstack-protector-strong
+CFLAGS ?= -O2 -g -flto=auto -fno-plt -D_FORTIFY_SOURCE=2 -fstack-protector-strong
 LDFLAGS ?= -Wl,-z,relro,-z,now
 OUT ?= build
 PREFIX ?= /usr/local

@@ -21,7 +21,10 @@ uint64_t fingerprint(const struct pl *pieces, size_t count, uint64_t number)
 		for (size_t i = 0; i < piece->l; i += sizeof(hash)) {
 			uint64_t word = 0;
 
-			memcpy(&word, piece->p + i, MIN(piece->l - i, sizeof(word)));
+			if (piece->l - i >= sizeof(word))
+				memcpy(&word, piece->p + i, sizeof(word));
+			else
+				memcpy(&word, piece->p + i, piece->l - i);
 			hash = mix(hash, word, seed);
 		}
 		hash = mix(hash, piece->l, seed);

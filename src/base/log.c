@@ -1,5 +1,6 @@
 #include "base/log.h"
 
+#include <limits.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,7 +13,7 @@
 #include "base/meter.h"
 
 enum {
-	LINE_MAX_BYTES = 2048, /* under PIPE_BUF, so that a writable pipe takes it whole */
+	LINE_MAX_BYTES = 2048,
 	QUOTE_MAX = 200,
 	SPARING_US = 1000000, /* between two lines of one kind, */
 	SPARING_BURST = 30,   /* after this many */
@@ -28,6 +29,13 @@ const char *const log_level_names[] = {"error", "warning", "info", "debug", NULL
 static enum log_level threshold = LOG_INFO;
 static unsigned lines_dropped;
 static unsigned lines_spared;
+
+static struct {
+	bool is_holding;
+	unsigned lines;
+	size_t length;
+	char text[PIPE_BUF]; /* a writable pipe takes that much whole */
+} unwritten;
 
 void log_set_level(enum log_level level)
 {
@@ -75,10 +83,28 @@ static bool stderr_is_ready(void)
 	return is_file || (poll(&waiting, 1, 0) == 1 && (waiting.revents & POLLOUT));
 }
 
-static bool emit(struct line *line)
+static bool write_out(const char *text, size_t length)
 {
-	line->text[line->length++] = '\n';
-	return stderr_is_ready() && write(STDERR_FILENO, line->text, line->length) > 0;
+	return stderr_is_ready() && write(STDERR_FILENO, text, length) > 0;
+}
+
+static void flush(void)
+{
+	if (unwritten.lines && !write_out(unwritten.text, unwritten.length))
+		lines_dropped += unwritten.lines;
+	unwritten.lines = 0;
+	unwritten.length = 0;
+}
+
+void log_hold(void)
+{
+	unwritten.is_holding = true;
+}
+
+void log_release(void)
+{
+	unwritten.is_holding = false;
+	flush();
 }
 
 static void own_up(const char *event, unsigned *count)
@@ -88,9 +114,11 @@ static void own_up(const char *event, unsigned *count)
 
 	if (!*count)
 		return;
+	flush();
 	begin(&line, LOG_WARNING);
 	re_hprintf(&pf, "%s lines=%u", event, *count);
-	if (emit(&line))
+	line.text[line.length++] = '\n';
+	if (write_out(line.text, line.length))
 		*count = 0;
 }
 
@@ -101,8 +129,14 @@ static void write_line(enum log_level level, const char *format, va_list argumen
 	own_up("log-overrun", &lines_dropped);
 	begin(&line, level);
 	re_vhprintf(format, arguments, append, &line);
-	if (!emit(&line))
-		lines_dropped++;
+	line.text[line.length++] = '\n';
+	if (unwritten.length + line.length > sizeof(unwritten.text))
+		flush();
+	memcpy(unwritten.text + unwritten.length, line.text, line.length);
+	unwritten.length += line.length;
+	unwritten.lines++;
+	if (!unwritten.is_holding || level != LOG_INFO)
+		flush();
 }
 
 void log_line(enum log_level level, const char *format, ...)

@@ -9,20 +9,46 @@ enum {
 	HOST_MAX = 255
 };
 
-static bool consists_of(struct pl text, const char *besides_alphanumerics)
-{
-	for (size_t i = 0; i < text.l; i++) {
-		char c = text.p[i];
+enum character_class {
+	IN_TOKEN = 1,
+	IN_HOST = 2,
+	IN_IPV6 = 4,
+	IN_SCHEME = 8,
+	IN_NUMBER = 16,
+	IN_URI = 32,
+};
 
-		if (!isalnum((unsigned char)c) && (!c || !strchr(besides_alphanumerics, c)))
-			return false;
-	}
-	return text.l > 0;
+static uint8_t classes_of(int c)
+{
+	static const char *const besides_alphanumerics[] = {"-.!%*_+`'~", "-._", ":.", "+-.",
+							    "+-.()*#%_"};
+	unsigned found = c > ' ' && !strchr("<>\"\x7f", c) ? IN_URI : 0;
+
+	for (size_t i = 0; c && i < ARRAY_SIZE(besides_alphanumerics); i++)
+		found |= (unsigned)(isalnum(c) || strchr(besides_alphanumerics[i], c)) << i;
+	return (uint8_t)found;
+}
+
+static uint8_t classes[UINT8_MAX + 1];
+
+__attribute__((constructor)) static void classify_characters(void)
+{
+	for (int c = 0; c <= UINT8_MAX; c++)
+		classes[c] = classes_of(c);
+}
+
+static bool consists_of(struct pl text, enum character_class wanted)
+{
+	unsigned common = text.l ? wanted : 0;
+
+	for (size_t i = 0; i < text.l; i++)
+		common &= classes[(uint8_t)text.p[i]];
+	return common;
 }
 
 bool syntax_is_token(struct pl text)
 {
-	return consists_of(text, "-.!%*_+`'~");
+	return consists_of(text, IN_TOKEN);
 }
 
 /* The index of the quote that closes the one at `open`, or the text's length. */
@@ -39,34 +65,44 @@ static size_t closing_quote(struct pl text, size_t open)
 
 struct pl syntax_cut(struct pl *rest, char separator)
 {
+	struct pl after = *rest;
+	struct pl piece = text_cut(&after, separator);
 	bool in_brackets = false;
 	size_t i = 0;
 
-	if (!rest->l)
-		return *rest;
+	if (!text_has(piece, '"') && !text_has(piece, '<')) {
+		*rest = after;
+		return text_trim(piece);
+	}
 	for (; i < rest->l && (in_brackets || rest->p[i] != separator); i++) {
 		if (rest->p[i] == '"' && !in_brackets)
 			i = closing_quote(*rest, i);
 		else if (rest->p[i] == '<' || rest->p[i] == '>')
 			in_brackets = rest->p[i] == '<';
 	}
-	struct pl piece = {rest->p, MIN(i, rest->l)};
+	piece.l = MIN(i, rest->l);
 	pl_advance(rest, (ssize_t)MIN(i + 1, rest->l));
 	return text_trim(piece);
 }
 
+struct pl syntax_cut_pair(struct pl *rest, char separator, struct pl *value)
+{
+	struct pl piece = syntax_cut(rest, separator);
+	struct pl name = text_trim(text_cut(&piece, '='));
+
+	*value = text_trim(piece);
+	if (value->l >= 2 && value->p[0] == '"' && value->p[value->l - 1] == '"')
+		*value = (struct pl){value->p + 1, value->l - 2};
+	return name;
+}
+
 bool syntax_find(struct pl pieces, char separator, const char *name, struct pl *value)
 {
-	while (pieces.l) {
-		struct pl piece = syntax_cut(&pieces, separator);
-
-		if (!text_is(text_trim(text_cut(&piece, '=')), name))
+	for (struct pl found; pieces.l;) {
+		if (!text_is(syntax_cut_pair(&pieces, separator, &found), name))
 			continue;
-		piece = text_trim(piece);
-		if (piece.l >= 2 && piece.p[0] == '"' && piece.p[piece.l - 1] == '"')
-			piece = (struct pl){piece.p + 1, piece.l - 2};
 		if (value)
-			*value = piece;
+			*value = found;
 		return true;
 	}
 	return false;
@@ -113,10 +149,10 @@ int syntax_host_port(struct pl text, struct pl *host, uint16_t *port)
 	bool ipv6 = text.p[0] == '[';
 	const char *stop = memchr(text.p, ipv6 ? ']' : ':', text.l);
 
-	if (ipv6 && (!stop || !consists_of(text_span(text.p + 1, stop), ":.")))
+	if (ipv6 && (!stop || !consists_of(text_span(text.p + 1, stop), IN_IPV6)))
 		return EBADMSG;
 	*host = text_span(text.p, stop ? stop + ipv6 : end);
-	if (host->l > HOST_MAX || (!ipv6 && !consists_of(*host, "-._")))
+	if (host->l > HOST_MAX || (!ipv6 && !consists_of(*host, IN_HOST)))
 		return EBADMSG;
 	struct pl rest = text_span(host->p + host->l, end);
 	if (rest.l && (!text_skip(&rest, ":") || text_number(rest, UINT16_MAX, &number)))
@@ -125,34 +161,23 @@ int syntax_host_port(struct pl text, struct pl *host, uint16_t *port)
 	return 0;
 }
 
-static bool has_only_uri_characters(struct pl text)
-{
-	for (size_t i = 0; i < text.l; i++) {
-		unsigned char c = (unsigned char)text.p[i];
-
-		if (c <= ' ' || c == 0x7f || c == '<' || c == '>' || c == '"')
-			return false;
-	}
-	return true;
-}
-
 int syntax_uri(struct uri_parts *uri, struct pl text)
 {
 	*uri = (struct uri_parts){0};
-	if (!has_only_uri_characters(text))
+	if (!consists_of(text, IN_URI))
 		return EBADMSG;
 	uri->scheme = text_cut(&text, ':');
-	if (!text.l || !consists_of(uri->scheme, "+-."))
+	if (!text.l || !consists_of(uri->scheme, IN_SCHEME))
 		return EBADMSG;
 	if (text_is(uri->scheme, "tel")) {
 		uri->user = text_cut(&text, ';');
 		uri->parameters = text;
-		return consists_of(uri->user, "+-.()*#%_") ? 0 : EBADMSG;
+		return consists_of(uri->user, IN_NUMBER) ? 0 : EBADMSG;
 	}
 	if (!text_is(uri->scheme, "sip") && !text_is(uri->scheme, "sips"))
 		return EPROTONOSUPPORT;
 
-	if (pl_strchr(&text, '@')) {
+	if (text_has(text, '@')) {
 		struct pl user_info = text_cut(&text, '@');
 
 		uri->user = text_cut(&user_info, ':');

@@ -23,6 +23,8 @@ bool syntax_is_token(struct pl text);
 
 /* Cuts at the next separator that stands outside quotes and <>, and trims the piece. */
 struct pl syntax_cut(struct pl *rest, char separator);
+/* The same for `name=value`. Returns the name. The value loses its quotes. */
+struct pl syntax_cut_pair(struct pl *rest, char separator, struct pl *value);
 
 /* Finds `name` among pieces that `separator` divides. `value`, if wanted, loses its quotes. */
 bool syntax_find(struct pl pieces, char separator, const char *name, struct pl *value);

@@ -2,11 +2,10 @@
 
 #include <ctype.h>
 #include <string.h>
-#include <strings.h>
 
 static bool is_space(char c)
 {
-	return c == ' ' || c == '\t' || c == '\r' || c == '\n';
+	return c <= ' ' && (c == ' ' || c == '\t' || c == '\r' || c == '\n');
 }
 
 struct pl text_of(const char *string)
@@ -42,14 +41,29 @@ bool text_lists(struct pl words, const char *word)
 	return false;
 }
 
+static int folded(char c)
+{
+	return c >= 'A' && c <= 'Z' ? c | 0x20 : c;
+}
+
+/* Most comparisons fail at the first letter, so this does not ask for the prefix's length. */
 bool text_skip(struct pl *text, const char *prefix)
 {
-	size_t length = strlen(prefix);
+	size_t i = 0;
 
-	if (!text->p || text->l < length || strncasecmp(text->p, prefix, length) != 0)
-		return false;
-	pl_advance(text, (ssize_t)length);
-	return true;
+	for (; prefix[i]; i++) {
+		if (i == text->l ||
+		    (text->p[i] != prefix[i] && folded(text->p[i]) != folded(prefix[i])))
+			return false;
+	}
+	if (i)
+		pl_advance(text, (ssize_t)i);
+	return text->p;
+}
+
+bool text_has(struct pl text, char c)
+{
+	return text.l && memchr(text.p, c, text.l);
 }
 
 bool text_contains(struct pl text, const char *string)

@@ -14,6 +14,7 @@ bool text_contains(struct pl text, const char *string);
 /* Moves `text` past `prefix`, if it starts so. */
 bool text_skip(struct pl *text, const char *prefix);
 
+bool text_has(struct pl text, char c);
 /* Where `string` first stands, in just that case. NULL if nowhere. */
 const char *text_find(struct pl text, const char *string);
 

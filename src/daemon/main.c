@@ -15,6 +15,7 @@
 #include "daemon/supervisor.h"
 #include "daemon/trace.h"
 #include "libre/certificates.h"
+#include "libre/intake.h"
 #include "libre/loop.h"
 #include "sip/session.h"
 #include "store/store.h"
@@ -77,6 +78,15 @@ static int configure(struct config **config, const char *path, struct problem *p
 	return err ? err : config_check_all_known(*config, problem);
 }
 
+/* They were all sent before the first look-up, so each still sees every edit made before it. */
+static void read_once_for_burst(bool begins)
+{
+	if (begins)
+		store_read_begin();
+	else
+		store_read_end();
+}
+
 static int serve(const struct config *config, struct problem *problem)
 {
 	/* First, so that a second server stops before it touches the databases of the first. */
@@ -91,6 +101,7 @@ static int serve(const struct config *config, struct problem *problem)
 		err = modules_open(problem);
 	if (err)
 		return err;
+	intake_burst = read_once_for_burst;
 	status_open();
 	operations_open();
 	trace_open();

@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "base/settings.h"
 #include "libre/intake.h"
+#include "libre/outbox.h"
 
 enum {
 	DATAGRAM_MAX = 65536,
@@ -69,13 +70,20 @@ static void on_readable(int flags, void *arg)
 	int count = recvmmsg(datagrams->fd, received, BATCH, 0, NULL);
 
 	note_backlog(datagrams, count == BATCH);
+	if (intake_burst)
+		intake_burst(true);
+	if (count > 1)
+		outbox_open(datagrams->fd);
+	log_hold();
 	for (int i = 0; i < count; i++) {
-		/* What one message has set off is done before the next is looked at. */
-		if (i)
-			tmr_poll(NULL);
 		sources[i].len = received[i].msg_hdr.msg_namelen;
 		take(datagrams, &sources[i], bytes[i], received[i].msg_len);
+		tmr_poll(NULL); /* what one message has set off is done before the next */
 	}
+	outbox_close();
+	log_release();
+	if (intake_burst)
+		intake_burst(false);
 }
 
 int datagrams_start(struct datagrams *datagrams, int fd)

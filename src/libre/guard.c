@@ -108,7 +108,7 @@ static bool good_address(struct inspection *in, struct pl value)
 	    uri_fault(address.uri))
 		return false;
 	if (!address.bracketed)
-		return !pl_strchr(&value, '<');
+		return !text_has(value, '<');
 	struct pl name = address.display_name;
 	if (name.l && name.p[0] == '"') {
 		struct pl inside = {name.p + 1, name.l - 1};
@@ -117,7 +117,7 @@ static bool good_address(struct inspection *in, struct pl value)
 			pl_advance(&inside, inside.p[0] == '\\' ? 2 : 1);
 		return inside.l == 1;
 	}
-	return !pl_strchr(&name, '"');
+	return !text_has(name, '"');
 }
 
 static bool good_via(struct inspection *in, struct pl value)
@@ -135,7 +135,7 @@ static bool good_via(struct inspection *in, struct pl value)
 static bool good_call_id(struct inspection *in, struct pl value)
 {
 	(void)in;
-	return value.l && value.l <= GUARD_ADDRESS_MAX && !pl_strchr(&value, ' ');
+	return value.l && value.l <= GUARD_ADDRESS_MAX && !text_has(value, ' ');
 }
 
 static bool good_cseq(struct inspection *in, struct pl value)
@@ -192,19 +192,33 @@ static enum field classify(struct pl name)
 	return field;
 }
 
+/* How much of the front has neither comma nor control character, looking at 16 bytes at a time. */
+static size_t plain_length(const char *line, size_t length)
+{
+	uint8_t block __attribute__((vector_size(16)));
+	uint64_t marks[2];
+	size_t plain = 0;
+
+	while (length >= sizeof(block) && plain < length) {
+		size_t at = MIN(plain, length - sizeof(block));
+
+		memcpy(&block, line + at, sizeof(block));
+		block = (__typeof__(block))((block < ' ') | (block == ','));
+		memcpy(marks, &block, sizeof(marks));
+		if (marks[0] | marks[1])
+			break;
+		plain = at + sizeof(block);
+	}
+	return plain;
+}
+
 /* RFC 3261 25.1 allows one after a backslash. That becomes a space, so none goes further. */
 static bool has_control_character(struct inspection *in, char *line, size_t length)
 {
-	unsigned controls = 0;
-	unsigned commas = 0;
 	bool found = false;
 
-	for (size_t i = 0; i < length; i++) {
-		commas += line[i] == ',';
-		controls += (unsigned char)line[i] < ' ';
-	}
-	in->values += commas;
-	for (size_t i = 0; controls && i < length; i++) {
+	for (size_t i = plain_length(line, length); i < length; i++) {
+		in->values += line[i] == ',';
 		if ((unsigned char)line[i] >= ' ' || line[i] == '\t')
 			continue;
 		if (i && line[i - 1] == '\\' && line[i] != '\r')
@@ -221,7 +235,7 @@ static void inspect_header(struct inspection *in, char *start, size_t length)
 	struct pl value = line;
 	struct pl name = text_trim(text_cut(&value, ':'));
 
-	if (has_control_character(in, start, length) || !pl_strchr(&line, ':') || name.p != start ||
+	if (has_control_character(in, start, length) || !text_has(line, ':') || name.p != start ||
 	    !syntax_is_token(name)) {
 		blame(in, FAULT_HEADER_LINE);
 		return;
@@ -266,8 +280,8 @@ static int inspect_start_line(struct inspection *in, char *line, size_t length)
 		return EBADMSG;
 	blame(in, uri_fault(text_cut(&rest, ' ')));
 	if (pl_strcmp(&rest, "SIP/2.0"))
-		blame(in, text_skip(&rest, "SIP/") && !pl_strchr(&rest, ' ') ? FAULT_VERSION
-									     : FAULT_REQUEST_URI);
+		blame(in, text_skip(&rest, "SIP/") && !text_has(rest, ' ') ? FAULT_VERSION
+									   : FAULT_REQUEST_URI);
 	return 0;
 }
 

@@ -19,6 +19,7 @@ enum account {
 };
 
 sip_tap *intake_tap;
+void (*intake_burst)(bool begins);
 
 static uint64_t dropped;
 static enum pressure pressure;

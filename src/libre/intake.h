@@ -32,5 +32,8 @@ enum pressure intake_pressure(void);
 typedef void(sip_tap)(bool is_sent, const struct sa *peer, struct pl message);
 extern sip_tap *intake_tap;
 
+/* If set, it is told before and after the handling of messages that were all read at once. */
+extern void (*intake_burst)(bool begins);
+
 /* libre keeps the buffer that it is given, so each message gets its own. NULL without memory. */
 struct mbuf *intake_copy(const uint8_t *bytes, size_t size);

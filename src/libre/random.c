@@ -8,12 +8,14 @@
 
 uint64_t rand_u64(void)
 {
-	static uint64_t pool[32]; /* getrandom never returns less of 256 bytes */
+	static uint64_t pool[256];
 	static size_t left;
 
 	while (!left) {
-		if (getrandom(pool, sizeof(pool), 0) == sizeof(pool))
-			left = ARRAY_SIZE(pool);
+		ssize_t size = getrandom(pool, sizeof(pool), 0);
+
+		if (size >= 0)
+			left = (size_t)size / sizeof(pool[0]);
 		else if (errno != EINTR)
 			abort(); /* guessable tags and nonces are worse than no server */
 	}

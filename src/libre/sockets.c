@@ -4,10 +4,9 @@
  */
 #include "libre/sockets.h"
 
-#include <dlfcn.h>
-
 #include "libre/datagrams.h"
 #include "libre/intake.h"
+#include "libre/own.h"
 #include "libre/stream.h"
 
 struct sip_socket {
@@ -23,8 +22,6 @@ struct sip_socket {
 static struct list sockets;
 static struct sip_socket *opening;
 static const struct sip *sending;
-
-#define LIBRE_OWN(function) ((__typeof__(&(function)))dlsym(RTLD_NEXT, #function))
 
 static void socket_destroy(void *arg)
 {
@@ -160,14 +157,10 @@ int sip_transp_send(struct sip_connqent **qentp, struct sip *sip, void *sock, en
 		    const struct sa *dst, struct mbuf *mb, void (*transph)(int err, void *arg),
 		    void *arg)
 {
-	static __typeof__(&sip_transp_send) libre_send;
-
-	if (!libre_send)
-		libre_send = LIBRE_OWN(sip_transp_send);
 	if (intake_tap)
 		intake_tap(true, dst, (struct pl){(const char *)mbuf_buf(mb), mbuf_get_left(mb)});
 	sending = sip;
-	int err = libre_send(qentp, sip, sock, tp, dst, mb, transph, arg);
+	int err = LIBRE_OWN(sip_transp_send)(qentp, sip, sock, tp, dst, mb, transph, arg);
 	sending = NULL;
 	return err;
 }

@@ -2,14 +2,15 @@
 
 #include <string.h>
 
-enum {
+#include "libre/outbox.h"
 
+enum {
 	RTP_SSRC_AT = 8,
 	RTCP_MIN_SIZE = 8,
 	BATCH_MAX = 64,
 };
 
-/* Packets that leave by one socket.  */
+/* Packets that leave by one socket. */
 struct batch {
 	int socket;
 	unsigned count;
@@ -19,13 +20,8 @@ struct batch {
 
 void relay_send(int socket, struct mmsghdr *messages, unsigned count)
 {
-	/* sendmmsg stops at a message that fails, which must not cost the others theirs. */
-	for (unsigned done = 0; done < count;) {
-		int sent = sendmmsg(socket, messages + done, count - done, 0);
-
-		media_counts.relayed += (unsigned)MAX(sent, 0);
-		done += (unsigned)MAX(sent, 1);
-	}
+	outbox_flush(); /* a Floor Granted must not overtake its call's 200 */
+	media_counts.relayed += send_datagrams(socket, messages, count);
 }
 
 static void flush(struct batch *batch)

@@ -1,5 +1,6 @@
 /* A session's life, and the requests that are alike on both sides. */
 #include "base/text.h"
+#include "libre/transaction.h"
 #include "sip/header.h"
 #include "sip/reply.h"
 #include "sip/session_private.h"
@@ -145,8 +146,11 @@ void session_tell_end(struct session *session, enum session_cause cause, const s
 
 static void on_bye_response(int err, const struct sip_msg *response, void *arg)
 {
-	if (err || response->scode >= 200)
-		session_finish(arg);
+	if (!err && response->scode < 200)
+		return;
+	session_finish(arg);
+	if (!err)
+		transaction_end_with_response();
 }
 
 void session_say_bye(struct session *session)

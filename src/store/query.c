@@ -9,6 +9,11 @@ static sqlite3 *connections[DATABASES];
 static struct query *prepared;
 static bool must_be_in_transaction;
 
+/* A statement that has begun and not ended holds its connection's read transaction open. */
+static struct query pins[DATABASES] = {{PROFILES, "PRAGMA data_version"},
+				       {STATE, "PRAGMA data_version"}};
+static bool keeps_snapshots;
+
 void query_attach(enum database database, sqlite3 *connection)
 {
 	connections[database] = connection;
@@ -108,6 +113,31 @@ static int compile(struct query *query)
 	return 0;
 }
 
+/* If it fails, each look-up has a transaction of its own, and reports its own failure. */
+static void pin(enum database database)
+{
+	struct query *query = &pins[database];
+
+	if (sqlite3_stmt_busy(query->statement) || !sqlite3_get_autocommit(connections[database]) ||
+	    (!query->statement && compile(query)))
+		return;
+	if (sqlite3_step(query->statement) != SQLITE_ROW)
+		sqlite3_reset(query->statement);
+}
+
+static void unpin(enum database database)
+{
+	if (sqlite3_stmt_busy(pins[database].statement))
+		sqlite3_reset(pins[database].statement);
+}
+
+void query_keep_snapshots(bool keep)
+{
+	keeps_snapshots = keep;
+	for (enum database database = 0; !keep && database < DATABASES; database++)
+		unpin(database);
+}
+
 static int prepare(struct query *query, const char *types, va_list arguments)
 {
 	int status = SQLITE_OK;
@@ -118,6 +148,10 @@ static int prepare(struct query *query, const char *types, va_list arguments)
 	if (must_be_in_transaction && query->database == STATE &&
 	    sqlite3_get_autocommit(connections[STATE]))
 		return EIO;
+	if (!sqlite3_stmt_readonly(query->statement))
+		unpin(query->database); /* a write must start from the newest state */
+	else if (keeps_snapshots)
+		pin(query->database);
 	for (int index = 0; *types && status == SQLITE_OK; types++) {
 		if (*types == 's')
 			status = sqlite3_bind_text(query->statement, ++index,

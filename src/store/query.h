@@ -63,3 +63,6 @@ void query_close_all(void);
 
 /* On a full disk SQLite rolls back by itself, and what follows must not commit piece by piece. */
 void query_demand_transaction(bool demanded);
+
+/* While they are kept, each file is locked at its first look-up alone, and not for every one. */
+void query_keep_snapshots(bool keep);

@@ -36,6 +36,8 @@ static int open_database(enum database database, const char *path, const char *p
 
 int store_open(const char *profiles_path, const char *state_path, struct problem *problem)
 {
+	sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0); /* it takes a lock for every allocation */
+
 	int err = store_check(profiles_path, state_path, problem);
 
 	if (!err)
@@ -77,21 +79,16 @@ static bool in_transaction(enum database database)
 	return !sqlite3_get_autocommit(query_connection(database));
 }
 
-/* If BEGIN fails, each look-up has a transaction of its own, and reports its own failure. */
 void store_read_begin(void)
 {
-	static struct query begin = {PROFILES, "BEGIN"};
-
 	if (read_depth++ == 0)
-		query_run(&begin, "");
+		query_keep_snapshots(true);
 }
 
 void store_read_end(void)
 {
-	static struct query commit = {PROFILES, "COMMIT"};
-
-	if (--read_depth == 0 && in_transaction(PROFILES))
-		query_run(&commit, "");
+	if (--read_depth == 0)
+		query_keep_snapshots(false);
 }
 
 int store_write_begin(void)

@@ -402,22 +402,23 @@ bool codec_is_amr_wb(const struct codec *codec)
 	return text_is(codec->name, "AMR-WB") && codec->rate == 16000 && codec->channels == 1;
 }
 
-static bool is_switched_on(const struct codec *codec, const char *parameter)
-{
-	struct pl value;
-
-	return syntax_parameter(codec->parameters, parameter, &value) && !text_is(value, "0");
-}
-
 /* RFC 4867 8.1: each of these changes the framing, and all imply octet alignment. */
 static uint32_t amr_framing(const struct codec *codec)
 {
-	static const char *const options[] = {"crc", "robust-sorting", "interleaving"};
+	static const char *const options[] = {"octet-align", "interleaving", "robust-sorting",
+					      "crc"};
 	uint32_t framing = 0;
 
-	for (size_t i = 0; i < ARRAY_SIZE(options); i++)
-		framing = framing << 1 | is_switched_on(codec, options[i]);
-	return framing << 1 | (framing || is_switched_on(codec, "octet-align"));
+	for (struct pl rest = codec->parameters; rest.l;) {
+		struct pl value;
+		struct pl name = syntax_cut_pair(&rest, ';', &value);
+
+		for (size_t i = 0; i < ARRAY_SIZE(options); i++) {
+			if (text_is(name, options[i]) && !text_is(value, "0"))
+				framing |= 1U << i | 1;
+		}
+	}
+	return framing;
 }
 
 bool codec_is_octet_aligned(const struct codec *codec)
@@ -433,11 +434,10 @@ uint32_t codec_key(const struct codec *codec)
 
 uint32_t codec_twin_key(const struct codec *codec)
 {
+	uint32_t key = codec_key(codec);
 	uint32_t framing = amr_framing(codec);
 
-	if (!codec_is_amr_wb(codec) || framing > 1)
-		return codec_key(codec);
-	return codec_key(codec) - framing + !framing;
+	return codec_is_amr_wb(codec) && framing <= 1 ? key - framing + !framing : key;
 }
 
 const struct codec *description_codec(const struct description *description, uint32_t key)

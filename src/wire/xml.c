@@ -36,6 +36,16 @@ static void on_element(void *context, const xmlChar *name, const xmlChar *prefix
 				      attribute_count, defaulted_count, attributes);
 }
 
+/* Unless it has to convert the text, all is there. libxml2 would ask for more at every step. */
+static void on_document(void *context)
+{
+	xmlParserInputBuffer *buffer = ((xmlParserCtxt *)context)->input->buf;
+
+	if (buffer && !buffer->encoder)
+		buffer->readcallback = NULL;
+	xmlSAX2StartDocument(context);
+}
+
 static void stay_silent(void *context, const char *format, ...)
 {
 	(void)context;
@@ -45,11 +55,16 @@ static void stay_silent(void *context, const char *format, ...)
 /* libxml2 compares each attribute with all before it, before any handler of ours could object. */
 static bool has_too_many_attributes(struct pl text)
 {
-	size_t count = 0;
+	while (text.l > XML_ATTRIBUTES_MAX) {
+		struct pl tag = text_cut(&text, '<');
+		size_t count = 0;
 
-	for (size_t i = 0; i < text.l && count <= XML_ATTRIBUTES_MAX; i++)
-		count = text.p[i] == '<' ? 0 : count + (text.p[i] == '=');
-	return count > XML_ATTRIBUTES_MAX;
+		for (size_t i = 0; tag.l > XML_ATTRIBUTES_MAX && i < tag.l; i++)
+			count += tag.p[i] == '=';
+		if (count > XML_ATTRIBUTES_MAX)
+			return true;
+	}
+	return false;
 }
 
 /* Senders put line breaks before the declaration, and NULs after the end. */
@@ -81,6 +96,7 @@ int xml_read(xmlNode **root, struct pl text, const char *root_name, const char *
 					  XML_PARSE_NOCDATA | XML_PARSE_COMPACT |
 					  XML_PARSE_BIG_LINES);
 	parser->_private = &refusal;
+	parser->sax->startDocument = on_document;
 	parser->sax->internalSubset = on_doctype;
 	parser->sax->startElementNs = on_element;
 	parser->sax->comment = NULL; /* so the text on both sides of one is joined */
