@@ -1,19 +1,26 @@
 """Runs the benchmarks on loopback, and exits with 1 if a target is missed."""
 
 import argparse
+import os
+import resource
 import sys
 
 import calls
-import floor
 import groups
+import latency
+import memory
+import relay
 import servers
-import sessions
+import users
+from measure import LOAD_CORE
 
 BENCHMARKS = {
     "calls": calls.benchmark,
-    "floor": floor.benchmark,
-    "sessions": sessions.benchmark,
+    "relay": relay.benchmark,
     "groups": groups.benchmark,
+    "users": users.benchmark,
+    "memory": memory.benchmark,
+    "latency": latency.benchmark,
 }
 
 
@@ -23,8 +30,12 @@ def main() -> int:
     parser.add_argument("--seconds", type=int, default=40)
     parser.add_argument("--only", choices=BENCHMARKS)
     options = parser.parse_args()
-    if servers.port_is_taken():
-        sys.exit("something else is listening on %s:%d" % servers.SERVER)
+    for address in (servers.SERVER, servers.RTPENGINE):
+        if servers.port_is_taken(address):
+            sys.exit("something else is listening on %s:%d" % address)
+    os.sched_setaffinity(0, {LOAD_CORE})
+    descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (descriptors, descriptors))
     names = [options.only] if options.only else list(BENCHMARKS)
     return 0 if all([BENCHMARKS[name](options.rounds, options.seconds) for name in names]) else 1
 

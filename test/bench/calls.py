@@ -58,12 +58,12 @@ def report(name: str, results: list[Result]) -> None:
 
 
 def benchmark(rounds: int, seconds: int) -> bool:
-    print(f"Private calls: {rounds} interleaved rounds of {seconds} s for each row", flush=True)
+    print(f"Private calls: {rounds} interleaved rounds of {seconds} s", flush=True)
     ours, theirs, ours_slowly = [], [], []
     for _ in range(rounds):
         ours.append(run(servers.mcpttd, RATE, seconds))
         theirs.append(run(servers.kamailio, RATE, seconds))
-        ours_slowly.append(run(servers.mcpttd, LOW_RATE, seconds))
+        ours_slowly.append(run(servers.mcpttd, LOW_RATE, seconds // 4))
 
     print(f"{'':<24}{'CPU per call, us':<22}{'memory (PSS), MB':<24}failed calls")
     report(f"mcpttd, {RATE}/s", ours)
@@ -77,8 +77,8 @@ def benchmark(rounds: int, seconds: int) -> bool:
     return all(
         [
             verdict("no call fails", not any(result.failed for result in ours + ours_slowly)),
-            verdict("CPU at most 1.5 times Kamailio's", statistics.median(cpu) <= 1.5),
-            verdict("memory no more than Kamailio's", statistics.median(memory) <= 1),
+            verdict("CPU at most 0.8 times Kamailio's", statistics.median(cpu) <= 0.8),
+            verdict("memory at most 0.25 times Kamailio's", statistics.median(memory) <= 0.25),
             verdict("CPU per call does not grow with load", statistics.median(growth) <= 1),
         ]
     )

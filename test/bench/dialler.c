@@ -1,10 +1,12 @@
 /*
  * Places and answers private calls faster than SIPp can, among users 0 to USERS - 1, who are logged
- * on at its second port. It repeats nothing, and prints what became of the calls as JSON.
+ * on at its second port. It repeats nothing, and prints what became of the calls as JSON,
+ * with the time up to the last answer. SIGTERM ends it early.
  * Usage: dialler SERVER_ADDRESS OWN_ADDRESS OWN_PORT USERS RATE SECONDS HOLD_MS EMERGENCY_IND
  */
 #include <arpa/inet.h>
 #include <poll.h>
+#include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -42,6 +44,12 @@ static const char *own;
 static long port;
 static long hold_ms;
 static long offered, connected, refused, hung_up, released;
+static volatile sig_atomic_t is_stopped;
+
+static void stop(int signal_number)
+{
+	is_stopped = signal_number;
+}
 
 static long now_ms(void)
 {
@@ -178,7 +186,12 @@ int main(int count, char **arguments)
 		perror("dialler");
 		return 1;
 	}
-	for (long start = now_ms(), now = start; now < start + duration_ms + hold_ms + LINGER_MS;
+	signal(SIGTERM, stop);
+
+	long start = now_ms();
+	long last_answer = start;
+
+	for (long now = start; !is_stopped && now < start + duration_ms + hold_ms + LINGER_MS;
 	     now = now_ms()) {
 		long due = now - start < duration_ms ? (now - start) * rate / 1000 : 0;
 
@@ -192,9 +205,13 @@ int main(int count, char **arguments)
 		    now - start > duration_ms + 50)
 			break;
 		poll(sides, 2, offered < due ? 0 : 1);
+
+		long answered = connected + refused;
+
 		receive_all();
+		last_answer = connected + refused > answered ? now : last_answer;
 	}
-	printf("{\"offered\":%ld,\"connected\":%ld,\"refused\":%ld,\"released\":%ld}\n", offered,
-	       connected, refused, released);
+	printf("{\"offered\":%ld,\"connected\":%ld,\"refused\":%ld,\"released\":%ld,\"seconds\":%.3f}\n",
+	       offered, connected, refused, released, (double)(last_answer - start) / 1000);
 	return 0;
 }

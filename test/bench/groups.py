@@ -1,117 +1,63 @@
 """Group calls of 10, 100 and 1,000: their set-up, and their speech beside a bare sendmmsg loop."""
 
 import contextlib
-import os
 import re
-import resource
 import socket
-import sqlite3
 import statistics
-import tempfile
 import time
 from pathlib import Path
 
 import servers
-from floor import GRANTED, RELEASE, REQUEST, SPEECH, Address, Side, confirm, headers, say_bye
-from measure import BUILD, LOAD_CORE, SERVER_CORE, cpu_seconds, running, spread, verdict
+from measure import BUILD, SERVER_CORE, Figures, cpu_seconds, running
+from measure import scratch_folder, spread, verdict
+from parties import GRANTED, RELEASE, REQUEST, Side, add_group, drain, pair, speech, speech_port
 
 SIZES = (10, 100, 1000)
-PACKETS = 150  # in one burst; the listeners' sockets hold them all
-BARE = (servers.SERVER[0], 5062)
-CALLER = servers.USERS[17]
+RATIOS_MAX = (1.5, 1.25, 1.25)
+PACKETS = 25  # in one burst
+BURSTS = 6  # by each of the two, in turns
+BARE_PORT = 5062
 MEMBERS = servers.USERS[5000 : 5000 + max(SIZES)]
-INFO = "Content-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n"
-TAGS = 'Accept-Contact: *;+g.3gpp.mcptt;+g.3gpp.icsi-ref="3gpp-service.ims.icsi.mcptt"\r\n'
 
 
-def provision(folder: Path, size: int) -> None:
-    group = f"sip:group{size}@example.org"
-    rows = [(group, user) for user in (CALLER, *MEMBERS[:size])]
-    with contextlib.closing(sqlite3.connect(folder / "profiles.db")) as db, db:
-        db.execute(
-            "INSERT INTO talkgroup (id, minimum_number_to_start, ends_when_initiator_leaves)"
-            " VALUES (?, ?, 1)",
-            (group, size),
-        )
-        db.executemany(
-            "INSERT INTO member (talkgroup, user, implicit_affiliation) VALUES (?, ?, 1)", rows
-        )
-
-
-def set_up(caller: Side, core: Side, listeners: list[socket.socket]) -> tuple[str, float]:
-    """Returns the caller's 200, which waits for every member's, and the milliseconds that it took."""
-    body = (
-        f"--b\r\nContent-Type: application/sdp\r\n\r\n{caller.sdp}\r\n--b\r\n{INFO}"
-        "<mcpttinfo><mcptt-Params><session-type>prearranged</session-type><mcptt-request-uri>"
-        f"sip:group{len(listeners)}@example.org</mcptt-request-uri></mcptt-Params></mcpttinfo>\r\n--b--\r\n"
-    )
-    rest = caller.contact + TAGS + "Content-Type: multipart/mixed;boundary=b\r\n"
-    offers = [
-        re.sub(r"audio \d+", f"audio {each.getsockname()[1]}", core.sdp) for each in listeners
-    ]
-    answered: set[str] = set()
-    start = time.perf_counter()
-    caller.sip.sendto(servers.request("INVITE", CALLER, servers.CALLER, rest, body), servers.SERVER)
-    while len(answered) < len(listeners):
-        copied = headers(core.expect("INVITE"), "Via", "From", "Call-ID", "CSeq")
-        if copied not in answered:
-            answer = f"SIP/2.0 200 OK\r\n{copied}To: <sip:b@example.org>;tag=b\r\n{core.contact}"
-            answer += f"Content-Type: application/sdp\r\n\r\n{offers[len(answered)]}"
-            core.sip.sendto(answer.encode(), servers.SERVER)
-            answered.add(copied)
-    return confirm(caller), (time.perf_counter() - start) * 1000
-
-
-def hang_up(caller: Side, core: Side, answer: str, size: int) -> None:
-    say_bye(caller, answer)
-    caller.expect("SIP/2.0 200")
-    ended: set[str] = set()
-    while len(ended) < size:
-        copied = headers(core.expect("BYE"), "Via", "From", "To", "Call-ID", "CSeq")
-        core.sip.sendto(f"SIP/2.0 200 OK\r\n{copied}\r\n".encode(), servers.SERVER)
-        ended.add(copied)
-
-
-def cost_of_burst(pid: int, caller: Side, relay: Address, listeners: list[socket.socket]) -> float:
+def cost_of_burst(pid: int, caller: Side, port: int, listeners: list[socket.socket]) -> float:
     """Microseconds of CPU for each packet delivered."""
     before = cpu_seconds(pid)
     for _ in range(PACKETS):
-        caller.speech.sendto(SPEECH, relay)
+        caller.send(caller.speech, speech(), port)
         time.sleep(0.02)
     cpu_us = (cpu_seconds(pid) - before) * 1e6
-    delivered = 0
-    for listener in listeners:
-        with contextlib.suppress(BlockingIOError):
-            while listener.recv(256):
-                delivered += 1
+    delivered = sum(map(drain, listeners))
     if delivered != PACKETS * len(listeners):
         raise SystemExit(f"{delivered} packets of {PACKETS * len(listeners)} were delivered")
     return cpu_us / delivered
 
 
 def measure(
-    folder: Path, pid: int, sides: list[Side], listeners: list[socket.socket]
-) -> dict[str, float]:
+    folder: Path, pid: int, sides: tuple[Side, Side], group: str, listeners: list[socket.socket]
+) -> Figures:
     caller, core = sides
-    before = cpu_seconds(pid)
-    answer, set_up_ms = set_up(caller, core, listeners)
+    ports = [str(each.getsockname()[1]) for each in listeners]
+    answers = [re.sub(r"audio \d+", f"audio {port}", core.sdp) for port in ports]
+    before, start = cpu_seconds(pid), time.perf_counter()
+    caller.call_group(group)
+    core.accept(*answers)
+    answer = caller.confirm()  # the 200 waits for every member's
+    set_up_ms = (time.perf_counter() - start) * 1000
     time.sleep(0.5)
     set_up_cpu_us = (cpu_seconds(pid) - before) * 1e6
-    port = int(re.findall(r"m=audio (\d+)", answer)[0])
+    port = speech_port(answer)
     caller.send_floor(REQUEST, port + 2)
-    while caller.floor.recv(256)[0] & 15 != GRANTED:
-        pass
-    time.sleep(0.1)
-    cost_of_burst(pid, caller, (servers.SERVER[0], port), listeners)  # the kernel's buffers grow
-    ours = cost_of_burst(pid, caller, (servers.SERVER[0], port), listeners)
-    caller.send_floor(RELEASE, port + 2)
-    hang_up(caller, core, answer, len(listeners))
+    caller.expect_floor(GRANTED)
 
-    ports = [str(each.getsockname()[1]) for each in listeners]
-    command = [str(BUILD / "bench" / "fan-out"), BARE[0], str(BARE[1]), servers.CALLEE[0], *ports]
-    with running(command, folder, "bare", SERVER_CORE) as loop:
+    command = [str(BUILD / "bench/fan-out"), servers.SERVER[0], str(BARE_PORT), core.address[0]]
+    with running(command + ports, folder, "bare", SERVER_CORE) as loop:
         time.sleep(0.3)
-        bare = cost_of_burst(loop.pid, caller, BARE, listeners)
+        relays = [(pid, port), (loop.pid, BARE_PORT)] * (1 + BURSTS)
+        costs = [cost_of_burst(relay, caller, at, listeners) for relay, at in relays]
+    ours, bare = statistics.mean(costs[2::2]), statistics.mean(costs[3::2])  # the first warm up
+    caller.send_floor(RELEASE, port + 2)
+    caller.hang_up(answer, core, len(listeners))
     return {
         "set-up, ms": set_up_ms,
         "set-up per member, us": set_up_ms * 1000 / len(listeners),
@@ -122,35 +68,26 @@ def measure(
     }
 
 
-def run() -> dict[int, dict[str, float]]:
+def run() -> dict[int, Figures]:
     with contextlib.ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        folder = scratch_folder(stack)
         pid = stack.enter_context(servers.mcpttd(folder, "module group-call\n"))
-        for size in SIZES:
-            provision(folder, size)
-        servers.log_on(CALLER, servers.CALLER)
-        for user in MEMBERS:
-            servers.log_on(user, servers.CALLEE, "manual")
-        sides = [Side(stack, servers.CALLER), Side(stack, servers.CALLEE)]
-        sides[0].floor.settimeout(5)
-        sides[1].sip.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
+        groups = {
+            size: add_group(folder, [servers.CALLING, *MEMBERS[:size]], size) for size in SIZES
+        }
+        servers.log_on([servers.CALLING], servers.CALLER)
+        servers.log_on(MEMBERS, servers.CALLEE, "manual")
+        sides = pair(stack)
         listeners = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in MEMBERS]
         for listener in listeners:
             listener.bind((servers.CALLEE[0], 0))
-            listener.setblocking(False)
         time.sleep(2)  # for the affiliations, and the review that follows the edits
-        return {size: measure(folder, pid, sides, listeners[:size]) for size in SIZES}
+        return {size: measure(folder, pid, sides, groups[size], listeners[:size]) for size in SIZES}
 
 
 def benchmark(rounds: int, seconds: int) -> bool:
-    print(f"Group calls with {SIZES} listeners: {rounds} rounds", flush=True)
-    resource.setrlimit(
-        resource.RLIMIT_NOFILE, (4096, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
-    )
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {LOAD_CORE})
+    print(f"\nGroup calls with {SIZES} listeners: {rounds} rounds", flush=True)
     results = [run() for _ in range(rounds)]
-    os.sched_setaffinity(0, cores)
 
     def values(size: int, name: str) -> list[float]:
         return [result[size][name] for result in results]
@@ -165,9 +102,9 @@ def benchmark(rounds: int, seconds: int) -> bool:
     for name in results[0][SIZES[0]]:
         print(f"{name:<30}" + "".join(f"{spread(values(size, name), 2):>26}" for size in SIZES))
     checks = [grows_in_proportion(name) for name in results[0][SIZES[0]] if " per " in name]
-    for size in SIZES:
+    for size, most in zip(SIZES, RATIOS_MAX):
         ratio = statistics.median(values(size, "ratio"))
         checks.append(
-            verdict(f"a packet to {size} costs at most 1.5 times the bare loop's", ratio <= 1.5)
+            verdict(f"a packet to {size} costs at most {most} times the bare loop's", ratio <= most)
         )
     return all(checks)

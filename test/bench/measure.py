@@ -4,6 +4,7 @@ import contextlib
 import os
 import statistics
 import subprocess
+import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -70,3 +71,24 @@ def spread(values: Sequence[float], digits: int = 0) -> str:
 def verdict(claim: str, holds: bool) -> bool:
     print(f"{'met   ' if holds else 'MISSED'}  {claim}")
     return holds
+
+
+Figures = dict[str, float]
+
+
+def scratch_folder(stack: contextlib.ExitStack) -> Path:
+    return Path(stack.enter_context(tempfile.TemporaryDirectory()))
+
+
+def report(rounds: Sequence[Figures]) -> Figures:
+    """Prints each figure of several rounds, and returns the medians."""
+    columns = {name: [figures[name] for figures in rounds] for name in rounds[0]}
+    for name, values in columns.items():
+        print(f"{name:<48}{spread(values, 2 if max(values) < 100 else 0)}")
+    return {name: statistics.median(values) for name, values in columns.items()}
+
+
+def percentiles(name: str, delays_ns: Sequence[int]) -> Figures:
+    cuts = statistics.quantiles(delays_ns, n=100, method="inclusive")
+    figures = {"p50": cuts[49], "p99": cuts[98], "maximum": max(delays_ns)}
+    return {f"{name}, {which}, ms": value / 1e6 for which, value in figures.items()}

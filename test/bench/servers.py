@@ -1,19 +1,27 @@
-"""The servers that the benchmarks compare, each ready for the call of caller.xml."""
+"""The servers that the benchmarks compare, and their users."""
 
 import contextlib
+import json
 import socket
 import sqlite3
+import subprocess
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from measure import BUILD, HERE, SERVER_CORE, running
 
+Address = tuple[str, int]
+
+SERVICE = "sip:mcptt@example.org"
+RTPENGINE = ("127.0.0.1", 5061)
 SERVER = ("127.0.0.1", 5060)
 CALLER = ("127.0.0.2", 5070)
 CALLEE = ("127.0.0.2", 5080)
-USERS = [f"sip:user{number}@example.org" for number in range(10000)]
+DIALLED = ("127.0.0.2", 5091)
+USERS = [f"sip:user{number}@example.org" for number in range(100000)]
+CALLING, CALLED = USERS[17], USERS[4711]
 
 CONFIGURATION = f"""
 domain example.org
@@ -34,9 +42,11 @@ LOG_ON = (
 )
 
 
-def request(method: str, user: str, source: tuple[str, int], rest: str, body: str = "") -> bytes:
+def request(
+    method: str, user: str, source: Address, rest: str, body: str = "", uri: str = SERVICE
+) -> bytes:
     return (
-        f"{method} sip:mcptt@example.org SIP/2.0\r\n"
+        f"{method} {uri} SIP/2.0\r\n"
         f"Via: SIP/2.0/UDP {source[0]}:{source[1]};branch=z9hG4bK{uuid.uuid4().hex}\r\n"
         f"From: <{user}>;tag=1\r\nTo: <sip:mcptt@example.org>\r\n"
         f"Call-ID: {uuid.uuid4().hex}\r\nCSeq: 1 {method}\r\nP-Asserted-Identity: <{user}>\r\n"
@@ -44,27 +54,34 @@ def request(method: str, user: str, source: tuple[str, int], rest: str, body: st
     ).encode()
 
 
-def log_on(user: str, source: tuple[str, int], mode: str = "automatic") -> None:
+def log_on(users: Sequence[str], source: Address, mode: str = "automatic") -> None:
     headers = "Event: poc-settings\r\nContent-Type: multipart/mixed;boundary=b\r\n"
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
         sock.bind(source)
         sock.settimeout(5)
-        sock.sendto(request("PUBLISH", user, source, headers, LOG_ON % mode), SERVER)
-        response = sock.recv(4096)
-    if not response.startswith(b"SIP/2.0 200"):
-        raise SystemExit(f"{user} cannot log on: {response.splitlines()[0]!r}")
+        for batch in (users[start : start + 32] for start in range(0, len(users), 32)):
+            for user in batch:
+                sock.sendto(request("PUBLISH", user, source, headers, LOG_ON % mode), SERVER)
+            for user in batch:
+                if not (response := sock.recv(4096)).startswith(b"SIP/2.0 200"):
+                    raise SystemExit(f"{user} cannot log on: {response.splitlines()[0]!r}")
 
 
-def port_is_taken() -> bool:
+def insert(folder: Path, statement: str, rows: Sequence[tuple[str | int, ...]]) -> None:
+    with contextlib.closing(sqlite3.connect(folder / "profiles.db")) as db, db:
+        db.executemany(f"INSERT INTO {statement}", rows)
+
+
+def port_is_taken(address: Address = SERVER) -> bool:
     """Asks the kernel, so that nothing is sent to a server that is not ours."""
     bound = [line.split()[1] for line in Path("/proc/net/udp").read_text().splitlines()]
-    addresses = ["00000000", socket.inet_aton(SERVER[0])[::-1].hex().upper()]
-    return any(f"{address}:{SERVER[1]:04X}" in bound for address in addresses)
+    hosts = ["00000000", socket.inet_aton(address[0])[::-1].hex().upper()]
+    return any(f"{host}:{address[1]:04X}" in bound for host in hosts)
 
 
-def await_listening(log: Path) -> None:
+def await_listening(log: Path, address: Address = SERVER) -> None:
     for _ in range(200):
-        if port_is_taken():
+        if port_is_taken(address):
             time.sleep(0.5)
             return
         time.sleep(0.05)
@@ -72,15 +89,20 @@ def await_listening(log: Path) -> None:
 
 
 @contextlib.contextmanager
-def mcpttd(folder: Path, more_lines: str = "") -> Iterator[int]:
+def bare_mcpttd(folder: Path, more_lines: str = "") -> Iterator[int]:
     (folder / "mcpttd.conf").write_text(CONFIGURATION + more_lines)
     with running([BUILD / "mcpttd", "-c", "mcpttd.conf"], folder, "server", SERVER_CORE) as server:
         await_listening(folder / "server.log")
-        with contextlib.closing(sqlite3.connect(folder / "profiles.db")) as db, db:
-            db.executemany("INSERT INTO user (id) VALUES (?)", [(user,) for user in USERS])
-        log_on(USERS[17], CALLER)
-        log_on(USERS[4711], CALLEE)
         yield server.pid
+
+
+@contextlib.contextmanager
+def mcpttd(folder: Path, more_lines: str = "") -> Iterator[int]:
+    with bare_mcpttd(folder, more_lines) as pid:
+        insert(folder, "user (id) VALUES (?)", [(user,) for user in USERS[:10000]])
+        log_on([CALLING], CALLER)
+        log_on([CALLED], CALLEE)
+        yield pid
 
 
 @contextlib.contextmanager
@@ -88,9 +110,32 @@ def kamailio(folder: Path) -> Iterator[int]:
     with contextlib.closing(sqlite3.connect(folder / "users.db")) as db, db:
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("CREATE TABLE users (uri TEXT PRIMARY KEY, prio INT, contact TEXT)")
-        db.executemany("INSERT INTO users VALUES (?, 1, ?)", [(user, user) for user in USERS])
+        db.executemany(
+            "INSERT INTO users VALUES (?, 1, ?)", [(user, user) for user in USERS[:10000]]
+        )
     command = ["/usr/sbin/kamailio", "-f", str(HERE / "kamailio.cfg"), "-w", str(folder)]
     command += f"-A WITH_APP -DD -E -m 1024 -M 16 -x tlsf -X tlsf -Y {folder}".split()
     with running(command, folder, "server", SERVER_CORE) as server:
         await_listening(folder / "server.log")
         yield server.pid
+
+
+@contextlib.contextmanager
+def rtpengine(folder: Path) -> Iterator[int]:
+    """In user space, with one worker for its one core."""
+    command = "rtpengine -f -E -L 4 --config-file=none --table=-1 --num-threads=1".split()
+    command += ["-i", SERVER[0], "-n", "%s:%d" % RTPENGINE, "-m", "20000", "-M", "29999"]
+    with running(command, folder, "server", SERVER_CORE) as server:
+        await_listening(folder / "server.log", RTPENGINE)
+        yield server.pid
+
+
+def dial(users: int, rate: float, seconds: int, hold_ms: int) -> subprocess.Popen[bytes]:
+    """Private calls among the first so many users, who must be logged on at DIALLED."""
+    arguments = SERVER[0], DIALLED[0], DIALLED[1] - 1, users, round(rate), seconds, hold_ms, "false"
+    command = ["chrt", "--idle", "0", str(BUILD / "bench/dialler"), *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE)
+
+
+def outcome(dialler: subprocess.Popen[bytes]) -> dict[str, float]:
+    return dict(json.loads(dialler.communicate()[0]))
