@@ -194,7 +194,6 @@ $(TEST_MODULES): $(OUT)/%.so: $(OUT)/obj/test/%.o
 	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-Bsymbolic $^ -o $@
 
 # A library that one module needs is linked into that alone.
-$(OUT)/modules/group-management.so: MODULE_LIBRARIES := -lcurl
 $(OUT)/modules/access-token.so: MODULE_LIBRARIES := -ljwt -lcrypto
 $(OUT)/modules/xml-protection.so: MODULE_LIBRARIES := -lxmlsec1-openssl -lxmlsec1 -lcrypto
 

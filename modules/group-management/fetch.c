@@ -2,9 +2,8 @@
  * XCAP's GET, by libcurl on our loop. The URL is made of the configured root and the group's
  * identity alone: no NOTIFY, redirection or proxy setting can lead it elsewhere.
  */
-#include <curl/curl.h>
-
 #include "group_management.h"
+#include "libcurl.h"
 
 enum {
 	TIMEOUT_MS = 7000,
@@ -27,13 +26,13 @@ static void finish(CURL *transfer, CURLcode result)
 	struct fetch *fetch = NULL;
 	long status = 0;
 
-	curl_easy_getinfo(transfer, CURLINFO_PRIVATE, (char **)&fetch);
+	curl.easy_getinfo(transfer, CURLINFO_PRIVATE, (char **)&fetch);
 	if (result == CURLE_OK)
-		curl_easy_getinfo(transfer, CURLINFO_RESPONSE_CODE, &status);
+		curl.easy_getinfo(transfer, CURLINFO_RESPONSE_CODE, &status);
 	mem_ref(fetch);
 	fetch->on_done((unsigned)status,
 		       (struct pl){(const char *)fetch->document.buf, fetch->document.end},
-		       fetch->is_too_large ? "it is too large" : curl_easy_strerror(result),
+		       fetch->is_too_large ? "it is too large" : curl.easy_strerror(result),
 		       fetch->arg);
 	mem_deref(fetch);
 }
@@ -42,8 +41,8 @@ static void act(curl_socket_t socket, int events)
 {
 	int count;
 
-	curl_multi_socket_action(transfers, socket, events, &count);
-	for (const CURLMsg *news; (news = curl_multi_info_read(transfers, &count));) {
+	curl.multi_socket_action(transfers, socket, events, &count);
+	for (const CURLMsg *news; (news = curl.multi_info_read(transfers, &count));) {
 		if (news->msg == CURLMSG_DONE)
 			finish(news->easy_handle, news->data.result);
 	}
@@ -95,11 +94,11 @@ static int open_once(void)
 {
 	if (transfers)
 		return 0;
-	if (curl_global_init(CURL_GLOBAL_DEFAULT) || !(transfers = curl_multi_init()))
+	if (curl.global_init(CURL_GLOBAL_DEFAULT) || !(transfers = curl.multi_init()))
 		return ENOMEM;
-	curl_multi_setopt(transfers, CURLMOPT_SOCKETFUNCTION, watch);
-	curl_multi_setopt(transfers, CURLMOPT_TIMERFUNCTION, set_timer);
-	curl_multi_setopt(transfers, CURLMOPT_MAX_TOTAL_CONNECTIONS, (long)CONNECTIONS_MAX);
+	curl.multi_setopt(transfers, CURLMOPT_SOCKETFUNCTION, watch);
+	curl.multi_setopt(transfers, CURLMOPT_TIMERFUNCTION, set_timer);
+	curl.multi_setopt(transfers, CURLMOPT_MAX_TOTAL_CONNECTIONS, (long)CONNECTIONS_MAX);
 	return 0;
 }
 
@@ -119,25 +118,25 @@ static void fetch_destroy(void *arg)
 {
 	struct fetch *fetch = arg;
 
-	curl_multi_remove_handle(transfers, fetch->transfer);
-	curl_easy_cleanup(fetch->transfer);
+	curl.multi_remove_handle(transfers, fetch->transfer);
+	curl.easy_cleanup(fetch->transfer);
 	mbuf_reset(&fetch->document);
 }
 
 static bool prepare(struct fetch *fetch, const char *url)
 {
-	CURL *transfer = fetch->transfer = curl_easy_init();
+	CURL *transfer = fetch->transfer = curl.easy_init();
 
 	/* QUICK_EXIT: a name that is still being resolved is not waited for. */
-	return transfer && !curl_easy_setopt(transfer, CURLOPT_URL, url) &&
-	       !curl_easy_setopt(transfer, CURLOPT_PROXY, "") &&
-	       !curl_easy_setopt(transfer, CURLOPT_NOSIGNAL, 1L) &&
-	       !curl_easy_setopt(transfer, CURLOPT_QUICK_EXIT, 1L) &&
-	       !curl_easy_setopt(transfer, CURLOPT_TIMEOUT_MS, (long)TIMEOUT_MS) &&
-	       !curl_easy_setopt(transfer, CURLOPT_WRITEFUNCTION, take_bytes) &&
-	       !curl_easy_setopt(transfer, CURLOPT_WRITEDATA, fetch) &&
-	       !curl_easy_setopt(transfer, CURLOPT_PRIVATE, fetch) &&
-	       !curl_multi_add_handle(transfers, transfer);
+	return transfer && !curl.easy_setopt(transfer, CURLOPT_URL, url) &&
+	       !curl.easy_setopt(transfer, CURLOPT_PROXY, "") &&
+	       !curl.easy_setopt(transfer, CURLOPT_NOSIGNAL, 1L) &&
+	       !curl.easy_setopt(transfer, CURLOPT_QUICK_EXIT, 1L) &&
+	       !curl.easy_setopt(transfer, CURLOPT_TIMEOUT_MS, (long)TIMEOUT_MS) &&
+	       !curl.easy_setopt(transfer, CURLOPT_WRITEFUNCTION, take_bytes) &&
+	       !curl.easy_setopt(transfer, CURLOPT_WRITEDATA, fetch) &&
+	       !curl.easy_setopt(transfer, CURLOPT_PRIVATE, fetch) &&
+	       !curl.multi_add_handle(transfers, transfer);
 }
 
 int fetch_start(struct fetch **result, const char *group, fetch_handler *on_done, void *arg)
@@ -162,8 +161,8 @@ void fetches_close(void)
 {
 	if (!transfers)
 		return;
-	curl_multi_cleanup(transfers);
-	curl_global_cleanup();
+	curl.multi_cleanup(transfers);
+	curl.global_cleanup();
 	tmr_cancel(&timer);
 	transfers = NULL;
 }

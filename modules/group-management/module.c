@@ -2,6 +2,7 @@
 #include "call/module.h"
 #include "base/text.h"
 #include "group_management.h"
+#include "libcurl.h"
 
 struct group_management_settings group_management_settings;
 
@@ -16,7 +17,7 @@ static int read_root(void *field, const struct config_value *value, struct probl
 	    rest.p[0] == '/' || pl_strchr(&rest, ' ') || pl_strchr(&rest, '?'))
 		return problem_set(expected, EINVAL,
 				   "expected a URL, such as https://gms.example.org/xcap-root");
-	return text_store(field, root);
+	return libcurl_load(expected) ? EINVAL : text_store(field, root);
 }
 
 #define LIVE(field) CONFIG_LIVE(struct group_management_settings, field)

@@ -9,7 +9,7 @@
 #include "store/store.h"
 
 enum {
-	BATCH = 128,
+	BATCH = 64,
 	WAITING_MAX = 16384,
 	GATHER_MS = 250,
 	RETRY_MS = 1000,

@@ -1,5 +1,6 @@
 /* mcpttd: the server. */
 #include <getopt.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
 
@@ -106,6 +107,7 @@ static int serve(const struct config *config, struct problem *problem)
 	operations_open();
 	trace_open();
 	reload_open(config);
+	malloc_trim(0); /* checking the databases has taken more than serving them will */
 	supervisor_ready();
 	log_line(LOG_INFO, "started version=" MCPTTD_VERSION " domain=%s", settings->domain);
 	err = re_main(NULL);

@@ -13,6 +13,7 @@
 
 #include "base/log.h"
 #include "base/text.h"
+#include "libre/hints.h"
 #include "libre/timers.h"
 
 #if LIBRE_VERSION != 110
@@ -91,7 +92,18 @@ static void on_libre_line(int level, const char *text, size_t length, void *unus
 /* libre would take all that are ready at once, and no timer would fire until it was through. */
 int epoll_wait(int epfd, struct epoll_event *events, int maxevents, int timeout)
 {
-	return epoll_pwait(epfd, events, MIN(maxevents, EVENTS_PER_TURN), timeout, NULL);
+	int count = epoll_pwait(epfd, events, MIN(maxevents, EVENTS_PER_TURN), timeout, NULL);
+
+	hints_follow(events, count);
+	return count;
+}
+
+int openssl_init(void); /* private to libre */
+
+/* OpenSSL 3 starts itself when it is first needed, and until then takes no memory. */
+int openssl_init(void)
+{
+	return 0;
 }
 
 int loop_open(void (*on_signal)(int number), struct problem *problem)
@@ -119,5 +131,6 @@ void loop_close(void)
 		close(signals);
 		signals = -1;
 	}
+	hints_close();
 	libre_close();
 }

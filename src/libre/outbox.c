@@ -43,7 +43,12 @@ void outbox_close(void)
 unsigned send_datagrams(int fd, struct mmsghdr *messages, unsigned count)
 {
 	unsigned total = 0;
+	const struct msghdr *first = &messages->msg_hdr;
 
+	/* For one, sendto is cheaper. */
+	if (count == 1)
+		return sendto(fd, first->msg_iov->iov_base, first->msg_iov->iov_len, 0,
+			      first->msg_name, first->msg_namelen) >= 0;
 	for (unsigned done = 0; done < count;) {
 		int sent = sendmmsg(fd, messages + done, count - done, 0);
 

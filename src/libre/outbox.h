@@ -13,5 +13,6 @@ void outbox_close(void);
 /* Before sending by any other socket, so that nothing overtakes. */
 void outbox_flush(void);
 
-/* sendmmsg, but one that fails does not cost the others theirs. Returns how many were sent. */
+/* sendmmsg for messages of one piece, but one that fails does not cost the others theirs. Returns
+ * how many were sent. */
 unsigned send_datagrams(int fd, struct mmsghdr *messages, unsigned count);

@@ -79,6 +79,17 @@ void tmr_start(struct tmr *tmr, uint64_t delay, tmr_h *th, void *arg)
 	place(tmr);
 }
 
+/* It stays in its bucket, and finds the right one when that is next sorted. */
+bool timer_postpone(struct tmr *tmr, uint64_t delay)
+{
+	uint64_t deadline = clock_monotonic_ms() + delay;
+
+	if (!tmr->th || tmr->le.list == &buckets[0].timers || deadline < tmr->jfs)
+		return false;
+	tmr->jfs = deadline;
+	return true;
+}
+
 void tmr_poll(struct list *tmrl)
 {
 	uint64_t now = clock_monotonic_ms();

@@ -2,11 +2,13 @@
 
 #include "base/settings.h"
 #include "base/text.h"
+#include "libre/hints.h"
 #include "media/backlog.h"
 #include "media/fan_out.h"
 #include "media/relay.h"
 #include "media/trunk.h"
 #include "wire/call_control.h"
+#include <string.h>
 
 /* Some clients read only one digit of mc_priority, so we offer more only if the caller has. */
 enum {
@@ -100,6 +102,30 @@ static void keep_for_latecomers(struct bridge *bridge, struct endpoint *talker,
 		backlog_take(bridge->backlog, talker, packet, format, has_listeners);
 }
 
+static void leave_hints(const struct bridge *bridge, const struct endpoint *talker)
+{
+	const struct port_set *ports = talker->ports;
+	struct hints hints = {{
+		ports,
+		&ports->last_talker,
+		ports->sockets,
+		&talker->bridge,
+		talker->addresses,
+		talker->formats,
+		&talker->participant,
+		&talker->stream,
+		&talker->trunk,
+		&talker->remote->direction,
+		talker->participant,
+		bridge->floor,
+		&bridge->fan_out,
+		bridge->fan_out.messages,
+		bridge->fan_out.hearers,
+	}};
+
+	hints_leave(port_set_socket(ports, CHANNEL_SPEECH), &hints);
+}
+
 static void take_speech(struct bridge *bridge, struct endpoint *talker, struct packet *packet)
 {
 	const struct format *format = relay_format_of(talker, packet);
@@ -119,6 +145,8 @@ static void take_speech(struct bridge *bridge, struct endpoint *talker, struct p
 		relay_mend(&bridge->connected, talker, packet, speech == SPEECH_BEGINS);
 	keep_for_latecomers(bridge, talker, packet, format, speech == SPEECH_BEGINS);
 	fan_out_send(&bridge->fan_out, &bridge->connected, talker, packet, format);
+	if (speech == SPEECH_BEGINS)
+		leave_hints(bridge, talker);
 }
 
 /* In a group, every listener's report would go to every other. */

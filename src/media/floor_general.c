@@ -1,6 +1,7 @@
 /* TS 24.380 6.3.4: who has the floor. */
 #include "base/settings.h"
 #include "base/text.h"
+#include "libre/timers.h"
 #include "media/floor_private.h"
 
 static void on_timer(void *arg)
@@ -12,6 +13,9 @@ static void on_timer(void *arg)
 
 void general_start(struct floor *floor, enum general_input timer, uint32_t ms)
 {
+	/* Every packet of speech restarts T1. */
+	if (timer_postpone(&floor->timers[timer].tmr, ms))
+		return;
 	floor->timers[timer].floor = floor;
 	tmr_start(&floor->timers[timer].tmr, ms, on_timer, &floor->timers[timer]);
 }

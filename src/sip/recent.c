@@ -5,8 +5,9 @@
 
 enum {
 	GENERATION_MS = 64 * SIP_T1,
-	FIRST_SLOTS = 256,
-	SLOTS_MAX = 1 << 20, /* past 4,000 calls a second, keys are forgotten early */
+	SHARDS = 256, /* each grows by itself, so that no turn of the loop has to move all keys */
+	FIRST_SLOTS = 8,
+	KEYS_MAX = 1 << 20, /* past 8,000 calls a second, keys are forgotten early */
 };
 
 /* Open addressing, at most half full. 0 marks a free slot. */
@@ -16,8 +17,9 @@ struct key_set {
 	size_t count;
 };
 
-static struct key_set young;
-static struct key_set old;
+static struct key_set young[SHARDS];
+static struct key_set old[SHARDS];
+static size_t young_count;
 static struct tmr ageing;
 
 recent_key recent_request_key(const struct sip_msg *request, struct pl method)
@@ -74,28 +76,44 @@ static bool grow(struct key_set *set)
 
 static void age(void *unused)
 {
-	mem_deref(old.slots);
-	old = young;
-	young = (struct key_set){0};
-	tmr_start(&ageing, GENERATION_MS, old.count ? age : NULL, unused);
+	for (size_t shard = 0; shard < SHARDS; shard++) {
+		mem_deref(old[shard].slots);
+		old[shard] = young[shard];
+		young[shard] = (struct key_set){0};
+	}
+	tmr_start(&ageing, GENERATION_MS, young_count ? age : NULL, unused);
+	young_count = 0;
+}
+
+static size_t shard_of(recent_key key)
+{
+	return (key >> 32) % SHARDS;
 }
 
 void recent_add(recent_key key)
 {
-	if (young.count * 2 >= SLOTS_MAX)
+	struct key_set *set = &young[shard_of(key)];
+
+	if (young_count >= KEYS_MAX)
 		age(NULL);
-	if (young.count * 2 >= young.size && !grow(&young))
+	if (set->count * 2 >= set->size && !grow(set))
 		return;
-	recent_key *slot = slot_for(&young, key);
-	young.count += !*slot;
+	recent_key *slot = slot_for(set, key);
+	set->count += !*slot;
+	young_count += !*slot;
 	*slot = key;
 	if (!tmr_isrunning(&ageing))
 		tmr_start(&ageing, GENERATION_MS, age, NULL);
 }
 
+static bool holds(const struct key_set *set, recent_key key)
+{
+	return set->count && *slot_for(set, key);
+}
+
 bool recent_has(recent_key key)
 {
-	return (young.count && *slot_for(&young, key)) || (old.count && *slot_for(&old, key));
+	return holds(&young[shard_of(key)], key) || holds(&old[shard_of(key)], key);
 }
 
 void recent_clear(void)

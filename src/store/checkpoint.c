@@ -4,11 +4,14 @@
 #include <pthread.h>
 #include <sqlite3.h>
 #include <stdbool.h>
+#include <sys/resource.h>
 #include <time.h>
+#include <unistd.h>
 
 enum {
 	PAUSE_NS = 250 * 1000 * 1000, /* lets the writes of a busy moment share one sync */
 	LONG_LOG_PAGES = 8192,
+	NICER_BY = 8,
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
@@ -48,6 +51,8 @@ static void *run(void *arg)
 {
 	bool unfinished = false;
 
+	/* On a core that it shares with the loop, speech and signalling go first. */
+	setpriority(PRIO_PROCESS, (id_t)gettid(), getpriority(PRIO_PROCESS, 0) + NICER_BY);
 	while (await_request(unfinished)) {
 		int written = 0;
 		int copied = 0;

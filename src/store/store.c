@@ -7,6 +7,11 @@
 #include "store/query.h"
 #include "store/schema.h"
 
+enum {
+	CACHE_PAGES_MIN = 128,
+	CACHE_PAGES_MAX = 32768,
+};
+
 static const char *const names[DATABASES] = {[PROFILES] = "profiles", [STATE] = "state"};
 
 static unsigned read_depth;
@@ -125,6 +130,22 @@ int store_profiles_version(int64_t *version)
 	return query_rows(&query, row_number, version, "");
 }
 
+/* Any user may call next, so the caches grow with the site. Logging on takes about twice a profile.
+ */
+static void fit_caches(void)
+{
+	static struct query query = {PROFILES, "PRAGMA page_count"};
+	char pragma[sizeof("PRAGMA cache_size = 4294967295")];
+	int64_t pages;
+
+	if (query_rows(&query, row_number, &pages, ""))
+		return;
+	re_snprintf(pragma, sizeof(pragma), "PRAGMA cache_size = %u",
+		    (unsigned)MIN(CACHE_PAGES_MIN + 3 * pages, (int64_t)CACHE_PAGES_MAX));
+	for (enum database database = 0; database < DATABASES; database++)
+		sqlite3_exec(query_connection(database), pragma, NULL, NULL, NULL);
+}
+
 bool store_profiles_changed(void)
 {
 	static int64_t seen = -1; /* edits made while the server was down count too */
@@ -133,5 +154,6 @@ bool store_profiles_changed(void)
 	if (store_profiles_version(&version) || version == seen)
 		return false;
 	seen = version;
+	fit_caches();
 	return true;
 }

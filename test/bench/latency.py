@@ -71,11 +71,14 @@ class Probes:
     def pre_established_call(self) -> int:
         self.referrer.refer(self.session, self.referred)
         began_ns = self.referrer.sent_ns
+        waits_ns = []  # for the two clients, which is not the server's share
         for side in (self.referred, self.referrer):
             side.expect_floor(CONNECT, b"MCPC")
-            began_ns += side.sent_ns - side.arrived_ns if side is self.referred else 0
+            waits_ns.append((max(side.arrived_ns, waits_ns[0][1] if waits_ns else 0), side.sent_ns))
         self.referrer.expect_floor(GRANTED)
-        delay_ns = self.referrer.arrived_ns - began_ns
+        granted_ns = self.referrer.arrived_ns
+        delay_ns = granted_ns - began_ns
+        delay_ns -= sum(end - start for start, end in waits_ns if end < granted_ns)
         self.referrer.expect("SIP/2.0 200")
         rest = f"Refer-Sub: false\r\nRefer-To: <{self.session};method=BYE>\r\n"
         self.referrer.request("REFER", rest, uri=self.session)

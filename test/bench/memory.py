@@ -13,6 +13,7 @@ MODULES = sorted(path.name for path in (BUILD.parent / "modules").iterdir())
 EVERYTHING = "".join(
     f"module {name}\n" for name in MODULES if f"module {name}\n" not in servers.CONFIGURATION
 )
+XCAP = "group_management_xcap_root http://127.0.0.1/xcap\n"  # it loads libcurl
 EVERYTHING += "token_key key.pem\ntoken_issuer https://example.org\ntoken_audience mcptt\n"
 
 
@@ -27,10 +28,18 @@ def idle() -> Figures:
         with servers.bare_mcpttd(folder, EVERYTHING) as pid:
             time.sleep(2)
             ours = pss_megabytes(pid)
+        with servers.bare_mcpttd(folder, EVERYTHING + XCAP) as pid:
+            time.sleep(2)
+            with_xcap = pss_megabytes(pid)
         with servers.kamailio(folder) as pid:
             time.sleep(2)
             theirs = pss_megabytes(pid)
-    return {"mcpttd, MB": ours, "Kamailio, MB": theirs, "mcpttd / Kamailio": ours / theirs}
+    return {
+        "mcpttd, MB": ours,
+        "Kamailio, MB": theirs,
+        "mcpttd / Kamailio": ours / theirs,
+        "mcpttd with an XCAP root, MB": with_xcap,
+    }
 
 
 def per_session() -> Figures:

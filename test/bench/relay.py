@@ -25,11 +25,17 @@ class Call:
 
 
 class Conversations:
-    def __init__(self, sides: tuple[Side, Side], calls: list[Call], has_floor: bool) -> None:
-        self.sides, self.has_floor = sides, has_floor
+    def __init__(
+        self, pid: int, sides: tuple[Side, Side], calls: list[Call], has_floor: bool
+    ) -> None:
+        self.pid, self.sides, self.has_floor = pid, sides, has_floor
         self.calls = {call.ports[sides[0]] + 2: call for call in calls}
         self.grants_ns: list[int] = []
-        self.bursts = 0
+        self.bursts = self.heard = 0
+        self.cpu_seconds = 0.0
+        for side in sides:
+            side.floor.setblocking(False)
+            side.speech.setblocking(False)
 
     def begin_burst(self, call: Call) -> None:
         """The first bursts differ in length, so that the calls do not change talker together."""
@@ -62,36 +68,32 @@ class Conversations:
                     self.grants_ns.append(side.arrived_ns - call.asked_ns)
                     self.begin_burst(call)
 
-    def cost(self, pid: int, seconds: int) -> float:
-        """Microseconds of CPU for each packet of speech that a listener got."""
+    def talk_for_a_second(self) -> None:
         slots = [list(self.calls.values())[start::FRAME_MS] for start in range(FRAME_MS)]
-        for side in self.sides:
-            side.floor.setblocking(False)
-            side.speech.setblocking(False)
-        heard, before, start = 0, cpu_seconds(pid), time.monotonic()
-        for tick in range(seconds * 1000):
+        before, start = cpu_seconds(self.pid), time.monotonic()
+        for tick in range(1010):
             time.sleep(max(0, start + tick / 1000 - time.monotonic()))
-            for call in slots[tick % FRAME_MS]:
+            for call in slots[tick % FRAME_MS] if tick < 1000 else []:
                 if call.frames_left:
                     self.say(call)
             for side in self.sides:
                 self.take_floor_messages(side)
-                heard += drain(side.speech)
+                self.heard += drain(side.speech)
+        self.cpu_seconds += cpu_seconds(self.pid) - before
+
+    def cost(self, seconds: int) -> float:
+        """Microseconds of CPU for each packet of speech that a listener got."""
         said = sum(call.said for call in self.calls.values())
-        if heard < 0.999 * said or said < 0.95 * CALLS * seconds * 1000 / FRAME_MS:
-            raise SystemExit(f"{said} packets were sent in {seconds} s, and {heard} arrived")
-        return (cpu_seconds(pid) - before) * 1e6 / heard
+        if self.heard < 0.999 * said or said < 0.95 * CALLS * seconds * 1000 / FRAME_MS:
+            raise SystemExit(f"{said} packets were sent in {seconds} s, and {self.heard} arrived")
+        return self.cpu_seconds * 1e6 / self.heard
 
 
-def ours(seconds: int) -> tuple[float, list[int]]:
-    with contextlib.ExitStack() as stack:
-        pid = stack.enter_context(servers.mcpttd(scratch_folder(stack)))
-        sides = pair(stack)
-        calls = [
-            Call(*sides, dict.fromkeys(sides, sides[0].connect(sides[1]))) for _ in range(CALLS)
-        ]
-        talk = Conversations(sides, calls, has_floor=True)
-        return talk.cost(pid, seconds), talk.grants_ns[CALLS:]  # the first come all at once
+def ours(stack: contextlib.ExitStack) -> Conversations:
+    pid = stack.enter_context(servers.mcpttd(scratch_folder(stack)))
+    sides = pair(stack)
+    calls = [Call(*sides, dict.fromkeys(sides, sides[0].connect(sides[1]))) for _ in range(CALLS)]
+    return Conversations(pid, sides, calls, has_floor=True)
 
 
 def ask_rtpengine(control: socket.socket, command: str, number: int, side: Side) -> int:
@@ -107,23 +109,28 @@ def ask_rtpengine(control: socket.socket, command: str, number: int, side: Side)
     return speech_port(reply)
 
 
-def theirs(seconds: int) -> float:
-    with contextlib.ExitStack() as stack:
-        pid = stack.enter_context(servers.rtpengine(scratch_folder(stack)))
-        caller, callee = pair(stack)
-        calls = []
-        for number in range(CALLS):
-            ports = {callee: ask_rtpengine(caller.sip, "offer", number, caller)}
-            ports[caller] = ask_rtpengine(caller.sip, "answer", number, callee)
-            calls.append(Call(caller, callee, ports))
-        talk = Conversations((caller, callee), calls, has_floor=False)
-        for call in calls:
-            talk.begin_burst(call)
-        return talk.cost(pid, seconds)
+def theirs(stack: contextlib.ExitStack) -> Conversations:
+    pid = stack.enter_context(servers.rtpengine(scratch_folder(stack)))
+    caller, callee = (Side(stack, (servers.CALLER[0], 0), "") for _ in range(2))
+    calls = []
+    for number in range(CALLS):
+        ports = {callee: ask_rtpengine(caller.sip, "offer", number, caller)}
+        ports[caller] = ask_rtpengine(caller.sip, "answer", number, callee)
+        calls.append(Call(caller, callee, ports))
+    conversations = Conversations(pid, (caller, callee), calls, has_floor=False)
+    for call in calls:
+        conversations.begin_burst(call)
+    return conversations
 
 
 def run(seconds: int) -> Figures:
-    (cost, grants_ns), their_cost = ours(seconds), theirs(seconds)
+    """The two take turns, a second at a time, so that both see the same machine."""
+    with contextlib.ExitStack() as stack:
+        both = ours(stack), theirs(stack)
+        for conversations in both * seconds:
+            conversations.talk_for_a_second()
+    cost, their_cost = (conversations.cost(seconds) for conversations in both)
+    grants_ns = both[0].grants_ns[CALLS:]  # the first come all at once
     return {
         "mcpttd, CPU per packet, us": cost,
         "rtpengine, CPU per packet, us": their_cost,

@@ -124,7 +124,7 @@ def kamailio(folder: Path) -> Iterator[int]:
 def rtpengine(folder: Path) -> Iterator[int]:
     """In user space, with one worker for its one core."""
     command = "rtpengine -f -E -L 4 --config-file=none --table=-1 --num-threads=1".split()
-    command += ["-i", SERVER[0], "-n", "%s:%d" % RTPENGINE, "-m", "20000", "-M", "29999"]
+    command += ["-i", SERVER[0], "-n", "%s:%d" % RTPENGINE, "-m", "10000", "-M", "19999"]
     with running(command, folder, "server", SERVER_CORE) as server:
         await_listening(folder / "server.log", RTPENGINE)
         yield server.pid

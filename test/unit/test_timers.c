@@ -11,7 +11,7 @@ enum {
 
 struct probe {
 	struct tmr tmr;
-	uint64_t started; /* its place among all starts */
+	uint64_t started; /* its place among all starts, or 0 once it has been postponed */
 };
 
 static struct probe probes[COUNT];
@@ -26,7 +26,8 @@ static void on_fired(void *arg)
 	assert_false(tmr_isrunning(&probe->tmr));
 	assert_true(probe->tmr.jfs <= tmr_jiffies());
 	assert_true(probe->tmr.jfs > last.tmr.jfs ||
-		    (probe->tmr.jfs == last.tmr.jfs && probe->started > last.started));
+		    (probe->tmr.jfs == last.tmr.jfs &&
+		     (!probe->started || probe->started > last.started)));
 	last = *probe;
 	fired++;
 }
@@ -61,6 +62,10 @@ static void timers_fire_in_order_and_on_time(void **state)
 			probe->started = ++starts;
 			tmr_start(&probe->tmr, 1 + draw(&seed, 1U << draw(&seed, 20)), on_fired,
 				  probe);
+		} else if (choice < 8 && draw(&seed, 2)) {
+			probe->started = timer_postpone(&probe->tmr, draw(&seed, 1U << 20))
+						 ? 0
+						 : probe->started;
 		} else if (choice < 8) {
 			tmr_cancel(&probe->tmr);
 		} else {

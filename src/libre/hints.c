@@ -1,0 +1,43 @@
+#include "libre/hints.h"
+
+#include <re.h>
+#include <string.h>
+
+static struct hints *by_socket;
+static size_t capacity;
+
+void hints_leave(int fd, const struct hints *hints)
+{
+	size_t index = (size_t)fd;
+
+	if (index >= capacity) {
+		size_t wanted = index + index / 2 + 1;
+		struct hints *larger = mem_reallocarray(by_socket, wanted, sizeof(*larger), NULL);
+
+		if (!larger)
+			return;
+		memset(larger + capacity, 0, (wanted - capacity) * sizeof(*larger));
+		by_socket = larger;
+		capacity = wanted;
+	}
+	by_socket[index] = *hints;
+}
+
+void hints_follow(const struct epoll_event *events, int count)
+{
+	__asm__ volatile(""); /* or GCC sees no effect, and drops the call */
+	for (int event = 0; event < count; event++) {
+		size_t index = (size_t)events[event].data.fd;
+
+		for (size_t i = 0; index < capacity && i < HINTS_PER_SOCKET; i++) {
+			if (by_socket[index].addresses[i])
+				__builtin_prefetch(by_socket[index].addresses[i], 0, 2);
+		}
+	}
+}
+
+void hints_close(void)
+{
+	by_socket = mem_deref(by_socket);
+	capacity = 0;
+}
