@@ -18,7 +18,7 @@ BUILD_PACKAGES := gcc make pkg-config libre-dev librem-dev libxml2-dev libsqlite
 	sqlite3 espeak-ng nftables iproute2 debhelper dpkg-dev
 TEST_PACKAGES := libcmocka-dev python3 python3-pytest python3-pytest-xdist libxml2-utils \
 	sip-tester kamailio kamailio-sqlite-modules kamailio-xml-modules tshark prometheus chromium \
-	openssl xmlsec1 python3-cryptography clang libclang-rt-14-dev keepalived rtpengine-daemon \
+	openssl xmlsec1 python3-cryptography clang libclang-rt-14-dev keepalived rsync rtpengine-daemon \
 	git lintian man-db systemd clang-format clang-tidy black flake8 mypy shellcheck
 # `make deps deb` and `make deps demo` need no more than the first.
 PACKAGES := $(BUILD_PACKAGES) \
@@ -80,6 +80,8 @@ install: all $(MAN_PAGES)
 	install -D -m 644 -t $(ROOT)/lib/mcpttd $(MODULES)
 	install -D -m 644 -t $(ROOT)/share/doc/mcpttd docs/*.md
 	install -D -m 644 -t $(ROOT)/share/doc/mcpttd/examples etc/mcpttd.conf
+	cp -r etc/dispatcher etc/failover $(ROOT)/share/doc/mcpttd/examples/
+	install -D -m 644 etc/system/mcpttd.sysctl $(ROOT)/lib/sysctl.d/60-mcpttd.conf
 	for page in $(MAN_PAGES); do install -D -m 644 -t $(ROOT)/share/man/man$${page##*.} $$page; done
 	for name in $(notdir $(PROGRAMS)); do \
 		install -D -m 644 etc/system/completion.bash $(ROOT)/share/bash-completion/completions/$$name; done
@@ -116,7 +118,7 @@ test-install: deb
 test: sanitize release-tools fuzzer
 	@for unit in $(UNIT_TESTS:$(OUT)/%=build/sanitize/%); do $$unit || exit; done
 	$(PYTEST) -n 4 -m 'not alone' test --ignore test/install
-	$(PYTEST) -m alone test/stress
+	$(PYTEST) -m alone test --ignore test/install
 
 # The long forms of what `make test` does briefly. They print their figures.
 soak: release-tools
@@ -154,7 +156,7 @@ lint: $(AFTER_DEPS)
 	black --quiet --check --diff --line-length 100 test
 	flake8 --max-line-length 100 --extend-ignore E203 test
 	mypy --strict --cache-dir build/mypy test/bench
-	shellcheck --external-sources .ci/run etc/*.sh etc/system/*.bash src/store/*.sh
+	shellcheck --external-sources .ci/run etc/*.sh etc/failover/*.sh etc/system/*.bash src/store/*.sh
 
 build/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES))
 	@mkdir -p $(@D)

@@ -36,7 +36,6 @@ static bool may_query_aliases(struct admission *admission)
 }
 
 const struct check participating_checks[] = {
-
 	{"may_activate_aliases", may_activate_aliases},
 	{"may_query_aliases", may_query_aliases},
 	{0},

@@ -1,4 +1,5 @@
-/* TS 24.379 10.1.1.4.2 and 10.1.2.4.1.1: whom the controlling function lets start or join a call.
+/*
+ * TS 24.379 10.1.1.4.2 and 10.1.2.4.1.1: whom the controlling function lets start or join a call.
  */
 #include "base/text.h"
 #include "call/explain.h"

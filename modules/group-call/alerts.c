@@ -192,7 +192,8 @@ static int raise_alert(const struct admission *admission)
 
 	if (!err && member_is_affiliated(admission->group, admission->member))
 		err = member_affiliate(admission->group, admission->member->id, &is_newcomer);
-	/* One that cannot be stored is refused, so that it comes again. The others hear of it now.
+	/*
+	 * One that cannot be stored is refused, so that it comes again. The others hear of it now.
 	 */
 	err = store_write_end(err ? err : alert_keep(admission));
 	notice_send(from_constituent(alert_notice(admission), admission), admission->group,

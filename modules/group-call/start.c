@@ -244,7 +244,8 @@ static void answer_initiator(struct group_call *call, bool proceeds, bool is_unc
 		tell_who_is_missing(call);
 }
 
-/* Those who have answered are connected after the initiator, whose request for the floor is first.
+/*
+ * Those who have answered are connected after the initiator, whose request for the floor is first.
  */
 static void run(struct group_call *call, bool proceeds, bool is_unconfirmed)
 {

@@ -62,7 +62,8 @@ static int watch(CURL *transfer, curl_socket_t socket, int what, void *unused, v
 	(void)transfer;
 	(void)unused;
 	(void)unused_too;
-	/* NOLINTNEXTLINE(performance-no-int-to-ptr): the descriptor is all that the handler needs.
+	/*
+	 * NOLINTNEXTLINE(performance-no-int-to-ptr): the descriptor is all that the handler needs.
 	 */
 	void *arg = (void *)(intptr_t)socket;
 

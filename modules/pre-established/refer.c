@@ -160,7 +160,6 @@ static bool admits_group_call(struct message *invite, struct admission *admissio
 static bool admits_call(struct message *invite, struct admission *admission,
 			struct message **refusal)
 {
-
 	if (invite->callees && invite->callees->count)
 		SHARE(admission->call->to, invite->callees->uris[0]);
 	if (invite->unopened) {

@@ -45,7 +45,6 @@ bool callee_accepts_caller(struct admission *admission)
 }
 
 const struct check terminating_checks[] = {
-
 	{"callee_may_take_part", callee_may_take_part},
 	{"caller_is_listed", caller_is_listed},
 	{0},

@@ -1,4 +1,5 @@
-/* Digest authentication (RFC 3261 22.4, RFC 8760). libre's helper has MD5 alone, and checks less.
+/*
+ * Digest authentication (RFC 3261 22.4, RFC 8760). libre's helper has MD5 alone, and checks less.
  */
 #include <ctype.h>
 #include <string.h>

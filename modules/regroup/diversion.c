@@ -1,4 +1,5 @@
-/* TS 24.379 6.3.5.2 steps 6 to 8: an INVITE for a temporary group, or for a group that is in one.
+/*
+ * TS 24.379 6.3.5.2 steps 6 to 8: an INVITE for a temporary group, or for a group that is in one.
  */
 #include "base/log.h"
 #include "regroup.h"

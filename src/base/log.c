@@ -88,7 +88,7 @@ static bool write_out(const char *text, size_t length)
 	return stderr_is_ready() && write(STDERR_FILENO, text, length) > 0;
 }
 
-static void flush(void)
+void log_flush(void)
 {
 	if (unwritten.lines && !write_out(unwritten.text, unwritten.length))
 		lines_dropped += unwritten.lines;
@@ -96,15 +96,9 @@ static void flush(void)
 	unwritten.length = 0;
 }
 
-void log_hold(void)
+void log_hold(bool hold)
 {
-	unwritten.is_holding = true;
-}
-
-void log_release(void)
-{
-	unwritten.is_holding = false;
-	flush();
+	unwritten.is_holding = hold;
 }
 
 static void own_up(const char *event, unsigned *count)
@@ -114,7 +108,7 @@ static void own_up(const char *event, unsigned *count)
 
 	if (!*count)
 		return;
-	flush();
+	log_flush();
 	begin(&line, LOG_WARNING);
 	re_hprintf(&pf, "%s lines=%u", event, *count);
 	line.text[line.length++] = '\n';
@@ -131,12 +125,12 @@ static void write_line(enum log_level level, const char *format, va_list argumen
 	re_vhprintf(format, arguments, append, &line);
 	line.text[line.length++] = '\n';
 	if (unwritten.length + line.length > sizeof(unwritten.text))
-		flush();
+		log_flush();
 	memcpy(unwritten.text + unwritten.length, line.text, line.length);
 	unwritten.length += line.length;
 	unwritten.lines++;
 	if (!unwritten.is_holding || level != LOG_INFO)
-		flush();
+		log_flush();
 }
 
 void log_line(enum log_level level, const char *format, ...)

@@ -23,9 +23,9 @@ void log_line(enum log_level level, const char *format, ...);
 /* For what a stranger or a fault can cause at any rate: each format gets about a line a second. */
 void log_sparingly(enum log_level level, const char *format, ...);
 
-/* Between these two, lines of LOG_INFO are gathered, so that a burst of them is one write. */
-void log_hold(void);
-void log_release(void);
+/* While they are held, lines of LOG_INFO wait for log_flush, so that a burst is one write. */
+void log_hold(bool hold);
+void log_flush(void);
 
 /* For "%H": text from outside, quoted and cut short, so that it cannot pose as other fields. */
 int log_quote(struct re_printf *pf, const struct pl *text);

@@ -283,7 +283,8 @@ int enrolments_add(enum presence_kind kind, const char *subject, bool take_over,
 	return change(&sets[kind], subject, true, take_over, problem);
 }
 
-/* The server affiliates a user by itself too, so only its status can tell that there is no group.
+/*
+ * The server affiliates a user by itself too, so only its status can tell that there is no group.
  */
 int enrolments_remove(enum presence_kind kind, const char *subject, struct problem *problem)
 {

@@ -74,14 +74,12 @@ static void on_readable(int flags, void *arg)
 		intake_burst(true);
 	if (count > 1)
 		outbox_open(datagrams->fd);
-	log_hold();
 	for (int i = 0; i < count; i++) {
 		sources[i].len = received[i].msg_hdr.msg_namelen;
 		take(datagrams, &sources[i], bytes[i], received[i].msg_len);
 		tmr_poll(NULL); /* what one message has set off is done before the next */
 	}
 	outbox_close();
-	log_release();
 	if (intake_burst)
 		intake_burst(false);
 }

@@ -3,6 +3,7 @@
 #include <re.h>
 #include <string.h>
 
+#include "base/log.h"
 #include "libre/own.h"
 
 enum {
@@ -25,10 +26,12 @@ void outbox_open(int fd)
 {
 	outbox.is_open = true;
 	outbox.fd = fd;
+	log_hold(true);
 }
 
 void outbox_flush(void)
 {
+	log_flush(); /* whoever has a response can find it in the log */
 	send_datagrams(outbox.fd, outbox.messages, outbox.count);
 	outbox.count = 0;
 	outbox.used = 0;
@@ -38,6 +41,7 @@ void outbox_close(void)
 {
 	outbox_flush();
 	outbox.is_open = false;
+	log_hold(false);
 }
 
 unsigned send_datagrams(int fd, struct mmsghdr *messages, unsigned count)

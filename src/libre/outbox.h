@@ -6,7 +6,7 @@
 
 #include <sys/socket.h>
 
-/* Until outbox_close, what libre sends by this socket waits. */
+/* Until outbox_close, what libre sends by this socket waits, and so does the log. */
 void outbox_open(int fd);
 void outbox_close(void);
 

@@ -230,7 +230,8 @@ const struct sip_hdr *sip_msg_hdr_apply(const struct sip_msg *msg, bool fwd, enu
 	return NULL;
 }
 
-/* These two replace searches that build a pattern each time. `*end` is the parameter with its ';'.
+/*
+ * These two replace searches that build a pattern each time. `*end` is the parameter with its ';'.
  */
 int msg_param_exists(const struct pl *pl, const char *name, struct pl *end)
 {

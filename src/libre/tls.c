@@ -108,7 +108,8 @@ static const char *expected_name(const struct sa *server)
 	return peer ? peer->name : certificates_in_use()->server_name;
 }
 
-/* A line for its address decides. Without one, any partner's name will do, or the address itself.
+/*
+ * A line for its address decides. Without one, any partner's name will do, or the address itself.
  */
 static bool is_whom_we_called(const char *names, const struct sa *server)
 {

@@ -314,7 +314,8 @@ struct dialog *dialog_find(const struct sip_msg *msg)
 	return NULL;
 }
 
-/* An ACK cannot be challenged, and neither can the server of a client. A REFER has its own check.
+/*
+ * An ACK cannot be challenged, and neither can the server of a client. A REFER has its own check.
  */
 static bool comes_by_owners_flow(const struct dialog *dialog, const struct sip_msg *request)
 {

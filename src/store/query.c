@@ -1,9 +1,10 @@
 #include "store/query.h"
 
+#include <string.h>
+
 #include "base/log.h"
 #include "base/text.h"
 #include "wire/uri_list.h"
-#include <string.h>
 
 static sqlite3 *connections[DATABASES];
 static struct query *prepared;

@@ -172,7 +172,8 @@ int schema_inspect(const char *database, const char *path, struct problem *probl
 	return err;
 }
 
-/* SQLite would let everyone read the password digests. What root makes is for the folder's owner.
+/*
+ * SQLite would let everyone read the password digests. What root makes is for the folder's owner.
  */
 int schema_make_file(const char *path, struct problem *problem)
 {

@@ -130,7 +130,8 @@ int store_profiles_version(int64_t *version)
 	return query_rows(&query, row_number, version, "");
 }
 
-/* Any user may call next, so the caches grow with the site. Logging on takes about twice a profile.
+/*
+ * Any user may call next, so the caches grow with the site. Logging on takes about twice a profile.
  */
 static void fit_caches(void)
 {

@@ -155,6 +155,7 @@ def test_calls_over_pre_established_sessions(site, clients, how):
         client.tell("session").expect("session-opened")
     for hangs_up in ann, bob:
         bob.tell(*["wait incoming", "answer"] * ("manual" in how))
+        ann.tell("sleep 0.2")  # until Bob has acknowledged the last Disconnect, his session is busy
         ann.tell(f"call bob {how}", f"send {spoken}", "sleep 0.1").expect("sent")
         hangs_up.tell("sleep 0.1", "hangup")
         assert ann.expect("ended")["frames_sent"] == bob.expect("ended")["frames_heard"] == 30

@@ -8,6 +8,7 @@ import subprocess
 
 import pytest
 
+from support.certificates import Authority
 from support.device import hang_up
 from support.server import BUILD, ROOT, run
 from support.site import ANN, BOB
@@ -34,6 +35,9 @@ def test_the_example_is_valid_with_its_defaults_spelt_out(tmp_path):
     lines = [
         line[1:] if line[1:2].isalpha() and line[0] == "#" else line for line in example.split("\n")
     ]
+    certificate = Authority(tmp_path).issue("DNS:example.org")
+    for name in ("chain", "key", "partners-ca", "identity-server"):
+        (tmp_path / f"{name}.pem").symlink_to(certificate)
     result = check(tmp_path, "\n".join(lines))
     assert result.returncode == 0, result.stderr
 

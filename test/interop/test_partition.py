@@ -7,30 +7,13 @@ import time
 from support.client import Client
 from support.floor import GRANTED, REVOKE
 from support.groups import Group
-from support.namespaces import Host
+from support.namespaces import Host, network
 from support.regroups import FIRE, INCIDENT, MEDICS, POLICE, count_logged, join, settle, talks_to
 from support.server import BUILD, ROOT, eventually
 from support.site import PASSWORD
 
 CUT = "table ip cut { chain in { type filter hook input priority 0; ip saddr != %s drop; }\n%s }"
 OUT = "chain out { type filter hook output priority 0; ip daddr != %s drop; }\n"
-
-
-def network(site, count):
-    """Hosts at 192.0.2.1 and up, on one switch."""
-    switch = Host(site)
-    switch.run("ip link add switch type bridge")
-    switch.run("ip link set switch up")
-    hosts = []
-    for number in range(1, count + 1):
-        host = Host(site)
-        host.address = f"192.0.2.{number}"
-        host.run(f"ip link add eth0 type veth peer name port{number} netns {switch.pid}")
-        switch.run(f"ip link set port{number} master switch up")
-        host.run(f"ip address add {host.address}/24 dev eth0")
-        host.run("ip link set eth0 up")
-        hosts.append(host)
-    return hosts
 
 
 def cut_off(host):

@@ -58,6 +58,7 @@ def figures(server, troupe):
         server.advance(65)
         troupe.settle()
     status = server.status()
+    time.sleep(0.5)  # for it to close that connection
     return {
         "descriptors": len(os.listdir(f"/proc/{server.process.pid}/fd")),
         **{

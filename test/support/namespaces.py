@@ -51,3 +51,20 @@ class Host:
         server = site.configure(*lines, host=address)
         server.prefix = self.prefix
         return server.start()
+
+
+def network(site, count, *further):
+    """Hosts at 192.0.2.1 and up, and at the further numbers, on one switch."""
+    switch = Host(site)
+    switch.run("ip link add switch type bridge")
+    switch.run("ip link set switch up")
+    hosts = []
+    for number in (*range(1, count + 1), *further):
+        host = Host(site)
+        host.address = f"192.0.2.{number}"
+        host.run(f"ip link add eth0 type veth peer name port{number} netns {switch.pid}")
+        switch.run(f"ip link set port{number} master switch up")
+        host.run(f"ip address add {host.address}/24 dev eth0")
+        host.run("ip link set eth0 up")
+        hosts.append(host)
+    return hosts

@@ -1,0 +1,204 @@
+/* What arrives at a bridge's ports: whose it is, and where it goes. */
+#include "libre/hints.h"
+#include "media/bridge_private.h"
+#include "wire/call_control.h"
+
+/* `*is_new` says that we have just learnt where this party's port is. */
+static struct endpoint *find_sender(struct port_set *ports, const struct packet *packet,
+				    bool *is_new)
+{
+	enum channel channel = packet->channel;
+	struct endpoint *learner = NULL;
+	struct endpoint *last = ports->last_talker;
+	struct le *le;
+
+	if (channel == CHANNEL_SPEECH && last &&
+	    sa_cmp(&last->addresses[channel], &packet->source, SA_ALL))
+		return last;
+	LIST_FOREACH (&ports->users, le) {
+		struct endpoint *endpoint = le->data;
+
+		if (sa_cmp(&endpoint->addresses[channel], &packet->source, SA_ALL)) {
+			endpoint->learning[channel] = false;
+			if (channel == CHANNEL_SPEECH)
+				ports->last_talker = endpoint;
+			return endpoint;
+		}
+		if (!learner && endpoint->learning[channel] &&
+		    sa_cmp(&endpoint->origin.address, &packet->source, SA_ADDR))
+			learner = endpoint;
+	}
+	if (learner) {
+		learner->addresses[channel] = packet->source;
+		learner->learning[channel] = false;
+		bridge_note_change(learner);
+		*is_new = true;
+	}
+	return learner;
+}
+
+/* A call for help starts the backlog afresh, whoever has talked before. */
+static void keep_for_latecomers(struct bridge *bridge, struct endpoint *talker,
+				const struct packet *packet, const struct format *format,
+				bool begins)
+{
+	bool has_listeners = bridge->connected_count > 1;
+
+	if (bridge->backlog && backlog_take(bridge->backlog, talker, packet, format, has_listeners))
+		return;
+	bridge->backlog = mem_deref(bridge->backlog);
+	if (begins && (talker->in_emergency || talker->in_peril) && bridge->buffer_ms &&
+	    !backlog_alloc(&bridge->backlog, bridge->buffer_ms))
+		backlog_take(bridge->backlog, talker, packet, format, has_listeners);
+}
+
+static void leave_hints(const struct bridge *bridge, const struct endpoint *talker)
+{
+	const struct port_set *ports = talker->ports;
+	struct hints hints = {{
+		ports,
+		&ports->last_talker,
+		ports->sockets,
+		&talker->bridge,
+		talker->addresses,
+		talker->formats,
+		&talker->participant,
+		&talker->stream,
+		&talker->trunk,
+		&talker->remote->direction,
+		talker->participant,
+		bridge->floor,
+		&bridge->fan_out,
+		bridge->fan_out.messages,
+		bridge->fan_out.hearers,
+	}};
+
+	hints_leave(port_set_socket(ports, CHANNEL_SPEECH), &hints);
+}
+
+static void take_speech(struct bridge *bridge, struct endpoint *talker, struct packet *packet)
+{
+	const struct format *format = relay_format_of(talker, packet);
+	struct participant *participant =
+		talker->trunk == TRUNK_TO_CONSTITUENT ? trunk_talker(talker) : talker->participant;
+
+	if (!format || ((bridge->floor_is_used || talker->rights.receive_only) && !participant))
+		return;
+
+	enum floor_speech speech =
+		participant ? floor_hear(participant, rtp_ssrc(packet)) : SPEECH_GOES_ON;
+	if (speech == SPEECH_FORBIDDEN) {
+		media_counts.without_floor++;
+		return;
+	}
+	if (talker->participant)
+		relay_mend(&bridge->connected, talker, packet, speech == SPEECH_BEGINS);
+	keep_for_latecomers(bridge, talker, packet, format, speech == SPEECH_BEGINS);
+	fan_out_send(&bridge->fan_out, &bridge->connected, talker, packet, format);
+	if (speech == SPEECH_BEGINS)
+		leave_hints(bridge, talker);
+}
+
+/* In a group, every listener's report would go to every other. */
+static void take_report(struct bridge *bridge, const struct endpoint *sender,
+			const struct packet *packet)
+{
+	if (!bridge->floor || bridge->is_for_two || floor_is_held_by(sender->participant) ||
+	    trunk_talker(sender))
+		relay_unchanged(&bridge->connected, sender, packet);
+}
+
+/* All of the datagram is checked first, so that a damaged one changes nothing. */
+static bool holds_floor_messages(const struct packet *packet)
+{
+	struct pl rest = {(const char *)packet->bytes, packet->size};
+	struct floor_message message;
+
+	while (rest.l) {
+		if (floor_message_read(&message, &rest) == EBADMSG) {
+			media_counts.malformed++;
+			return false;
+		}
+	}
+	return true;
+}
+
+static void take_floor_messages(struct bridge *bridge, struct endpoint *sender,
+				const struct packet *packet)
+{
+	struct pl rest = {(const char *)packet->bytes, packet->size};
+	struct floor_message message;
+
+	if (!holds_floor_messages(packet))
+		return;
+	if (!bridge->floor)
+		relay_unchanged(&bridge->connected, sender, packet);
+	while (sender->participant && rest.l) {
+		if (floor_message_read(&message, &rest))
+			continue;
+		if (message.type == FLOOR_REQUEST)
+			backlog_leave(sender);
+		if (sender->trunk == TRUNK_TO_CONSTITUENT)
+			trunk_take_message(sender, bridge->floor, &message);
+		else
+			floor_receive(sender->participant, &message);
+	}
+}
+
+/* A party's first words follow its Acknowledgement at once, but by another port. */
+static bool acceptance_is_waiting(const struct endpoint *standing)
+{
+	struct call_control message;
+	struct sa source = {.len = sizeof(source.u)};
+	char bytes[64];
+	ssize_t size = recvfrom(port_set_socket(standing->ports, CHANNEL_FLOOR), bytes,
+				sizeof(bytes), MSG_PEEK | MSG_DONTWAIT, &source.u.sa, &source.len);
+
+	return size > 0 && sa_cmp(&source, &standing->addresses[CHANNEL_FLOOR], SA_ALL) &&
+	       !call_control_read(&message, (struct pl){bytes, (size_t)size}) &&
+	       message.has_reason && message.reason == REASON_ACCEPTED;
+}
+
+/* Returns the endpoint of the session's call, if the packet is for that. */
+static struct endpoint *take_for_session(struct endpoint *standing, const struct packet *packet,
+					 bool is_new)
+{
+	struct call_control message;
+
+	endpoint_update_lent(standing);
+	if (packet->channel == CHANNEL_SPEECH && standing->lent && standing->lent->is_muted)
+		standing->lent->is_muted = !acceptance_is_waiting(standing);
+	if (packet->channel != CHANNEL_FLOOR)
+		return standing->lent;
+	if (is_new)
+		relay_send_missed(standing);
+	if (call_control_read(&message, (struct pl){(const char *)packet->bytes, packet->size}))
+		return standing->lent;
+	standing->on_control(&message, standing->control_arg);
+	return NULL;
+}
+
+void bridge_take_packet(struct port_set *ports, struct packet *packet)
+{
+	bool is_new = false;
+	struct endpoint *sender = find_sender(ports, packet, &is_new);
+
+	if (!sender) {
+		media_counts.strangers++;
+		return;
+	}
+	if (sender->on_control)
+		sender = take_for_session(sender, packet, is_new);
+	if (!sender || !sender->in_bridge.list || sender->is_muted)
+		return;
+	if (packet->channel == CHANNEL_SPEECH) {
+		take_speech(sender->bridge, sender, packet);
+	} else if (packet->channel == CHANNEL_CONTROL) {
+		take_report(sender->bridge, sender, packet);
+	} else {
+		/* What we sent before this went to an address behind its NAT. */
+		if (is_new)
+			relay_send_missed(sender);
+		take_floor_messages(sender->bridge, sender, packet);
+	}
+}
