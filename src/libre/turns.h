@@ -1,4 +1,4 @@
-/* The connections of one address share a quarter of the loop's time, in slices of a millisecond. */
+/* The connections of one address share a quarter of the loop's time, a millisecond at most. */
 #pragma once
 
 #include <re.h>

@@ -11,7 +11,7 @@
 enum {
 	PAUSE_NS = 250 * 1000 * 1000, /* lets the writes of a busy moment share one sync */
 	LONG_LOG_PAGES = 8192,
-	NICER_BY = 8,
+	NICER_BY = 4,
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
