@@ -63,6 +63,11 @@ static int read_identity(char **value, const char *column, struct pl text, struc
 			problem, EINVAL,
 			"%s: a spreadsheet has rounded \"%r\"; format the column as text", column,
 			&text);
+	if (text_is(text, "total") || text_skip(&(struct pl){text.p, text.l}, "```"))
+		return problem_set(
+			problem, EINVAL,
+			"%s: \"%r\" looks like no name; delete the line, or write the whole sip: URI",
+			column, &text);
 	if (identity_complete(value, text, settings->domain))
 		return problem_set(
 			problem, EINVAL,

@@ -78,6 +78,25 @@ static int copy_whole(FILE *to, FILE *from)
 	return ferror(from) ? errno : 0;
 }
 
+/*
+ * Any bytes pass for Windows-1252. But Western words have no four accents in a row, and hardly ever
+ * what UTF-8 makes of one. Returns the first line that has, or 0.
+ */
+static uint64_t line_in_another_encoding(FILE *bytes)
+{
+	uint64_t line = 1;
+	unsigned accents = 0;
+
+	rewind(bytes);
+	for (int last = 0, c; (c = getc(bytes)) != EOF; last = c) {
+		line += c == '\n';
+		accents = c >= 0x80 && c != 0xa0 ? accents + 1 : 0;
+		if (accents == 4 || (last == 0xc3 && c >= 0x80 && c < 0xc0))
+			return line;
+	}
+	return 0;
+}
+
 static int decode(FILE **text, FILE *bytes, const char *path, struct problem *problem)
 {
 	struct conversion state = {0};
@@ -98,6 +117,11 @@ static int decode(FILE **text, FILE *bytes, const char *path, struct problem *pr
 		return problem_set(
 			problem, err,
 			"%s:%llu: this line is not UTF-8, and earlier ones are; save the file as UTF-8",
+			path, (unsigned long long)state.line);
+	if (err == EILSEQ && !wide && (state.line = line_in_another_encoding(bytes)))
+		return problem_set(
+			problem, err,
+			"%s:%llu: this line is not Windows-1252, and the file is not UTF-8; save it as UTF-8",
 			path, (unsigned long long)state.line);
 	if (err == EILSEQ && !wide)
 		err = convert(text, bytes, "WINDOWS-1252", &state);

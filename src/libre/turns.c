@@ -6,7 +6,7 @@
 enum {
 	BUCKETS = 4096,
 	SHARE_OF_TIME = 4,
-	DEBT_MAX_US = 900, /* less than a TLS handshake runs up, so that a turn has only one */
+	DEBT_MAX_US = 900,   /* less than a TLS handshake runs up, so that a turn has only one */
 	STEP_MAX_US = 10000, /* more than that is the machine's doing, and not the peer's */
 };
 

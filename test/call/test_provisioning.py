@@ -87,6 +87,10 @@ def test_a_file_as_people_save_it(box, name):
         (b"PK\x03\x04rest", "save it as CSV"),
         ("id\nann\n".encode("utf-32"), "not text"),
         ("id,name\nann,Ü\n".encode() + b"bob,\xdc\n", "list.csv:3: this line is not UTF-8"),
+        ("id,name\nann,Ольга\n".encode("cp1251"), "list.csv:2: this line is not Windows-1252"),
+        (b"id,name\nbob,\xdc\n" + "ann,Ü\n".encode(), "list.csv:3: this line is not Windows-1252"),
+        ("id,name\nann,Ann\nTotal,1\n", 'list.csv:3: id: "Total" looks like no name'),
+        ("```\nid\nann\n```\n", "list.csv:4: id"),
         ("", "no header"),
         ("ann,Ann\n", "no header"),
         ("id,nmae\nann,Ann\n", 'list.csv:1: users have no column "nmae"'),
@@ -104,7 +108,7 @@ def test_a_file_as_people_save_it(box, name):
         ("<group><list-service", "list.csv:1:"),
         ("<html/>", "is no user profile"),
     ],
-    ids=range(19),
+    ids=range(23),
 )
 def test_a_bad_file_names_its_cause_and_changes_nothing(box, content, words):
     before = dump(box)
