@@ -170,7 +170,7 @@ format:
 clean:
 	rm -rf build
 
-$(OUT)/obj/%.o: %.c | $(AFTER_DEPS)
+$(OUT)/obj/%.o: %.c Makefile | $(AFTER_DEPS)
 	@mkdir -p $(@D)
 	$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(CFLAGS) $(if $(filter src/%,$<),,-fPIC) -MMD -MP -c $< -o $@
 

@@ -47,7 +47,7 @@ group_call() {
 			"send eve.wav" "emergency off" "wait ended" >eve.script
 		start_client $name "$address" "demo-crew-$name-heard"
 		members="$members $client"
-		await $name.log affiliated "$client" || fail "$name could not affiliate"
+		await "$name.log" affiliated "$client" || fail "$name could not affiliate"
 	done
 	# Her `send` fails when she loses the floor, and so would end her script.
 	printf '%s\n' "affiliate crew" "group crew" "press" "wait revoked" "wait emergency" \

@@ -311,13 +311,13 @@ int call_invite_members(struct group_call *call, bool *left_out)
 	bool *affiliated;
 	int err = members_affiliated(&affiliated, group);
 
-	for (size_t i = 0; i < 2 * group->count && !err; i++) {
-		size_t place = i % group->count;
-		const struct member *member = &group->members[place];
+	for (int pass = 0; pass < 2; pass++) {
+		for (size_t i = 0; i < group->count && !err; i++) {
+			const struct member *member = &group->members[i];
 
-		if (affiliated[place] &&
-		    (member->required || member->is_group) == (i < group->count))
-			err = call_invite(call, member);
+			if (affiliated[i] && (member->required || member->is_group) == (pass == 0))
+				err = call_invite(call, member);
+		}
 	}
 	if (left_out)
 		*left_out = call->counts[IN_RESERVE] > 0;

@@ -62,10 +62,8 @@ static int watch(CURL *transfer, curl_socket_t socket, int what, void *unused, v
 	(void)transfer;
 	(void)unused;
 	(void)unused_too;
-	/*
-	 * NOLINTNEXTLINE(performance-no-int-to-ptr): the descriptor is all that the handler needs.
-	 */
-	void *arg = (void *)(intptr_t)socket;
+	/* The descriptor is all that the handler needs. */
+	void *arg = (void *)(intptr_t)socket; /* NOLINT(performance-no-int-to-ptr) */
 
 	if (flags)
 		fd_listen(socket, flags, on_ready, arg); /* on failure, the transfer times out */

@@ -148,10 +148,10 @@ static struct standing *find_session(const struct sip_msg *refer, const struct u
 }
 
 /* 10.1.1.3.1.2 and 10.1.2.3.2: the entry is the group, and the checks are those of an INVITE. */
-static bool admits_group_call(struct message *invite, struct admission *admission,
-			      struct message **refusal)
+static bool admits_group_call(struct message *invite, const char *group,
+			      struct admission *admission, struct message **refusal)
 {
-	if (message_set_info(invite, INFO_REQUEST_URI, invite->callees->uris[0]))
+	if (message_set_info(invite, INFO_REQUEST_URI, group))
 		return false;
 	invite->callees = mem_deref(invite->callees);
 	return clause_admits(admission->type->originating, admission, refusal);
@@ -160,8 +160,10 @@ static bool admits_group_call(struct message *invite, struct admission *admissio
 static bool admits_call(struct message *invite, struct admission *admission,
 			struct message **refusal)
 {
-	if (invite->callees && invite->callees->count)
-		SHARE(admission->call->to, invite->callees->uris[0]);
+	char *first = invite->callees && invite->callees->count ? invite->callees->uris[0] : NULL;
+
+	if (first)
+		SHARE(admission->call->to, first);
 	if (invite->unopened) {
 		*refusal = message_response(403, invite->unopened);
 		return false;
@@ -169,7 +171,7 @@ static bool admits_call(struct message *invite, struct admission *admission,
 	if (!clause_admits(&of_list, admission, refusal))
 		return false;
 	if (admission->type && admission->type->is_group)
-		return admits_group_call(invite, admission, refusal);
+		return admits_group_call(invite, first, admission, refusal);
 	return clause_admits(&of_call_to_user, admission, refusal) &&
 	       clause_admits(is_of_type(admission, "private") ? &of_private_call
 							      : &of_first_to_answer,

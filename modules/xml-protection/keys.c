@@ -42,7 +42,7 @@ static int find_usual_key(struct xml_key *key, const struct neighbour *neighbour
 	if (!err && neighbour->sip_uri)
 		err = bindings_of_device(&bindings, &device);
 
-	const struct binding *only = list_count(&bindings) == 1 ? bindings.head->data : NULL;
+	const struct binding *only = list_count(&bindings) == 1 ? list_ledata(bindings.head) : NULL;
 
 	if (!err)
 		err = store_xml_key_for(key, holder, only ? only->client_id : NULL);

@@ -78,7 +78,9 @@ bool trust_names_another_user(const struct sip_msg *request, const char *owner)
 	char *asserted = NULL;
 	struct pl value;
 
-	for (int i = 0; i < 2 && owner && is_a_users && header_next(&values, &value); i++) {
+	if (!owner || !is_a_users)
+		return false;
+	for (int i = 0; i < 2 && header_next(&values, &value); i++) {
 		if (identity_read_header(&asserted, value))
 			continue;
 		names_owner |= strcmp(asserted, owner) == 0;

@@ -82,7 +82,8 @@ def run() -> dict[int, Figures]:
         for listener in listeners:
             listener.bind((servers.CALLEE[0], 0))
         time.sleep(2)  # for the affiliations, and the review that follows the edits
-        return {size: measure(folder, pid, sides, groups[size], listeners[:size]) for size in SIZES}
+        figures = {n: measure(folder, pid, sides, groups[n], listeners[:n]) for n in SIZES}
+    return figures
 
 
 def benchmark(rounds: int, seconds: int) -> bool:

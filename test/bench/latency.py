@@ -71,7 +71,7 @@ class Probes:
     def pre_established_call(self) -> int:
         self.referrer.refer(self.session, self.referred)
         began_ns = self.referrer.sent_ns
-        waits_ns = []  # for the two clients, which is not the server's share
+        waits_ns: list[tuple[int, int]] = []  # for the two clients, which is not the server's share
         for side in (self.referred, self.referrer):
             side.expect_floor(CONNECT, b"MCPC")
             waits_ns.append((max(side.arrived_ns, waits_ns[0][1] if waits_ns else 0), side.sent_ns))

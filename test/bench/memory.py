@@ -52,7 +52,8 @@ def per_session() -> Figures:
         before = pss_megabytes(pid)
         for side.user in users:
             side.open_session()
-        return {"an idle session, KB": (pss_megabytes(pid) - before) * 1024 / SESSIONS}
+        grown = pss_megabytes(pid) - before
+    return {"an idle session, KB": grown * 1024 / SESSIONS}
 
 
 def benchmark(rounds: int, seconds: int) -> bool:

@@ -101,7 +101,8 @@ def test_a_forged_token_is_refused_and_no_token_is_logged(site):
         f"{head}.{encode(claims(BOB))}.{signature}",
         f"{encode({'alg': 'none'})}.{payload}.",
         f"{encode({'alg': 'ES256', 'typ': 'JWT'})}.{payload}.{signature}",
-        f"{as_secret}.{encode(hmac.digest(signer.public.read_bytes(), as_secret.encode(), 'sha256'))}",
+        f"{as_secret}."
+        + encode(hmac.digest(signer.public.read_bytes(), as_secret.encode(), "sha256")),
         *(
             f"{head}.{payload}.",
             f"{head}.{payload}",

@@ -29,7 +29,8 @@ def attempt(device, password=PASSWORD, algorithm="MD5", challenge=None, headers=
 
 def test_the_tests_own_sums_are_those_of_rfc_7616():
     """Section 3.9.1"""
-    challenge = 'realm="http-auth@example.org", nonce="7ypf/xlj9XXwfDPEoM4URrv/xwf94BcCAzFZH4GiTo0v", algorithm=SHA-256'
+    nonce = "7ypf/xlj9XXwfDPEoM4URrv/xwf94BcCAzFZH4GiTo0v"
+    challenge = f'realm="http-auth@example.org", nonce="{nonce}", algorithm=SHA-256'
     value = digest(
         challenge,
         "Mufasa",

@@ -2,7 +2,7 @@
 import pytest
 from support.bodies import info, info_of
 from support.device import ACCEPT_CONTACT, CONTROLLING, TERMINATING
-from support.groups import CREW, YARD, Group, answer, crew_of, decline, leave, take_bye
+from support.groups import CREW, YARD, Group, answer, crew_of, leave, take_bye
 from support.sip import uri_in
 from support.site import ANN, BOB
 

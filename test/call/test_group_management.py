@@ -41,7 +41,8 @@ def document(*arguments, **options):
 def diff(content, root="http://127.0.0.1:9/"):
     return (
         DIFF,
-        f'<xcap-diff xmlns="urn:ietf:params:xml:ns:xcap-diff" xcap-root="{root}">{content}</xcap-diff>',
+        f'<xcap-diff xmlns="urn:ietf:params:xml:ns:xcap-diff" xcap-root="{root}">'
+        f"{content}</xcap-diff>",
     )
 
 

@@ -118,7 +118,8 @@ def test_a_bad_file_names_its_cause_and_changes_nothing(box, content, words):
 
 
 def test_each_error_has_its_line(box):
-    text = 'Title\n\nid,name,call_forwarding_on\nann,"two\nlines",no\nb b,B,no\ncat,C,maybe\ndan,D,yes\n'
+    text = 'Title\n\nid,name,call_forwarding_on\nann,"two\nlines",no\n'
+    text += "b b,B,no\ncat,C,maybe\ndan,D,yes\n"
     lines = re.findall(r"list.csv:(\d+): (\w+)", load(box, text.replace("\n", "\r\n")).stderr)
     assert lines == [("6", "id"), ("7", "call_forwarding_on"), ("8", "call_forwarding_on")]
     assert box.sql("SELECT * FROM user") == []
@@ -170,17 +171,21 @@ EVERYTHING = """
 INSERT INTO profile (name) VALUES ('sip:ann@x');
 UPDATE profile SET allow_private_call = 1, allow_call_transfer = 1, allow_chat_group_call = 0,
   max_affiliations_n2 = 3, max_simultaneous_calls_n6 = 2, user_max_simultaneous_authorizations = 4,
-  mission_critical_organization = 'A & <B>', emergency_call = 'sip:g@x', private_emergency_alert = 'sip:bob@x'
+  mission_critical_organization = 'A & <B>', emergency_call = 'sip:g@x',
+  private_emergency_alert = 'sip:bob@x'
   WHERE name = 'sip:ann@x';
 INSERT INTO user (id, name, profile, call_forwarding_target, call_forwarding_on)
-  VALUES ('sip:ann@x', 'Änn <&>', 'sip:ann@x', 'sip:bob@x', 1), ('sip:bob@x', 'Bob', 'default', NULL, 0);
-INSERT INTO private_call_list VALUES ('sip:ann@x', 'sip:bob@x', 'sip:kms@x'), ('sip:ann@x', 'sip:cat@x', NULL);
+  VALUES ('sip:ann@x', 'Änn <&>', 'sip:ann@x', 'sip:bob@x', 1),
+    ('sip:bob@x', 'Bob', 'default', NULL, 0);
+INSERT INTO private_call_list
+  VALUES ('sip:ann@x', 'sip:bob@x', 'sip:kms@x'), ('sip:ann@x', 'sip:cat@x', NULL);
 INSERT INTO incoming_private_call_list VALUES ('sip:ann@x', 'sip:bob@x');
 INSERT INTO alias (id, max_simultaneous_activations, allow_takeover) VALUES ('sip:a@x', 2, 1);
 INSERT INTO profile_alias VALUES ('sip:ann@x', 'sip:a@x');
 INSERT INTO alias_to_call VALUES ('sip:ann@x', 'sip:a@x', 'sip:b@x');
 INSERT INTO alias_called_from VALUES ('sip:ann@x', 'sip:a@x', 'sip:c@x');
-INSERT INTO talkgroup (id, name, type, disabled, max_participant_count, maximum_duration, hang_timer, mcptt_speech)
+INSERT INTO talkgroup
+  (id, name, type, disabled, max_participant_count, maximum_duration, hang_timer, mcptt_speech)
   VALUES ('sip:g@x', 'G', 'chat', 1, 7, 90, 0, 0);
 INSERT INTO member (talkgroup, user, required, user_priority, implicit_affiliation, join_handling)
   VALUES ('sip:g@x', 'sip:ann@x', 1, 9, 1, 1), ('sip:g@x', 'sip:bob@x', 0, 0, 0, 0);

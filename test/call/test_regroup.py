@@ -251,7 +251,7 @@ def test_no_group_stays_in_a_regroup_that_is_gone(site, how):
 @pytest.mark.parametrize("seed", range(3))
 def test_it_is_all_or_nothing_whenever_a_server_is_killed(site, seed):
     chance = random.Random(seed)
-    sites = prepare(site, "regroup_partner_timeout_ms 400", servers=3)
+    prepare(site, "regroup_partner_timeout_ms 400", servers=3)
     owner = site.servers[2]
     asker = site.user("boss", owner)
     site.profile("boss", allow_regroup=1)

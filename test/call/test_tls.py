@@ -144,7 +144,7 @@ def test_we_verify_whom_we_call(site, ca, fault, cause):
 
 
 def test_we_send_the_name_that_we_expect_and_our_certificate(site, ca):
-    server = start_with_tls(site, ca, f"tls_peer south.example {site.host(20)}")
+    start_with_tls(site, ca, f"tls_peer south.example {site.host(20)}")
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=ca.certificate)
     context.load_cert_chain(ca.issue("DNS:south.example"))
     context.verify_mode = ssl.CERT_REQUIRED

@@ -41,13 +41,15 @@ def test_1_white_space_and_case(one):
     def head(usual):
         return replaced(
             usual,
-            Via=f"Via  : SIP  /   2.0\r\n /UDP\r\n    {one.ann.claims} ;\r\n  branch  =  {token()}  ,\r\n"
+            Via=f"Via  : SIP  /   2.0\r\n /UDP\r\n    {one.ann.claims} ;\r\n"
+            f"  branch  =  {token()}  ,\r\n"
             " SIP / 2.0 / TCP  lower.example ; branch = z9hG4bK2",
             To=f"TO :\r\n {SERVICE} ;   x   = 1",
             From=f'from   : "A \\\\\\"N\\""       <{ANN}>\r\n  ;\r\n  tag = 98a',
             Max_Forwards="MaX-fOrWaRdS: 0068",
             CSeq="cseq: 0009\r\n  INVITE\r\ns :\r\nUnknown:   a\r\n b\r\nOdd: ;;,,;;,;",
-            Contact=f'm:"Q \\"\\"" <sip:a@{one.ann.claims}> ; p =\r\n      v ;\r\n  second ; q = 0.33',
+            Contact=f'm:"Q \\"\\"" <sip:a@{one.ann.claims}> ; p =\r\n'
+            "      v ;\r\n  second ; q = 0.33",
         )
 
     answer = carry(one, head)
@@ -120,8 +122,10 @@ def test_7_long_values_and_a_via_without_a_branch(one):
         return replaced(
             usual,
             Via=f"Via: SIP/2.0/UDP {one.ann.claims}{lower};received=192.0.2.5;branch={'long' * 60}",
-            To=f'To: "{"extreme " * 20}" <sip:mcptt@example.org:6000;u={"long" * 25};{"name" * 25}=v>',
-            From=f"F: sip:{'name' * 40}@example.org;tag={'982' * 50};{'p' * 150}={'v' * 150};{'q' * 150}",
+            To=f'To: "{"extreme " * 20}" '
+            f'<sip:mcptt@example.org:6000;u={"long" * 25};{"name" * 25}=v>',
+            From=f"F: sip:{'name' * 40}@example.org;tag={'982' * 50};"
+            f"{'p' * 150}={'v' * 150};{'q' * 150}",
             Call_ID=f"Call-ID: {token()}{'really' * 25}\r\nUnknown-{'Long' * 20}: {'long-' * 60}",
         )
 

@@ -58,7 +58,10 @@ def test_each_hop_verifies_decrypts_and_protects_afresh(site):
             f"INSERT INTO xml_key ({columns}) VALUES (?, ?, ?, ?, 1)", *spk, SERVICE, other.host
         )
     site.profile("ann", allow_emergency_private_call=1, allow_location_info_when_talking=1)
-    place = '<location-info><Report><longitude type="Normal"><threebytes>4711</threebytes></longitude></Report></location-info>'
+    place = (
+        '<location-info><Report><longitude type="Normal"><threebytes>4711</threebytes>'
+        "</longitude></Report></location-info>"
+    )
     parts = call_parts(site.ann, **{"emergency-ind": "true"})
     parts[0] = site.ann.media.sdp(floor="mc_implicit_request")
     invite = site.ann.invite(parts=site.anns.protect([*parts, (LOCATION, place)]))

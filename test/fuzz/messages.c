@@ -24,7 +24,7 @@ static struct sip_msg *receive(struct pl input)
 
 	REQUIRE(!passed || !sip_msg_decode(&msg, passed));
 	mem_deref(passed);
-	if (!report.sound)
+	if (!report.sound || !msg)
 		return mem_deref(msg);
 	msg->tp = SIP_TRANSP_UDP;
 	sa_set_in(&msg->src, INADDR_LOOPBACK, SIP_PORT);

@@ -99,11 +99,20 @@ def packets():
     ]
 
 
-AFFILIATION = f'<presence xmlns:a="{NAMESPACE}" entity="{ANN}"><tuple id="t"><status><a:affiliation group="{CREW}" status="affiliated"/></status></tuple><a:p-id>1</a:p-id></presence>'
+AFFILIATION = (
+    f'<presence xmlns:a="{NAMESPACE}" entity="{ANN}"><tuple id="t"><status>'
+    f'<a:affiliation group="{CREW}" status="affiliated"/>'
+    "</status></tuple><a:p-id>1</a:p-id></presence>"
+)
+COMMANDS = [
+    *("status", "users", "calls 1", "history 9", "partners", "explain ann bob emergency"),
+    *("end 1a", "log-off ann", "drain off", "log-level error", "trace ann"),
+]
 FLOOR_REQUEST = (
     f"<mcptt-floor-request><ssrc>1</ssrc><floor-priority>2</floor-priority><user-id>{ANN}</user-id>"
     "<track-info><queueing-capability>1</queueing-capability><floor-participant-reference>3"
-    "</floor-participant-reference></track-info><floor-indicator>4</floor-indicator></mcptt-floor-request>"
+    "</floor-participant-reference></track-info>"
+    "<floor-indicator>4</floor-indicator></mcptt-floor-request>"
 )
 SEEDS = {
     "sip": lambda site, ann: messages(ann),
@@ -131,7 +140,8 @@ SEEDS = {
     "settings": lambda site, ann: [
         settings("manual")[1].replace(
             "</entity>",
-            "<selected-user-profile-index><user-profile-index>2</user-profile-index></selected-user-profile-index></entity>",
+            "<selected-user-profile-index><user-profile-index>2</user-profile-index>"
+            "</selected-user-profile-index></entity>",
         )
     ],
     "regroup": lambda site, ann: [
@@ -164,9 +174,7 @@ SEEDS = {
         text.encode("utf-16"),
     ],
     "import": lambda site, ann: imports(site),
-    "control": lambda site, ann: "status;users;calls 1;history 9;partners;explain ann bob emergency;end 1a;log-off ann;drain off;log-level error;trace ann".split(
-        ";"
-    ),
+    "control": lambda site, ann: COMMANDS,
 }
 
 

@@ -17,21 +17,24 @@ BLOCKS = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / "install.md").read_t
 # The checkout is hidden, and everything ends with the shell, which is the first process there.
 ENTER = """
 mkdir layers && mount -t tmpfs tmpfs layers && mkdir layers/upper layers/work layers/root
-mount -t overlay overlay -o lowerdir=/,upperdir=$PWD/layers/upper,workdir=$PWD/layers/work layers/root
+mount -t overlay overlay layers/root \\
+    -o lowerdir=/,upperdir=$PWD/layers/upper,workdir=$PWD/layers/work
 mount --rbind /dev layers/root/dev && mount -t proc proc layers/root/proc
 mount -t tmpfs tmpfs layers/root/run && mount --bind box layers/root/mnt
 mkdir -p "layers/root$1" && mount -t tmpfs tmpfs "layers/root$1"
 ip link set lo up && ip address add 192.0.2.1/32 dev lo
-exec chroot layers/root env -i PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin bash -ex /mnt/script
+exec chroot layers/root env -i PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin \\
+    bash -ex /mnt/script
 """
 
 # No systemd runs there. This starts what the unit names, as the user that it names.
 SYSTEMCTL = """
 cd /mnt
 systemctl() {
-    unit=$(cat /lib/systemd/system/mcpttd.service /usr/local/lib/systemd/system/mcpttd.service || true)
+    unit=$(cat {,/usr/local}/lib/systemd/system/mcpttd.service || true)
     user=$(sed -n 's/^User=//p' <<<"$unit")
-    (umask 7; exec setpriv --reuid "$user" --regid "$user" --clear-groups $(sed -n 's/^ExecStart=//p' <<<"$unit")) &
+    command=$(sed -n 's/^ExecStart=//p' <<<"$unit")
+    (umask 7; exec setpriv --reuid "$user" --regid "$user" --clear-groups $command) &
     server=$!
     for _ in $(seq 100); do mcpttctl status && return; sleep 0.1; done
     return 1

@@ -128,7 +128,8 @@ class Appliance(Server):
         shutil.copy(ROOT / "etc/failover/failover.sh", folder)
         for name, text in {
             "keepalived.conf": settings,
-            "rsyncd.conf": f"reverse lookup = no\n[data]\npath = {folder}\nread only = no\nuid = 0\ngid = 0\n",
+            "rsyncd.conf": f"reverse lookup = no\n[data]\npath = {folder}\n"
+            "read only = no\nuid = 0\ngid = 0\n",
             "systemctl": SYSTEMCTL.format(build=BUILD),
             "mcpttctl": f'#!/bin/sh\nexec {BUILD}/mcpttctl -c {self.config} "$@"\n',
         }.items():
@@ -138,7 +139,8 @@ class Appliance(Server):
         environment = {**os.environ, **environment, "MCPTTD_ACTIVE": folder / "active"}
         # When the first process of a PID namespace dies, so do all: that is the box's power switch.
         boot = "rsync --daemon --config rsyncd.conf; "
-        boot += f"keepalived -nlP -f {folder}/keepalived.conf -p {folder}/1.pid -r {folder}/2.pid & wait"
+        boot += f"keepalived -nlP -f {folder}/keepalived.conf"
+        boot += f" -p {folder}/1.pid -r {folder}/2.pid & wait"
         command = [*host.prefix, "unshare", "--pid", "--fork", "--kill-child", "sh", "-c", boot]
         with open(folder / "keepalived.log", "w") as log:
             self.power = site.spawn(command, env=environment, cwd=folder, stderr=log)

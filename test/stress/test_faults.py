@@ -156,7 +156,10 @@ def test_a_step_of_the_wall_clock(site, step):
 
 def test_every_time_in_the_store_follows_a_step(server):
     """A new column of times needs a line in src/store/times.c."""
-    names = "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table'"
+    names = (
+        "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c"
+        " WHERE t.type = 'table'"
+    )
     lines = (RELEASE.parent / "src/store/times.c").read_text().replace("DUE", "due_at").splitlines()
     for table, column in server.state(
         names + " AND c.name GLOB '*_at' AND t.name <> 'call_record'"

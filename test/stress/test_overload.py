@@ -92,8 +92,10 @@ def test_soak(site, pinned, claim):
     afterwards = outcome_of(dial(site, most / 4, 1))
     peak = Path(f"/proc/{server.process.pid}/status").read_text().split("VmHWM:")[1].split()[0]
     print(
-        f"carries {most:.0f}/s; offered {calls['offered'] / seconds:.0f}/s, connected {calls['connected'] / seconds:.0f}/s; "
-        f"{len(delays)} emergency calls, median {statistics.median(delays):.3f} s, longest {max(delays):.3f} s; "
+        f"carries {most:.0f}/s; offered {calls['offered'] / seconds:.0f}/s, "
+        f"connected {calls['connected'] / seconds:.0f}/s; "
+        f"{len(delays)} emergency calls, median {statistics.median(delays):.3f} s, "
+        f"longest {max(delays):.3f} s; "
         f"{heard} of {said} packets; peak {int(peak) // 1024} MB; afterwards {afterwards}"
     )
     assert calls["offered"] >= 3 * most * seconds and calls["refused"] > calls["offered"] / 2
@@ -237,7 +239,8 @@ def test_ten_times_the_connections_and_subscriptions_cost_as_much_each(site, pin
                 )
             )
         print(
-            f"{add.__name__}: us and bytes for each, to 90 and on to 900: {[tuple(map(round, each)) for each in costs]}"
+            f"{add.__name__}: us and bytes for each, to 90 and on to 900: "
+            f"{[tuple(map(round, each)) for each in costs]}"
         )
         assert costs[1][0] <= 2 * costs[0][0] and costs[1][1] <= 1.2 * costs[0][1]
 

@@ -78,7 +78,10 @@ class Key:
     def encrypted_uri(self, uri):
         iv = os.urandom(12)
         text = b64(AESGCM(self.cipher.read_bytes()).encrypt(iv, uri.encode(), None))
-        return f"sip:{text};iv={b64(iv)};key-id={self.name};alg=128-aes-gcm@mc1-encryption.3gppnetwork.org"
+        return (
+            f"sip:{text};iv={b64(iv)};key-id={self.name};alg=128-aes-gcm"
+            "@mc1-encryption.3gppnetwork.org"
+        )
 
     def encrypt(self, text):
         def element(found):
@@ -96,7 +99,8 @@ class Key:
         template = (
             f'<Signature xmlns="{DSIG}"><SignedInfo><CanonicalizationMethod '
             'Algorithm="http://www.w3.org/TR/2001/REC-xml-c14n-20010315"/><SignatureMethod '
-            f'Algorithm="http://www.w3.org/2001/04/xmldsig-more#hmac-sha256">{more}</SignatureMethod>'
+            f'Algorithm="http://www.w3.org/2001/04/xmldsig-more#hmac-sha256">'
+            f"{more}</SignatureMethod>"
             f'<Reference URI="cid:{id}"><DigestMethod Algorithm="{XMLENC}sha256"/><DigestValue/>'
             "</Reference></SignedInfo><SignatureValue/>"
             f"<KeyInfo><KeyName>{self.name}</KeyName></KeyInfo></Signature>"

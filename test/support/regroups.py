@@ -99,7 +99,8 @@ def regroup(action="create", id=INCIDENT, like=SPARE, groups=(), users=()):
         items = "".join(f"<{kind}>{getattr(uri, 'identity', uri)}</{kind}>" for uri in uris)
         return f"<{kind}s-for-regroup>{items}</{kind}s-for-regroup>" if uris else ""
 
-    model = f"<preconfig-group-id><preconfigured-group>{like}</preconfigured-group></preconfig-group-id>"
+    model = f"<preconfigured-group>{like}</preconfigured-group>"
+    model = f"<preconfig-group-id>{model}</preconfig-group-id>"
     return REGROUP, (
         '<mcpttregroup xmlns="urn:3gpp:ns:preconfiguredRegroup:1.0"><mcpttregroup-Params>'
         f"{model if like else ''}<mcptt-regroup-uri><mcptt-regroup-uri>{id}</mcptt-regroup-uri>"
