@@ -36,6 +36,13 @@ def test_all_sql_is_in_the_store():
             assert not re.search(r"sqlite3[_.]|store/query", path.read_text()), path
 
 
+def test_each_remedy_is_for_a_check_that_exists():
+    remedies = re.findall(r'^\t\{"(\w+)", ', (ROOT / "src/store/remedies.c").read_text(), re.M)
+    code = "".join(path.read_text() for path in sources("src") + sources("modules"))
+    checks = re.findall(r'\{"(\w+)", \1[,}]', code) + ["alias_has_holder"]
+    assert len(remedies) > 30 and set(remedies) - set(checks) == set()
+
+
 def test_the_manual_has_every_key_table_and_column(server):
     manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     code = "".join(path.read_text() for path in sources("src") + sources("modules"))

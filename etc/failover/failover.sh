@@ -2,32 +2,36 @@
 # What keepalived.conf runs on each of two appliances. mcpttd runs only on the active one.
 set -eu
 
-data=${MCPTTD_DATA:-/var/lib/mcpttd}
-active=${MCPTTD_ACTIVE:-/run/mcpttd.active} # gone after a reboot
+copies=${MCPTTD_COPIES:-/var/lib/mcpttd-failover} # root's alone, unlike the server's own folder
+active=${MCPTTD_ACTIVE:-/run/mcpttd.active}       # gone after a reboot
+[ -d "$copies" ] || mkdir -m 700 "$copies"
+
+restore_newest() {
+	[ ! -e "$copies/inbox/state.db" ] || { mcpttctl restore "$copies/inbox" && rm -r "$copies/inbox"; }
+}
 
 case ${1:-} in
 check)
 	[ ! -e "$active" ] || mcpttctl status >/dev/null
 	;;
 copy)
-	[ -e "$active" ] || exit 0
-	rm -rf "$data/inbox" # whatever came before we were active is out of date
-	mcpttctl backup "$data/outbox" >/dev/null
-	rsync --timeout 20 --dirs --perms --ignore-times --delay-updates \
-		--include '*.db' --exclude '*' "$data/outbox/" "$2"
+	[ -e "$active" ] && mcpttctl status >/dev/null || exit 0
+	rm -rf "$copies/inbox" # whatever came before we were active is out of date
+	mcpttctl backup "$copies/outbox" >/dev/null
+	rsync --timeout 20 --dirs --perms --ignore-times --delay-updates --fsync \
+		--include '*.db' --exclude '*' "$copies/outbox/" "$2"
 	;;
 take-over)
-	exec 9>"$data/failover.lock" && flock 9
-	# A copy that is damaged is refused, and then our own older data must do.
-	if [ -e "$data/inbox/state.db" ]; then
-		mcpttctl restore "$data/inbox" || true
-		rm -rf "$data/inbox"
+	exec 9>"$active.lock" && flock 9
+	# Our own data may be old or empty, and would be copied over the other's. So if the restore
+	# fails we do not start, and the check hands the address back.
+	if restore_newest; then
+		systemctl start mcpttd 9>&- || true
 	fi
-	systemctl start mcpttd 9>&- || true # the check will tell
 	touch "$active"
 	;;
 stand-by)
-	exec 9>"$data/failover.lock" && flock 9
+	exec 9>"$active.lock" && flock 9
 	rm -f "$active"
 	systemctl stop mcpttd
 	;;

@@ -1,6 +1,7 @@
 /* Calls from and to an alias. */
 #include "base/log.h"
 #include "base/text.h"
+#include "call/explain.h"
 #include "functional_alias.h"
 #include "store/aliases.h"
 #include "store/enrolments.h"
@@ -52,6 +53,10 @@ static bool is_active(const struct user *user, const char *alias)
 	       !store_profile_has_alias(user->profile, alias);
 }
 
+#define HOLDER_CLAUSE "11.1.1.4"
+static const struct step holder_step = {"alias", "alias_has_holder", 403,
+					WARN_CALLED_PARTY_UNKNOWN};
+
 /* A call that waits for the owner to say who holds the alias. */
 struct resolution {
 	struct leg *caller;
@@ -78,14 +83,15 @@ static void end_with(struct resolution *resolution, struct message *ending)
 
 static void end_for_want_of_holder(struct resolution *resolution)
 {
-	log_line(LOG_INFO,
-		 "refused %H status=403 warning=145 step=11.1.1.4/alias check=alias_has_holder",
-		 call_print, resolution->caller->call);
-	end_with(resolution,
-		 message_copy(&(struct message){.status = 403,
-						.warnings.code = WARN_CALLED_PARTY_UNKNOWN,
-						.cause = "alias_has_holder",
-						.logged = true}));
+	const struct step *step = &holder_step;
+
+	log_line(LOG_INFO, "refused %H status=%u warning=%u step=" HOLDER_CLAUSE "/%s check=%s",
+		 call_print, resolution->caller->call, step->status, step->warning, step->number,
+		 step->check);
+	end_with(resolution, message_copy(&(struct message){.status = step->status,
+							    .warnings.code = step->warning,
+							    .cause = step->check,
+							    .logged = true}));
 }
 
 static void take_holders(struct resolution *resolution, const struct message *notice)
@@ -151,4 +157,28 @@ static void resolve(struct leg *caller, const struct message *invite,
 	tmr_start(&resolution->patience, RESOLUTION_MS, give_up, resolution);
 }
 
-const struct alias_service calls_to_aliases = {is_active, resolve};
+static bool explain_holders(struct call *call, struct message *invite,
+			    const struct session_type *type)
+{
+	const char *caller = info_get(invite->info, INFO_CALLING_USER_ID);
+	char *alias = invite->callees->uris[0];
+	struct presence *holders = NULL;
+	struct uri_list *users = NULL;
+	int err = presence_alloc(&holders, ABOUT_ALIASES, alias, NULL);
+
+	if (!err)
+		err = store_holders(holders) |
+		      message_set_info(invite, INFO_CALLED_FUNCTIONAL_ALIAS, alias);
+	for (size_t i = 0; !err && i < holders->count && (type->rings_all || !users); i++) {
+		if (str_cmp(holders->entries[i].tuple, caller) != 0)
+			err = uri_list_add(&users, text_of(holders->entries[i].tuple));
+	}
+	explanation_note(&(struct admission){call, invite, .role = SERVICE_CONTROLLING, .err = err},
+			 HOLDER_CLAUSE, &holder_step, users != NULL);
+	SHARE(invite->callees, users);
+	mem_deref(holders);
+	mem_deref(users);
+	return invite->callees != NULL;
+}
+
+const struct alias_service calls_to_aliases = {is_active, resolve, explain_holders};

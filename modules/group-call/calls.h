@@ -196,7 +196,7 @@ void party_remove(struct party *party, struct message *ending);
 void party_work(struct party *party);
 leg_handler party_take_event;
 
-/* seating.c. It takes the leg over. */
+/* joining.c. It takes the leg over. */
 void seat_caller(struct leg *leg, const struct admission *admission, enum entrance entrance);
 
 /* start.c */

@@ -100,8 +100,11 @@ int pass_indications(struct message *vouched, const struct message *from_client,
 /* At the controlling function: whether the member asks for it, and may. */
 bool is_granted(const struct admission *admission, enum urgent_act act);
 
-/* alerts.c and conference.c */
+/* alert_requests.c and conference.c */
 int alerts_open(void);
+int conference_open(void);
+
+/* alerts.c */
 void alerts_tell_newcomer(const struct group *group, const char *user);
 /* These four are about the alert of an admitted request. The first needs a write transaction. */
 int alert_keep(const struct admission *admission);
@@ -110,7 +113,6 @@ bool alert_stands(const struct admission *admission);
 int alert_cancel(const struct admission *admission);
 /* `by` may be NULL. */
 int alert_end(struct group *group, const char *owner, const char *by);
-int conference_open(void);
 
 /* ---- At the controlling function. */
 

@@ -1,12 +1,14 @@
 /* TS 24.379 9.2.2.3: who is affiliated, at the server that controls the group. */
 #include "base/log.h"
 #include "call/review.h"
+#include "call/router.h"
 #include "calls.h"
 #include "store/groups.h"
 #include "store/store.h"
 
 enum {
-	REVOCATIONS_MAX = 128, /* under way */
+	REVOCATIONS_MAX = 1024, /* under way */
+	PER_SERVER_MAX = 128,	/* so that a dead one does not hold up the rest */
 	RETRY_MS = 10000,
 };
 
@@ -24,6 +26,7 @@ static const struct clause clause = {"9.2.2.3.3", steps};
 struct revocation {
 	struct le le;
 	struct leg *leg;
+	struct sa server; /* not set for this one */
 	char *group;
 	char *user;
 };
@@ -231,11 +234,24 @@ static void review_within(uint64_t ms)
 		tmr_start(&next_review, ms, review_again, NULL);
 }
 
+static bool has_room_for(const struct sa *server)
+{
+	size_t all = 0;
+	size_t same = 0;
+
+	for (struct le *le = revocations.head; le; le = le->next, all++) {
+		const struct sa *other = &((const struct revocation *)le->data)->server;
+
+		same += sa_af(server) ? sa_cmp(other, server, SA_ALL) : !sa_af(other);
+	}
+	return all < REVOCATIONS_MAX && same < PER_SERVER_MAX;
+}
+
 static void on_revoked(const struct leg_event *event, void *arg)
 {
 	struct revocation *revocation = arg;
 	uint16_t status = event->message->status;
-	bool was_full = list_count(&revocations) == REVOCATIONS_MAX;
+	bool was_full = !has_room_for(&revocation->server);
 
 	if (status == 408 || status == 480 || status / 100 == 5 ||
 	    deaffiliate(revocation->group, revocation->user, "not-a-member"))
@@ -280,12 +296,27 @@ struct audit {
 	const struct group *group; /* NULL if it is gone */
 };
 
+static struct sa server_of(const char *user)
+{
+	struct destination destination;
+	struct sa server = {0};
+
+	if (!router_find(&destination, SERVICE_TERMINATING, user))
+		server = destination.flow.peer.address;
+	destination_clear(&destination);
+	return server;
+}
+
 static int revoke_unless_member(const char *user, void *arg)
 {
 	const struct audit *audit = arg;
 
-	if (group_find(audit->group, user) || list_count(&revocations) == REVOCATIONS_MAX ||
-	    is_being_revoked(audit->id, user))
+	if (group_find(audit->group, user))
+		return 0;
+
+	struct sa server = server_of(user);
+
+	if (!has_room_for(&server) || is_being_revoked(audit->id, user))
 		return 0;
 
 	struct revocation *revocation = mem_zalloc(sizeof(*revocation), revocation_destroy);
@@ -296,6 +327,7 @@ static int revoke_unless_member(const char *user, void *arg)
 		review_within(RETRY_MS);
 		return 0;
 	}
+	revocation->server = server;
 	leg_set_handler(revocation->leg, on_revoked, revocation);
 	list_append(&revocations, &revocation->le, revocation);
 	return 0;

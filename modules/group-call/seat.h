@@ -17,7 +17,7 @@ struct seat {
 	bool has_fallen_back;
 };
 
-/* seats.c. NULL when out of memory. */
+/* seat.c. NULL when out of memory. */
 struct seat *seat_alloc(struct participation *participation);
 /* Steps through a user's seats. `previous` is NULL for the first. */
 struct seat *seat_next(const char *user, const struct seat *previous);

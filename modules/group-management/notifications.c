@@ -55,7 +55,7 @@ void notification_read(struct notification *notification, const struct sip_msg *
 	const char *fault;
 
 	*notification = (struct notification){0};
-	if (body_read(&body, header_get(notify, "Content-Type"), message_body(notify), &fault))
+	if (body_read(&body, header_get(notify, "Content-Type"), body_text(notify), &fault))
 		return;
 	for (size_t i = 0; i < body.other_count; i++) {
 		struct pl type = body.others[i].type;

@@ -6,9 +6,9 @@
 /* The first check that fails decides the response. */
 /* clang-format off */
 static const struct step steps[] = {
-	{"1",         "has_resources",                   500, WARN_NONE},
 	{"1",         "priority_is_understood",          417, WARN_NONE},
 	{"1",         "priority_is_justified",           403, WARN_NONE},
+	{"2",         "has_resources",                   500, WARN_NONE},
 	{"4",         "caller_is_bound",                 404, WARN_USER_UNKNOWN},
 	{"7",         "caller_has_controlling_function", 404, WARN_NO_CONTROLLING_FUNCTION},
 	{"8",         "lists_callees",                   403, WARN_CALLED_PARTY_UNKNOWN},

@@ -124,3 +124,10 @@ int identity_complete(char **identity, struct pl name, const char *domain)
 		return EBADMSG;
 	return identity_read(identity, text_of(uri));
 }
+
+int identity_of_name(char **identity, struct pl name, const char *domain, struct problem *problem)
+{
+	if (identity_complete(identity, name, domain))
+		return problem_set(problem, EINVAL, "\"%r\" is not a sip: or tel: URI", &name);
+	return 0;
+}

@@ -3,6 +3,8 @@
 
 #include <re.h>
 
+#include "base/problem.h"
+
 enum {
 	IDENTITY_MAX = 255
 };
@@ -20,3 +22,5 @@ int identity_read_header(char **identity, struct pl value);
 
 /* The same for what a person types: ann and ann@example.org stand for sip:ann@example.org. */
 int identity_complete(char **identity, struct pl name, const char *domain);
+/* The same, with a problem to show that person. */
+int identity_of_name(char **identity, struct pl name, const char *domain, struct problem *problem);

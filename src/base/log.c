@@ -11,6 +11,7 @@
 #include "base/clock.h"
 #include "base/fingerprint.h"
 #include "base/meter.h"
+#include "base/text.h"
 
 enum {
 	LINE_MAX_BYTES = 2048,
@@ -24,7 +25,7 @@ struct line {
 	size_t length;
 };
 
-const char *const log_level_names[] = {"error", "warning", "info", "debug", NULL};
+const char *const log_level_names[] = {"error", "warning", "info", "debug"};
 
 static enum log_level threshold = LOG_INFO;
 static unsigned lines_dropped;
@@ -36,6 +37,17 @@ static struct {
 	size_t length;
 	char text[PIPE_BUF]; /* a writable pipe takes that much whole */
 } unwritten;
+
+int log_level_read(enum log_level *level, struct pl name, struct problem *problem)
+{
+	for (enum log_level each = LOG_ERROR; each <= LOG_DEBUG; each++) {
+		if (text_is(name, log_level_names[each])) {
+			*level = each;
+			return 0;
+		}
+	}
+	return problem_set(problem, EINVAL, "expected error, warning, info or debug");
+}
 
 void log_set_level(enum log_level level)
 {

@@ -3,6 +3,8 @@
 
 #include <re.h>
 
+#include "base/problem.h"
+
 enum log_level {
 	LOG_ERROR,
 	LOG_WARNING,
@@ -12,6 +14,7 @@ enum log_level {
 
 extern const char *const log_level_names[];
 
+int log_level_read(enum log_level *level, struct pl name, struct problem *problem);
 void log_set_level(enum log_level level);
 
 /*

@@ -161,13 +161,7 @@ int settings_read_name(void *field, const struct config_value *value, struct pro
 
 static int read_log_level(void *field, const struct config_value *value, struct problem *expected)
 {
-	for (uint32_t level = 0; log_level_names[level]; level++) {
-		if (text_is(value->text, log_level_names[level])) {
-			*(uint32_t *)field = level;
-			return 0;
-		}
-	}
-	return problem_set(expected, EINVAL, "expected error, warning, info or debug");
+	return log_level_read(field, value->text, expected);
 }
 
 /* RFC 4412 3.1 */

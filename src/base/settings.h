@@ -3,6 +3,7 @@
 
 #include "base/address.h"
 #include "base/config.h"
+#include "base/log.h"
 
 #define DEFAULT_CONFIG_PATH "/etc/mcpttd/mcpttd.conf"
 
@@ -84,7 +85,7 @@ struct settings {
 	char *profiles_db;
 	char *state_db;
 	char *control_socket;
-	uint32_t log_level;
+	enum log_level log_level;
 	uint32_t max_body_size;
 	uint32_t session_expires;
 	uint32_t no_answer_timeout;

@@ -12,6 +12,8 @@ struct alias_service {
 	 */
 	void (*resolve)(struct leg *caller, const struct message *invite,
 			const struct session_type *type);
+	/* For explain.h: puts the holders in the alias's place. Returns whether there are any. */
+	bool (*explain)(struct call *call, struct message *invite, const struct session_type *type);
 };
 
 /* NULL while no module provides it. */

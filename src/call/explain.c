@@ -6,7 +6,6 @@
 #include "call/controlling.h"
 #include "call/imagined.h"
 #include "call/participation.h"
-#include "store/aliases.h"
 #include "store/remedies.h"
 #include "store/store.h"
 
@@ -124,34 +123,7 @@ static void ring(struct call *call, const struct message *invite, const struct s
 	mem_deref(outgoing);
 }
 
-/* Puts the alias's holders in its place. Returns whether there are any. */
-static bool resolve(struct call *call, struct message *invite, bool keeps_one)
-{
-	static const struct step step = {"alias", "alias_has_holder", 403,
-					 WARN_CALLED_PARTY_UNKNOWN};
-	const char *caller = info_get(invite->info, INFO_CALLING_USER_ID);
-	char *alias = invite->callees->uris[0];
-	struct presence *holders = NULL;
-	struct uri_list *users = NULL;
-	int err = presence_alloc(&holders, ABOUT_ALIASES, alias, NULL);
-
-	if (!err)
-		err = store_holders(holders) |
-		      message_set_info(invite, INFO_CALLED_FUNCTIONAL_ALIAS, alias);
-	for (size_t i = 0; !err && i < holders->count && !(keeps_one && users); i++) {
-		if (str_cmp(holders->entries[i].tuple, caller) != 0)
-			err = uri_list_add(&users, text_of(holders->entries[i].tuple));
-	}
-	explanation_note(&(struct admission){call, invite, .role = SERVICE_CONTROLLING, .err = err},
-			 "11.1.1.4", &step, users != NULL);
-	SHARE(invite->callees, users);
-	mem_deref(holders);
-	mem_deref(users);
-	return invite->callees != NULL;
-}
-
-static void control(struct call *call, struct message *invite, const struct session_type *type,
-		    bool keeps_one)
+static void control(struct call *call, struct message *invite, const struct session_type *type)
 {
 	struct admission admission = {call, invite, type, SERVICE_CONTROLLING};
 	bool is_admitted = explanation_admits(type->controlling, &admission);
@@ -166,7 +138,7 @@ static void control(struct call *call, struct message *invite, const struct sess
 	if (is_admitted && is_call_to_alias(invite))
 		is_admitted = is_served_here(call, invite, SERVICE_CONTROLLING,
 					     invite->callees->uris[0]) &&
-			      resolve(call, invite, keeps_one);
+			      alias_service->explain(call, invite, type);
 	for (size_t i = 0; is_admitted && i < invite->callees->count; i++)
 		ring(call, invite, type, invite->callees->uris[i]);
 }
@@ -187,7 +159,7 @@ static void follow(struct call *call, const struct imagined *imagined)
 		call->explanation->err |=
 			invite ? imagined->type->originate(invite, &admission) : ENOMEM;
 		if (!call->explanation->err)
-			control(call, invite, imagined->type, !imagined->rings_all);
+			control(call, invite, imagined->type);
 	}
 	admission_clear(&admission);
 	mem_deref(refusal);

@@ -21,18 +21,11 @@ static int offer_speech(struct message *invite)
 	return description_read(&invite->media, text_of(text), &fault);
 }
 
-static int read_identity(char **identity, struct pl name, struct problem *problem)
-{
-	if (identity_complete(identity, name, settings->domain))
-		return problem_set(problem, EINVAL, "\"%r\" is not a sip: or tel: URI", &name);
-	return 0;
-}
-
 static int take_caller(struct message *invite, struct pl name, struct problem *problem)
 {
 	struct user *user = NULL;
 	struct problem unknown; /* which the first check will say */
-	int err = read_identity(&invite->asserted_identity, name, problem);
+	int err = identity_of_name(&invite->asserted_identity, name, settings->domain, problem);
 
 	if (!err && !store_user_named(&user, name, &unknown))
 		SHARE(invite->asserted_identity, user->sip_uri);
@@ -49,7 +42,7 @@ static int take_callees(struct message *invite, struct pl names, struct problem 
 	int err;
 
 	do {
-		err = read_identity(&callee, text_cut(&names, ','), problem);
+		err = identity_of_name(&callee, text_cut(&names, ','), settings->domain, problem);
 		if (!err)
 			err = uri_list_add(&invite->callees, text_of(callee));
 	} while (names.l && !err);
@@ -57,7 +50,7 @@ static int take_callees(struct message *invite, struct pl names, struct problem 
 	return err;
 }
 
-/* What the callee is, as far as this server knows. */
+/* The <session-type> that a client would give, by what this server knows of the callee. */
 static const char *guess_kind(struct message *invite)
 {
 	const char *callee = invite->callees->uris[0];
@@ -92,7 +85,8 @@ static int take_word(struct imagined *imagined, struct pl word, struct pl *kind,
 			return message_set_flag(invite, flags[i].element, true);
 	}
 	if (text_skip(&word, "as="))
-		return read_identity(&invite->info->values[INFO_FUNCTIONAL_ALIAS], word, problem);
+		return identity_of_name(&invite->info->values[INFO_FUNCTIONAL_ALIAS], word,
+					settings->domain, problem);
 	if (text_is(word, "auto") || text_is(word, "manual"))
 		invite->answer_mode = text_is(word, "auto") ? ANSWER_MODE_AUTO : ANSWER_MODE_MANUAL;
 	else if (text_is(word, "force"))
@@ -116,7 +110,6 @@ static int set_kind(struct imagined *imagined, struct pl kind, struct problem *p
 			"\"%r\" is no word that mcpttctl --help lists, or no module serves "
 			"that kind of call",
 			&kind);
-	imagined->rings_all = text_is(kind, "first-to-answer");
 	if (!imagined->type->is_group || imagined->is_referred)
 		return 0;
 	err = message_set_info(invite, INFO_REQUEST_URI, invite->callees->uris[0]);

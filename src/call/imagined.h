@@ -7,7 +7,6 @@ struct imagined {
 	struct message *invite; /* the caller's to release, also on failure */
 	const struct session_type *type;
 	bool is_referred;
-	bool rings_all;
 };
 
 /* `words` are as for `explain`. */

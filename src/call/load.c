@@ -131,7 +131,7 @@ static bool may_be_true(struct pl body, const char *element)
 /* A guess that costs no parsing. has_resources looks closer at those that it lets through. */
 static bool may_call_for_help(const struct sip_msg *request)
 {
-	struct pl body = message_body(request);
+	struct pl body = body_text(request);
 	struct user *user = NULL;
 	char *sender = NULL;
 
@@ -157,7 +157,7 @@ bool load_turns_away(const struct sip_msg *request)
 	static recent_key turned_away[TURNED_AWAY_SLOTS];
 	static uint64_t remember_until;
 	bool is_call = method_is(request, "INVITE") ||
-		       (method_is(request, "REFER") && message_body(request).l);
+		       (method_is(request, "REFER") && body_text(request).l);
 	enum shortage shortage = shortage_of_time(is_call ? PRESSURE_HIGH : PRESSURE_SEVERE);
 
 	if (!shortage && (!remember_until || tmr_jiffies() > remember_until))

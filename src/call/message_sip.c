@@ -152,7 +152,7 @@ static int read_response_headers(struct message *message, const struct sip_msg *
 
 int message_split_body(struct body *body, const struct sip_msg *msg, const char **fault)
 {
-	return body_read(body, header_get(msg, "Content-Type"), message_body(msg), fault);
+	return body_read(body, header_get(msg, "Content-Type"), body_text(msg), fault);
 }
 
 static int read_part(struct message *message, enum body_type type, const struct body_part *part,

@@ -52,7 +52,9 @@ static enum service service_by_user(const struct uri_parts *uri, const struct si
 {
 	struct pl user = uri->user;
 	struct uri_parts known;
-	bool joins_or_watches = method_is(request, "INVITE") || method_is(request, "SUBSCRIBE");
+	bool joins_or_watches =
+		method_is(request, "INVITE") ||
+		(method_is(request, "SUBSCRIBE") && header_lists(request, "Event", "conference"));
 
 	if (method_is(request, "REFER") && text_skip(&user, SESSION_PREFIX))
 		return SERVICE_SESSION;
@@ -199,7 +201,7 @@ static bool is_one_of(const struct sip_msg *request, const char *methods)
 /* An OPTIONS with a question in its body, and not just for our capabilities. */
 static bool asks_a_server(const struct sip_msg *options)
 {
-	enum service service = message_body(options).l ? find_service(options) : SERVICE_COUNT;
+	enum service service = body_text(options).l ? find_service(options) : SERVICE_COUNT;
 
 	return service == SERVICE_CONTROLLING || service == SERVICE_NON_CONTROLLING;
 }

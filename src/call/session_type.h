@@ -36,6 +36,8 @@ struct session_type {
 	/* Runs the checks that `control` would, and no more. NULL for a call to users. See
 	 * explain.h. */
 	void (*explain)(struct call *call, const struct message *invite);
+	/* Its callees, or all holders of an alias, are rung at once. */
+	bool rings_all;
 };
 
 /* Keeps `type`, and adds its clauses. */

@@ -114,7 +114,7 @@ static bool refuses_body(struct sip_leg *sip, const struct sip_msg *msg)
 
 	syntax_parameter(header_get(msg, "Content-Disposition"), "handling", &handling);
 	if (message_split_body(&body, msg, &fault) || !body.other_count ||
-	    text_is(handling, "optional") || body.others[0].content.p != message_body(msg).p)
+	    text_is(handling, "optional") || body.others[0].content.p != body_text(msg).p)
 		return false;
 	mbuf_printf(&accepted, "Accept: %H\r\n" NO_BODY, body_print_types, NULL);
 	session_refuse(sip->session, 415, NULL, accepted.end ? &accepted : NULL);

@@ -10,7 +10,7 @@ struct content content_read(const struct sip_msg *msg)
 	struct body body;
 	const char *fault;
 
-	if (!msg || body_read(&body, header_get(msg, "Content-Type"), message_body(msg), &fault))
+	if (!msg || body_read(&body, header_get(msg, "Content-Type"), body_text(msg), &fault))
 		return content;
 	if (body_has(&body, BODY_SDP))
 		description_read(&content.media, body.parts[BODY_SDP].content, &fault);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <re.h>
+#include <sys/types.h>
 
 #include "base/problem.h"
 
@@ -25,8 +26,11 @@ command_runner run_regroups;
 command_runner run_explain;
 command_runner run_trace;
 
-/* site.c */
+/* init.c */
 command_runner run_init;
+int make_folder_of(const char *file, mode_t mode, struct problem *problem);
+
+/* backup.c */
 command_runner run_backup;
 command_runner run_restore;
 

@@ -92,8 +92,8 @@ int run_export(const struct invocation *invocation, struct problem *problem)
 			problem, EINVAL,
 			"export writes users, groups, members or aliases as CSV, and user-profile "
 			"USER, group GROUP or service-configuration as XML");
-	if (name && identity_complete(&id, text_of(name), settings->domain))
-		return problem_set(problem, EINVAL, "\"%s\" is not a sip: or tel: URI", name);
+	if (name && identity_of_name(&id, text_of(name), settings->domain, problem))
+		return EINVAL;
 
 	int err = store_open_for_editing(settings->profiles_db, problem);
 

@@ -2,6 +2,7 @@
 #include "wire/group_document.h"
 #include "base/text.h"
 #include "ctl/provisioning.h"
+#include "wire/service.h"
 
 #define ACTION "action_upon_expiration_of_timeout_for_acknowledgement_of_required_members"
 #define TNG1 "timeout_for_acknowledgement_of_required_members"
@@ -231,7 +232,7 @@ static void put_settings(const struct row *group)
 		row_get(group, ACTION));
 	put_duration(group, "maximum_duration", "maximum-duration");
 	put_duration(group, "hang_timer", "hang-timer");
-	printf("<oxe:supported-services><oxe:service enabler=\"urn:urn-7:3gpp-service.ims.icsi.mcptt\">"
+	printf("<oxe:supported-services><oxe:service enabler=\"" MCPTT_SERVICE "\">"
 	       "<oxe:group-media>%s</oxe:group-media></oxe:service></oxe:supported-services>\n",
 	       str_cmp(row_get(group, "mcptt_speech"), "1") ? "" : "<gi:mcptt-speech/>");
 }

@@ -6,20 +6,13 @@
 #include "store/editing.h"
 #include "store/store.h"
 
-static int read_name(char **id, const char *name, struct problem *problem)
-{
-	if (identity_complete(id, text_of(name), settings->domain))
-		return problem_set(problem, EINVAL, "\"%s\" is not a sip: or tel: URI", name);
-	return 0;
-}
-
 static int add_rows(const char *id, char **groups, struct problem *problem)
 {
 	char *group = NULL;
 	int err = store_put(ROW("talkgroup", "id", id), problem);
 
 	for (; *groups && !err; groups++) {
-		err = read_name(&group, *groups, problem);
+		err = identity_of_name(&group, text_of(*groups), settings->domain, problem);
 		if (!err &&
 		    (err = store_put(ROW("constituent", "temporary_group", id, "talkgroup", group),
 				     problem))) {
@@ -36,7 +29,8 @@ static int add_rows(const char *id, char **groups, struct problem *problem)
 static int edit(const struct invocation *invocation, char **groups, struct problem *problem)
 {
 	char *id = NULL;
-	int err = read_name(&id, invocation->arguments[0], problem);
+	int err =
+		identity_of_name(&id, text_of(invocation->arguments[0]), settings->domain, problem);
 
 	if (!err)
 		err = store_open_for_editing(settings->profiles_db, problem);

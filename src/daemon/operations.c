@@ -94,12 +94,10 @@ static int drain(struct re_printf *json, struct pl word, struct problem *problem
 
 static int set_log_level(struct re_printf *json, struct pl name, struct problem *problem)
 {
-	enum log_level level = name.l ? LOG_ERROR : log_get_level();
+	enum log_level level = log_get_level();
 
-	while (name.l && log_level_names[level] && !text_is(name, log_level_names[level]))
-		level++;
-	if (!log_level_names[level])
-		return problem_set(problem, EINVAL, "expected error, warning, info or debug");
+	if (name.l && log_level_read(&level, name, problem))
+		return EINVAL;
 	log_set_level(level);
 	return re_hprintf(json, "{\"log_level\":\"%s\"}", log_level_names[level]);
 }

@@ -99,13 +99,23 @@ static enum fault uri_fault(struct pl text)
 	return text.l > GUARD_ADDRESS_MAX ? FAULT_URI_LENGTH : FAULT_NONE;
 }
 
+/* A proxy that reads the other of two tags would take a new request for one in a dialog. */
+static bool has_two_tags(struct pl parameters)
+{
+	unsigned tags = 0;
+
+	for (struct pl value; parameters.l;)
+		tags += text_is(syntax_cut_pair(&parameters, ';', &value), "tag");
+	return tags > 1;
+}
+
 static bool good_address(struct inspection *in, struct pl value)
 {
 	struct name_addr address;
 
 	(void)in;
 	if (value.l > GUARD_ADDRESS_MAX || syntax_name_addr(&address, value) ||
-	    uri_fault(address.uri))
+	    uri_fault(address.uri) || has_two_tags(address.parameters))
 		return false;
 	if (!address.bracketed)
 		return !text_has(value, '<');

@@ -6,6 +6,7 @@
 
 #include "libre/datagrams.h"
 #include "libre/intake.h"
+#include "libre/outbox.h"
 #include "libre/own.h"
 #include "libre/stream.h"
 
@@ -159,6 +160,8 @@ int sip_transp_send(struct sip_connqent **qentp, struct sip *sip, void *sock, en
 {
 	if (intake_tap)
 		intake_tap(true, dst, (struct pl){(const char *)mbuf_buf(mb), mbuf_get_left(mb)});
+	if (tp != SIP_TRANSP_UDP)
+		outbox_flush();
 	sending = sip;
 	int err = LIBRE_OWN(sip_transp_send)(qentp, sip, sock, tp, dst, mb, transph, arg);
 	sending = NULL;

@@ -1,6 +1,6 @@
 /*
  * Opening and closing three sockets costs a third of a whole call, so sets are kept open for a
- * short while and used again. They rest first, and what arrives meanwhile is thrown away.
+ * short while and used again. They rest first, until their old call has fallen silent.
  */
 #include "media/ports.h"
 
@@ -63,6 +63,13 @@ static bool is_our_own(const struct pool *pool, const struct sa *source)
 	       pool->open[offset / STRIDE] && sa_cmp(source, pool->address, SA_ADDR);
 }
 
+static void begin_rest(struct sockets *sockets)
+{
+	sockets->resting_since = tmr_jiffies();
+	list_unlink(&sockets->le);
+	list_append(&sockets->pool->resting, &sockets->le, sockets);
+}
+
 /* Returns false if nothing was waiting. */
 static bool receive(struct sockets *sockets, enum channel channel)
 {
@@ -71,6 +78,8 @@ static bool receive(struct sockets *sockets, enum channel channel)
 	ssize_t size = recvfrom(sockets->channels[channel].fd, bytes, sizeof(bytes), MSG_TRUNC,
 				&packet.source.u.sa, &packet.source.len);
 
+	if (size >= 0 && !sockets->set)
+		begin_rest(sockets);
 	if (size < 0 || !sockets->set || is_our_own(sockets->pool, &packet.source))
 		return size >= 0;
 	packet.size = (size_t)size;
@@ -201,8 +210,7 @@ static void set_destroy(void *arg)
 		return;
 	sockets->pool->in_use--;
 	sockets->set = NULL;
-	sockets->resting_since = tmr_jiffies();
-	list_append(&sockets->pool->resting, &sockets->le, sockets);
+	begin_rest(sockets);
 	tmr_start(&sockets->expiry, KEEP_MS, on_expiry, sockets);
 }
 

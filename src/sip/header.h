@@ -49,7 +49,7 @@ static inline bool method_is(const struct sip_msg *msg, const char *method)
 	return pl_strcmp(&msg->cseq.met, method) == 0;
 }
 
-static inline struct pl message_body(const struct sip_msg *msg)
+static inline struct pl body_text(const struct sip_msg *msg)
 {
 	return (struct pl){(const char *)mbuf_buf(msg->mb), mbuf_get_left(msg->mb)};
 }

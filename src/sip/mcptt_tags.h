@@ -1,7 +1,7 @@
 /* How SIP names the MCPTT service (TS 24.379 annexes D and E). */
 #pragma once
 
-#define MCPTT_SERVICE "urn:urn-7:3gpp-service.ims.icsi.mcptt"
+#include "wire/service.h"
 
 #define MCPTT_TAG ";+g.3gpp.mcptt"
 #define MCPTT_SERVICE_TAG ";+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt\""

@@ -14,13 +14,12 @@ static const char *read_headers(struct publication *publication, const struct si
 
 	if (err == EBADMSG)
 		return "Bad Expires";
-	publication->has_expires = !err;
 	if (header_next(&tags, &tag) && (!syntax_is_token(tag) || header_next(&tags, &second)))
 		return "Bad SIP-If-Match";
 	/* Ours are shorter than the field, so a tag that is cut short matches none of them. */
 	if (tag.l)
 		pl_strcpy(&tag, publication->matched_tag, sizeof(publication->matched_tag));
-	publication->has_body = message_body(request).l > 0;
+	publication->has_body = body_text(request).l > 0;
 	if (!publication->has_body && !tag.l && publication->expires)
 		return "PUBLISH Needs a Body or SIP-If-Match";
 	return NULL;

@@ -11,7 +11,6 @@ struct publication {
 	char matched_tag[ENTITY_TAG_SIZE]; /* from SIP-If-Match; empty if there is none */
 	char new_tag[ENTITY_TAG_SIZE];
 	uint32_t expires;
-	bool has_expires;
 	bool has_body;
 };
 

@@ -236,7 +236,7 @@ static void take_provisional(struct session *session, const struct sip_msg *resp
 		if (!rseq || !is_next_reliable(&session->outgoing, response, rseq))
 			return;
 		send_prack(session, response, rseq);
-		session->outgoing.answered_early |= message_body(response).l > 0;
+		session->outgoing.answered_early |= body_text(response).l > 0;
 	}
 	if (session->handlers && (session->fsm.state == SESSION_CALLING || rings))
 		session->handlers->on_progress(response, session->arg);

@@ -185,7 +185,7 @@ static uint16_t collision(const struct session *session, const struct sip_msg *r
 	if (open && !incoming_is_accepted(open))
 		return 500;
 	/* Our 2xx held the offer, and its answer is yet to come in the ACK. */
-	if (open && !message_body(incoming_request(open)).l)
+	if (open && !body_text(incoming_request(open)).l)
 		return 491;
 	bool we_offer =
 		session->fsm.state == SESSION_CALLING || (ours->request && !ours->is_update);
@@ -211,7 +211,7 @@ static void take_update_in_passing(struct session *session, const struct sip_msg
 
 void session_take_offer(struct session *session, const struct sip_msg *request)
 {
-	bool has_offer = method_is(request, "INVITE") || message_body(request).l;
+	bool has_offer = method_is(request, "INVITE") || body_text(request).l;
 	uint16_t status = collision(session, request, has_offer);
 
 	if (!has_offer && (status || session->fsm.state == SESSION_CALLING)) {

@@ -100,7 +100,7 @@ static void take_notify(struct subscriber *subscriber, const struct sip_msg *not
 	if (syntax_parameter(header_get(notify, "Subscription-State"), "expires", &expires) &&
 	    !text_number(expires, subscriber->granted, &seconds))
 		subscriber->granted = (uint32_t)seconds;
-	if (setup->on_notify && (message_body(notify).l || setup->wants_empty_notifies))
+	if (setup->on_notify && (body_text(notify).l || setup->wants_empty_notifies))
 		setup->on_notify(notify, setup->arg);
 	if (err || header_lists(notify, "Subscription-State", "terminated"))
 		finish(subscriber, NULL);

@@ -43,7 +43,7 @@ static const struct {
 	{"callee_may_take_part", SHARED, PROFILE("allow_private_call_participation = 1")},
 	{"caller_is_listed", SHARED, "INSERT INTO incoming_private_call_list (profile, uri) VALUES ($profile, $other);"},
 	{"is_not_forwarded", "The user's calls are forwarded.", "UPDATE user SET call_forwarding_on = 0 WHERE id = $user;"},
-	{"aliases_are_served", "Add the line: module functional-alias"},
+	{"aliases_are_served", "No module that serves functional aliases is on. See mcpttd.conf(5)."},
 	{"alias_has_holder", "Nobody else has activated the alias.", "INSERT OR IGNORE INTO alias (id) VALUES ($other);"},
 	{"alias_may_call_alias", SHARED, "INSERT INTO alias_to_call (profile, alias, uri) VALUES ($profile, $alias, $other);"},
 	{"alias_may_be_called", SHARED, "INSERT INTO alias_called_from (profile, alias, uri) VALUES ($profile, $called, $alias);"},

@@ -87,8 +87,8 @@ int store_user_named(struct user **user, struct pl name, struct problem *problem
 {
 	char *identity = NULL;
 
-	if (identity_complete(&identity, name, settings->domain))
-		return problem_set(problem, EINVAL, "\"%r\" is not a sip: or tel: URI", &name);
+	if (identity_of_name(&identity, name, settings->domain, problem))
+		return EINVAL;
 
 	int err = store_user_by_id(user, identity);
 

@@ -38,7 +38,6 @@ bool digest_read(struct digest_fields *fields, struct pl header)
 		field(header, "nonce"),
 		field(header, "qop"),
 		field(header, "opaque"),
-		field(header, "stale"),
 		field(header, "username"),
 		field(header, "uri"),
 		field(header, "cnonce"),

@@ -26,7 +26,6 @@ struct digest_fields {
 	struct pl nonce;
 	struct pl qop;
 	struct pl opaque;
-	struct pl stale;
 	struct pl username;
 	struct pl uri;
 	struct pl cnonce;

@@ -4,8 +4,7 @@
 
 #include "base/identity.h"
 #include "base/text.h"
-
-#define MCPTT_ENABLER "urn:urn-7:3gpp-service.ims.icsi.mcptt"
+#include "wire/service.h"
 
 enum {
 	DEFAULT_TNG1 = 10,
@@ -102,7 +101,7 @@ static bool has_speech(const xmlNode *list_service)
 	XML_FOREACH (service, services, "service") {
 		const xmlNode *media = xml_child(service, "group-media");
 
-		if (text_is(xml_attribute(service, "enabler"), MCPTT_ENABLER) &&
+		if (text_is(xml_attribute(service, "enabler"), MCPTT_SERVICE) &&
 		    (!media || xml_child(media, "mcptt-speech")))
 			return true;
 	}

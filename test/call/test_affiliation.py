@@ -151,6 +151,24 @@ def test_an_edit_ends_the_affiliation_at_the_users_server_too(net, edit):
     assert eventually(lambda: not crew.affiliated())
 
 
+def test_a_silent_server_does_not_hold_up_the_end_of_other_affiliations(one):
+    Group(one, one.bob)
+    watch, silent = Affiliations(one.bob), one.peer(one.host(9))
+    watch.until({CREW: "affiliated"})
+    hop = "udp:%s:%d" % silent.socket.getsockname()
+    one.sql(
+        "INSERT INTO route (identity, role, server) VALUES ('sip:a?*@x', 'terminating', ?)", hop
+    )
+    one.near.state(
+        "WITH RECURSIVE n (i) AS (VALUES (1) UNION SELECT i + 1 FROM n LIMIT 300)"
+        " INSERT INTO affiliated_member SELECT ?, 'sip:a' || i || '@x', 0 FROM n",
+        CREW,
+    )
+    one.sql("DELETE FROM member")
+    watch.until({})
+    silent.expect("PUBLISH")
+
+
 def test_a_wish_stands_until_the_groups_server_is_back(site):
     site.deploy(servers=2, transport="tcp")
     crew = with_members(site, site.ann)

@@ -153,6 +153,7 @@ MALFORMED_HEADS = {
     "no Call-ID": ({"Call-ID": None}, 400),
     "no CSeq": ({"CSeq": None}, 400),
     "two Tos": ({"To": ["<sip:a@b>", "<sip:c@d>"]}, 400),
+    "two tags": ({"To": "<sip:a@b>;tag=;TAG=a"}, 400),
     "an open quote": ({"From": '"Ann <sip:a@b>;tag=1'}, 400),
     "an open bracket": ({"To": "<sip:a@b"}, 400),
     "a port out of range": ({"To": "<sip:a@b:70000>"}, 400),

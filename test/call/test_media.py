@@ -1,5 +1,6 @@
 """Offer, answer and relay."""
 
+import signal
 import socket
 
 import pytest
@@ -159,6 +160,36 @@ def test_no_free_ports(site, servers):
     net.ann.media.say()
     net.ann.call(net.bob)
     assert net.ann.media.is_heard_by(net.bob.media)
+
+
+def test_no_packet_of_an_old_call_reaches_the_next_on_the_same_ports(site):
+    net = site.deploy("media_ports 30000-30003")
+    cat = net.user("cat")
+    hang_up(*net.ann.call(net.bob))
+    net.near.process.send_signal(signal.SIGSTOP)  # so that they wait beside the next INVITE
+    invite = net.bob.invite(CAT)
+    for _ in range(20):
+        net.ann.media.say(), net.bob.media.say()
+    net.near.process.send_signal(signal.SIGCONT)
+    cat.accept(cat.expect("INVITE"))
+    net.bob.connect(invite)
+    assert net.bob.media.server.speech == net.ann.media.server.speech
+    net.ann.media.say()
+    assert cat.media.hears_nothing() and net.bob.media.is_heard_by(cat.media)
+    assert net.bob.media.hears_nothing()
+
+
+@pytest.mark.parametrize("talks_on", [False, True])
+def test_ports_are_used_again_only_when_their_old_call_is_silent(one, talks_on):
+    hang_up(*one.ann.call(one.bob))
+    old = one.ann.media.server.speech
+    one.assert_idle()
+    one.advance(1)
+    if talks_on:
+        one.ann.media.say()
+        assert one.bob.media.hears_nothing()
+    one.ann.call(one.bob)
+    assert (one.ann.media.server.speech != old) == talks_on
 
 
 def test_ports_that_another_program_holds_are_passed_over(site):

@@ -76,9 +76,12 @@ def test_kamailio_spreads_users_over_two_servers(site, tmp_path):
     with radios.inside():
         stranger = site.peer(radios.address, kamailio)
     forged = {"From": f"<{users[0]}>;tag=1", "P-Asserted-Identity": f"<{users[0]}>"}
+    two_tags = {"To": f"<{users[1]}>;tag=;tag=a", "Route": f"<sip:{front.address};lr>"}
     for uri, headers, status in (
         (SERVICE, forged, 407),
         ("sip:mcptt-%74erminating@example.org", forged, 403),
+        ("sip:focus-1@example.org", forged, 403),
+        (f"sip:mcptt-terminating@{hosts[0].address}", {**forged, **two_tags}, 400),
         (SERVICE, {"From": "<sip:x'--@example.org>;tag=1"}, 403),
     ):
         assert (
@@ -102,7 +105,7 @@ def test_kamailio_spreads_users_over_two_servers(site, tmp_path):
 
 SHARED = "192.0.2.100"
 SYSTEMCTL = """#!/bin/sh
-cd "$MCPTTD_DATA"
+cd "$MCPTTD_COPIES"
 if [ "$1" = start ]; then
     {build}/mcpttd -c mcpttd.conf 2>> log &
     echo $! > pid
@@ -121,7 +124,9 @@ class Appliance(Server):
         super().__init__(site.folder / host.address, SHARED, [], modules)
         self.box, folder = host, self.folder
         settings = (ROOT / "etc/failover/keepalived.conf").read_text()
-        settings = settings.replace("192.0.2.2:/var/lib/mcpttd", f"rsync://{other.address}/data")
+        settings = settings.replace(
+            "192.0.2.2:/var/lib/mcpttd-failover", f"rsync://{other.address}/data"
+        )
         settings = settings.replace("/etc/mcpttd", str(folder)).replace(
             "enable_script_security", ""
         )
@@ -135,7 +140,7 @@ class Appliance(Server):
         }.items():
             (folder / name).write_text(text)
             (folder / name).chmod(0o644 if "." in name else 0o755)
-        environment = {"PATH": f"{folder}:{os.environ['PATH']}", "MCPTTD_DATA": folder}
+        environment = {"PATH": f"{folder}:{os.environ['PATH']}", "MCPTTD_COPIES": folder}
         environment = {**os.environ, **environment, "MCPTTD_ACTIVE": folder / "active"}
         # When the first process of a PID namespace dies, so do all: that is the box's power switch.
         boot = "rsync --daemon --config rsyncd.conf; "
@@ -187,3 +192,14 @@ def test_the_standby_takes_over_within_five_seconds(site, failure):
     assert 0 < speaks_after < 5
     speaks(site, ann, [bob])
     assert standby.sql("SELECT id FROM user ORDER BY 1") == [(ANN,), (BOB,)]
+
+
+def test_a_standby_that_cannot_restore_keeps_the_copy_and_does_not_serve(site):
+    host, other = network(site, 2)
+    box = Appliance(site, host, other)
+    (inbox := box.folder / "inbox").mkdir()
+    for name in ("profiles.db", "state.db"):
+        (inbox / name).write_bytes(b"cut short")
+    assert eventually(box.is_active, 15) and not (box.folder / "pid").exists()
+    assert eventually(lambda: SHARED not in host.run("ip address"), 15)
+    assert (inbox / "state.db").read_bytes() == b"cut short"

@@ -97,17 +97,20 @@ def test_three_servers_and_a_partition(site):
 def test_the_page_on_joining_two_sites(site):
     page = dict(re.findall(r"```(\S+)\n(.*?)```", (ROOT / "docs/two-sites.md").read_text(), re.S))
     hosts = dict(zip(("north", "south"), network(site, 2)))
-    servers, clients = {}, {}
+    servers, clients, modules = {}, {}, ["registrar", "group-call", "regroup"]
 
     def run(block, *names):
         text = page[block]
         for name in names or hosts:
             command = ["sqlite3", "-bail", servers[name].folder / "profiles.db"]
-            subprocess.run(command, input=text, text=True, check=True)
+            if block.endswith(".sql"):
+                subprocess.run(command, input=text, text=True, check=True)
+            else:
+                servers[name].ask(*text.removeprefix("mcpttctl").split())
 
     for name, host in hosts.items():
         lines = page[f"{name}.conf"].splitlines()
-        servers[name] = site.configure(*lines, host=host.address, modules=["registrar"])
+        servers[name] = site.configure(*lines, host=host.address, modules=modules)
         servers[name].prefix = host.prefix
         servers[name].start()
         run(f"{name}.sql", name)
@@ -120,11 +123,11 @@ def test_the_page_on_joining_two_sites(site):
             client.tell(f"affiliate {group}").expect("affiliated")
         client.tell(f"group {group}").expect("connected")
 
-    run("join.sql")
+    run("join")
     assert eventually(lambda: count_logged(servers["south"], " merged "))
     clients["cat"].tell("press", "wait granted", "release")
     assert clients["ann"].expect("taken")["talker"] == "sip:cat@example.org"
-    run("part.sql")
+    run("part")
     assert eventually(lambda: count_logged(servers["south"], " split "))
     for name in ("bob", "dan"):
         clients[name].tell("hangup")

@@ -272,7 +272,7 @@ class Writer(Device):
             acknowledged.append(fact)
 
         with contextlib.suppress(Killed):
-            for n in numbers:
+            for turn, n in enumerate(numbers):
                 self.identity = user = f"sip:w{n}@example.org"
                 group, other, alias, joined = (f"sip:{kind}{n}@example.org" for kind in "goaj")
                 self.seen, self.waiting = set(), []
@@ -280,7 +280,8 @@ class Writer(Device):
                 note(groups.publish(self, group), "affiliation", "talkgroup", group)
                 note(aliases.publish(self, alias), "alias_activation", "alias", alias)
                 part = regroup(id=joined, groups=(other, f"sip:p{n}@example.org"))
-                note(self.transact("MESSAGE", parts=[part]), "regroup", "id", joined)
+                if turn in self.regroups_in:
+                    note(self.transact("MESSAGE", parts=[part]), "regroup", "id", joined)
                 invite = Elsewhere(group, "chat").invite(self, EMERGENCY)
                 note(response := self.final(invite), "group_emergency", "talkgroup", group)
                 Dialog(self, invite, response, is_caller=True).ack()
@@ -312,6 +313,7 @@ def test_what_was_acknowledged_survives_kills_under_load(site):
         with ThreadPoolExecutor() as pool:
             for writer in writers:
                 writer.is_over = is_over
+                writer.regroups_in = (0, chance.randrange(1, 10))  # a server controls 1,024 at most
             work = [pool.submit(writer.work, numbers, acknowledged) for writer in writers]
             time.sleep(chance.uniform(0.01, 0.3))
             server.kill()

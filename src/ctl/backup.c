@@ -1,13 +1,10 @@
-/* A site's files: making them, copying them away, and putting them back. */
+/* Copying a site's files away, and putting them back. */
 #include <fcntl.h>
-#include <libgen.h>
 #include <limits.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/settings.h"
-#include "base/text.h"
 #include "base/text_file.h"
 #include "ctl/ctl.h"
 #include "store/copies.h"
@@ -16,97 +13,6 @@
 enum {
 	CONFIG_MAX = 1 << 20
 };
-
-static const char system_paths[] = "profiles_db     /var/lib/mcpttd/profiles.db\n"
-				   "state_db        /var/lib/mcpttd/state.db\n"
-				   "control_socket  /run/mcpttd/control.sock\n";
-
-static int write_config(FILE *file, const char *domain, const struct hop *hop, bool is_system)
-{
-	return re_fprintf(
-		       file,
-		       "# One \"key value\" on each line. See mcpttd.conf(5), and after a change: mcpttctl reload\n\n"
-		       "domain          %s\nlisten          udp:%J\nlisten          tcp:%J\n%s\n"
-		       "# An IMS core or a partner server, which is believed when it says who is calling.\n"
-		       "#trusted_peer   192.0.2.2\n\n"
-		       "module          warnings\nmodule          registrar\nmodule          private-call\n"
-		       "module          first-to-answer\nmodule          functional-alias\n"
-		       "module          pre-established\nmodule          group-call\nmodule          regroup\n\n"
-		       "# A status page at http://127.0.0.1:9464/, and /metrics for Prometheus.\n"
-		       "module          metrics\n",
-		       domain, &hop->address, &hop->address, is_system ? system_paths : "") < 0
-		       ? EIO
-		       : 0;
-}
-
-static int make_folder(const char *path, mode_t mode, struct problem *problem)
-{
-	if (mkdir(path, mode) && errno != EEXIST)
-		return problem_set(problem, errno, "%s: %m", path, errno);
-	return 0;
-}
-
-static int make_folder_of(const char *file, mode_t mode, struct problem *problem)
-{
-	char path[PATH_MAX];
-
-	str_ncpy(path, file, sizeof(path));
-	return make_folder(dirname(path), mode, problem);
-}
-
-static int make_databases(const char *config_path, struct problem *problem)
-{
-	struct config *config = NULL;
-	int err = config_load(&config, config_path, problem);
-
-	if (!err)
-		err = settings_load(config, problem);
-	if (!err)
-		err = make_folder_of(settings->profiles_db, 0770, problem);
-	if (!err)
-		err = store_open(settings->profiles_db, settings->state_db, problem);
-	store_close();
-	mem_deref(config);
-	return err;
-}
-
-int run_init(const struct invocation *invocation, struct problem *problem)
-{
-	const char *path = invocation->config_path;
-	const char *domain = invocation->argument_count ? invocation->arguments[0] : "example.org";
-	const char *address =
-		invocation->argument_count > 1 ? invocation->arguments[1] : "127.0.0.1";
-	struct hop hop = {0};
-	char text[128];
-
-	re_snprintf(text, sizeof(text), "udp:%s", address);
-	if (hop_read(&hop, text_of(text)) && address_read(&hop.address, text_of(address), SIP_PORT))
-		return problem_set(problem, EINVAL, "\"%s\" is not an address, such as 192.0.2.1",
-				   address);
-	if (strpbrk(domain, " \t\r\n#"))
-		return problem_set(problem, EINVAL,
-				   "the domain must be a name, such as example.org");
-
-	int err = make_folder_of(path, 0755, problem);
-	FILE *file = err ? NULL : fopen(path, "wxe");
-
-	if (!file)
-		return err ? err
-			   : problem_set(problem, errno, "%s: %m%s", path, errno,
-					 errno == EEXIST ? "; nothing was changed" : "");
-	err = write_config(file, domain, &hop, strcmp(path, DEFAULT_CONFIG_PATH) == 0);
-	if (fclose(file) || err)
-		err = problem_set(problem, EIO, "%s: %m", path, errno);
-	if (err || (err = make_databases(path, problem))) {
-		unlink(path);
-		return err;
-	}
-	re_printf(invocation->json ? "{\"configuration\":\"%H\",\"profiles_db\":\"%H\"}\n"
-				   : "Wrote %H. Users and groups go into %H.\n",
-		  text_printer(invocation->json), path, text_printer(invocation->json),
-		  settings->profiles_db);
-	return 0;
-}
 
 struct backup {
 	char profiles[PATH_MAX];
@@ -198,28 +104,46 @@ int run_backup(const struct invocation *invocation, struct problem *problem)
 	return err;
 }
 
+/* Beside the file that it is to replace. */
+static int copy_in(char fresh[PATH_MAX], const char *from, const char *path,
+		   struct problem *problem)
+{
+	re_snprintf(fresh, PATH_MAX, "%s.restoring", path);
+	unlink(fresh);
+	return store_copy(from, fresh, problem);
+}
+
 /* What is there may be damaged, or newer than the backup, so it is set aside as it is. */
-static int replace(const char *from, const char *path, const char *ending, struct problem *problem)
+static int replace(const char *fresh, const char *path, const char *ending, struct problem *problem)
 {
 	static const char *const suffixes[] = {"", "-wal", "-shm"};
-	char fresh[PATH_MAX];
 	char old[PATH_MAX];
 	char aside[PATH_MAX];
 
-	re_snprintf(fresh, sizeof(fresh), "%s.restoring", path);
-	unlink(fresh);
-
-	int err = store_copy(from, fresh, problem);
-
-	for (size_t i = 0; i < ARRAY_SIZE(suffixes) && !err; i++) {
+	for (size_t i = 0; i < ARRAY_SIZE(suffixes); i++) {
 		re_snprintf(old, sizeof(old), "%s%s", path, suffixes[i]);
 		re_snprintf(aside, sizeof(aside), "%s%s%s", path, ending, suffixes[i]);
 		unlink(aside);
 		if (rename(old, aside) && errno != ENOENT)
-			err = problem_set(problem, errno, "%s: %m", old, errno);
+			return problem_set(problem, errno, "%s: %m", old, errno);
 	}
-	if (!err && rename(fresh, path))
-		err = problem_set(problem, errno, "%s: %m", path, errno);
+	return rename(fresh, path) ? problem_set(problem, errno, "%s: %m", path, errno) : 0;
+}
+
+/* Both are copied first, so that a full disk leaves the old pair whole. */
+static int replace_both(const struct backup *backup, const char *ending, struct problem *problem)
+{
+	char profiles[PATH_MAX];
+	char state[PATH_MAX];
+	int err = copy_in(profiles, backup->profiles, settings->profiles_db, problem);
+
+	if (!err)
+		err = copy_in(state, backup->state, settings->state_db, problem);
+	if (!err)
+		err = replace(profiles, settings->profiles_db, ending, problem);
+	if (!err)
+		return replace(state, settings->state_db, ending, problem);
+	unlink(profiles);
 	return err;
 }
 
@@ -247,9 +171,7 @@ int run_restore(const struct invocation *invocation, struct problem *problem)
 	     count++)
 		re_snprintf(ending, sizeof(ending), ".before-restore-%u", count);
 	if (!err)
-		err = replace(backup.profiles, settings->profiles_db, ending, problem);
-	if (!err)
-		err = replace(backup.state, settings->state_db, ending, problem);
+		err = replace_both(&backup, ending, problem);
 	if (!err)
 		re_printf(
 			invocation->json

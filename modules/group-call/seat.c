@@ -1,7 +1,8 @@
-/* A user who is in two constituents of a temporary group is invited once, and hears it once. */
+/* A user's places in group calls. One who is in two constituents is invited once, and hears once.
+ */
+#include "seat.h"
 #include "base/text.h"
 #include "media/bridge.h"
-#include "seat.h"
 
 struct seat *seat_next(const char *user, const struct seat *previous)
 {

@@ -1,0 +1,100 @@
+/* A new site's configuration and databases. */
+#include <libgen.h>
+#include <limits.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/settings.h"
+#include "base/text.h"
+#include "ctl/ctl.h"
+#include "store/store.h"
+
+static const char system_paths[] = "profiles_db     /var/lib/mcpttd/profiles.db\n"
+				   "state_db        /var/lib/mcpttd/state.db\n"
+				   "control_socket  /run/mcpttd/control.sock\n";
+
+static int write_config(FILE *file, const char *domain, const struct hop *hop, bool is_system)
+{
+	return re_fprintf(
+		       file,
+		       "# One \"key value\" on each line. See mcpttd.conf(5), and after a change: mcpttctl reload\n\n"
+		       "domain          %s\nlisten          udp:%J\nlisten          tcp:%J\n%s\n"
+		       "# An IMS core or a partner server, which is believed when it says who is calling.\n"
+		       "#trusted_peer   192.0.2.2\n\n"
+		       "module          warnings\nmodule          registrar\nmodule          private-call\n"
+		       "module          first-to-answer\nmodule          functional-alias\n"
+		       "module          pre-established\nmodule          group-call\nmodule          regroup\n\n"
+		       "# A status page at http://127.0.0.1:9464/, and /metrics for Prometheus.\n"
+		       "module          metrics\n",
+		       domain, &hop->address, &hop->address, is_system ? system_paths : "") < 0
+		       ? EIO
+		       : 0;
+}
+
+int make_folder_of(const char *file, mode_t mode, struct problem *problem)
+{
+	char path[PATH_MAX];
+
+	str_ncpy(path, file, sizeof(path));
+
+	const char *folder = dirname(path);
+
+	if (mkdir(folder, mode) && errno != EEXIST)
+		return problem_set(problem, errno, "%s: %m", folder, errno);
+	return 0;
+}
+
+static int make_databases(const char *config_path, struct problem *problem)
+{
+	struct config *config = NULL;
+	int err = config_load(&config, config_path, problem);
+
+	if (!err)
+		err = settings_load(config, problem);
+	if (!err)
+		err = make_folder_of(settings->profiles_db, 0770, problem);
+	if (!err)
+		err = store_open(settings->profiles_db, settings->state_db, problem);
+	store_close();
+	mem_deref(config);
+	return err;
+}
+
+int run_init(const struct invocation *invocation, struct problem *problem)
+{
+	const char *path = invocation->config_path;
+	const char *domain = invocation->argument_count ? invocation->arguments[0] : "example.org";
+	const char *address =
+		invocation->argument_count > 1 ? invocation->arguments[1] : "127.0.0.1";
+	struct hop hop = {0};
+	char text[128];
+
+	re_snprintf(text, sizeof(text), "udp:%s", address);
+	if (hop_read(&hop, text_of(text)) && address_read(&hop.address, text_of(address), SIP_PORT))
+		return problem_set(problem, EINVAL, "\"%s\" is not an address, such as 192.0.2.1",
+				   address);
+	if (strpbrk(domain, " \t\r\n#"))
+		return problem_set(problem, EINVAL,
+				   "the domain must be a name, such as example.org");
+
+	int err = make_folder_of(path, 0755, problem);
+	FILE *file = err ? NULL : fopen(path, "wxe");
+
+	if (!file)
+		return err ? err
+			   : problem_set(problem, errno, "%s: %m%s", path, errno,
+					 errno == EEXIST ? "; nothing was changed" : "");
+	err = write_config(file, domain, &hop, strcmp(path, DEFAULT_CONFIG_PATH) == 0);
+	if (fclose(file) || err)
+		err = problem_set(problem, EIO, "%s: %m", path, errno);
+	if (err || (err = make_databases(path, problem))) {
+		unlink(path);
+		return err;
+	}
+	re_printf(invocation->json ? "{\"configuration\":\"%H\",\"profiles_db\":\"%H\"}\n"
+				   : "Wrote %H. Users and groups go into %H.\n",
+		  text_printer(invocation->json), path, text_printer(invocation->json),
+		  settings->profiles_db);
+	return 0;
+}
