@@ -39,7 +39,8 @@ def test_all_sql_is_in_the_store():
 def test_each_remedy_is_for_a_check_that_exists():
     remedies = re.findall(r'^\t\{"(\w+)", ', (ROOT / "src/store/remedies.c").read_text(), re.M)
     code = "".join(path.read_text() for path in sources("src") + sources("modules"))
-    checks = re.findall(r'\{"(\w+)", \1[,}]', code) + ["alias_has_holder"]
+    checks = re.findall(r'\{"(\w+)", \1[,}]', code)
+    checks += re.findall(r'struct step \w+ = \{"\w+", "(\w+)"', code)
     assert len(remedies) > 30 and set(remedies) - set(checks) == set()
 
 
