@@ -65,6 +65,7 @@ struct shown_session {
 	char *focus; /* the controlling function's identity for it: a URI, or if that is here, a
 			name */
 	bool is_remote;
+	bool is_idle;
 };
 
 int sessions_open(void);

@@ -8,12 +8,14 @@
 enum {
 	BUCKETS = 1024,
 	REMEMBERED = 4096,
+	SWEEP_MS = 3600 * 1000,
 };
 
 static struct hash *by_name;
 static struct hash *by_focus;
 static struct shown_session *latest[REMEMBERED];
 static size_t next_place;
+static struct tmr sweep;
 
 static bool has_name(struct le *le, void *name)
 {
@@ -76,6 +78,7 @@ int session_show(struct shown_session **result, struct message *from_focus, cons
 
 	if (!session && !(session = remember(&wanted)))
 		return ENOMEM;
+	session->is_idle = false;
 	SHARE(from_focus->session, session->name);
 	*result = mem_ref(session);
 	return 0;
@@ -109,13 +112,27 @@ int session_address(struct message *request)
 	       message_set_info(request, INFO_SESSION_TYPE, session->type->name);
 }
 
+/* One goes when two sweeps in a row find that no participant holds it. */
+static void forget_idle(void *unused)
+{
+	for (size_t i = 0; i < REMEMBERED; i++) {
+		if (latest[i] && latest[i]->is_idle)
+			latest[i] = mem_deref(latest[i]);
+		else if (latest[i])
+			latest[i]->is_idle = mem_nrefs(latest[i]) == 1;
+	}
+	tmr_start(&sweep, SWEEP_MS, forget_idle, unused);
+}
+
 int sessions_open(void)
 {
+	tmr_start(&sweep, SWEEP_MS, forget_idle, NULL);
 	return hash_alloc(&by_name, BUCKETS) | hash_alloc(&by_focus, BUCKETS);
 }
 
 void sessions_close(void)
 {
+	tmr_cancel(&sweep);
 	for (size_t i = 0; i < REMEMBERED; i++)
 		latest[i] = mem_deref(latest[i]);
 	hash_clear(by_name);

@@ -9,7 +9,7 @@
 #include "store/store.h"
 
 enum {
-	BATCH = 64,
+	BATCH = 32,
 	WAITING_MAX = 16384,
 	GATHER_MS = 250,
 	RETRY_MS = 1000,
@@ -113,16 +113,20 @@ static int write_batch(void)
 	return err;
 }
 
-static bool has_work(void)
+static bool has_old_records(void)
 {
-	return waiting_count || !store_has_old_records(oldest_kept(), settings->call_record_max);
+	return !store_has_old_records(oldest_kept(), settings->call_record_max);
 }
 
 static void write_records(void *unused)
 {
-	int err = has_work() ? write_batch() : 0;
+	int err = waiting_count || has_old_records() ? write_batch() : 0;
+	uint64_t pause_ms = err						  ? RETRY_MS
+			    : waiting_count >= BATCH || has_old_records() ? 1
+			    : waiting_count				  ? GATHER_MS
+									  : PRUNE_MS;
 
-	tmr_start(&writing, err ? RETRY_MS : has_work() ? 1 : PRUNE_MS, write_records, unused);
+	tmr_start(&writing, pause_ms, write_records, unused);
 }
 
 void ledger_close(struct call *call, const struct message *ending)
@@ -152,8 +156,10 @@ void ledger_close(struct call *call, const struct message *ending)
 		return;
 	}
 	list_append(&waiting, &entry->le, entry);
-	waiting_count++;
-	if (tmr_get_expire(&writing) > GATHER_MS)
+	/* A batch goes as soon as it is full: many in a row would be felt in the calls' set-up. */
+	if (++waiting_count == BATCH)
+		tmr_start(&writing, 1, write_records, NULL);
+	else if (tmr_get_expire(&writing) > GATHER_MS)
 		tmr_start(&writing, GATHER_MS, write_records, NULL);
 }
 

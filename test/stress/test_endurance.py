@@ -54,8 +54,10 @@ def act(chance, actor, devices, crew, chat):
 
 def figures(server, troupe):
     troupe.wind_up(server)
-    for _ in range(6):
-        server.advance(65)
+    for seconds in [65] * 6 + [
+        3600
+    ] * 2:  # the session identities of ended calls are the last to go
+        server.advance(seconds)
         troupe.settle()
     status = server.status()
     time.sleep(0.5)  # for it to close that connection
