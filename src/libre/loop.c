@@ -10,6 +10,7 @@
 #define DEBUG_LEVEL 0
 #include <re_dbg.h>
 #include <sys/epoll.h>
+#include <fcntl.h>
 
 #include "base/log.h"
 #include "base/text.h"
@@ -61,7 +62,15 @@ static int raise_descriptor_limit(void)
 	if (getrlimit(RLIMIT_NOFILE, &limit))
 		return errno;
 	limit.rlim_cur = MIN(limit.rlim_max, (rlim_t)DESCRIPTORS_MAX);
-	return setrlimit(RLIMIT_NOFILE, &limit) ? errno : fd_setsize((int)limit.rlim_cur);
+	if (setrlimit(RLIMIT_NOFILE, &limit))
+		return errno;
+
+	/* Once there is a second thread, the kernel waits out an RCU period to enlarge its table. */
+	int last = fcntl(STDERR_FILENO, F_DUPFD, (int)limit.rlim_cur - 1);
+
+	if (last >= 0)
+		close(last);
+	return fd_setsize((int)limit.rlim_cur);
 }
 
 /* A libre linked with -Bsymbolic would keep its own timers, and they would never fire. */

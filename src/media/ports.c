@@ -22,6 +22,7 @@ struct pool {
 	const struct sa *address;
 	struct sockets **open; /* by slot */
 	size_t next_slot;
+	size_t open_count;
 	size_t in_use;
 	struct list resting; /* the longest first */
 };
@@ -111,6 +112,7 @@ static void sockets_destroy(void *arg)
 	list_unlink(&sockets->le);
 	tmr_cancel(&sockets->expiry);
 	sockets->pool->open[sockets->slot] = NULL;
+	sockets->pool->open_count--;
 	for (size_t i = 0; i < CHANNELS; i++) {
 		if (!sockets->channels[i].sockets)
 			continue;
@@ -144,6 +146,7 @@ static int open_slot(struct pool *pool, size_t slot)
 		return ENOMEM;
 	sockets->pool = pool;
 	sockets->slot = slot;
+	pool->open_count++;
 	for (size_t i = 0; i < CHANNELS && !err; i++) {
 		struct socket *socket = &sockets->channels[i];
 
@@ -186,7 +189,7 @@ static struct sockets *take_sockets(struct pool *pool)
 	struct sockets *rested = list_ledata(pool->resting.head);
 
 	if (!rested || tmr_jiffies() - rested->resting_since < REST_MS) {
-		struct sockets *fresh = open_next(pool);
+		struct sockets *fresh = pool->open_count < slot_count ? open_next(pool) : NULL;
 
 		if (fresh || !rested)
 			return fresh;
