@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "base/settings.h"
 #include "libre/intake.h"
+#include "libre/loop.h"
 #include "libre/outbox.h"
 
 enum {
@@ -70,6 +71,8 @@ static void on_readable(int flags, void *arg)
 	int count = recvmmsg(datagrams->fd, received, BATCH, 0, NULL);
 
 	note_backlog(datagrams, count == BATCH);
+	if (count >= BATCH / 2)
+		loop_serve_last(datagrams->fd);
 	if (intake_burst)
 		intake_burst(true);
 	if (count > 1)

@@ -8,9 +8,9 @@
 
 #define DEBUG_MODULE "" /* re_dbg.h insists on these two */
 #define DEBUG_LEVEL 0
+#include <fcntl.h>
 #include <re_dbg.h>
 #include <sys/epoll.h>
-#include <fcntl.h>
 
 #include "base/log.h"
 #include "base/text.h"
@@ -27,6 +27,7 @@ enum {
 };
 
 static int signals = -1;
+static int busy = -1;
 static void (*signal_handler)(int number);
 
 static void on_signal_ready(int flags, void *arg)
@@ -65,7 +66,8 @@ static int raise_descriptor_limit(void)
 	if (setrlimit(RLIMIT_NOFILE, &limit))
 		return errno;
 
-	/* Once there is a second thread, the kernel waits out an RCU period to enlarge its table. */
+	/* Once there is a second thread, the kernel waits out an RCU period to enlarge its table.
+	 */
 	int last = fcntl(STDERR_FILENO, F_DUPFD, (int)limit.rlim_cur - 1);
 
 	if (last >= 0)
@@ -98,11 +100,32 @@ static void on_libre_line(int level, const char *text, size_t length, void *unus
 	log_sparingly(LOG_DEBUG, "libre says=%H", log_quote, &line);
 }
 
+void loop_serve_last(int fd)
+{
+	busy = fd;
+}
+
+static void put_busy_last(struct epoll_event *events, int count)
+{
+	for (int i = 0; busy >= 0 && i < count - 1; i++) {
+		if (events[i].data.fd == busy) {
+			struct epoll_event next = events[i + 1];
+
+			events[i + 1] = events[i];
+			events[i] = next;
+		}
+	}
+	busy = -1;
+}
+
 /* libre would take all that are ready at once, and no timer would fire until it was through. */
 int epoll_wait(int epfd, struct epoll_event *events, int maxevents, int timeout)
 {
-	int count = epoll_pwait(epfd, events, MIN(maxevents, EVENTS_PER_TURN), timeout, NULL);
+	/* What comes after a pause keeps its order. */
+	int wait_ms = busy < 0 ? timeout : 0;
+	int count = epoll_pwait(epfd, events, MIN(maxevents, EVENTS_PER_TURN), wait_ms, NULL);
 
+	put_busy_last(events, count);
 	hints_follow(events, count);
 	return count;
 }

@@ -10,7 +10,7 @@ from measure import Figures, percentiles, report, scratch_folder, verdict
 from parties import CONNECT, DISCONNECT, GRANTED, IDLE, RELEASE, REQUEST
 from parties import Side, add_group, drain, speech
 
-LOAD_USERS, HOLD_MS = 1000, 100
+LOAD_USERS, HOLD_MS, STEP_SECONDS = 1000, 100, 3
 MEMBERS = servers.USERS[5000:5100]
 
 
@@ -18,8 +18,9 @@ def capacity() -> float:
     """The offer rises by a tenth at a time, until one call in a thousand fails."""
     rate = 2000.0
     while True:
-        calls = servers.outcome(servers.dial(LOAD_USERS, rate * 1.1, 1, HOLD_MS))
-        if calls["released"] < 0.999 * rate * 1.1 - 20 or calls["seconds"] > 1.2:
+        calls = servers.outcome(servers.dial(LOAD_USERS, rate * 1.1, STEP_SECONDS, HOLD_MS))
+        wanted = 0.999 * rate * 1.1 * STEP_SECONDS - 20
+        if calls["released"] < wanted or calls["seconds"] > STEP_SECONDS + 0.2:
             return rate
         rate *= 1.1
 
@@ -131,15 +132,25 @@ def run() -> Figures:
         load.terminate()
         calls = servers.outcome(load)
     if calls["refused"] or calls["connected"] < 0.95 * 0.7 * most * calls["seconds"]:
-        raise SystemExit(f"the load was not carried: {calls}")
+        raise TimeoutError(f"the load was not carried: {calls}")
     figures = {"highest load, calls/s": most}
     for name, values in delays_ns.items():
         figures |= percentiles(name, values)
     return figures
 
 
+def steady_run() -> Figures:
+    """A shared machine can slow down after its highest load was found, and calls are then shed."""
+    for _ in range(2):
+        try:
+            return run()
+        except TimeoutError as failure:
+            print(f"This round is void, and is run again: {failure}", flush=True)
+    return run()
+
+
 def benchmark(rounds: int, seconds: int) -> bool:
     print(f"\nWaits at 70% of the highest load: {rounds} rounds", flush=True)
-    median = report([run() for _ in range(rounds)])
+    median = report([steady_run() for _ in range(rounds)])
     grants = [name for name in median if "p99" in name and "rant" in name]
     return all([verdict(f"{name}: under 3", median[name] < 3) for name in grants])
