@@ -26,11 +26,11 @@ BENCHMARKS = {
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=int, default=40)
     parser.add_argument("--only", choices=BENCHMARKS)
     options = parser.parse_args()
-    for address in (servers.SERVER, servers.RTPENGINE):
+    for address in (servers.SERVER, servers.OTHER_SERVER, servers.RTPENGINE):
         if servers.port_is_taken(address):
             sys.exit("something else is listening on %s:%d" % address)
     os.sched_setaffinity(0, {LOAD_CORE})

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import servers
-from measure import Figures, percentiles, report, scratch_folder, verdict
+from measure import Figures, percentiles, report, scratch_folder, steadily, verdict
 from parties import CONNECT, DISCONNECT, GRANTED, IDLE, RELEASE, REQUEST
 from parties import Side, add_group, drain, speech
 
@@ -139,18 +139,8 @@ def run() -> Figures:
     return figures
 
 
-def steady_run() -> Figures:
-    """A shared machine can slow down after its highest load was found, and calls are then shed."""
-    for _ in range(2):
-        try:
-            return run()
-        except TimeoutError as failure:
-            print(f"This round is void, and is run again: {failure}", flush=True)
-    return run()
-
-
 def benchmark(rounds: int, seconds: int) -> bool:
     print(f"\nWaits at 70% of the highest load: {rounds} rounds", flush=True)
-    median = report([steady_run() for _ in range(rounds)])
+    median = report([steadily(run) for _ in range(rounds)])
     grants = [name for name in median if "p99" in name and "rant" in name]
     return all([verdict(f"{name}: under 3", median[name] < 3) for name in grants])

@@ -5,7 +5,7 @@ import os
 import statistics
 import subprocess
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -78,6 +78,16 @@ Figures = dict[str, float]
 
 def scratch_folder(stack: contextlib.ExitStack) -> Path:
     return Path(stack.enter_context(tempfile.TemporaryDirectory()))
+
+
+def steadily(run: Callable[[], Figures]) -> Figures:
+    """A shared machine can slow down so far that calls are shed. Such a round has no figures."""
+    for _ in range(2):
+        try:
+            return run()
+        except TimeoutError as failure:
+            print(f"This round is void, and is run again: {failure}", flush=True)
+    return run()
 
 
 def report(rounds: Sequence[Figures]) -> Figures:

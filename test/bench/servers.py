@@ -20,6 +20,7 @@ SERVER = ("127.0.0.1", 5060)
 CALLER = ("127.0.0.2", 5070)
 CALLEE = ("127.0.0.2", 5080)
 DIALLED = ("127.0.0.2", 5091)
+OTHER_SERVER, OTHER_DIALLED = ("127.0.0.3", 5060), ("127.0.0.2", 5093)
 USERS = [f"sip:user{number}@example.org" for number in range(100000)]
 CALLING, CALLED = USERS[17], USERS[4711]
 
@@ -130,9 +131,16 @@ def rtpengine(folder: Path) -> Iterator[int]:
         yield server.pid
 
 
-def dial(users: int, rate: float, seconds: int, hold_ms: int) -> subprocess.Popen[bytes]:
-    """Private calls among the first so many users, who must be logged on at DIALLED."""
-    arguments = SERVER[0], DIALLED[0], DIALLED[1] - 1, users, round(rate), seconds, hold_ms, "false"
+def dial(
+    users: int,
+    rate: float,
+    seconds: int,
+    hold_ms: int,
+    server: Address = SERVER,
+    callees: Address = DIALLED,
+) -> subprocess.Popen[bytes]:
+    """Private calls among the first so many users, who must be logged on at `callees`."""
+    arguments = server[0], callees[0], callees[1] - 1, users, round(rate), seconds, hold_ms, "false"
     command = ["chrt", "--idle", "0", str(BUILD / "bench/dialler"), *map(str, arguments)]
     return subprocess.Popen(command, stdout=subprocess.PIPE)
 
