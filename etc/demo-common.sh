@@ -100,7 +100,7 @@ likeness() {
 # Usage: check_speech SPEAKER LISTENER RECORDING [FRAMES]
 check_speech() {
 	alike=$(likeness "$1.wav" "$build/$3.wav" "${4:-}")
-	[ "$alike" -ge 80 ] || fail "what $2 heard is only $alike% like what $1 said"
+	[ "$alike" -ge 85 ] || fail "what $2 heard is only $alike% like what $1 said"
 }
 
 # How many frames a user's last `send` has spoken.

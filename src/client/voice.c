@@ -73,6 +73,17 @@ static void hear(struct voice *voice, const struct amr_wb_frame *frame)
 	loudspeaker_play(samples, ARRAY_SIZE(samples));
 }
 
+/* What it remembers of a talker who was cut off would ring loudly in the next one's first word. */
+static void renew_decoder(struct voice *voice)
+{
+	void *fresh = D_IF_init();
+
+	if (!fresh)
+		return;
+	D_IF_exit(voice->decoder);
+	voice->decoder = fresh;
+}
+
 static void on_rtp(const struct sa *source, struct mbuf *mb, void *arg)
 {
 	static const struct amr_wb_frame lost = {AMR_WB_SPEECH_LOST};
@@ -93,6 +104,8 @@ static void on_rtp(const struct sa *source, struct mbuf *mb, void *arg)
 			return;
 		for (size_t i = 0; i < missing && missing <= CONCEALED_MAX && !header.m; i++)
 			hear(voice, &lost);
+	} else if (voice->frames_heard) {
+		renew_decoder(voice);
 	}
 	voice->last_heard = header;
 	for (size_t i = 0; i < payload.count; i++)

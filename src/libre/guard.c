@@ -113,9 +113,8 @@ static bool good_address(struct inspection *in, struct pl value)
 {
 	struct name_addr address;
 
-	(void)in;
 	if (value.l > GUARD_ADDRESS_MAX || syntax_name_addr(&address, value) ||
-	    uri_fault(address.uri) || has_two_tags(address.parameters))
+	    uri_fault(address.uri) || (in->method.l && has_two_tags(address.parameters)))
 		return false;
 	if (!address.bracketed)
 		return !text_has(value, '<');

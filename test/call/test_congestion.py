@@ -83,13 +83,13 @@ def test_the_reserve_is_for_authorised_emergencies_alone(site, lines, cause):
     highest = {"Resource-Priority": "mcpttp.15"}
     claims = [
         lambda: ann.invite(BOB),
-        lambda: ann.invite(BOB, headers=highest),
         lambda: cat.invite(BOB, elements=EMERGENCY, headers=highest),
         lambda: cat.invite(BOB, elements=PERIL),
         lambda: crew.invite(ann, EMERGENCY),
     ]
-    for claim, device in zip(claims, (ann, ann, cat, cat, ann)):
+    for claim, device in zip(claims, (ann, cat, cat, ann)):
         assert is_shed(device.final(claim()))
+    assert ann.final(ann.invite(BOB, headers=highest)).status == 403  # step 1 comes first
     assert site.logged("overloaded", f"cause={cause}") and site.near.status()["short_of"] == cause
     ann.call(bob, elements=EMERGENCY)
     assert ann.media.is_heard_by(bob.media)
