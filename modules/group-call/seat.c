@@ -1,5 +1,4 @@
-/* A user's places in group calls. One who is in two constituents is invited once, and hears once.
- */
+/* A user's places in group calls. One in two constituents is invited once, and hears once. */
 #include "seat.h"
 #include "base/text.h"
 #include "media/bridge.h"

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "call/message_sip.h"
 #include "group_management.h"
 #include "sip/header.h"
 #include "wire/body.h"
@@ -55,7 +56,7 @@ void notification_read(struct notification *notification, const struct sip_msg *
 	const char *fault;
 
 	*notification = (struct notification){0};
-	if (body_read(&body, header_get(notify, "Content-Type"), body_text(notify), &fault))
+	if (message_split_body(&body, notify, &fault))
 		return;
 	for (size_t i = 0; i < body.other_count; i++) {
 		struct pl type = body.others[i].type;

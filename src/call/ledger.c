@@ -118,15 +118,18 @@ static bool has_old_records(void)
 	return !store_has_old_records(oldest_kept(), settings->call_record_max);
 }
 
+static uint64_t pause_after_batch_ms(void)
+{
+	if (waiting_count >= BATCH || has_old_records())
+		return 1;
+	return waiting_count ? GATHER_MS : PRUNE_MS;
+}
+
 static void write_records(void *unused)
 {
 	int err = waiting_count || has_old_records() ? write_batch() : 0;
-	uint64_t pause_ms = err						  ? RETRY_MS
-			    : waiting_count >= BATCH || has_old_records() ? 1
-			    : waiting_count				  ? GATHER_MS
-									  : PRUNE_MS;
 
-	tmr_start(&writing, pause_ms, write_records, unused);
+	tmr_start(&writing, err ? RETRY_MS : pause_after_batch_ms(), write_records, unused);
 }
 
 void ledger_close(struct call *call, const struct message *ending)

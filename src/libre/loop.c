@@ -66,8 +66,7 @@ static int raise_descriptor_limit(void)
 	if (setrlimit(RLIMIT_NOFILE, &limit))
 		return errno;
 
-	/* Once there is a second thread, the kernel waits out an RCU period to enlarge its table.
-	 */
+	/* With a second thread, the kernel would wait out an RCU period to enlarge its table. */
 	int last = fcntl(STDERR_FILENO, F_DUPFD, (int)limit.rlim_cur - 1);
 
 	if (last >= 0)

@@ -177,8 +177,10 @@ static int send_accept(struct incoming *incoming, struct mbuf *content)
 
 	tmr_cancel(&incoming->next_send);
 	recent_add(recent_request_key(request, request->met));
-	if (recent_merging_key(request))
-		recent_add(recent_merging_key(request));
+	recent_key forks = recent_merging_key(request);
+
+	if (forks)
+		recent_add(forks);
 	int err = transaction_accept(&incoming->transaction, &incoming->repeated, sip, request,
 				     (re_printf_h *)print_content, content);
 	if (!err)
