@@ -14,11 +14,12 @@ MAKEFLAGS += --no-print-directory
 
 BUILD_PACKAGES := gcc make pkg-config libre-dev librem-dev libxml2-dev libsqlite3-dev libssl-dev \
 	libcurl4-openssl-dev libcsv-dev libsystemd-dev libopencore-amrwb-dev libvo-amrwbenc-dev \
-	libjwt-dev libxmlsec1-dev libasound2-dev \
+	libjwt-dev libxmlsec1-dev libasound2-dev libc-ares-dev \
 	sqlite3 espeak-ng nftables iproute2 debhelper dpkg-dev
 TEST_PACKAGES := libcmocka-dev python3 python3-pytest python3-pytest-xdist libxml2-utils \
 	sip-tester kamailio kamailio-sqlite-modules kamailio-xml-modules tshark prometheus chromium \
 	openssl xmlsec1 python3-cryptography clang libclang-rt-14-dev keepalived rsync rtpengine-daemon \
+	dnsmasq-base libsrtp2-1 baresip-core \
 	git lintian man-db systemd clang-format clang-tidy black flake8 mypy shellcheck
 # `make deps deb` and `make deps demo` need no more than the first.
 PACKAGES := $(BUILD_PACKAGES) \
@@ -42,7 +43,9 @@ STORE := $(call objects,src/store) $(OUT)/obj/migrations.o
 SIP := $(call objects,src/sip)
 CORE := $(COMMON) $(STORE) $(SIP) $(call objects,src/media src/call)
 COMMON_LIBRARIES := -lre -lxml2 -lssl -lcrypto
-CORE_LIBRARIES := $(COMMON_LIBRARIES) -lsqlite3 -pthread
+SIP_LIBRARIES := -lcares -lresolv
+STORE_LIBRARIES := -lsqlite3 -pthread
+CORE_LIBRARIES := $(COMMON_LIBRARIES) $(SIP_LIBRARIES) $(STORE_LIBRARIES)
 
 PROGRAMS := $(OUT)/mcpttd $(OUT)/mcpttctl $(OUT)/mcptt-client
 MODULES := $(patsubst modules/%,$(OUT)/modules/%.so,$(wildcard modules/*))
@@ -186,10 +189,10 @@ $(OUT)/mcpttd: $(call objects,src/daemon) $(CORE)
 	$(LINK) $(CORE_LIBRARIES) -lsystemd
 
 $(OUT)/mcpttctl: $(call objects,src/ctl) $(COMMON) $(STORE)
-	$(LINK) $(CORE_LIBRARIES) -lcsv
+	$(LINK) $(COMMON_LIBRARIES) $(STORE_LIBRARIES) -lcsv
 
 $(OUT)/mcptt-client: $(call objects,src/client) $(COMMON) $(SIP)
-	$(LINK) -lrem $(COMMON_LIBRARIES) -lvo-amrwbenc -lopencore-amrwb -lasound -lm
+	$(LINK) -lrem $(COMMON_LIBRARIES) $(SIP_LIBRARIES) -lvo-amrwbenc -lopencore-amrwb -lasound -lm
 
 $(TEST_MODULES): $(OUT)/%.so: $(OUT)/obj/test/%.o
 	@mkdir -p $(@D)

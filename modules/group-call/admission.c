@@ -191,7 +191,8 @@ static bool offer_suits_call(struct admission *admission)
 {
 	const struct group_call *call = call_of_group(admission->group->id);
 
-	return !call || focus_suits(call->focus, admission->request->media);
+	return call ? focus_suits(call->focus, admission->request->media)
+		    : focus_can_serve(admission->request->media);
 }
 
 /* A required member's place is kept. */

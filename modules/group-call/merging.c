@@ -31,7 +31,7 @@ static struct group_call *call_like(const struct group_call *model, struct group
 	if (log && !call_begin(&call, group, log, model->invitation, RUNNING))
 		call->initiator = mem_ref(group->id);
 	mem_deref(log);
-	return call && focus_suits(call->focus, model->focus->remote) ? call : NULL;
+	return call && focus_can_merge(call->focus, model->focus) ? call : NULL;
 }
 
 /* The user's emergency goes along. */

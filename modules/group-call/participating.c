@@ -67,7 +67,8 @@ static bool has_room_for_group_call(struct admission *admission)
 		return true;
 	for (const struct seat *seat = NULL; (seat = seat_next(user->id, seat));)
 		count += str_cmp(seat->group, group) != 0 &&
-			 str_cmp(seat->temporary_group, group) != 0;
+			 str_cmp(seat->temporary_group, group) != 0 &&
+			 !seat->participation->client->call->is_in_doubt;
 	return count < user->max_group_calls;
 }
 

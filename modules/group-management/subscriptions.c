@@ -34,7 +34,7 @@ struct entry {
 	struct le le;
 	struct fsm fsm;
 	char *id;
-	struct hop server;
+	struct flow server;
 	struct subscriber *subscriber;
 	struct fetch *fetch;
 	bool is_outdated; /* while it is being fetched */
@@ -228,7 +228,7 @@ static void subscribe(struct entry *entry, const struct destination *server)
 					 on_end, entry,	  .wants_empty_notifies = true};
 
 	hang_up(entry);
-	entry->server = server->flow.peer;
+	entry->server = server->flow;
 	fsm_enter(&entry->fsm, ASKING);
 	if (!setup.content || str_dup(&setup.event, "xcap-diff") ||
 	    subscriber_start(&entry->subscriber, &plan, &setup))
@@ -344,7 +344,7 @@ uint16_t subscriptions_find(struct group **group, const char *id)
 
 	if (!entry)
 		entry = entry_alloc(id);
-	if (entry && !hop_equal(&entry->server, &server.flow.peer))
+	if (entry && !flows_have_one_peer(&entry->server, &server.flow))
 		subscribe(entry, &server);
 	destination_clear(&server);
 	if (!entry)

@@ -228,7 +228,7 @@ bool calls_are_possible(const struct standing *standing)
  */
 static int name_call(struct standing *standing, const char *session)
 {
-	const struct hop *local = transport_local(&sip_leg_dialog(standing->sip)->next_hop);
+	const struct hop *local = transport_advertised(&sip_leg_dialog(standing->sip)->next_hop);
 
 	standing->identity = mem_deref(standing->identity);
 	if (!local)
@@ -355,10 +355,16 @@ static void take_set_up_response(struct standing *standing, const struct message
 		end_here(standing, response, true);
 		return;
 	}
+	if (!call->leg.inbound && standing_take_keys(standing->endpoint, response->media)) {
+		struct message *ending = message_ending(488, "unusable-sdp-answer");
+
+		end_here(standing, ending, true);
+		mem_deref(ending);
+		return;
+	}
 	if (!call->leg.inbound) {
 		call->is_accepted = true;
 		standing->endpoint->lent->is_muted = false;
-		standing_take_keys(standing->endpoint, response->media);
 		answer_far_end(standing, response);
 	}
 	connect_client(standing);

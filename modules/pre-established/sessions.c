@@ -46,7 +46,7 @@ static bool has_room_for_session(struct admission *admission)
 
 	for (const struct standing *each = NULL;
 	     (each = session_next(admission->user->sip_uri, each));)
-		count++;
+		count += !each->sip->call->is_in_doubt;
 	return count < pre_established_settings.sessions_per_user;
 }
 

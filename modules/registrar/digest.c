@@ -82,21 +82,6 @@ static bool matches(const struct digest_fields *given, const struct sip_msg *req
 	       !mem_seccmp(claimed, (const uint8_t *)expected, given->response.l) && secret[0];
 }
 
-/*
- * libre's clients fail if any challenge is for more than MD5, which RFC 8760 2.4 has them skip.
- * They are baresip, and the mcptt-client that named itself in no header.
- */
-static bool bears_only_md5(const struct sip_msg *request)
-{
-	struct pl agent = header_get(request, "User-Agent");
-	struct pl branch = request->via.branch;
-
-	if (agent.p)
-		return text_skip(&agent, "baresip");
-	return request->tp != SIP_TRANSP_TLS && is_hex(request->callid, 32) &&
-	       is_hex(request->from.tag, 16) && text_skip(&branch, "z9hG4bK") && is_hex(branch, 16);
-}
-
 struct challenge {
 	const struct sip_msg *request;
 	bool is_stale;
@@ -105,18 +90,16 @@ struct challenge {
 static int print_challenges(struct re_printf *pf, const struct challenge *challenge)
 {
 	const struct algorithms *allowed = &registrar_settings.algorithms;
-	bool only_md5 = is_allowed(DIGEST_MD5) && bears_only_md5(challenge->request);
 	char nonce[NONCE_TEXT_SIZE];
 	int err = 0;
 
 	nonce_make(nonce, &challenge->request->src);
-	for (size_t i = 0; i < allowed->count; i++) {
-		if (!only_md5 || allowed->each[i] == DIGEST_MD5)
-			err |= re_hprintf(pf,
-					  "WWW-Authenticate: Digest realm=\"%s\", nonce=\"%s\", "
-					  "algorithm=%s, qop=\"auth\"%s\r\n",
-					  settings->domain, nonce, digest_names[allowed->each[i]],
-					  challenge->is_stale ? ", stale=true" : "");
+	for (size_t i = 0; i < allowed->count && !err; i++) {
+		err = re_hprintf(pf,
+				 "WWW-Authenticate: Digest realm=\"%s\", nonce=\"%s\", "
+				 "algorithm=%s, qop=\"auth\"%s\r\n",
+				 settings->domain, nonce, digest_names[allowed->each[i]],
+				 challenge->is_stale ? ", stale=true" : "");
 	}
 	return err;
 }

@@ -24,8 +24,9 @@ static int read_algorithms(void *field, const struct config_value *value, struct
 
 #define LIVE(field) CONFIG_LIVE(struct registrar_settings, field)
 
+/* RFC 8760 puts the preferred first. Clients that know only MD5 answer the last challenge. */
 static const struct config_key keys[] = {
-	{"digest_algorithms", read_algorithms, LIVE(algorithms), "MD5 SHA-256"},
+	{"digest_algorithms", read_algorithms, LIVE(algorithms), "SHA-256 MD5"},
 	{"nonce_lifetime", config_read_number, LIVE(nonce_lifetime), "300", 1, 86400},
 	{"registration_max_expires", config_read_number, LIVE(max_expires), "3600", 10, UINT32_MAX},
 	{0},
@@ -35,14 +36,7 @@ static int start(void)
 {
 	trust_set_authenticator(digest_authenticate);
 	services_set_registrar(register_take);
-	registrations_open();
 	return nonces_open();
-}
-
-static void stop(void)
-{
-	registrations_close();
-	nonces_close();
 }
 
 const struct module mcpttd_module = {
@@ -50,5 +44,5 @@ const struct module mcpttd_module = {
 	.keys = keys,
 	.settings = &registrar_settings,
 	.start = start,
-	.stop = stop,
+	.stop = nonces_close,
 };

@@ -7,53 +7,27 @@
 #include "base/text.h"
 #include "call/authorisation.h"
 #include "call/message_sip.h"
+#include "call/registrations.h"
 #include "registrar.h"
 #include "sip/header.h"
 #include "sip/reply.h"
 #include "sip/transport.h"
-#include "store/registrations.h"
 #include "store/store.h"
 
 enum {
-	SWEEP_MS = 1000,
-	CONTACT_MAX = 512,
+	PATH_MAX_BYTES = 2048
 };
 
-static struct tmr sweep;
-
-static struct device device_of(const struct registration *registration)
+/* Those that a SIP core has told of are not ours to list or to end. */
+static int read_own(struct list *registrations, const char *identity)
 {
-	return (struct device){registration->sip_uri, registration->device,
-			       &registration->flow.peer};
-}
+	int err = store_registrations_of(registrations, identity);
 
-static bool flow_is_shared(const struct registration *registration, const struct list *all)
-{
-	struct le *le;
-
-	LIST_FOREACH (all, le) {
-		if (hop_equal(&((struct registration *)le->data)->flow.peer,
-			      &registration->flow.peer))
-			return true;
+	for (struct le *le = registrations->head, *next; le; le = next) {
+		next = le->next;
+		if (((struct registration *)le->data)->third_party)
+			mem_deref(le->data);
 	}
-	return false;
-}
-
-/* The device's bindings end with it, unless it has registered another Contact on the same flow. */
-static int deregister(const struct registration *registration, enum binding_cause cause)
-{
-	struct device device = device_of(registration);
-	struct list others = LIST_INIT;
-	int err = store_delete_registration(registration);
-
-	if (!err)
-		err = store_registrations_of(&others, registration->sip_uri);
-	if (!err && !flow_is_shared(registration, &others))
-		err = bindings_end_device(&device, cause);
-	if (!err)
-		log_line(LOG_INFO, "unregistered user=%s via=%H cause=%s", registration->sip_uri,
-			 hop_print, &registration->flow.peer, binding_cause_names[cause]);
-	list_flush(&others);
 	return err;
 }
 
@@ -62,60 +36,52 @@ static int deregister_all(const struct list *registrations, enum binding_cause c
 	int err = 0;
 
 	for (struct le *le = registrations->head; le && !err; le = le->next)
-		err = deregister(le->data, cause);
+		err = registration_end(le->data, cause);
+	return err;
+}
+
+/* RFC 3327 5.3. A stranger's Path would have us send requests wherever it liked. */
+static int read_path(char **path, const struct sip_msg *request)
+{
+	struct header_values values = header_values(request, "Path");
+	struct mbuf joined = {0};
+	struct name_addr address;
+	struct uri_parts uri;
+	int err = 0;
+
+	for (struct pl value; !err && header_next(&values, &value) && trust_covers(request);) {
+		if (syntax_name_addr(&address, value) || syntax_uri(&uri, address.uri) ||
+		    !uri.host.l || !syntax_is_header_value(value) ||
+		    joined.end + value.l > PATH_MAX_BYTES)
+			err = EBADMSG;
+		else
+			err = mbuf_printf(&joined, joined.end ? ", %r" : "%r", &value);
+	}
+	if (!err && joined.end)
+		err = text_store(path, (struct pl){(char *)joined.buf, joined.end});
+	mbuf_reset(&joined);
 	return err;
 }
 
 static int read_contact(struct registration *registration, const struct sip_msg *request,
 			struct pl value, uint32_t *expires)
 {
-	struct name_addr contact;
-	struct uri_parts uri;
+	int err = registration_read_contact(registration, value);
 
-	if (syntax_name_addr(&contact, value) || syntax_uri(&uri, contact.uri) ||
-	    register_expires(request, value, expires))
-		return EBADMSG;
-	struct pl device = contact.uri;
-	if (syntax_parameter(contact.parameters, "+sip.instance", &device) &&
-	    text_skip(&device, "<"))
-		device = text_cut(&device, '>');
-	if (contact.uri.l > CONTACT_MAX || device.l > CONTACT_MAX || uri.headers.l)
-		return EBADMSG;
+	if (!err)
+		err = register_expires(request, value, expires);
+	if (!err)
+		err = read_path(&registration->path, request);
 	*expires = MIN(*expires, registrar_settings.max_expires);
 	registration->expires_at = clock_wall_ms() + *expires * 1000LL;
 	registration->cseq = request->cseq.num;
 	flow_of(&registration->flow, request);
-	return text_store(&registration->contact, contact.uri) |
-	       text_store(&registration->device, device) |
-	       text_store(&registration->call_id, request->callid);
-}
-
-/* With no +sip.instance, a device that comes back on another flow is known by its Call-ID. */
-static const struct registration *find_earlier(const struct list *all,
-					       const struct registration *wanted)
-{
-	const struct registration *same_call = NULL;
-	struct le *le;
-
-	LIST_FOREACH (all, le) {
-		const struct registration *other = le->data;
-
-		if (str_cmp(other->device, wanted->device) == 0 ||
-		    (str_cmp(other->contact, wanted->device) == 0 &&
-		     hop_equal(&other->flow.peer, &wanted->flow.peer)))
-			return other;
-		if (str_cmp(other->call_id, wanted->call_id) == 0 &&
-		    str_cmp(other->device, other->contact) == 0 &&
-		    !hop_equal(&other->flow.peer, &wanted->flow.peer))
-			same_call = other;
-	}
-	return same_call;
+	return err ? err : text_store(&registration->call_id, request->callid);
 }
 
 static int update(const struct registration *wanted, bool removing, const struct list *all)
 {
-	const struct registration *old = find_earlier(all, wanted);
-	struct device device = device_of(old ? old : wanted);
+	const struct registration *old = registration_find_earlier(all, wanted);
 	bool same_call = old && str_cmp(old->call_id, wanted->call_id) == 0;
 
 	if (same_call && wanted->cseq < old->cseq)
@@ -123,15 +89,13 @@ static int update(const struct registration *wanted, bool removing, const struct
 	/* One request may give a device its new Contact and remove its old one. */
 	if (removing)
 		return old && !(same_call && wanted->cseq == old->cseq)
-			       ? deregister(old, BINDING_DEREGISTERED)
+			       ? registration_end(old, BINDING_DEREGISTERED)
 			       : 0;
-	int err = old ? store_delete_registration(old) : 0;
-	if (!err)
-		err = store_put_registration(wanted);
-	if (!err)
-		err = bindings_follow_device(&device, &wanted->flow, wanted->expires_at);
+
+	int err = registration_renew(old, wanted);
+
 	if (!err && !old && list_count(all) >= DEVICES_MAX)
-		err = deregister(all->tail->data, BINDING_DISPLACED);
+		err = registration_end(all->tail->data, BINDING_DISPLACED);
 	if (!err && !old)
 		log_line(LOG_INFO, "registered user=%s via=%H", wanted->sip_uri, hop_print,
 			 &wanted->flow.peer);
@@ -165,7 +129,7 @@ static int take_contact(const struct sip_msg *request, const char *identity, str
 	int err = wanted ? text_store(&wanted->sip_uri, text_of(identity)) : ENOMEM;
 
 	if (!err)
-		err = store_registrations_of(&all, identity);
+		err = read_own(&all, identity);
 	if (!err && text_is(value, "*"))
 		err = take_asterisk(request, &all, expires);
 	else if (!err && !(err = read_contact(wanted, request, value, expires)))
@@ -199,7 +163,7 @@ static int print_contacts(struct re_printf *pf, const char *identity)
 {
 	struct list all = LIST_INIT;
 	struct le *le;
-	int err = store_registrations_of(&all, identity);
+	int err = read_own(&all, identity);
 
 	LIST_FOREACH (&all, le) {
 		const struct registration *registration = le->data;
@@ -211,6 +175,17 @@ static int print_contacts(struct re_printf *pf, const char *identity)
 	}
 	list_flush(&all);
 	return err | re_hprintf(pf, "P-Associated-URI: <%s>\r\n", identity);
+}
+
+static int print_path(struct re_printf *pf, const struct sip_msg *request)
+{
+	char *path = NULL;
+	int err = read_path(&path, request);
+
+	if (path)
+		err = re_hprintf(pf, "Path: %s\r\n", path);
+	mem_deref(path);
+	return err;
 }
 
 static bool registers_itself(const struct sip_msg *request, const char *identity)
@@ -244,41 +219,17 @@ void register_take(const struct sip_msg *request, const char *identity)
 	if (!err)
 		err = authorisation_take_register(&response, request, identity, &sender, expires);
 	if (!err)
-		err = re_sdprintf(&headers, "%H", print_contacts, identity);
+		err = re_sdprintf(&headers, "%H%H", print_contacts, identity, print_path, request);
 	err = store_write_end(err);
 
 	if (!err || (response && response->status != 200))
 		message_reply(request, &sender, response, headers);
 	else if (err == EBADMSG)
-		reply(request, 400, "Bad Contact or Expires", NO_BODY);
+		reply(request, 400, "Bad Contact, Expires or Path", NO_BODY);
 	else
 		reply(request, 500, err == EALREADY ? "CSeq Out of Order" : NULL,
 		      "Retry-After: 5\r\n" NO_BODY);
 	mem_deref(response);
 	mem_deref(headers);
 	neighbour_clear(&sender);
-}
-
-static void on_sweep(void *unused)
-{
-	struct list expired = LIST_INIT;
-	int err = store_expired_registrations(&expired);
-
-	if (!err && expired.head) {
-		err = store_write_begin();
-		err = store_write_end(err ? err : deregister_all(&expired, BINDING_EXPIRED));
-	}
-	tmr_start(&sweep, !err && list_count(&expired) == STORE_BATCH ? 1 : SWEEP_MS, on_sweep,
-		  unused);
-	list_flush(&expired);
-}
-
-void registrations_open(void)
-{
-	tmr_start(&sweep, 0, on_sweep, NULL);
-}
-
-void registrations_close(void)
-{
-	tmr_cancel(&sweep);
 }

@@ -43,5 +43,3 @@ authenticator digest_authenticate;
 
 /* register.c */
 registrar register_take;
-void registrations_open(void);
-void registrations_close(void);

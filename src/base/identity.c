@@ -6,6 +6,8 @@
 #include "base/syntax.h"
 #include "base/text.h"
 
+number_speller *identity_spell_number;
+
 struct spelling {
 	char text[IDENTITY_MAX];
 	size_t length; /* counts on past the end of `text` */
@@ -91,6 +93,30 @@ static int put_sip(struct spelling *out, const struct uri_parts *uri)
 	return err;
 }
 
+/* RFC 3261 19.1.6: the number's own parameters stand in the user part. */
+static int spell_number(char **identity, const struct uri_parts *uri)
+{
+	struct uri_parts tel = {.user = uri->user};
+	struct spelling out;
+	struct pl kind;
+
+	if (uri->host.l &&
+	    !(syntax_parameter(uri->parameters, "user", &kind) && text_is(kind, "phone")))
+		return 0;
+
+	char *plain = NULL;
+	int err = text_unescape(&plain, text_cut(&tel.user, ';'));
+
+	tel.user = text_of(plain);
+	out.length = 0;
+	if (!err && plain[0] == '+' && !put_tel(&out, &tel) && out.length < sizeof(out.text)) {
+		put(&out, '\0');
+		err = identity_spell_number(identity, out.text + strlen("tel:"));
+	}
+	mem_deref(plain);
+	return err == ENOMEM ? err : 0;
+}
+
 int identity_read(char **identity, struct pl uri)
 {
 	struct uri_parts parts;
@@ -102,7 +128,8 @@ int identity_read(char **identity, struct pl uri)
 	int err = parts.host.l ? put_sip(&out, &parts) : put_tel(&out, &parts);
 	if (err || out.length > sizeof(out.text))
 		return EBADMSG;
-	return text_store(identity, (struct pl){out.text, out.length});
+	err = text_store(identity, (struct pl){out.text, out.length});
+	return err || !identity_spell_number ? err : spell_number(identity, &parts);
 }
 
 int identity_read_header(char **identity, struct pl value)

@@ -17,7 +17,14 @@ enum {
  */
 int identity_read(char **identity, struct pl uri);
 
-/* The same for a header's value, which may have a display name, <> and parameters. */
+/*
+ * tel:+N and sip:+N@HOST;user=phone are one identity. While this is set, it may replace `*identity`
+ * with the spelling that the site uses. `number` is "+" and digits.
+ */
+typedef int(number_speller)(char **identity, const char *number);
+extern number_speller *identity_spell_number;
+
+/* As identity_read, for a header's value, which may have a display name, <> and parameters. */
 int identity_read_header(char **identity, struct pl value);
 
 /* The same for what a person types: ann and ann@example.org stand for sip:ann@example.org. */

@@ -32,37 +32,108 @@ static int read_domain(void *field, const struct config_value *value, struct pro
 	return err;
 }
 
-static int read_hop(void *field, const struct config_value *value, struct problem *expected)
+static int read_hop(struct named_hop *named, struct pl text, struct problem *expected)
 {
-	struct hop *hop = field;
-
-	if (hop_read(hop, value->text))
+	if (named_hop_read(named, text))
 		return problem_set(expected, EINVAL,
 				   "expected transport:address:port, such as udp:192.0.2.1:5060 "
 				   "or tcp:[2001:db8::1]:5060");
-	if (sa_is_any(&hop->address))
+	if (sa_is_any(&named->hop.address))
 		return problem_set(expected, EINVAL,
 				   "name one address; it goes into Via and Contact");
 	return 0;
 }
 
+/* An address or a name, with or without a port. A bare IPv6 address needs no brackets. */
+static int read_host(struct named_hop *named, struct pl text)
+{
+	struct pl host = text;
+	uint16_t port = 0;
+
+	if (address_read(&named->hop.address, text, 0) && syntax_host_port(text, &host, &port))
+		return EINVAL;
+	return named_hop_set_host(named, host, port) || sa_is_any(&named->hop.address) ? EINVAL : 0;
+}
+
+static int read_advertised(struct address_setting *setting, struct pl rest,
+			   struct problem *expected)
+{
+	const struct named_hop *own = &setting->own;
+	struct named_hop *advertised = &setting->advertised;
+
+	if (!rest.l)
+		return 0;
+	advertised->hop.transport = own->hop.transport;
+	if (!text_is(text_cut_word(&rest), "advertise") || read_host(advertised, rest))
+		return problem_set(expected, EINVAL,
+				   "expected at most the word advertise and one address after it, "
+				   "such as advertise 203.0.113.7");
+	if (!own->name[0] && !advertised->name[0] &&
+	    sa_af(&own->hop.address) != sa_af(&advertised->hop.address))
+		return problem_set(expected, EINVAL, "the two addresses must be of one family");
+	return 0;
+}
+
+static struct address_setting *add_address(struct list *all, const struct config_value *value)
+{
+	struct address_setting *setting = mem_zalloc(sizeof(*setting), NULL);
+
+	if (setting) {
+		list_append(all, &setting->le, setting);
+		setting->line = value->line;
+	}
+	return setting;
+}
+
+static int check_is_new(const struct address_setting *setting, struct problem *expected)
+{
+	const struct named_hop *own = &setting->own;
+
+	for (const struct le *le = setting->le.prev; le && !own->name[0]; le = le->prev) {
+		const struct address_setting *earlier = le->data;
+
+		if (hop_equal(&earlier->own.hop, &own->hop))
+			return problem_set(expected, EINVAL, "already on line %u", earlier->line);
+	}
+	return 0;
+}
+
 static int read_listen(void *field, const struct config_value *value, struct problem *expected)
 {
-	struct listen_setting *listen = mem_zalloc(sizeof(*listen), NULL);
-	struct list *all = field;
+	struct address_setting *listen = add_address(field, value);
+	struct pl rest = value->text;
+	int err = listen ? read_hop(&listen->own, text_cut_word(&rest), expected) : ENOMEM;
 
-	if (!listen)
-		return ENOMEM;
-	list_append(all, &listen->le, listen);
-	listen->line = value->line;
-	int err = read_hop(&listen->hop, value, expected);
-	for (struct le *le = all->head; !err && le != &listen->le; le = le->next) {
-		const struct listen_setting *earlier = le->data;
+	if (!err)
+		err = read_advertised(listen, rest, expected);
+	return err ? err : check_is_new(listen, expected);
+}
 
-		if (hop_equal(&earlier->hop, &listen->hop))
-			err = problem_set(expected, EINVAL, "already on line %u", earlier->line);
-	}
+static int read_core(void *field, const struct config_value *value, struct problem *expected)
+{
+	struct core_setting *core = field;
+	struct pl rest = value->text;
+	int err = read_hop(&core->server, text_cut_word(&rest), expected);
+
+	core->wants_orig = text_is(rest, "orig");
+	if (!err && rest.l && !core->wants_orig)
+		return problem_set(expected, EINVAL,
+				   "expected at most the word orig after the hop");
 	return err;
+}
+
+static int read_dns_server(void *field, const struct config_value *value, struct problem *expected)
+{
+	struct address_setting *server = add_address(field, value);
+	struct pl text = value->text;
+
+	if (!server)
+		return ENOMEM;
+	text_skip(&text, "udp:");
+	if (read_host(&server->own, text) || server->own.name[0])
+		return problem_set(expected, EINVAL,
+				   "expected an address, such as 192.0.2.53 or 192.0.2.53:5353");
+	return 0;
 }
 
 static int read_peer(void *field, const struct config_value *value, struct problem *expected)
@@ -109,16 +180,19 @@ static int read_tls_peer(void *field, const struct config_value *value, struct p
 static int read_media_address(void *field, const struct config_value *value,
 			      struct problem *expected)
 {
-	struct media_addresses *addresses = field;
-	struct sa address;
+	struct address_setting *media = add_address(field, value);
+	struct pl rest = value->text;
 
-	if (address_read(&address, value->text, 0) || sa_is_any(&address))
+	if (!media)
+		return ENOMEM;
+	if (read_host(&media->own, text_cut_word(&rest)) || media->own.port)
 		return problem_set(expected, EINVAL, "expected an address of this machine");
-	struct sa *slot = sa_af(&address) == AF_INET ? &addresses->ipv4 : &addresses->ipv6;
-	if (sa_isset(slot, SA_ADDR))
-		return problem_set(expected, EINVAL, "this address family has one already");
-	*slot = address;
-	return 0;
+
+	int err = read_advertised(media, rest, expected);
+
+	if (!err && media->advertised.port)
+		return problem_set(expected, EINVAL, "the ports are those of media_ports");
+	return err ? err : check_is_new(media, expected);
 }
 
 static int read_ports(void *field, const struct config_value *value, struct problem *expected)
@@ -186,7 +260,11 @@ static const struct config_key keys[] = {
 	 .clear = config_clear_list},
 	{"tls_peer", read_tls_peer, LIVE(tls_peers), .repeatable = true,
 	 .clear = config_clear_list},
-	{"sip_core", read_hop, LIVE(sip_core)},
+	{"sip_core", read_core, LIVE(sip_core)},
+	{"dns_server", read_dns_server, AT(dns_servers), .repeatable = true},
+	{"nat_keep_alive", config_read_number, LIVE(nat_keep_alive), "20", 0, 3600},
+	{"sip_dscp", config_read_number, AT(sip_dscp), "40", 0, 63},
+	{"media_dscp", config_read_number, AT(media_dscp), "46", 0, 63},
 	{"media_address", read_media_address, AT(media_addresses), .repeatable = true},
 	{"media_ports", read_ports, AT(media_ports), "20000-29999"},
 	{"allow_codec", settings_read_name, LIVE(codecs), .repeatable = true,
@@ -230,19 +308,6 @@ static const struct config_key keys[] = {
 	{0},
 };
 
-static void default_media_addresses(struct settings *values)
-{
-	struct media_addresses *media = &values->media_addresses;
-
-	if (sa_isset(&media->ipv4, SA_ADDR) || sa_isset(&media->ipv6, SA_ADDR))
-		return;
-	for (struct le *le = values->listen.tail; le; le = le->prev) {
-		const struct sa *address = &((struct listen_setting *)le->data)->hop.address;
-
-		*(sa_af(address) == AF_INET ? &media->ipv4 : &media->ipv6) = *address;
-	}
-}
-
 static int default_identities(struct settings *values, const char *path, struct problem *problem)
 {
 	for (size_t i = 0; i < SERVICE_COUNT; i++) {
@@ -274,23 +339,34 @@ static const struct peer_setting *find_peer(const struct list *peers, const stru
 	return closest;
 }
 
+static bool may_reach(const struct named_hop *own, const struct named_hop *server)
+{
+	return own->hop.transport == server->hop.transport &&
+	       (own->name[0] || server->name[0] ||
+		sa_af(&own->hop.address) == sa_af(&server->hop.address));
+}
+
+/* The addresses of a name are judged when they are known. */
 static int check_sip_core(const struct settings *values, const char *path, struct problem *problem)
 {
-	const struct hop *core = &values->sip_core;
+	const struct named_hop *core = &values->sip_core.server;
+	const struct sa *address = &core->hop.address;
+	bool is_tls = core->hop.transport == SIP_TRANSP_TLS;
 	struct le *le;
 
-	if (!sa_isset(&core->address, SA_ADDR))
+	if (!named_hop_is_set(core))
 		return 0;
-	if (!find_peer(&values->trusted_peers, &core->address) &&
-	    (core->transport != SIP_TRANSP_TLS || !find_peer(&values->tls_peers, &core->address)))
+	if (core->name[0] && !values->trusted_peers.head && !(is_tls && values->tls_peers.head))
+		return problem_set(problem, EINVAL,
+				   "%s: sip_core needs a trusted_peer line for the addresses of %s",
+				   path, core->name);
+	if (!core->name[0] && !find_peer(&values->trusted_peers, address) &&
+	    !(is_tls && find_peer(&values->tls_peers, address)))
 		return problem_set(problem, EINVAL,
 				   "%s: sip_core needs the line \"trusted_peer %j\"", path,
-				   &core->address);
+				   address);
 	LIST_FOREACH (&values->listen, le) {
-		const struct hop *hop = &((struct listen_setting *)le->data)->hop;
-
-		if (hop->transport == core->transport &&
-		    sa_af(&hop->address) == sa_af(&core->address))
+		if (may_reach(&((const struct address_setting *)le->data)->own, core))
 			return 0;
 	}
 	return problem_set(problem, EINVAL,
@@ -304,7 +380,6 @@ static int load(struct settings *values, struct config *config, struct problem *
 
 	if (err)
 		return err;
-	default_media_addresses(values);
 	err = default_identities(values, config_path(config), problem);
 	return err ? err : check_sip_core(values, config_path(config), problem);
 }
@@ -314,6 +389,8 @@ static void unload(struct settings *values)
 	for (size_t i = 0; i < SERVICE_COUNT; i++)
 		mem_deref(values->identities[i]);
 	list_flush(&values->listen);
+	list_flush(&values->media_addresses);
+	list_flush(&values->dns_servers);
 	list_flush(&values->trusted_peers);
 	list_flush(&values->tls_peers);
 	list_flush(&values->codecs);

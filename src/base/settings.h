@@ -19,10 +19,17 @@ enum service {
 /* The user part of each service's default identity. */
 extern const char *const service_default_users[SERVICE_COUNT];
 
-struct listen_setting {
+/* A `listen` or a `media_address`. The server resolves the names in them when it starts. */
+struct address_setting {
 	struct le le;
-	struct hop hop;
+	struct named_hop own;
+	struct named_hop advertised; /* what others are told; unset if that is `own` */
 	unsigned line;
+};
+
+struct core_setting {
+	struct named_hop server; /* unset for none */
+	bool wants_orig;
 };
 
 struct peer_setting {
@@ -48,11 +55,6 @@ struct port_range {
 	uint16_t last;
 };
 
-struct media_addresses {
-	struct sa ipv4;
-	struct sa ipv6;
-};
-
 /* The timers and counters keep their names from TS 24.380 11.1. */
 struct floor_settings {
 	uint32_t t1_ms;
@@ -74,11 +76,15 @@ struct floor_settings {
 struct settings {
 	char *domain;
 	char *identities[SERVICE_COUNT];
-	struct list listen;	   /* struct listen_setting */
+	struct list listen;	   /* struct address_setting */
 	struct list trusted_peers; /* struct peer_setting */
 	struct list tls_peers;	   /* likewise */
-	struct hop sip_core;	   /* its address is unset for none */
-	struct media_addresses media_addresses;
+	struct core_setting sip_core;
+	struct list media_addresses; /* struct address_setting; if empty, those of `listen` */
+	struct list dns_servers;     /* likewise; if empty, the system's */
+	uint32_t media_dscp;
+	uint32_t sip_dscp;
+	uint32_t nat_keep_alive;
 	struct port_range media_ports;
 	struct list codecs;  /* struct name_setting */
 	struct list modules; /* struct name_setting */

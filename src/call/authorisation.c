@@ -9,6 +9,8 @@
 #include "base/syntax.h"
 #include "base/text.h"
 #include "call/message_sip.h"
+#include "call/registrations.h"
+#include "call/settings_watch.h"
 #include "sip/header.h"
 #include "sip/publication.h"
 #include "sip/reply.h"
@@ -17,8 +19,7 @@
 #include "store/store.h"
 
 enum {
-	DEFAULT_REGISTER_EXPIRES = 3600,
-	CLIENT_ID_MAX = 255,
+	DEFAULT_REGISTER_EXPIRES = 3600
 };
 
 /* One REGISTER or PUBLISH under way. Its steps return an errno; a refusal also sets `response`. */
@@ -33,6 +34,9 @@ struct attempt {
 	bool has_settings;
 	struct user *user;
 	char *client_id;
+	bool is_anonymous;		   /* that is a stand-in of ours */
+	bool has_tag;			   /* its REGISTER has the MCPTT feature tag */
+	struct registration *registration; /* the device's; NULL if none is known */
 	size_t devices;
 	struct message *response;
 };
@@ -149,14 +153,33 @@ static struct message *finish(struct attempt *attempt, int err)
 	mem_deref(attempt->info);
 	mem_deref(attempt->user);
 	mem_deref(attempt->client_id);
+	mem_deref(attempt->registration);
 	return response;
 }
 
 /* Those with the client ID, or if none has it, those on the request's flow. */
-static int find_nearby(struct list *bindings, const struct attempt *attempt)
+static int find_registration(struct attempt *attempt)
 {
-	struct device device = {attempt->sip_uri, attempt->client_id,
-				trust_covers(attempt->request) ? NULL : &attempt->flow.peer};
+	if (attempt->registration || !attempt->sip_uri)
+		return 0;
+	return registration_of_sender(&attempt->registration, attempt->request, attempt->sip_uri,
+				      attempt->client_id);
+}
+
+/* NULL if it is not known. */
+static char *device_of(const struct attempt *attempt)
+{
+	const struct registration *registration = attempt->registration;
+
+	return registration && registration->device[0] ? registration->device : NULL;
+}
+
+/* Those with the client ID, or if none has it, those of its registration or on its flow. */
+static int find_nearby(struct list *bindings, const struct attempt *attempt, const char *client_id)
+{
+	struct device device = {attempt->sip_uri, client_id,
+				trust_covers(attempt->request) ? NULL : &attempt->flow.peer,
+				device_of(attempt)};
 
 	return bindings_of_device(bindings, &device);
 }
@@ -164,7 +187,7 @@ static int find_nearby(struct list *bindings, const struct attempt *attempt)
 /* A client ID, given or known by its entity tag, must match. Without one, the flow decides. */
 static int find_bindings(struct list *bindings, const struct attempt *attempt)
 {
-	int err = find_nearby(bindings, attempt);
+	int err = find_nearby(bindings, attempt, attempt->client_id);
 	const struct binding *first = list_ledata(bindings->head);
 
 	if (first && attempt->client_id && strcmp(first->client_id, attempt->client_id) != 0)
@@ -173,20 +196,49 @@ static int find_bindings(struct list *bindings, const struct attempt *attempt)
 }
 
 /*
- * Some clients leave their ID out of one request and give it in the next. A binding with no ID has
- * the SIP identity in its place, until the ID comes.
+ * A client's instance ID is often its client ID, and for clients built on the MCOP SDK the MCPTT ID
+ * is. A further device with neither is known by its Contact.
  */
+static int choose_stand_in(struct attempt *attempt)
+{
+	char *device = device_of(attempt);
+	struct list others = LIST_INIT;
+	int err = device ? store_bindings_of_user(&others, attempt->user->id) : 0;
+	bool takes_device = device && (others.head || device_is_instance(device));
+
+	attempt->client_id = mem_ref(takes_device ? device
+				     : device	  ? attempt->user->id
+						  : attempt->user->sip_uri);
+	list_flush(&others);
+	return err;
+}
+
+/* Earlier releases had no mark for it, and always took the SIP identity. */
+static bool has_stand_in(const struct binding *binding)
+{
+	return binding->is_anonymous ||
+	       (!binding->device && strcmp(binding->client_id, binding->sip_uri) == 0);
+}
+
+/* Some clients leave their ID out of one request and give it in the next. */
 static int settle_client_id(struct attempt *attempt)
 {
 	struct list nearby = LIST_INIT;
-	int err = find_nearby(&nearby, attempt);
+	int err = find_registration(attempt);
+
+	if (!err)
+		err = find_nearby(&nearby, attempt,
+				  device_of(attempt) ? device_of(attempt) : attempt->client_id);
+
 	const struct binding *first = list_ledata(nearby.head);
 
-	if (!attempt->client_id)
-		attempt->client_id = mem_ref(first ? first->client_id : attempt->user->sip_uri);
-	else if (!err && first && strcmp(first->client_id, attempt->sip_uri) == 0 &&
-		 strcmp(first->client_id, attempt->client_id) != 0)
-		err = store_rename_client(first, attempt->client_id);
+	attempt->is_anonymous = !attempt->client_id;
+	if (!err && attempt->is_anonymous && first)
+		attempt->client_id = mem_ref(first->client_id);
+	else if (!err && attempt->is_anonymous)
+		err = choose_stand_in(attempt);
+	else if (!err && first && has_stand_in(first))
+		err = binding_name(first, attempt->client_id);
 	list_flush(&nearby);
 	return err;
 }
@@ -209,15 +261,8 @@ static int take_user_of_token(struct attempt *attempt)
 }
 
 /* With nobody to verify it, the token only marks a request for the service. */
-static int bind_device(struct attempt *attempt, bool by_register)
+static int make_binding(struct attempt *attempt, bool by_register)
 {
-	int err = verify_token && attempt->sip_uri ? take_user_of_token(attempt) : 0;
-
-	if (!err && !attempt->user)
-		err = refuse(attempt, 403, WARN_AUTHORISATION_FAILED, "7.3/identity");
-	if (err || (err = settle_client_id(attempt)))
-		return err;
-
 	struct binding binding = {
 		.user = attempt->user->id,
 		.client_id = attempt->client_id,
@@ -226,10 +271,97 @@ static int bind_device(struct attempt *attempt, bool by_register)
 		.by_token = verify_token != NULL,
 		.expires_at = attempt->expires_at,
 		.flow = attempt->flow,
+		.device = device_of(attempt),
+		.is_anonymous = attempt->is_anonymous,
+		.has_default_settings = attempt->has_tag,
 	};
-	err = binding_make(attempt->user, &binding, &attempt->devices);
+
+	return binding_make(attempt->user, &binding, &attempt->devices);
+}
+
+/* With nobody to verify it, the token only marks a request for the service. */
+static int identify_device(struct attempt *attempt)
+{
+	int err = verify_token && attempt->sip_uri ? take_user_of_token(attempt) : 0;
+
+	if (!err && !attempt->user)
+		err = refuse(attempt, 403, WARN_AUTHORISATION_FAILED, "7.3/identity");
+	return err ? err : settle_client_id(attempt);
+}
+
+static int bind_device(struct attempt *attempt, bool by_register)
+{
+	int err = make_binding(attempt, by_register);
+
 	return err == EUSERS ? refuse(attempt, 486, WARN_TOO_MANY_AUTHORISATIONS, "7.3/limit")
 			     : err;
+}
+
+/* A device with no instance ID that restarts looks like a second one, but at the same address. */
+static int displace_earlier_self(const struct attempt *attempt)
+{
+	struct list bindings = LIST_INIT;
+	int err = store_bindings_of_user(&bindings, attempt->user->id);
+	const struct binding *earlier = NULL;
+
+	for (const struct le *le = bindings.head; le; le = le->next) {
+		const struct binding *binding = le->data;
+
+		if (binding->by_register && binding->device &&
+		    !device_is_instance(binding->device) &&
+		    sa_cmp(&binding->flow.peer.address, &attempt->flow.peer.address, SA_ADDR))
+			earlier = binding;
+	}
+	if (!err)
+		err = earlier && !trust_covers(attempt->request)
+			      ? binding_end(earlier, BINDING_DISPLACED)
+			      : EUSERS;
+	list_flush(&bindings);
+	return err;
+}
+
+/* It has not asked in so many words, so it is not refused. Its PUBLISH would be. */
+static int log_on_by_tag(struct attempt *attempt)
+{
+	int err = find_registration(attempt);
+
+	if (err || !attempt->user ||
+	    (attempt->registration && attempt->registration->has_logged_off))
+		return err;
+	err = settle_client_id(attempt);
+	if (!err)
+		err = make_binding(attempt, true);
+	if (err == EUSERS && !(err = displace_earlier_self(attempt)))
+		err = make_binding(attempt, true);
+	if (err == EUSERS)
+		log_line(LOG_INFO, "not-logged-on user=%s step=7.3/limit", attempt->user->id);
+	attempt->devices = 0;
+	return err == EUSERS ? 0 : err;
+}
+
+static int log_on_by_register(struct attempt *attempt)
+{
+	attempt->has_tag &= !verify_token;
+	if (!has_token(attempt))
+		return attempt->has_tag ? log_on_by_tag(attempt) : 0;
+
+	int err = identify_device(attempt);
+
+	return err ? err : bind_device(attempt, true);
+}
+
+/* A registered client shows a restart by its REGISTER, and may repeat its PUBLISH at any time. */
+static int log_on_by_publish(struct attempt *attempt, bool is_first)
+{
+	struct list earlier = LIST_INIT;
+	int err = identify_device(attempt);
+
+	if (!err && is_first && !attempt->registration && sip_legs_are_open_to(attempt->sip_uri)) {
+		err = find_bindings(&earlier, attempt);
+		bindings_doubt_calls(attempt->sip_uri, earlier.head);
+	}
+	list_flush(&earlier);
+	return err ? err : bind_device(attempt, false);
 }
 
 /* 7.3.4: settings for a binding that exists. They renew one that a PUBLISH made. */
@@ -272,9 +404,34 @@ static int log_off(struct attempt *attempt)
 {
 	if (!attempt->user)
 		return refuse(attempt, 404, WARN_NONE, "7.3.5/binding");
-	int err = end_bindings(attempt, BINDING_LOGGED_OFF);
+
+	int err = find_registration(attempt);
+
+	if (!err && attempt->registration) {
+		attempt->registration->has_logged_off = true;
+		err = store_put_registration(attempt->registration);
+	}
+	if (!err)
+		err = end_bindings(attempt, BINDING_LOGGED_OFF);
 	if (!err && attempt->client_id)
 		err = store_delete_settings(attempt->user->id, attempt->client_id);
+	return err;
+}
+
+/* After a REGISTER, it may be the first settings that let the device be invited. */
+static int keep_settings(const struct attempt *attempt, const struct publication *publication)
+{
+	const struct user *user = attempt->user;
+	bool is_log_on = !publication->matched_tag[0] &&
+			 (has_token(attempt) || store_has_answer_mode(user->id));
+	int err = store_put_settings(user->id, attempt->client_id,
+				     attempt->has_settings ? &attempt->settings : NULL,
+				     publication->new_tag, attempt->expires_at);
+
+	if (!err && is_log_on)
+		return bindings_tell_log_on(user, attempt->client_id);
+	if (!err && attempt->has_settings)
+		settings_watch_notify(user->id);
 	return err;
 }
 
@@ -294,17 +451,9 @@ static int publish(struct attempt *attempt, const struct publication *publicatio
 		return log_off(attempt);
 	if (publication->has_body && !attempt->info && !attempt->has_settings)
 		return refuse(attempt, 415, WARN_NONE, "RFC3903-6/5");
-	err = has_token(attempt) ? bind_device(attempt, false)
+	err = has_token(attempt) ? log_on_by_publish(attempt, !publication->matched_tag[0])
 				 : renew_binding(attempt, publication->matched_tag[0]);
-	/* After a REGISTER, it is the first settings that let the device be invited. */
-	if (!err && !publication->matched_tag[0] &&
-	    (has_token(attempt) || store_has_answer_mode(attempt->user->id)))
-		err = bindings_tell_log_on(attempt->user, attempt->client_id);
-	if (err)
-		return err;
-	return store_put_settings(attempt->user->id, attempt->client_id,
-				  attempt->has_settings ? &attempt->settings : NULL,
-				  publication->new_tag, attempt->expires_at);
+	return err ? err : keep_settings(attempt, publication);
 }
 
 void authorisation_take_publish(const struct sip_msg *request, const char *identity)
@@ -316,7 +465,7 @@ void authorisation_take_publish(const struct sip_msg *request, const char *ident
 
 	if (publication_read(&publication, request))
 		return;
-	int err = begin(&attempt, request, identity, &sender, publication.expires);
+	int err = begin(&attempt, request, identity, &sender, expires_kept(publication.expires));
 	if (!err) {
 		err = store_write_begin();
 		err = store_write_end(err ? err : publish(&attempt, &publication));
@@ -353,32 +502,33 @@ int authorisation_take_register(struct message **response, const struct sip_msg 
 {
 	struct attempt attempt;
 	int err = begin(&attempt, request, identity, sender, expires);
+	struct header_values contacts = header_values(request, "Contact");
 
-	if (!err && expires && has_token(&attempt))
-		err = bind_device(&attempt, true);
+	for (struct pl contact; header_next(&contacts, &contact);)
+		attempt.has_tag |= contact_has_mcptt_tag(contact);
+	if (!err && expires)
+		err = log_on_by_register(&attempt);
 	*response = finish(&attempt, err);
 	return err;
 }
 
 bool register_is_to_service(const struct sip_msg *request)
 {
+	struct uri_parts service;
+	struct uri_parts uri;
 	char *to = NULL;
 
-	identity_read(&to, request->to.auri);
-	bool is_ours = to && ((to[0] == 's' && !strchr(to, '@')) ||
-			      strcmp(to, settings->identities[SERVICE_ORIGINATING]) == 0);
+	if (syntax_uri(&uri, request->to.auri) || identity_read(&to, request->to.auri))
+		return false;
+	syntax_uri(&service, text_of(settings->identities[SERVICE_ORIGINATING]));
+
+	bool is_ours = (uri.host.l && !uri.user.l) ||
+		       strcmp(to, settings->identities[SERVICE_ORIGINATING]) == 0 ||
+		       (!pl_cmp(&uri.user, &service.user) &&
+			(text_is(uri.host, settings->domain) || transport_is_local_host(uri.host)));
+
 	mem_deref(to);
 	return is_ours;
-}
-
-bool authorisation_is_third_party(const struct sip_msg *request)
-{
-	struct body body;
-	const char *fault;
-
-	return trust_covers(request) && !register_is_to_service(request) &&
-	       (pl_casecmp(&request->from.auri, &request->to.auri) ||
-		(!message_split_body(&body, request, &fault) && body_has(&body, BODY_SIP_REQUEST)));
 }
 
 void authorisation_choose_identity(char **identity, const struct sip_msg *request)
@@ -397,40 +547,23 @@ void authorisation_choose_identity(char **identity, const struct sip_msg *reques
 	mem_deref(other);
 }
 
-static int take_registration(struct attempt *attempt, uint32_t expires)
+/* A client ID in a deregistration says which binding ends, also where no Contact does. */
+int authorisation_take_third_party(struct message **response, const struct sip_msg *request,
+				   const struct registration *registration, bool has_tag,
+				   struct neighbour *sender)
 {
-	struct device device = {attempt->sip_uri, attempt->client_id, NULL};
-
-	attempt->flow.proxied = true;
-	if (!expires)
-		return end_bindings(attempt, BINDING_DEREGISTERED);
-	if (has_token(attempt))
-		return bind_device(attempt, true);
-	return bindings_follow_device(&device, &attempt->flow, attempt->expires_at);
-}
-
-void authorisation_take_third_party(const struct sip_msg *request, const char *known)
-{
-	struct neighbour sender = {0};
+	bool is_registered = registration->expires_at != 0;
 	struct attempt attempt;
-	char *identity = NULL;
-	char headers[sizeof("Expires: 4294967295\r\n")];
-	uint32_t expires;
+	int err = begin(&attempt, request, registration->sip_uri, sender, is_registered);
 
-	if (register_expires(request, header_first(request, "Contact"), &expires) ||
-	    identity_read(&identity, known ? text_of(known) : request->to.auri)) {
-		reply(request, 400, "Bad Expires or To", NO_BODY);
-		return;
-	}
-	int err = begin(&attempt, request, identity, &sender, expires);
-	if (!err) {
-		err = store_write_begin();
-		err = store_write_end(err ? err : take_registration(&attempt, expires));
-	}
-	struct message *response = finish(&attempt, err);
-	re_snprintf(headers, sizeof(headers), "Expires: %u\r\n", expires);
-	message_reply(request, &sender, response, err ? NULL : headers);
-	neighbour_clear(&sender);
-	mem_deref(response);
-	mem_deref(identity);
+	attempt.expires_at = registration->expires_at;
+	attempt.flow = registration->flow;
+	attempt.has_tag = has_tag;
+	attempt.registration = mem_ref((struct registration *)registration);
+	if (!err && is_registered)
+		err = log_on_by_register(&attempt);
+	else if (!err && attempt.client_id)
+		err = end_bindings(&attempt, BINDING_DEREGISTERED);
+	*response = finish(&attempt, err);
+	return err;
 }

@@ -3,15 +3,10 @@
 
 #include "call/bindings.h"
 #include "call/neighbour.h"
+#include "store/registrations.h"
 
 /* PUBLISH with Event: poc-settings. `identity` may be NULL. */
 void authorisation_take_publish(const struct sip_msg *request, const char *identity);
-
-/* Whether a REGISTER is a trusted peer's word about the user in its To. */
-bool authorisation_is_third_party(const struct sip_msg *request);
-
-/* A REGISTER from a trusted peer, about `identity`, or if that is NULL, about its To. */
-void authorisation_take_third_party(const struct sip_msg *request, const char *identity);
 
 /* A core may assert a sip: and a tel: identity. If only the other one is a user's, takes that. */
 void authorisation_choose_identity(char **identity, const struct sip_msg *request);
@@ -25,6 +20,14 @@ bool register_is_to_service(const struct sip_msg *request);
  */
 int authorisation_take_register(struct message **response, const struct sip_msg *request,
 				const char *identity, struct neighbour *sender, uint32_t expires);
+
+/*
+ * The same for a core's REGISTER. `registration` has been stored or ended, and `has_tag` says
+ * whether the device's Contact has the MCPTT feature tag.
+ */
+int authorisation_take_third_party(struct message **response, const struct sip_msg *request,
+				   const struct registration *registration, bool has_tag,
+				   struct neighbour *sender);
 
 /* The expiry that a REGISTER asks for one of its Contact values. Returns 0 or EBADMSG. */
 int register_expires(const struct sip_msg *request, struct pl contact_value, uint32_t *expires);

@@ -5,11 +5,14 @@
 #include "base/settings.h"
 #include "base/text.h"
 #include "sip/dialog.h"
+#include "sip/sip_core.h"
 #include "sip/trust.h"
+#include "store/registrations.h"
 #include "store/store.h"
 
 enum {
 	TICK_MS = 1000,
+	DOUBT_MS = 1000, /* in which a device that has only moved may show that by itself */
 	SETTINGS_OUTLIVE_MS = 3600 * 1000, /* so that a lapse of coverage does not lose them */
 };
 
@@ -165,8 +168,12 @@ int binding_make(const struct user *user, const struct binding *wanted, size_t *
 		binding.by_register = false;
 		binding.expires_at = existing->expires_at;
 	}
-	if (existing)
+	if (existing) {
 		move_calls(existing, &wanted->flow);
+		binding.device = wanted->device ? wanted->device : existing->device;
+		binding.is_anonymous &= existing->is_anonymous;
+		binding.has_default_settings |= existing->has_default_settings;
+	}
 	if (!err && !existing && others >= user->max_authorisations)
 		err = EUSERS;
 	if (!err && wanted->by_token)
@@ -185,19 +192,40 @@ int binding_make(const struct user *user, const struct binding *wanted, size_t *
 	return err;
 }
 
+static const struct binding *find_registered(const struct list *bindings, const char *device)
+{
+	const struct le *le = bindings->head;
+
+	while (le && str_cmp(((const struct binding *)le->data)->device, device) != 0)
+		le = le->next;
+	return list_ledata(le);
+}
+
+/* Many devices share a trusted peer's flow. On a client's own, only two instance IDs show two. */
+static bool is_on_flow_of(const struct binding *binding, const struct device *device)
+{
+	const struct hop *peer = &binding->flow.peer;
+
+	if (device->peer ? !hop_equal(peer, device->peer) : !trust_peer(peer))
+		return false;
+	return !binding->device || !device->registered_as ||
+	       (!trust_peer(peer) && !(device_is_instance(binding->device) &&
+				       device_is_instance(device->registered_as)));
+}
+
 int bindings_of_device(struct list *bindings, const struct device *device)
 {
 	int err = store_bindings_of_sip_uri(bindings, device->sip_uri);
 	const struct binding *named = find_client(bindings, device->client_id);
+	bool is_registered = find_registered(bindings, device->registered_as);
 
 	for (struct le *le = bindings->head, *next; le; le = next) {
 		struct binding *binding = le->data;
-		const struct hop *peer = &binding->flow.peer;
-		bool is_there =
-			device->peer ? hop_equal(peer, device->peer) : trust_peer(peer) != NULL;
 
 		next = le->next;
-		if (named ? binding != named : !is_there)
+		if (named	    ? binding != named
+		    : is_registered ? str_cmp(binding->device, device->registered_as) != 0
+				    : !is_on_flow_of(binding, device))
 			mem_deref(binding);
 	}
 	return err;
@@ -211,6 +239,50 @@ int bindings_of_sender(struct list *bindings, const struct message *message,
 	int err = bindings_of_device(bindings, &device);
 
 	return err ? err : list_count(bindings) == 1 ? 0 : ENOENT;
+}
+
+/* A binding that has the ID already is the same device's, from before it restarted. */
+int binding_name(const struct binding *anonymous, const char *client_id)
+{
+	struct list bindings = LIST_INIT;
+	int err = store_bindings_of_user(&bindings, anonymous->user);
+	const struct binding *earlier = find_client(&bindings, client_id);
+
+	if (earlier)
+		move_calls(earlier, &anonymous->flow);
+	list_flush(&bindings);
+	return err ? err : store_rename_client(anonymous, client_id);
+}
+
+int bindings_name_sender(const struct message *message, const struct user *user,
+			 const char *client_id)
+{
+	bool is_through_peer = trust_peer(&message->sender);
+	struct device device = {user->sip_uri, is_through_peer ? client_id : NULL,
+				is_through_peer ? NULL : &message->sender};
+	struct list nearby = LIST_INIT;
+	int err = bindings_of_device(&nearby, &device);
+	const struct binding *only = nearby.head == nearby.tail ? list_ledata(nearby.head) : NULL;
+
+	if (!err && only && only->is_anonymous && client_id[0] &&
+	    str_len(client_id) <= CLIENT_ID_MAX)
+		err = binding_name(only, client_id);
+	list_flush(&nearby);
+	return err;
+}
+
+void bindings_doubt_calls(const char *sip_uri, bool may_be_restart)
+{
+	struct user *user = NULL;
+
+	if (!sip_legs_are_open_to(sip_uri))
+		return;
+
+	bool has_limit = !user_behind(&user, sip_uri) &&
+			 (user->max_private_calls != NO_LIMIT || user->max_group_calls != NO_LIMIT);
+
+	sip_legs_doubt(sip_uri, has_limit ? 0 : DOUBT_MS, may_be_restart);
+	mem_deref(user);
 }
 
 static int end_all(struct list *bindings, enum binding_cause cause)
@@ -255,10 +327,10 @@ struct sip_target binding_target(const struct binding *binding)
 {
 	struct sip_target target = {binding->flow, binding->sip_uri, binding->sip_uri, false};
 
-	if (sa_isset(&settings->sip_core.address, SA_ADDR))
-		target.flow = (struct flow){.peer = settings->sip_core, .proxied = true};
-	else if (binding->contact)
+	if (!sip_core_flow(&target.flow) && binding->contact) {
 		target.uri = binding->contact;
+		target.path = binding->path;
+	}
 	return target;
 }
 
@@ -273,9 +345,11 @@ void bindings_merge_shared_targets(struct list *devices)
 			struct sip_target others = binding_target(other);
 
 			next = later->next;
-			if (!hop_equal(&others.flow.peer, &target.flow.peer) ||
-			    str_cmp(others.uri, target.uri) != 0)
+			if (!flows_have_one_peer(&others.flow, &target.flow) ||
+			    str_cmp(others.uri, target.uri) != 0 ||
+			    (others.path != target.path && str_cmp(others.path, target.path) != 0))
 				continue;
+			device->has_default_settings |= other->has_default_settings;
 			if (!device->answer_mode || other->answer_mode == ANSWER_MODE_MANUAL)
 				device->answer_mode = other->answer_mode;
 			mem_deref(other);

@@ -13,6 +13,10 @@ enum {
 	DEVICES_MAX = 16
 };
 
+enum {
+	CLIENT_ID_MAX = 255
+};
+
 enum binding_cause {
 	BINDING_LOGGED_OFF,
 	BINDING_DEREGISTERED,
@@ -73,7 +77,9 @@ int binding_end(const struct binding *binding, enum binding_cause cause);
 struct device {
 	const char *sip_uri;
 	const char *client_id;	/* decides, if a binding has it */
-	const struct hop *peer; /* decides otherwise; NULL for any trusted peer */
+	const struct hop *peer; /* decides last; NULL for any trusted peer */
+	const char
+		*registered_as; /* its registration's device, which decides second; may be NULL */
 };
 
 /* Appends the device's bindings. */
@@ -82,6 +88,17 @@ int bindings_of_device(struct list *bindings, const struct device *device);
 /* Appends the sender's binding. ENOENT unless we can tell which of the user's devices that is. */
 int bindings_of_sender(struct list *bindings, const struct message *message,
 		       const struct user *user);
+
+/* A request has given the sender's client ID. If its binding has none yet, it takes that. */
+int bindings_name_sender(const struct message *message, const struct user *user,
+			 const char *client_id);
+int binding_name(const struct binding *anonymous, const char *client_id);
+
+/*
+ * A device has begun afresh, so its identity's calls are asked whether they are still there. With
+ * `may_be_restart`, they count against no limit meanwhile.
+ */
+void bindings_doubt_calls(const char *sip_uri, bool may_be_restart);
 
 int bindings_end_device(const struct device *device, enum binding_cause cause);
 

@@ -9,6 +9,7 @@
 #include "call/watchers.h"
 #include "call/wishes.h"
 #include "sip/dialog.h"
+#include "sip/publication.h"
 #include "store/store.h"
 
 #define ALIAS_STATUS_REQUEST "functional-alias-status-determination"
@@ -61,8 +62,8 @@ struct message *enrolment_accepted(enum presence_kind kind, uint32_t expires)
 	struct message *response =
 		message_copy(&(struct message){.status = 200, .expires = expires});
 
-	if (response &&
-	    re_sdprintf(&response->entity_tag, "%s%016llx", tag_prefixes[kind], rand_u64()))
+	if (response && re_sdprintf(&response->entity_tag, "%s%016llx%s", tag_prefixes[kind],
+				    rand_u64(), expires ? "" : REMOVAL_TAG_END))
 		return mem_deref(response);
 	return response;
 }
@@ -219,6 +220,8 @@ static int publish(const struct message *request, const struct user *user, struc
 	else if (!str_isset(publisher))
 		all.client_id = info_get(request->info, INFO_CLIENT_ID);
 
+	if (!err && all.client_id && str_cmp(request->asserted_identity, user->sip_uri) == 0)
+		err = bindings_name_sender(request, user, all.client_id);
 	if (!err && !request->expires)
 		err = store_withdraw(&all);
 	else if (!err && wanted)

@@ -9,7 +9,7 @@
 
 static int offer_speech(struct message *invite)
 {
-	bool is_ipv4 = sa_isset(&settings->media_addresses.ipv4, SA_ADDR);
+	bool is_ipv4 = ports_serve_family(AF_INET);
 	const char *address = is_ipv4 ? "IP4 192.0.2.1" : "IP6 2001:db8::1";
 	const char *fault;
 	char text[256];

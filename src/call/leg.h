@@ -24,6 +24,7 @@ struct call {
 	struct explanation *explanation; /* see explain.h; NULL unless the call is only imagined */
 	bool has_had_entry;
 	bool is_admitted; /* a check of this server's has found room for it */
+	bool is_in_doubt; /* a party's device may have restarted, so no limit counts the call */
 	uint64_t began_us;
 };
 

@@ -57,6 +57,7 @@ static void each_reference(struct message *message, void *(*apply)(void *object)
 		message->presence,
 		message->others,
 		message->roster,
+		message->settings,
 		message->session,
 		message->contact,
 		message->target,

@@ -83,6 +83,7 @@ struct message {
 
 	struct floor_rights floor_rights; /* the invited party's */
 	struct kept_part *roster;
+	struct kept_part *settings; /* poc-settings, in a NOTIFY */
 	struct regroup *regroup;
 	struct floor_request *floor_request;
 	/* For another server: how long it may be silent. From a focus, that holds for the whole

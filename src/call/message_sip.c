@@ -347,6 +347,8 @@ int message_write(struct mbuf *content, const struct message *message, const str
 		body.parts[BODY_LOCATION] = message->location->part;
 	if (message->roster)
 		body.parts[BODY_CONFERENCE] = message->roster->part;
+	if (message->settings)
+		body.parts[BODY_SETTINGS] = message->settings->part;
 	if (message->mikey)
 		body.parts[BODY_MIKEY] = message->mikey->part;
 	for (const struct kept_part *other = message->others; other; other = other->next)

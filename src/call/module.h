@@ -5,7 +5,7 @@
 
 /* Goes up when a module built for the last one could no longer work. */
 enum {
-	MODULE_INTERFACE = 2
+	MODULE_INTERFACE = 3
 };
 
 struct module {

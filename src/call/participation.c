@@ -229,7 +229,7 @@ bool participation_is_at_limit(const char *user, uint32_t limit)
 	if (limit == NO_LIMIT)
 		return false;
 	for (const struct participation *each = NULL; (each = participation_next(user, each));)
-		count += each->type->is_private;
+		count += each->type->is_private && !each->client->call->is_in_doubt;
 	return count >= limit;
 }
 

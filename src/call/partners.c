@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/text.h"
+#include "sip/locator.h"
 #include "sip/transport.h"
 
 enum {
@@ -34,13 +35,33 @@ void partners_note(const struct hop *server, bool has_answered)
 		*partner = (struct partner){*server, clock_monotonic_ms(), has_answered};
 }
 
+/* Of all the addresses that its name has. */
+static const struct partner *find_latest(const struct flow *flow)
+{
+	const struct partner *latest = find(&flow->peer);
+
+	for (const struct partner *each = partners; flow->name && each < partners + partner_count;
+	     each++) {
+		struct flow there = *flow;
+
+		if (locator_choose_at(&there, &each->server.address) &&
+		    hop_equal(&there.peer, &each->server) &&
+		    (!latest || each->noted_at > latest->noted_at))
+			latest = each;
+	}
+	return latest;
+}
+
 int partners_print_state(struct re_printf *json, const char *server)
 {
-	struct hop hop = {0};
-	const struct hop *ours = hop_read(&hop, text_of(server))
-					 ? NULL
-					 : transport_local(&(struct flow){hop, hop.address});
-	const struct partner *partner = find(&hop);
+	struct named_hop named;
+	struct flow flow = {0};
+	bool is_good = !named_hop_read(&named, text_of(server)) && transport_reaches(&named.hop);
+
+	if (is_good)
+		locator_flow(&flow, &named, false);
+
+	const struct partner *partner = find_latest(&flow);
 
 	if (partner)
 		return re_hprintf(json, ",\"state\":\"%s\",\"seconds_ago\":%llu",
@@ -48,7 +69,7 @@ int partners_print_state(struct re_printf *json, const char *server)
 				  (unsigned long long)(clock_monotonic_ms() - partner->noted_at) /
 					  1000);
 	return re_hprintf(json, ",\"state\":\"%s\",\"seconds_ago\":null",
-			  !ours			  ? "bad-route"
-			  : hop_equal(ours, &hop) ? "this-server"
-						  : "not-yet-asked");
+			  !is_good			   ? "bad-route"
+			  : transport_is_local(&flow.peer) ? "this-server"
+							   : "not-yet-asked");
 }

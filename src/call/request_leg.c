@@ -3,6 +3,7 @@
 #include "base/limits.h"
 #include "base/log.h"
 #include "base/settings.h"
+#include "base/syntax.h"
 #include "base/text.h"
 #include "call/message_sip.h"
 #include "call/partners.h"
@@ -27,12 +28,20 @@ static const char *const method_names[] = {
 	[METHOD_OPTIONS] = "OPTIONS",
 };
 
+/* What a subscriber takes in a NOTIFY. */
+enum notify_form {
+	STATE_ALONE,
+	STATE_WITH_INFO, /* in a multipart */
+	NO_FORM,
+};
+
 struct request_leg {
 	struct leg leg;
 	struct le le; /* until its SIP side has ended */
 	enum method method;
 	struct neighbour neighbour;
 	struct tmr patience;
+	enum notify_form form;
 	struct incoming *received; /* it has one of these four */
 	struct request *sent;
 	struct notifier *notifier;
@@ -42,11 +51,48 @@ struct request_leg {
 static struct list live_legs;
 static size_t legs_alive[2]; /* subscriptions are in the second */
 
+static bool accepts(const struct sip_msg *subscribe, enum body_type type)
+{
+	struct header_values ranges = header_values(subscribe, "Accept");
+	struct pl quality;
+
+	for (struct pl range; header_next(&ranges, &range);) {
+		if (body_type_is_in(type, syntax_cut(&range, ';')) &&
+		    !(syntax_parameter(range, "q", &quality) && pl_float(&quality) <= 0))
+			return true;
+	}
+	return false;
+}
+
+/* BODY_TYPES for a package whose documents are not among ours. */
+static enum body_type type_of_state(const char *event)
+{
+	return text_is(text_of(event), "presence")	 ? BODY_PRESENCE
+	       : text_is(text_of(event), "conference")	 ? BODY_CONFERENCE
+	       : text_is(text_of(event), "poc-settings") ? BODY_SETTINGS
+							 : BODY_TYPES;
+}
+
+/* RFC 6665 4.2.2. Only a conference's NOTIFY needs mcptt-info, and has it unless Accept forbids. */
+static enum notify_form form_for(const struct sip_msg *subscribe, const char *event)
+{
+	enum body_type state = type_of_state(event);
+
+	if (state == BODY_TYPES)
+		return STATE_WITH_INFO;
+	if (!header_get(subscribe, "Accept").p)
+		return state == BODY_CONFERENCE ? STATE_WITH_INFO : STATE_ALONE;
+	if (!accepts(subscribe, state))
+		return accepts(subscribe, BODY_TYPES) ? STATE_WITH_INFO : NO_FORM;
+	return state == BODY_CONFERENCE && accepts(subscribe, BODY_TYPES) ? STATE_WITH_INFO
+									  : STATE_ALONE;
+}
+
 /* `first_by` is the flow of a first request, and NULL for anything else. */
 static struct mbuf *write_content(struct request_leg *sip, const struct message *message,
 				  const struct flow *first_by)
 {
-	const struct hop *local = first_by ? transport_local(first_by) : NULL;
+	const struct hop *local = first_by ? transport_advertised(first_by) : NULL;
 	struct mbuf *content = mbuf_alloc(1024);
 	int err = content ? 0 : ENOMEM;
 
@@ -58,9 +104,10 @@ static struct mbuf *write_content(struct request_leg *sip, const struct message 
 	if (!err && sip->method == METHOD_PUBLISH)
 		err = message_write_publication(content, message);
 	if (!err && first_by && sip->method == METHOD_SUBSCRIBE)
-		err = mbuf_printf(content, "Accept: application/%s+xml\r\n",
-				  text_is(text_of(message->event), "conference") ? "conference-info"
-										 : "pidf");
+		err = mbuf_printf(content, "Accept: %s\r\n",
+				  type_of_state(message->event) == BODY_CONFERENCE
+					  ? "application/conference-info+xml, multipart/mixed"
+					  : "application/pidf+xml");
 	if (!err)
 		err = message_write(content, message, NULL, &sip->neighbour);
 	return err ? mem_deref(content) : content;
@@ -121,7 +168,13 @@ static int send_notify(struct leg *leg, enum leg_verb verb, const struct message
 
 	if (verb != LEG_NOTIFY || !sip->notifier)
 		return EPROTO;
-	struct mbuf *content = write_content(sip, state, NULL);
+
+	struct message accepted = *state;
+
+	if (sip->form == STATE_ALONE)
+		accepted.info = NULL;
+
+	struct mbuf *content = write_content(sip, &accepted, NULL);
 	int err = content ? notifier_notify(sip->notifier, content) : ENOMEM;
 
 	tmr_cancel(&sip->patience);
@@ -229,8 +282,13 @@ void request_leg_receive(const struct sip_msg *msg, const char *identity, bool f
 {
 	struct message *request = NULL;
 	struct neighbour from = {.is_server = from_server};
+	int err = read_request(&request, msg, identity, &from);
+	enum notify_form form =
+		!err && method_is(msg, "SUBSCRIBE") ? form_for(msg, request->event) : STATE_ALONE;
 
-	if (read_request(&request, msg, identity, &from)) {
+	if (form == NO_FORM)
+		reply(msg, 406, NULL, NO_BODY);
+	if (err || form == NO_FORM) {
 		neighbour_clear(&from);
 		mem_deref(request);
 		return;
@@ -238,10 +296,12 @@ void request_leg_receive(const struct sip_msg *msg, const char *identity, bool f
 	struct call *call = call_alloc_for_request();
 	struct request_leg *sip = request_leg_alloc(call, true, request->method);
 
-	if (sip)
+	if (sip) {
 		sip->neighbour = from;
-	else
+		sip->form = form;
+	} else {
 		neighbour_clear(&from);
+	}
 	if (hold_request(sip, msg, identity)) {
 		mem_deref(sip);
 	} else {

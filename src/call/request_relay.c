@@ -2,8 +2,8 @@
 
 #include "base/text.h"
 #include "call/bindings.h"
+#include "call/locating_leg.h"
 #include "call/race.h"
-#include "call/request_leg.h"
 
 enum {
 	BUCKETS = 4096,
@@ -115,7 +115,8 @@ void request_relay_to_devices(struct leg *leg, const struct admission *admission
 	for (struct le *le = admission->bindings.head; le && !err; le = le->next) {
 		struct sip_target target = binding_target(le->data);
 		struct leg *device = NULL;
-		int sent = request_leg_send(&device, leg->call, admission->request, &target);
+		int sent = locating_leg_start(&device, leg->call, admission->request, &target,
+					      leg_start_on_network, NULL);
 
 		race_add(race, device, sent, NULL);
 	}

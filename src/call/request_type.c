@@ -25,6 +25,7 @@ static const struct request_type *first_with_event(const char *event)
 
 int request_types_print_events(struct re_printf *pf, void *unused)
 {
+	const char *before = "";
 	struct le *le;
 	int err = 0;
 
@@ -32,8 +33,10 @@ int request_types_print_events(struct re_printf *pf, void *unused)
 	LIST_FOREACH (&types, le) {
 		const struct request_type *type = le->data;
 
-		if (type->event && first_with_event(type->event) == type)
-			err |= re_hprintf(pf, ", %s", type->event);
+		if (!err && type->event && first_with_event(type->event) == type) {
+			err = re_hprintf(pf, "%s%s", before, type->event);
+			before = ", ";
+		}
 	}
 	return err;
 }

@@ -19,7 +19,7 @@ struct request_type {
 void request_type_add(struct request_type *type);
 void request_types_clear(void);
 
-/* For "%H": each event package that is served, after a comma. */
+/* For "%H": the event packages that are served. */
 int request_types_print_events(struct re_printf *pf, void *unused);
 
 /* Takes a LEG_REQUEST to its type's role. `arg` is what request_service gives. */

@@ -6,8 +6,9 @@
 #include "base/text.h"
 #include "call/groups.h"
 #include "call/local_leg.h"
-#include "call/request_leg.h"
+#include "call/locating_leg.h"
 #include "call/request_type.h"
+#include "sip/locator.h"
 #include "sip/transport.h"
 #include "sip/trust.h"
 #include "store/routes.h"
@@ -39,19 +40,19 @@ static int follow(struct destination *destination, const struct route_row *route
 		return 0;
 	if (!route->server)
 		return ENXIO;
-	int err = hop_read(&flow->peer, text_of(route->server));
-	flow->local = flow->peer.address;
-	flow->proxied = true;
-	const struct hop *ours = err ? NULL : transport_local(flow);
-	if (!ours) {
-		struct pl server = text_of(route->server);
 
-		log_line(LOG_WARNING, "bad-route server=%H cause=%s", log_quote, &server,
+	struct pl written = text_of(route->server);
+	struct named_hop server;
+	int err = named_hop_read(&server, written);
+
+	if (err || !transport_reaches(&server.hop)) {
+		log_line(LOG_WARNING, "bad-route server=%H cause=%s", log_quote, &written,
 			 err ? "not-transport:address:port" : "no-listen-line-suits-it");
 		return ENXIO;
 	}
+	locator_flow(flow, &server, false);
 	/* So that all servers can share one table. */
-	if (hop_equal(ours, &flow->peer))
+	if (transport_is_local(&flow->peer))
 		return 0;
 	if (route->service_identity)
 		return text_store(&destination->identity, text_of(route->service_identity));
@@ -95,15 +96,10 @@ int router_find_role(struct destination *destination, const char *role, const ch
 
 static int reach(struct destination *destination, const struct hop *hop, const char *contact)
 {
-	struct flow *flow = &destination->flow;
-
-	*flow = (struct flow){*hop, hop->address, .proxied = true};
-
-	const struct hop *ours = transport_local(flow);
-
-	if (ours && hop_equal(ours, hop))
+	destination->flow = (struct flow){*hop, .proxied = true};
+	if (transport_is_local(hop))
 		return 0;
-	if (!ours || !trust_peer(hop))
+	if (!transport_reaches(hop) || !trust_peer(hop))
 		return ENXIO;
 	return text_store(&destination->identity, text_of(contact));
 }
@@ -112,11 +108,11 @@ static int reach(struct destination *destination, const struct hop *hop, const c
 static int reach_address_in(struct destination *destination, const char *contact)
 {
 	struct uri_parts uri;
-	struct hop hop;
+	struct named_hop named;
 
-	if (syntax_uri(&uri, text_of(contact)) || hop_of_uri(&hop, &uri))
+	if (syntax_uri(&uri, text_of(contact)) || named_hop_of_uri(&named, &uri) || named.name[0])
 		return ENOENT;
-	return reach(destination, &hop, contact);
+	return reach(destination, &named.hop, contact);
 }
 
 /* A temporary group's call has a focus on each of its servers, so the group's route will not do. */
@@ -136,7 +132,7 @@ static enum service service_named(const struct uri_parts *uri)
 	return pl_cmp(&ours.user, &uri->user) ? SERVICE_CONTROLLING : SERVICE_NON_CONTROLLING;
 }
 
-/* We resolve no names, and servers of one domain have the same identities, so the group decides. */
+/* Servers of one domain have the same identities, so for a name it is the group that decides. */
 int router_follow(struct destination *destination, const struct message *redirection)
 {
 	struct uri_parts uri;
@@ -167,20 +163,36 @@ void destination_clear(struct destination *destination)
 	destination->identity = mem_deref(destination->identity);
 }
 
+static int send_here(struct leg **leg, struct call *call, const struct message *request,
+		     enum service service)
+{
+	if (call->is_request)
+		return local_leg_send(leg, call, request, request_dispatch,
+				      request_service(service));
+	return local_leg_send(leg, call, request, roles[service], NULL);
+}
+
+/* A name may have turned out to be ours. */
+static int send_to_server(struct leg **leg, struct call *call, const struct message *request,
+			  const struct sip_target *target, void *service)
+{
+	return transport_is_local(&target->flow.peer)
+		       ? send_here(leg, call, request, *(enum service *)service)
+		       : leg_start_on_network(leg, call, request, target, NULL);
+}
+
 int router_send(struct leg **leg, struct call *call, const struct message *request,
 		const struct destination *destination)
 {
 	const char *uri = request->target ? request->target : destination->identity;
 	struct sip_target target = {destination->flow, uri, uri, true};
 
-	if (destination->identity && call->is_request)
-		return request_leg_send(leg, call, request, &target);
-	if (destination->identity)
-		return sip_leg_invite(leg, call, request, &target);
-	if (call->is_request)
-		return local_leg_send(leg, call, request, request_dispatch,
-				      request_service(destination->service));
-	return local_leg_send(leg, call, request, roles[destination->service], NULL);
+	if (!destination->identity)
+		return send_here(leg, call, request, destination->service);
+	if (destination->service == SERVICE_COUNT)
+		return locating_leg_start(leg, call, request, &target, leg_start_on_network, NULL);
+	return locating_leg_start(leg, call, request, &target, send_to_server,
+				  request_service(destination->service));
 }
 
 int router_send_to(struct leg **leg, struct call *call, const struct message *request,

@@ -8,22 +8,28 @@
 #include "call/common_checks.h"
 #include "call/enrolments.h"
 #include "call/groups.h"
+#include "call/keep_alives.h"
 #include "call/ledger.h"
 #include "call/load.h"
 #include "call/location.h"
 #include "call/message_sip.h"
 #include "call/participation.h"
+#include "call/registrations.h"
 #include "call/request_leg.h"
 #include "call/request_relay.h"
 #include "call/request_type.h"
 #include "call/roles.h"
+#include "call/settings_watch.h"
+#include "call/third_party.h"
 #include "call/timekeeper.h"
 #include "call/watchers.h"
 #include "sip/header.h"
+#include "sip/locator.h"
 #include "sip/reply.h"
 #include "sip/stack.h"
 #include "sip/transport.h"
 #include "sip/trust.h"
+#include "store/numbers.h"
 
 static registrar *current_registrar;
 static referee *current_referee;
@@ -109,6 +115,8 @@ static bool has_mcptt_event(const struct sip_msg *request)
 {
 	return header_lists(request, "Event", "presence") ||
 	       header_lists(request, "Event", "conference") ||
+	       (method_is(request, "SUBSCRIBE") &&
+		header_lists(request, "Event", "poc-settings")) ||
 	       header_lists(request, "Event", "xcap-diff");
 }
 
@@ -123,7 +131,7 @@ static void serve(const struct sip_msg *request, enum service service, const cha
 		 header_lists(request, "Event", "poc-settings"))
 		authorisation_take_publish(request, identity);
 	else if (has_event && !has_mcptt_event(request))
-		reply(request, 489, NULL, "Allow-Events: poc-settings%H\r\n" NO_BODY,
+		reply(request, 489, NULL, "Allow-Events: %H\r\n" NO_BODY,
 		      request_types_print_events, NULL);
 	else if (method_is(request, "REFER") && current_referee && !is_between_servers(service))
 		current_referee(request, identity);
@@ -172,14 +180,14 @@ static void take_service_request(const struct sip_msg *request)
 
 static void take_register(const struct sip_msg *request)
 {
-	bool is_third_party = authorisation_is_third_party(request);
+	bool is_third_party = register_is_third_party(request);
 	char *identity = NULL;
 
 	if (!is_third_party && identify(&identity, request))
 		return;
 	/* With no registrar, only a trusted peer gets this far. */
 	if (is_third_party || !current_registrar)
-		authorisation_take_third_party(request, identity);
+		third_party_take_register(request, identity);
 	else
 		current_registrar(request, identity);
 	mem_deref(identity);
@@ -230,6 +238,9 @@ static void on_request(const struct sip_msg *request)
 
 int services_open(struct problem *problem)
 {
+	static int (*const openers[])(void) = {participations_open, request_relays_open,
+					       watchers_open, locations_open, settings_watch_open};
+
 	for (enum service service = 0; service < SERVICE_COUNT; service++)
 		router_set_role(service, refuse_service);
 	router_set_role(SERVICE_ORIGINATING, originating_role);
@@ -239,26 +250,59 @@ int services_open(struct problem *problem)
 	trust_set_user_test(is_a_users_identity);
 
 	int err = common_checks_add();
-	if (!err)
-		err = participations_open() | request_relays_open() | watchers_open() |
-		      locations_open();
+
+	for (size_t i = 0; i < ARRAY_SIZE(openers) && !err; i++)
+		err = openers[i]();
 	return err ? problem_set(problem, err, "cannot start: %m", err) : 0;
+}
+
+static int resolve_own_names(const struct list *addresses, struct problem *problem)
+{
+	int err = 0;
+
+	for (struct le *le = addresses->head; le && !err; le = le->next) {
+		struct address_setting *setting = le->data;
+		struct named_hop *own = &setting->own;
+		struct named_hop *advertised = &setting->advertised;
+
+		own->port = sip_transp_port(own->hop.transport, own->port);
+		advertised->port = advertised->port ? advertised->port : own->port;
+		err = locator_resolve_now(own, AF_UNSPEC, problem);
+		if (!err)
+			err = locator_resolve_now(advertised, sa_af(&own->hop.address), problem);
+		if (!err && named_hop_is_set(advertised))
+			sa_set_port(&advertised->hop.address, advertised->port);
+	}
+	return err;
+}
+
+static int listen_at(const struct address_setting *listen, struct problem *problem)
+{
+	const struct named_hop *advertised = &listen->advertised;
+	struct hop local = listen->own.hop;
+	int err =
+		stack_listen(&local, named_hop_is_set(advertised) ? &advertised->hop.address : NULL,
+			     settings->max_body_size, on_request);
+
+	return err ? problem_set(problem, err, "listen %H: %m", hop_print, &local, err) : 0;
 }
 
 int services_listen(struct problem *problem)
 {
-	int err = ports_open(problem);
+	int err = resolve_own_names(&settings->listen, problem);
 
-	for (struct le *le = settings->listen.head; le && !err; le = le->next) {
-		struct hop local = ((const struct listen_setting *)le->data)->hop;
-
-		err = stack_listen(&local, settings->max_body_size, on_request);
-		if (err)
-			problem_set(problem, err, "listen %H: %m", hop_print, &local, err);
-	}
+	if (!err)
+		err = resolve_own_names(&settings->media_addresses, problem);
+	if (!err)
+		err = ports_open(problem);
+	for (struct le *le = settings->listen.head; le && !err; le = le->next)
+		err = listen_at(le->data, problem);
 	if (err)
 		return err;
+	identity_spell_number = store_spell_number;
 	bindings_open();
+	registrations_open();
+	keep_alives_start();
 	ledger_start();
 	timekeeper_start();
 	load_open();
@@ -286,7 +330,10 @@ void services_close(void)
 	timekeeper_stop();
 	load_close();
 	stack_close();
+	keep_alives_stop();
+	registrations_close();
 	bindings_close();
+	identity_spell_number = NULL;
 	participations_close();
 	request_relays_close();
 	request_types_clear();

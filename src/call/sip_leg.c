@@ -15,15 +15,26 @@
 #include "sip/transport.h"
 #include "sip/trust.h"
 
+enum {
+	CLIENT_BUCKETS = 4096
+};
+
 static const struct message no_message;
 static struct list live_legs;
+static struct list by_client[CLIENT_BUCKETS];
 
 struct media_origin sip_leg_origin(const struct flow *flow)
 {
 	const struct peer_setting *peer = trust_peer(&flow->peer);
+	const struct hop *local = transport_local(flow);
 
-	return (struct media_origin){flow->peer.address, !peer || peer->learn_media,
-				     flow->behind_nat};
+	return (struct media_origin){
+		.address = flow->peer.address,
+		.local = local ? local->address : flow->local,
+		.may_learn = !peer || peer->learn_media,
+		.is_trusted = peer || !flow->listening_port, /* or the operator has named it */
+		.behind_nat = flow->behind_nat,
+	};
 }
 
 static void let_go(struct sip_leg *sip, const struct message *ending)
@@ -31,6 +42,7 @@ static void let_go(struct sip_leg *sip, const struct message *ending)
 	leg_log_ending(&sip->leg, ending);
 	sip->session = NULL;
 	list_unlink(&sip->le);
+	list_unlink(&sip->by_client);
 	endpoint_close(sip->endpoint);
 }
 
@@ -72,6 +84,46 @@ void sip_legs_end_all(const struct message *ending)
 {
 	while (live_legs.head)
 		sip_leg_end(live_legs.head->data, ending->status, ending->cause);
+}
+
+static struct list *bucket_of(const char *sip_uri)
+{
+	return &by_client[hash_joaat_str(sip_uri) % CLIENT_BUCKETS];
+}
+
+static void note_client(struct sip_leg *sip)
+{
+	const char *owner = session_dialog(sip->session)->owner;
+
+	if (owner && !sip->neighbour.is_server)
+		list_append(bucket_of(owner), &sip->by_client, sip);
+}
+
+static struct sip_leg *leg_of_client(const struct le *le, const char *sip_uri)
+{
+	while (le &&
+	       str_cmp(session_dialog(((struct sip_leg *)le->data)->session)->owner, sip_uri) != 0)
+		le = le->next;
+	return list_ledata(le);
+}
+
+bool sip_legs_are_open_to(const char *sip_uri)
+{
+	return leg_of_client(bucket_of(sip_uri)->head, sip_uri) != NULL;
+}
+
+void sip_legs_doubt(const char *sip_uri, uint32_t ms, bool discounts)
+{
+	for (struct sip_leg *sip = leg_of_client(bucket_of(sip_uri)->head, sip_uri); sip;
+	     sip = leg_of_client(sip->by_client.next, sip_uri)) {
+		if (session_doubt(sip->session, ms))
+			sip->leg.call->is_in_doubt |= discounts;
+	}
+}
+
+static void on_alive(void *arg)
+{
+	((struct sip_leg *)arg)->leg.call->is_in_doubt = false;
 }
 
 int sip_leg_write(struct sip_leg *sip, struct mbuf *content, const struct message *message,
@@ -164,10 +216,13 @@ static int send_on_sip_leg(struct leg *leg, enum leg_verb verb, const struct mes
 
 static const struct leg_kind sip_kind = {send_on_sip_leg, close_sip_leg};
 
+/* The headers that ask for the service are for proxies, so a client that has none can do without.
+ */
 static int write_offer(struct mbuf *content, bool wanted, void *arg)
 {
 	struct sip_leg *sip = arg;
-	int err = sip->leg.answered ? 0 : message_write_service(content, sip->sending);
+	bool is_brief = dialog_is_short_of_room(session_dialog(sip->session));
+	int err = sip->leg.answered || is_brief ? 0 : message_write_service(content, sip->sending);
 
 	return err ? err
 		   : sip_leg_write(sip, content, wanted ? sip->sending : &no_message, SDP_OFFER);
@@ -270,6 +325,18 @@ static void note_partner(const struct sip_leg *sip, bool has_answered)
 		partners_note(&session_dialog(sip->session)->flow.peer, has_answered);
 }
 
+static void take_first_answer(struct sip_leg *sip, const struct sip_msg *response,
+			      struct message *answer)
+{
+	(void)response;
+	if (sip_leg_take_answer(sip, answer)) {
+		answer->endpoint = mem_ref(sip->endpoint);
+		leg_post(&sip->leg, LEG_ANSWER, answer);
+	} else {
+		sip_leg_end(sip, 488, "unusable-sdp-answer");
+	}
+}
+
 static void on_answer(const struct sip_msg *response, void *arg)
 {
 	struct sip_leg *sip = arg;
@@ -281,12 +348,7 @@ static void on_answer(const struct sip_msg *response, void *arg)
 		session_stop_supervising(sip->session);
 	sip->sending = mem_deref(sip->sending);
 	sip_leg_use_early_answer(sip, response, answer);
-	if (sip_leg_take_answer(sip, answer)) {
-		answer->endpoint = mem_ref(sip->endpoint);
-		leg_post(&sip->leg, LEG_ANSWER, answer);
-	} else {
-		sip_leg_end(sip, 488, "unusable-sdp-answer");
-	}
+	sip_leg_resolve_hosts(sip, response, answer, take_first_answer);
 	mem_deref(answer);
 }
 
@@ -337,11 +399,17 @@ static void on_refer(const struct sip_msg *refer, void *arg)
 }
 
 static const struct session_handlers handlers = {
-	write_offer,	  on_progress,
-	on_answer,	  sip_leg_on_reanswer,
-	sip_leg_on_offer, sip_leg_on_ack,
-	sip_leg_on_info,  on_end,
-	on_refer,	  .on_early_answer = on_early_answer,
+	write_offer,
+	on_progress,
+	on_answer,
+	sip_leg_on_reanswer,
+	sip_leg_on_offer,
+	sip_leg_on_ack,
+	sip_leg_on_info,
+	on_end,
+	on_refer,
+	.on_early_answer = on_early_answer,
+	.on_alive = on_alive,
 };
 
 static void sip_destroy(void *arg)
@@ -349,11 +417,13 @@ static void sip_destroy(void *arg)
 	struct sip_leg *sip = arg;
 
 	list_unlink(&sip->le);
+	list_unlink(&sip->by_client);
 	endpoint_close(sip->endpoint);
 	mem_deref(sip->endpoint);
 	mem_deref(sip->sending);
 	forget_early_answers(sip);
 	mem_deref(sip->received);
+	mem_deref(sip->host_wait);
 	neighbour_clear(&sip->neighbour);
 	leg_clear(&sip->leg);
 }
@@ -374,7 +444,6 @@ static struct sip_leg *sip_leg_alloc(struct call *call, bool inbound)
 static int read_invite(struct sip_leg *sip, struct message **result, const struct sip_msg *msg,
 		       const char *identity, const char **fault)
 {
-	struct flow flow;
 	int err = message_read(result, msg, &sip->neighbour, fault);
 
 	if (err)
@@ -384,13 +453,20 @@ static int read_invite(struct sip_leg *sip, struct message **result, const struc
 	if (identity)
 		err = text_store(&invite->asserted_identity, text_of(identity));
 	SHARE(sip->leg.call->from, invite->asserted_identity);
-	if (err || !invite->media)
-		return err;
-	flow_of(&flow, msg);
-	struct media_origin origin = sip_leg_origin(&flow);
-	err = endpoint_from_offer(&sip->endpoint, invite->media, &origin);
-	invite->endpoint = mem_ref(sip->endpoint);
 	return err;
+}
+
+static void take_invite(struct sip_leg *sip, const struct sip_msg *msg, struct message *invite)
+{
+	struct media_origin origin = sip_leg_origin(&session_dialog(sip->session)->flow);
+
+	(void)msg;
+	if (invite->media && endpoint_from_offer(&sip->endpoint, invite->media, &origin)) {
+		sip_leg_end(sip, 500, "out-of-memory");
+		return;
+	}
+	invite->endpoint = mem_ref(sip->endpoint);
+	leg_post(&sip->leg, LEG_INVITE, invite);
 }
 
 void sip_leg_receive(const struct sip_msg *msg, const char *identity, bool from_server,
@@ -420,7 +496,8 @@ void sip_leg_receive(const struct sip_msg *msg, const char *identity, bool from_
 		mem_deref(sip);
 	} else {
 		leg_set_handler(&sip->leg, role, NULL);
-		leg_post(&sip->leg, LEG_INVITE, invite);
+		note_client(sip);
+		sip_leg_resolve_hosts(sip, msg, invite, take_invite);
 	}
 	mem_deref(invite);
 	mem_deref(call);
@@ -435,6 +512,7 @@ struct dialog_plan sip_target_plan(const struct sip_target *target, const struct
 						   : settings->identities[SERVICE_CONTROLLING],
 		.to = target->to,
 		.max_forwards = request->max_forwards,
+		.path = target->path,
 	};
 }
 
@@ -465,6 +543,7 @@ int sip_leg_invite(struct leg **result, struct call *call, const struct message 
 		leg_close(&leg, NULL);
 		return err;
 	}
+	note_client(sip);
 	log_line(LOG_INFO, "inviting %H via=%H", call_print, call, hop_print, &target->flow.peer);
 	*result = leg;
 	return 0;

@@ -13,6 +13,7 @@ struct sip_target {
 	const char *uri;
 	const char *to;
 	bool is_server;
+	const char *path; /* may be NULL */
 };
 
 /* It borrows from both. */
@@ -24,6 +25,12 @@ void sip_leg_receive(const struct sip_msg *invite, const char *identity, bool fr
 
 int sip_leg_invite(struct leg **leg, struct call *call, const struct message *invite,
 		   const struct sip_target *target);
+
+/* Whether a client with this SIP identity has a call or a session. */
+bool sip_legs_are_open_to(const char *sip_uri);
+
+/* As session_doubt, for each of those. With `discounts`, their calls are in doubt meanwhile. */
+void sip_legs_doubt(const char *sip_uri, uint32_t ms, bool discounts);
 
 /* Ends every call, from both sides. */
 void sip_legs_end_all(const struct message *ending);

@@ -82,6 +82,22 @@ int sip_leg_send_info(struct sip_leg *sip, const struct message *request)
 	return 0;
 }
 
+static void take_refresh_answer(struct sip_leg *sip, const struct sip_msg *msg,
+				struct message *answer)
+{
+	(void)msg;
+	if (answer && answer->status < 300 && answer->media && !sip_leg_take_answer(sip, answer))
+		sip_leg_end(sip, 488, "unusable-sdp-answer");
+}
+
+static void take_wanted_answer(struct sip_leg *sip, const struct sip_msg *msg,
+			       struct message *answer)
+{
+	take_refresh_answer(sip, msg, answer);
+	sip->sending = mem_deref(sip->sending);
+	leg_post(&sip->leg, LEG_MODIFIED, answer);
+}
+
 void sip_leg_on_reanswer(const struct sip_msg *response, bool wanted, void *arg)
 {
 	struct sip_leg *sip = arg;
@@ -89,12 +105,8 @@ void sip_leg_on_reanswer(const struct sip_msg *response, bool wanted, void *arg)
 					  : message_ending(487, "withdrawn");
 
 	sip_leg_use_early_answer(sip, response, result);
-	if (result && result->status < 300 && result->media && !sip_leg_take_answer(sip, result)) {
-		sip_leg_end(sip, 488, "unusable-sdp-answer");
-	} else if (wanted) {
-		sip->sending = mem_deref(sip->sending);
-		leg_post(&sip->leg, LEG_MODIFIED, result);
-	}
+	sip_leg_resolve_hosts(sip, response, result,
+			      wanted ? take_wanted_answer : take_refresh_answer);
 	mem_deref(result);
 }
 
@@ -122,32 +134,16 @@ static bool refuses_body(struct sip_leg *sip, const struct sip_msg *msg)
 	return true;
 }
 
-void sip_leg_on_offer(const struct sip_msg *msg, void *arg)
+static void take_offer(struct sip_leg *sip, const struct sip_msg *msg, struct message *request)
 {
-	struct sip_leg *sip = arg;
-	struct message *request = NULL;
-	const char *fault = NULL;
 	struct flow flow;
 
-	if (refuses_body(sip, msg))
-		return;
-
-	int err = message_read(&request, msg, &sip->neighbour, &fault);
-
-	if (err || request->unopened ||
-	    (request->media && !endpoint_accepts(sip->endpoint, request->media))) {
-		if (!err && request->unopened)
-			sip_leg_respond(sip, 403,
-					&(struct message){.status = 403,
-							  .warnings.code = request->unopened},
-					SDP_NONE);
-		else
-			session_refuse(sip->session, fault ? 400 : err ? 500 : 488, fault, NULL);
-		mem_deref(request);
+	if (request->media && !endpoint_accepts(sip->endpoint, request->media)) {
+		session_refuse(sip->session, 488, NULL, NULL);
 		return;
 	}
 	flow_of(&flow, msg);
-	sip->received = request;
+	sip->received = mem_ref(request);
 	sip->received_origin = sip_leg_origin(&flow);
 	sip->answer_comes_in_ack = !request->media && method_is(msg, "INVITE");
 	if (!sip->leg.answered)
@@ -156,6 +152,26 @@ void sip_leg_on_offer(const struct sip_msg *msg, void *arg)
 		leg_post(&sip->leg, LEG_MODIFY, request);
 	else if (sip_leg_send_modified(sip, &no_message))
 		sip_leg_end(sip, 500, "unreachable");
+}
+
+void sip_leg_on_offer(const struct sip_msg *msg, void *arg)
+{
+	struct sip_leg *sip = arg;
+	struct message *request = NULL;
+	const char *fault = NULL;
+
+	if (refuses_body(sip, msg))
+		return;
+	if (message_read(&request, msg, &sip->neighbour, &fault))
+		session_refuse(sip->session, fault ? 400 : 500, fault, NULL);
+	else if (request->unopened)
+		sip_leg_respond(
+			sip, 403,
+			&(struct message){.status = 403, .warnings.code = request->unopened},
+			SDP_NONE);
+	else
+		sip_leg_resolve_hosts(sip, msg, request, take_offer);
+	mem_deref(request);
 }
 
 void sip_leg_on_ack(const struct sip_msg *ack, void *arg)
@@ -167,8 +183,7 @@ void sip_leg_on_ack(const struct sip_msg *ack, void *arg)
 		return;
 	sip->answer_comes_in_ack = false;
 	struct message *answer = message_read_leniently(ack, &sip->neighbour);
-	if (answer && answer->media && !sip_leg_take_answer(sip, answer))
-		sip_leg_end(sip, 488, "unusable-sdp-answer");
+	sip_leg_resolve_hosts(sip, ack, answer, take_refresh_answer);
 	mem_deref(answer);
 }
 

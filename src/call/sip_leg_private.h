@@ -21,6 +21,7 @@ struct early_answer {
 struct sip_leg {
 	struct leg leg;
 	struct le le;
+	struct le by_client;
 	struct session *session; /* NULL once that has ended */
 	struct endpoint *endpoint;
 	char session_identity[sizeof("session-0123456789abcdef")];
@@ -30,6 +31,7 @@ struct sip_leg {
 	struct message *received; /* the party's re-INVITE or UPDATE, until it is answered */
 	struct media_origin received_origin;
 	bool answer_comes_in_ack;
+	struct host_wait *host_wait; /* NULL unless a description waits for its host names */
 };
 
 /* sip_leg.c */
@@ -44,6 +46,15 @@ void sip_leg_use_early_answer(struct sip_leg *sip, const struct sip_msg *msg,
 			      struct message *answer);
 void sip_leg_keep_early_answer(struct sip_leg *sip, const struct sip_msg *msg,
 			       const struct message *message);
+
+/*
+ * sip_leg_hosts.c: has `next` go on with a message that has come as `msg`, at once or when a
+ * trusted peer's host names in its SDP are resolved. `message` may be NULL.
+ */
+typedef void(message_taker)(struct sip_leg *sip, const struct sip_msg *msg,
+			    struct message *message);
+void sip_leg_resolve_hosts(struct sip_leg *sip, const struct sip_msg *msg, struct message *message,
+			   message_taker *next);
 
 /* sip_leg_in_call.c: the leg's verbs, and the session's handlers. */
 int sip_leg_send_modify(struct sip_leg *sip, const struct message *request);

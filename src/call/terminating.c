@@ -1,10 +1,10 @@
 /* The terminating participating function (TS 24.379 6.3.2.2): it rings all of a user's devices. */
 #include "call/aliases.h"
 #include "call/bindings.h"
+#include "call/locating_leg.h"
 #include "call/participation.h"
 #include "call/race.h"
 #include "call/roles.h"
-#include "call/sip_leg.h"
 
 static device_inviter *shortcut;
 
@@ -13,14 +13,30 @@ void terminating_set_shortcut(device_inviter *invite)
 	shortcut = invite;
 }
 
+/* Until a device has said otherwise, it rings for a private call and opens up for its groups. */
+static enum answer_mode setting_of(const struct binding *device, const struct session_type *type)
+{
+	if (device->answer_mode || !device->has_default_settings)
+		return device->answer_mode;
+	return type->is_group ? ANSWER_MODE_AUTO : ANSWER_MODE_MANUAL;
+}
+
 /* 11.1.1.3.2 steps 7 and 8: Priv-Answer-Mode, then Answer-Mode, then the device's own setting. */
-static void choose_commencement(struct message *invite, const struct binding *device)
+static void choose_commencement(struct message *invite, enum answer_mode setting)
 {
 	if (invite->priv_answer_mode)
 		invite->answer_mode = ANSWER_MODE_NONE;
 	else if (!invite->answer_mode)
-		invite->answer_mode = device->answer_mode;
+		invite->answer_mode = setting;
 	invite->answer_mode_required = false; /* some clients know only the bare word */
+}
+
+/* Clients built on the MCOP SDK read no further without it, and show no caller. */
+static int name_callee(struct message *invite, const struct admission *admission)
+{
+	if (!admission->type->is_private || info_get(invite->info, INFO_CALLED_PARTY_ID))
+		return 0;
+	return message_set_info(invite, INFO_CALLED_PARTY_ID, admission->user->id);
 }
 
 /* 6.3.2.2.5.2: whether we can tell the caller already that the device will answer. */
@@ -50,13 +66,15 @@ static bool invite_device(struct leg *race, const struct admission *admission,
 	struct leg *leg = NULL;
 	int err = ENOMEM;
 
-	if (invite && !vouch_for_called_alias(invite, admission->user)) {
-		choose_commencement(invite, device);
+	if (invite && !vouch_for_called_alias(invite, admission->user) &&
+	    !name_callee(invite, admission)) {
+		choose_commencement(invite, setting_of(device, admission->type));
 		invite->callees = mem_deref(invite->callees);
 		err = shortcut ? shortcut(&leg, race->call, invite, device) : ENOENT;
 	}
 	if (err == ENOENT)
-		err = sip_leg_invite(&leg, race->call, invite, &target);
+		err = locating_leg_start(&leg, race->call, invite, &target, leg_start_on_network,
+					 NULL);
 	race_add(race, leg, err, NULL);
 	bool automatic = !err && will_answer_by_itself(invite, device);
 	mem_deref(invite);

@@ -29,7 +29,7 @@ static struct {
 	struct dialog registration;
 	struct dialog publication;
 	struct credentials credentials;
-	struct sip_request *request;
+	struct delivery *request;
 	struct hop contact;
 	char user_part[IDENTITY_MAX + 1];
 	enum step step;

@@ -330,7 +330,7 @@ void floor_client_connect(struct floor_client *floor, const struct description *
 	floor->server = theirs->floor;
 	floor->ssrc = theirs->floor_terms.has_ssrc ? theirs->floor_terms.ssrc : ssrc;
 	udp_thread_attach(floor->socket);
-	keep_alive_start(&floor->keep_alive, floor->socket, &floor->server);
+	keep_alive_start(&floor->keep_alive, floor->socket, &floor->server, floor->ssrc);
 }
 
 void floor_client_follow_implicit_request(struct floor_client *floor,

@@ -150,7 +150,7 @@ static int start(struct problem *problem)
 		err = open_sound(problem);
 	if (!err && local.transport == SIP_TRANSP_TLS)
 		err = open_tls(problem);
-	if (!err && (err = stack_listen(&local, BODY_MAX, phone_take_request)))
+	if (!err && (err = stack_listen(&local, NULL, BODY_MAX, phone_take_request)))
 		problem_set(problem, err, "cannot use the address %j: %m", &options.local, err);
 	if (!err)
 		err = account_log_on(&local);

@@ -1,6 +1,7 @@
 #include "client/options.h"
 
 #include <getopt.h>
+#include <netdb.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -170,6 +171,32 @@ static int take_media_option(int option, const char *value, struct problem *prob
 	}
 }
 
+/* A name is resolved once, by the system, and to IPv4 if it has that. */
+static int take_server(struct pl text, struct problem *problem)
+{
+	struct addrinfo hints = {.ai_family = AF_INET, .ai_socktype = SOCK_DGRAM};
+	struct addrinfo *found = NULL;
+	struct named_hop server;
+
+	if (named_hop_read(&server, text))
+		return problem_set(problem, EINVAL,
+				   "--server takes udp:, tcp: or tls:, then address:port");
+	options.server = server.hop;
+	if (!server.name[0])
+		return 0;
+
+	int status = getaddrinfo(server.name, NULL, &hints, &found);
+
+	hints.ai_family = AF_INET6;
+	if (status && getaddrinfo(server.name, NULL, &hints, &found))
+		return problem_set(problem, ENOENT, "--server %s: %s", server.name,
+				   gai_strerror(status));
+	sa_set_sa(&options.server.address, found->ai_addr);
+	sa_set_port(&options.server.address, sip_transp_port(server.hop.transport, server.port));
+	freeaddrinfo(found);
+	return 0;
+}
+
 static int take_option(int option, const char *value, struct problem *problem)
 {
 	struct pl text = text_of(value);
@@ -181,10 +208,7 @@ static int take_option(int option, const char *value, struct problem *problem)
 					     "--user takes a URI such as sip:ann@example.org")
 			       : 0;
 	case 's':
-		return hop_read(&options.server, text)
-			       ? problem_set(problem, EINVAL,
-					     "--server takes udp:, tcp: or tls:, then address:port")
-			       : 0;
+		return take_server(text, problem);
 	case 'c':
 		return text_store(&options.tls.authorities, text);
 	case 'e':

@@ -184,8 +184,10 @@ int voice_connect(struct voice *voice, const struct description *theirs, bool is
 		voice->send_type = codec->payload_type;
 		voice->mode = best_mode(codec);
 		voice->peer = theirs->speech;
-		keep_alive_start(&voice->keep_alives[0], voice->rtp, &theirs->speech);
-		keep_alive_start(&voice->keep_alives[1], voice->rtcp, &theirs->speech_control);
+		keep_alive_start(&voice->keep_alives[0], voice->rtp, &theirs->speech,
+				 voice_ssrc(voice));
+		keep_alive_start(&voice->keep_alives[1], voice->rtcp, &theirs->speech_control,
+				 voice_ssrc(voice));
 		return 0;
 	}
 	return EPROTO;

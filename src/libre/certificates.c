@@ -135,7 +135,8 @@ static bool listens_for_tls(void)
 {
 	struct le *le = settings->listen.head;
 
-	while (le && ((const struct listen_setting *)le->data)->hop.transport != SIP_TRANSP_TLS)
+	while (le &&
+	       ((const struct address_setting *)le->data)->own.hop.transport != SIP_TRANSP_TLS)
 		le = le->next;
 	return le != NULL;
 }

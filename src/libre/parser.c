@@ -209,6 +209,11 @@ int sip_msg_decode(struct sip_msg **msgp, struct mbuf *mb)
 	}
 	if (!parsed->msg.via.branch.l)
 		make_up_branch(parsed);
+	/*
+	 * libre matches transactions by the branch and by this. Some clients write the address that
+	 * a response has shown them into their CANCEL, and the Call-ID keeps senders apart as well.
+	 */
+	parsed->msg.via.sentby = parsed->msg.callid;
 	parsed->msg.tag = rand_u64();
 	parsed->msg.mb = mem_ref(mb);
 	mb->pos = mb->end - rest.l;

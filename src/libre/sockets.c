@@ -4,21 +4,25 @@
  */
 #include "libre/sockets.h"
 
+#include "base/dscp.h"
+#include "base/settings.h"
 #include "libre/datagrams.h"
 #include "libre/intake.h"
 #include "libre/outbox.h"
 #include "libre/own.h"
-#include "libre/stream.h"
 
 struct sip_socket {
 	struct le le;
 	const struct sip *sip;
 	struct hop local;
+	struct sa in_via;
 	size_t body_max;
 	struct udp_sock *udp; /* libre owns these two */
 	struct tcp_sock *tcp;
 	struct datagrams datagrams;
 };
+
+struct dialling sip_socket_dialling;
 
 static struct list sockets;
 static struct sip_socket *opening;
@@ -45,7 +49,22 @@ static int add_transport(struct sip_socket *socket, struct sip *sip)
 	return err ? err : socket->udp || socket->tcp ? 0 : ENOTSUP;
 }
 
-int sip_socket_open(struct sip_socket **result, struct sip *sip, struct hop *local, size_t body_max)
+static int start(struct sip_socket *socket)
+{
+	int family = sa_af(&socket->local.address);
+
+	if (socket->tcp)
+		return tcp_sock_local_get(socket->tcp, &socket->local.address);
+
+	int fd = udp_sock_fd(socket->udp, family);
+	int err = datagrams_start(&socket->datagrams, fd);
+
+	dscp_mark(fd, family, settings->sip_dscp);
+	return err ? err : udp_local_get(socket->udp, &socket->local.address);
+}
+
+int sip_socket_open(struct sip_socket **result, struct sip *sip, struct hop *local,
+		    const struct sa *advertised, size_t body_max)
 {
 	struct sip_socket *socket = mem_zalloc(sizeof(*socket), socket_destroy);
 
@@ -58,30 +77,28 @@ int sip_socket_open(struct sip_socket **result, struct sip *sip, struct hop *loc
 
 	int err = add_transport(socket, sip);
 
-	if (!err && socket->udp)
-		err = datagrams_start(&socket->datagrams,
-				      udp_sock_fd(socket->udp, sa_af(&local->address)));
 	if (!err)
-		err = sip_transp_laddr(sip, &socket->local.address, local->transport,
-				       &local->address);
-	if (!err)
+		err = start(socket);
+	if (!err) {
 		*local = socket->local;
+		socket->in_via = advertised ? *advertised : local->address;
+	}
 	*result = err ? mem_deref(socket) : socket;
 	return err;
-}
-
-bool sip_socket_is_connected(const struct sip_socket *socket, const struct hop *peer)
-{
-	return streams_reach(socket, peer);
 }
 
 static int add_stream(const struct sip_socket *socket, struct tcp_conn *connection,
 		      const struct sa *peer, bool is_ours, struct stream_user user)
 {
-	struct hop hop = {socket->local.transport, *peer};
-
 	return streams_add(connection,
-			   &(struct stream_setup){socket, hop, is_ours, socket->body_max, user});
+			   &(struct stream_setup){
+				   .listener = socket,
+				   .peer = {socket->local.transport, *peer},
+				   .is_ours = is_ours,
+				   .dialling = is_ours ? sip_socket_dialling : (struct dialling){0},
+				   .body_max = socket->body_max,
+				   .user = user,
+			   });
 }
 
 static struct sip_socket *find_socket(const struct sip *sip, const struct tcp_sock *tcp)
@@ -91,7 +108,7 @@ static struct sip_socket *find_socket(const struct sip *sip, const struct tcp_so
 	LIST_FOREACH (&sockets, le) {
 		struct sip_socket *socket = le->data;
 
-		if (socket->tcp && (socket->sip == sip || socket->tcp == tcp))
+		if (socket->sip == sip || (tcp && socket->tcp == tcp))
 			return socket;
 	}
 	return NULL;
@@ -146,6 +163,18 @@ int tcp_connect(struct tcp_conn **tcp, const struct sa *peer, tcp_estab_h *eh, t
 	int err = tcp_connect_bind(tcp, peer, eh, rh, ch, &local, arg);
 	return err ? err
 		   : add_stream(socket, *tcp, peer, true, (struct stream_user){eh, rh, ch, arg});
+}
+
+/* libre asks this for the address in Via, and for nothing else. */
+int sip_transp_laddr(struct sip *sip, struct sa *laddr, enum sip_transp tp, const struct sa *dst)
+{
+	const struct sip_socket *socket = find_socket(sip, NULL);
+
+	(void)dst;
+	if (!socket || socket->local.transport != tp)
+		return EPROTONOSUPPORT;
+	*laddr = socket->in_via;
+	return 0;
 }
 
 /* Private to libre, and the only way to a SIP transport's tcp_connect. */

@@ -5,6 +5,7 @@
 #include <sys/ioctl.h>
 
 #include "base/clock.h"
+#include "base/dscp.h"
 #include "base/limits.h"
 #include "base/log.h"
 #include "base/settings.h"
@@ -21,6 +22,7 @@ enum {
 	PROBE_AFTER_S = 60,
 	PROBE_EVERY_S = 10,
 	PROBES = 3,
+	STALLED_REPEATS = 2,
 };
 
 struct stream {
@@ -32,6 +34,7 @@ struct stream {
 	struct turn turn;
 	struct tmr watch;
 	unsigned stalled;
+	bool is_connecting;
 	bool has_spoken;
 	bool is_paused;
 	uint64_t waiting_since;
@@ -40,6 +43,8 @@ struct stream {
 	size_t expected; /* the size of the sound message that is arriving */
 	size_t unwanted; /* bytes of a refused message that are yet to be thrown away */
 };
+
+void (*streams_on_loss)(const struct hop *peer);
 
 static struct list by_peer[BUCKETS];
 static struct list unknown; /* the oldest first */
@@ -82,8 +87,11 @@ static void on_close(int err, void *arg)
 {
 	struct stream *stream = arg;
 
-	if (!is_abandoned(stream))
+	if (!is_abandoned(stream)) {
 		stream->setup.user.on_close(err, stream->setup.user.arg);
+		if (streams_on_loss)
+			streams_on_loss(&stream->setup.peer);
+	}
 	mem_deref(stream);
 }
 
@@ -228,10 +236,14 @@ static void work(void *arg)
 		mbuf_reset(&stream->pending);
 }
 
+static tmr_h on_watch;
+
 static void on_established(void *arg)
 {
 	struct stream *stream = arg;
 
+	stream->is_connecting = false;
+	tmr_start(&stream->watch, WATCH_MS, on_watch, stream);
 	if (stream->tls && stream->setup.is_ours)
 		work(stream);
 	else if (!stream->tls && !is_abandoned(stream))
@@ -286,6 +298,18 @@ static void on_watch(void *arg)
 	if (stream->has_spoken)
 		hand_over(stream, intake_copy((const uint8_t *)"\r\n", 2));
 	tmr_start(&stream->watch, WATCH_MS, on_watch, stream);
+}
+
+/* A loop that has been busy may not have seen yet that the connection is made. */
+static void on_impatience(void *arg)
+{
+	struct stream *stream = arg;
+	struct sa peer = {.len = sizeof(peer.u)};
+
+	if (getpeername(tcp_conn_fd(stream->connection), &peer.u.sa, &peer.len))
+		on_close(ETIMEDOUT, stream);
+	else
+		tmr_start(&stream->watch, WATCH_MS, on_watch, stream);
 }
 
 static void set_options(int fd)
@@ -344,6 +368,7 @@ int streams_add(struct tcp_conn *connection, const struct stream_setup *setup)
 		return ENOMEM;
 	count++;
 	stream->setup = *setup;
+	stream->is_connecting = setup->is_ours;
 	stream->connection = mem_ref(connection);
 
 	int err = turn_join(&stream->turn, &setup->peer.address, work, stream);
@@ -354,7 +379,8 @@ int streams_add(struct tcp_conn *connection, const struct stream_setup *setup)
 		err = EMFILE;
 	}
 	if (!err && setup->peer.transport == SIP_TRANSP_TLS)
-		err = tls_open(&stream->tls, connection, &setup->peer.address, setup->is_ours);
+		err = tls_open(&stream->tls, connection, &setup->peer.address, setup->is_ours,
+			       setup->dialling.name);
 	if (err) {
 		mem_deref(stream);
 		return err;
@@ -365,7 +391,11 @@ int streams_add(struct tcp_conn *connection, const struct stream_setup *setup)
 	tcp_set_handlers(connection, on_established, on_bytes, on_close, stream);
 	tcp_conn_rxsz_set(connection, READ_BYTES);
 	set_options(tcp_conn_fd(connection));
-	tmr_start(&stream->watch, WATCH_MS, on_watch, stream);
+	dscp_mark(tcp_conn_fd(connection), sa_af(&setup->peer.address), settings->sip_dscp);
+	if (setup->dialling.patience_ms)
+		tmr_start(&stream->watch, setup->dialling.patience_ms, on_impatience, stream);
+	else
+		tmr_start(&stream->watch, WATCH_MS, on_watch, stream);
 	return 0;
 }
 
@@ -377,13 +407,36 @@ static struct stream *stream_from(const struct le *le, const struct hop *peer)
 	return list_ledata(le);
 }
 
-bool streams_reach(const void *listener, const struct hop *peer)
+static struct stream *find_stream(const void *listener, const struct hop *peer)
 {
-	const struct stream *stream = stream_from(bucket_of(peer)->head, peer);
+	struct stream *stream = stream_from(bucket_of(peer)->head, peer);
 
 	while (stream && stream->setup.listener != listener)
 		stream = stream_from(stream->le.next, peer);
-	return stream != NULL;
+	return stream;
+}
+
+enum stream_state streams_state(const void *listener, const struct hop *peer)
+{
+	const struct stream *stream = find_stream(listener, peer);
+
+	return !stream		       ? STREAM_ABSENT
+	       : stream->is_connecting ? STREAM_CONNECTING
+				       : STREAM_CONNECTED;
+}
+
+/* With a reset, so that what it still holds does not arrive late. */
+void streams_close_stalled(const void *listener, const struct hop *peer)
+{
+	struct stream *stream = find_stream(listener, peer);
+	int fd = stream ? tcp_conn_fd(stream->connection) : -1;
+	struct tcp_info info;
+
+	if (!stream || getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &(socklen_t){sizeof(info)}) ||
+	    info.tcpi_retransmits < STALLED_REPEATS)
+		return;
+	setsockopt(fd, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0}, sizeof(struct linger));
+	on_close(ETIMEDOUT, stream);
 }
 
 /* Two connections can have one far end, and then neither lends its certificate to the other. */

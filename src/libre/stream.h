@@ -11,10 +11,17 @@ struct stream_user {
 	void *arg;
 };
 
+/* For a connection that we open. */
+struct dialling {
+	const char *name;     /* that its TLS certificate must have; may be NULL */
+	uint32_t patience_ms; /* for it to connect; 0 leaves that to the kernel */
+};
+
 struct stream_setup {
 	const void *listener; /* tells the connections of one listen line from those of another */
 	struct hop peer;
-	bool is_ours; /* we have made the connection */
+	bool is_ours;		  /* we have made the connection */
+	struct dialling dialling; /* its name is borrowed only for streams_add */
 	size_t body_max;
 	struct stream_user user;
 };
@@ -23,7 +30,20 @@ struct stream_setup {
 int streams_add(struct tcp_conn *connection, const struct stream_setup *setup);
 
 void streams_drop(const void *listener);
-bool streams_reach(const void *listener, const struct hop *peer);
+
+enum stream_state {
+	STREAM_ABSENT,
+	STREAM_CONNECTING,
+	STREAM_CONNECTED,
+};
+
+enum stream_state streams_state(const void *listener, const struct hop *peer);
+
+/* Closes the connection with `peer` if the kernel has had to repeat what we sent, and in vain. */
+void streams_close_stalled(const void *listener, const struct hop *peer);
+
+/* If set, it is told when a connection has ended. libre tells nobody who has sent on it. */
+extern void (*streams_on_loss)(const struct hop *peer);
 
 /* As tls_peer_names, and NULL if there is no such connection. */
 const char *streams_certified_names(const struct hop *peer);

@@ -13,6 +13,7 @@ struct tls_session {
 	struct tcp_conn *connection;
 	struct tcp_helper *helper;
 	struct sa peer;
+	char *host; /* the name by which we have called it, or NULL */
 	char *names;
 };
 
@@ -21,6 +22,7 @@ static void session_destroy(void *arg)
 	struct tls_session *session = arg;
 
 	mem_deref(session->helper);
+	mem_deref(session->host);
 	mem_deref(session->names);
 	SSL_free(session->ssl);
 }
@@ -109,16 +111,20 @@ static const char *expected_name(const struct sa *server)
 }
 
 /*
- * A line for its address decides. Without one, any partner's name will do, or the address itself.
+ * A line for its address decides, and else the name that we have called (RFC 5922 7.3). With
+ * neither, any partner's name will do, or the address itself.
  */
-static bool is_whom_we_called(const char *names, const struct sa *server)
+static bool is_whom_we_called(const struct tls_session *session, const char *names)
 {
+	const struct sa *server = &session->peer;
 	const struct peer_setting *peer = settings_certified_peer(names, server);
 	const char *expected = expected_name(server);
 	char address[INET6_ADDRSTRLEN];
 
 	if (settings_tls_peer_at(server))
 		return peer && peer_has_network(peer);
+	if (session->host)
+		return text_lists(text_of(names), session->host);
 	re_snprintf(address, sizeof(address), "%j", server);
 	return peer || text_lists(text_of(names), address) ||
 	       (expected && text_lists(text_of(names), expected));
@@ -126,7 +132,7 @@ static bool is_whom_we_called(const char *names, const struct sa *server)
 
 bool tls_is_with_server(const struct tls_session *session)
 {
-	return session->names && is_whom_we_called(session->names, &session->peer);
+	return session->names && is_whom_we_called(session, session->names);
 }
 
 static int fail(const struct tls_session *session, const char *cause, const char *names)
@@ -163,7 +169,7 @@ static int shake_hands(struct tls_session *session)
 
 	int err = read_names(&names, SSL_get0_peer_certificate(session->ssl));
 
-	if (!err && !SSL_is_server(session->ssl) && !is_whom_we_called(names, &session->peer))
+	if (!err && !SSL_is_server(session->ssl) && !is_whom_we_called(session, names))
 		err = fail(session, "its certificate is for another name", names);
 	session->names = err ? mem_deref(names) : names;
 	return err;
@@ -221,13 +227,13 @@ static int set_up(struct tls_session *session, bool is_ours)
 	SSL_set_connect_state(session->ssl);
 	SSL_set_verify(session->ssl, SSL_VERIFY_PEER, NULL);
 
-	const char *name = expected_name(&session->peer);
+	const char *name = session->host ? session->host : expected_name(&session->peer);
 
 	return !name || SSL_set_tlsext_host_name(session->ssl, name) ? 0 : ENOMEM;
 }
 
 int tls_open(struct tls_session **result, struct tcp_conn *connection, const struct sa *peer,
-	     bool is_ours)
+	     bool is_ours, const char *host)
 {
 	struct tls_session *session = mem_zalloc(sizeof(*session), session_destroy);
 
@@ -236,8 +242,10 @@ int tls_open(struct tls_session **result, struct tcp_conn *connection, const str
 	session->connection = connection;
 	session->peer = *peer;
 
-	int err = set_up(session, is_ours);
+	int err = host ? str_dup(&session->host, host) : 0;
 
+	if (!err)
+		err = set_up(session, is_ours);
 	if (!err)
 		err = tcp_register_helper(&session->helper, connection, 0, NULL, on_send, NULL,
 					  session);

@@ -5,6 +5,7 @@
 #include "media/bridge.h"
 #include "media/fan_out.h"
 #include "media/relay.h"
+#include "media/sources.h"
 #include "wire/amr_wb.h"
 
 enum {
@@ -118,7 +119,7 @@ static void play_to(struct backlog *backlog, struct endpoint *listener, uint64_t
 {
 	struct replay *replay = &listener->replay;
 
-	if (listener->learning[CHANNEL_SPEECH] && now < replay->due_at + LEARNING_MS)
+	if (sources_await_packet(listener, CHANNEL_SPEECH) && now < replay->due_at + LEARNING_MS)
 		return;
 	replay->due_at = MAX(replay->due_at, now - HEAD_START_MS);
 	replay->next = MAX(replay->next, backlog->first);

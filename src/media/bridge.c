@@ -7,8 +7,10 @@ static void bridge_destroy(void *arg)
 {
 	struct bridge *bridge = arg;
 
-	for (size_t i = 0; i < ARRAY_SIZE(bridge->shared); i++)
-		mem_deref(bridge->shared[i]);
+	for (struct port_set *set = bridge->shared, *next; set; set = next) {
+		next = set->next_shared;
+		mem_deref(set);
+	}
 	mem_deref(bridge->backlog);
 	mem_deref(bridge->floor);
 	fan_out_clear(&bridge->fan_out);
@@ -28,15 +30,37 @@ void bridge_note_change(const struct endpoint *endpoint)
 		endpoint->ports->last_talker = NULL;
 }
 
-int bridge_ports(struct bridge *bridge, int family, bool apart, struct port_set **ports)
+void bridge_add_party(struct bridge *bridge, struct endpoint *endpoint)
 {
-	struct port_set **shared = &bridge->shared[family == AF_INET6];
+	list_unlink(&endpoint->in_call);
+	SHARE(endpoint->bridge, bridge);
+	if (bridge)
+		list_append(&bridge->parties, &endpoint->in_call, endpoint);
+}
 
-	if (apart)
-		return port_set_acquire(ports, family, bridge_take_packet);
-	int err = *shared ? 0 : port_set_acquire(shared, family, bridge_take_packet);
-	*ports = mem_ref(*shared);
-	return err;
+void bridge_set_group(struct bridge *bridge)
+{
+	bridge->is_for_group = true;
+}
+
+bool bridge_is_for_group(const struct bridge *bridge)
+{
+	return bridge && bridge->is_for_group;
+}
+
+bool bridge_translates_nothing(const struct bridge *bridge)
+{
+	const struct endpoint *first = list_ledata(bridge->connected.head);
+
+	for (const struct le *le = first ? first->in_bridge.next : NULL; le; le = le->next) {
+		const struct format *theirs = ((const struct endpoint *)le->data)->formats;
+
+		if (theirs->key != first->formats->key ||
+		    theirs->their_type != first->formats->our_type ||
+		    theirs->our_type != first->formats->their_type)
+			return false;
+	}
+	return true;
 }
 
 int bridge_open_floor(struct floor **floor, struct endpoint *caller,
@@ -57,7 +81,7 @@ int bridge_open_floor(struct floor **floor, struct endpoint *caller,
 void bridge_admit(struct bridge *bridge, struct endpoint *caller)
 {
 	if (caller->bridge)
-		SHARE(caller->bridge, bridge);
+		bridge_add_party(bridge, caller);
 }
 
 void bridge_decline_request(struct endpoint *caller)

@@ -9,8 +9,26 @@
 /* `*bridge` is a libre object, which each of its endpoints holds. */
 int bridge_alloc(struct bridge **bridge);
 
-/* A new reference to the set that the bridge's endpoints share, or to a set apart. */
-int bridge_ports(struct bridge *bridge, int family, bool apart, struct port_set **ports);
+/* Makes the endpoint a party of the bridge, and of no other. `bridge` may be NULL. */
+void bridge_add_party(struct bridge *bridge, struct endpoint *endpoint);
+
+/* A group's parties cannot be asked to change their codec for one who comes later. */
+void bridge_set_group(struct bridge *bridge);
+bool bridge_is_for_group(const struct bridge *bridge);
+
+/* Whether packets pass between its connected parties with their framing and payload type kept. */
+bool bridge_translates_nothing(const struct bridge *bridge);
+
+/*
+ * Whether a party's packets could be taken for another's, or must be learnt from anywhere behind a
+ * NAT. `named` is the address in its SDP, or NULL.
+ */
+bool bridge_keeps_apart(const struct endpoint *endpoint, const struct media_origin *origin,
+			const struct sa *named);
+
+/* A new reference to the set that the bridge's endpoints share there, or to a set apart. */
+int bridge_ports(const struct endpoint *endpoint, const struct media_address *at, bool apart,
+		 struct port_set **ports);
 
 /*
  * For the controlling function, before it invites anyone: gives the caller's bridge a floor, if the

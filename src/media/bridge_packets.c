@@ -1,41 +1,8 @@
-/* What arrives at a bridge's ports: whose it is, and where it goes. */
+/* What arrives at a bridge's ports, and where it goes. */
 #include "libre/hints.h"
 #include "media/bridge_private.h"
+#include "media/sources.h"
 #include "wire/call_control.h"
-
-/* `*is_new` says that we have just learnt where this party's port is. */
-static struct endpoint *find_sender(struct port_set *ports, const struct packet *packet,
-				    bool *is_new)
-{
-	enum channel channel = packet->channel;
-	struct endpoint *learner = NULL;
-	struct endpoint *last = ports->last_talker;
-	struct le *le;
-
-	if (channel == CHANNEL_SPEECH && last &&
-	    sa_cmp(&last->addresses[channel], &packet->source, SA_ALL))
-		return last;
-	LIST_FOREACH (&ports->users, le) {
-		struct endpoint *endpoint = le->data;
-
-		if (sa_cmp(&endpoint->addresses[channel], &packet->source, SA_ALL)) {
-			endpoint->learning[channel] = false;
-			if (channel == CHANNEL_SPEECH)
-				ports->last_talker = endpoint;
-			return endpoint;
-		}
-		if (!learner && endpoint->learning[channel] &&
-		    sa_cmp(&endpoint->origin.address, &packet->source, SA_ADDR))
-			learner = endpoint;
-	}
-	if (learner) {
-		learner->addresses[channel] = packet->source;
-		learner->learning[channel] = false;
-		bridge_note_change(learner);
-		*is_new = true;
-	}
-	return learner;
-}
 
 /* A call for help starts the backlog afresh, whoever has talked before. */
 static void keep_for_latecomers(struct bridge *bridge, struct endpoint *talker,
@@ -181,7 +148,7 @@ static struct endpoint *take_for_session(struct endpoint *standing, const struct
 void bridge_take_packet(struct port_set *ports, struct packet *packet)
 {
 	bool is_new = false;
-	struct endpoint *sender = find_sender(ports, packet, &is_new);
+	struct endpoint *sender = sources_find_sender(ports, packet, &is_new);
 
 	if (!sender) {
 		media_counts.strangers++;

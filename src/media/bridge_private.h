@@ -8,14 +8,16 @@
 #include "media/trunk.h"
 
 struct bridge {
+	struct list parties;
 	struct list connected;
 	size_t connected_count;
 	struct fan_out fan_out;
-	struct port_set *shared[2]; /* for IPv4 and IPv6 */
+	struct port_set *shared; /* the first of one for each media address in use */
 	struct floor *floor;
 	bool floor_is_used; /* or else all parties have declined it, and the call is full duplex */
 	uint32_t ssrc;
 	bool is_for_two;
+	bool is_for_group;
 	struct backlog *backlog;
 	uint32_t buffer_ms; /* 0 unless listeners are expected */
 };

@@ -2,20 +2,10 @@
 
 #include <string.h>
 
-#include "base/settings.h"
 #include "base/text.h"
 #include "media/bridge.h"
-
-static bool is_allowed(const struct codec *codec)
-{
-	struct le *le;
-
-	LIST_FOREACH (&settings->codecs, le) {
-		if (text_is(codec->name, ((const struct name_setting *)le->data)->name))
-			return true;
-	}
-	return false;
-}
+#include "media/formats.h"
+#include "media/sources.h"
 
 static bool is_multicast(const struct sa *address)
 {
@@ -28,7 +18,7 @@ static bool is_reachable(const struct description *description)
 	const struct sa *speech = &description->speech;
 
 	return sa_port(speech) && ports_serve_family(sa_af(speech)) && !is_multicast(speech) &&
-	       !is_multicast(&description->speech_control) &&
+	       !is_multicast(&description->speech_control) && !description_has_names(description) &&
 	       (!description_has_control_line(description) ||
 		(sa_af(&description->floor) == sa_af(speech) &&
 		 !is_multicast(&description->floor)));
@@ -41,67 +31,6 @@ bool media_offer_is_usable(const struct description *offer)
 			return is_reachable(offer);
 	}
 	return false;
-}
-
-static void add_format(struct endpoint *endpoint, const struct codec *codec)
-{
-	uint32_t key = codec_key(codec);
-
-	/* The first of its kind stands for the others. */
-	const struct codec *first = description_codec(endpoint->model, key);
-	if (endpoint->format_count < ENDPOINT_FORMATS_MAX && first && first == codec)
-		endpoint->formats[endpoint->format_count++] =
-			(struct format){codec,
-					key,
-					codec->payload_type,
-					codec->payload_type,
-					codec_twin_key(codec),
-					codec_is_octet_aligned(codec)};
-}
-
-/* An offer of ours puts the MCPTT codec first. An answer keeps the callee's order. */
-static void set_model(struct endpoint *endpoint, struct description *model, bool for_offer)
-{
-	SHARE(endpoint->model, model);
-	SHARE(endpoint->keys, model);
-	endpoint->secure |= description_is_secure(model);
-	endpoint->full_duplex |= !description_has_floor(model) && !endpoint->on_control;
-	endpoint->format_count = 0;
-	for (size_t i = 0; for_offer && i < model->codec_count; i++) {
-		if (codec_is_amr_wb(&model->codecs[i]))
-			add_format(endpoint, &model->codecs[i]);
-	}
-	for (size_t i = 0; i < model->codec_count; i++) {
-		if (codec_is_amr_wb(&model->codecs[i]) ? !for_offer : is_allowed(&model->codecs[i]))
-			add_format(endpoint, &model->codecs[i]);
-	}
-}
-
-/* An answer of ours uses the offer's payload types (RFC 3264 6.1). */
-static void keep_common_formats(struct endpoint *endpoint, bool they_offered)
-{
-	size_t kept = 0;
-
-	for (size_t i = 0; i < endpoint->format_count; i++) {
-		struct format format = endpoint->formats[i];
-		const struct codec *theirs = description_codec(endpoint->remote, format.key);
-
-		if (!theirs)
-			continue;
-		format.their_type = theirs->payload_type;
-		if (they_offered)
-			format.our_type = theirs->payload_type;
-		endpoint->formats[kept++] = format;
-	}
-	endpoint->format_count = kept;
-	bridge_note_change(endpoint);
-	endpoint_update_lent(endpoint);
-}
-
-static bool sends_from_elsewhere(const struct media_origin *origin, const struct sa *named)
-{
-	return origin->may_learn && !sa_cmp(named, &origin->address, SA_ADDR) &&
-	       sa_af(named) == sa_af(&origin->address);
 }
 
 void endpoint_update_lent(const struct endpoint *standing)
@@ -134,35 +63,19 @@ static void set_remote(struct endpoint *endpoint, struct description *remote,
 		       const struct media_origin *origin)
 {
 	const struct description *old = endpoint->remote;
-	const struct sa *named[] = {&remote->speech, &remote->speech_control, &remote->floor};
-	bool moved = !old || !sa_cmp(&origin->address, &endpoint->origin.address, SA_ADDR) ||
-		     !sa_cmp(&old->speech, &remote->speech, SA_ALL) ||
-		     !sa_cmp(&old->speech_control, &remote->speech_control, SA_ALL) ||
-		     (description_has_control_line(remote) &&
-		      !sa_cmp(&old->floor, &remote->floor, SA_ALL));
-	/* A NAT that has given the signalling a new port has forgotten the other ports too. */
-	bool remapped = !sa_cmp(&origin->address, &endpoint->origin.address, SA_PORT);
 
-	/* A mere refresh must not undo what was learnt. */
-	for (size_t i = 0; i < CHANNELS; i++) {
-		bool learnt_while_ringing = !old && sa_port(&endpoint->addresses[i]);
-
-		if (learnt_while_ringing && sends_from_elsewhere(origin, &remote->speech))
-			continue;
-		if (moved)
-			endpoint->addresses[i] = *named[i];
-		if (moved || remapped)
-			endpoint->learning[i] = sends_from_elsewhere(origin, &remote->speech);
-	}
 	/* If two parties name one address, its packets count for the one that named it first. */
-	if (moved && endpoint->ports) {
+	if (endpoint->ports && (!old || !sa_cmp(&old->speech, &remote->speech, SA_ALL) ||
+				!sa_cmp(&old->speech_control, &remote->speech_control, SA_ALL) ||
+				!sa_cmp(&old->floor, &remote->floor, SA_ALL))) {
 		list_unlink(&endpoint->in_ports);
 		list_append(&endpoint->ports->users, &endpoint->in_ports, endpoint);
 	}
+	sources_follow(endpoint, remote, origin);
 	endpoint->origin = *origin;
-	endpoint->secure |= description_is_secure(remote);
 	endpoint->full_duplex |= !description_has_floor(remote) && !endpoint->on_control;
 	SHARE(endpoint->remote, remote);
+	formats_settle_protection(endpoint);
 	bridge_note_change(endpoint);
 	bridge_update(endpoint);
 	if (endpoint->lent)
@@ -170,13 +83,11 @@ static void set_remote(struct endpoint *endpoint, struct description *remote,
 }
 
 /* Parties behind NATs cannot be told apart before their ports are known, so they share none. */
-static int take_ports(struct endpoint *endpoint, int family, bool of_its_own)
+static int take_ports(struct endpoint *endpoint, const struct media_address *at, bool apart)
 {
 	struct port_set *ports;
+	int err = at ? bridge_ports(endpoint, at, apart, &ports) : EAFNOSUPPORT;
 
-	if (endpoint->ports && sa_af(&endpoint->ports->address) == family)
-		return 0;
-	int err = bridge_ports(endpoint->bridge, family, of_its_own, &ports);
 	if (err)
 		return err;
 	bridge_note_change(endpoint);
@@ -187,11 +98,26 @@ static int take_ports(struct endpoint *endpoint, int family, bool of_its_own)
 	return 0;
 }
 
+/* A party keeps its ports unless it has moved to where they will not do. */
 static int take_ports_for(struct endpoint *endpoint, const struct description *offer,
 			  const struct media_origin *origin)
 {
-	return take_ports(endpoint, sa_af(&offer->speech),
-			  sends_from_elsewhere(origin, &offer->speech));
+	const struct port_set *ports = endpoint->ports;
+	bool has_moved = !ports || !endpoint->remote ||
+			 !sa_cmp(&offer->speech, &endpoint->remote->speech, SA_ADDR) ||
+			 !sa_cmp(&origin->address, &endpoint->origin.address, SA_ADDR);
+
+	if (ports && (!has_moved || endpoint->lent))
+		return 0;
+
+	const struct media_address *at = ports_address_for(sa_af(&offer->speech), &origin->local);
+	bool is_held = sa_is_any(&offer->speech);
+	bool apart = !endpoint->on_control &&
+		     bridge_keeps_apart(endpoint, origin, is_held ? NULL : &offer->speech);
+
+	return ports && ports->at == at && !(apart && ports->is_shared)
+		       ? 0
+		       : take_ports(endpoint, at, apart);
 }
 
 void endpoint_close(struct endpoint *endpoint)
@@ -201,7 +127,7 @@ void endpoint_close(struct endpoint *endpoint)
 	bridge_disconnect(endpoint);
 	list_unlink(&endpoint->in_ports);
 	endpoint->ports = mem_deref(endpoint->ports);
-	endpoint->bridge = mem_deref(endpoint->bridge);
+	bridge_add_party(NULL, endpoint);
 }
 
 static void endpoint_destroy(void *arg)
@@ -209,6 +135,7 @@ static void endpoint_destroy(void *arg)
 	struct endpoint *endpoint = arg;
 
 	endpoint_close(endpoint);
+	mem_deref(endpoint->sources);
 	mem_deref(endpoint->remote);
 	mem_deref(endpoint->model);
 	mem_deref(endpoint->keys);
@@ -218,27 +145,33 @@ static void endpoint_destroy(void *arg)
 	mem_deref(endpoint->lent);
 }
 
-static struct endpoint *endpoint_alloc(const struct media_origin *origin)
+/* With no `bridge`, it starts one of its own. NULL when out of memory. */
+static struct endpoint *endpoint_alloc(struct bridge *bridge, const struct media_origin *origin,
+				       bool is_lent)
 {
 	struct endpoint *endpoint = mem_zalloc(sizeof(*endpoint), endpoint_destroy);
+	struct bridge *own = NULL;
 
-	if (endpoint) {
-		endpoint->origin = *origin;
-		endpoint->session_id = rand_u64() >> 33;
-	}
+	if (!endpoint)
+		return NULL;
+	endpoint->origin = *origin;
+	endpoint->is_lent = is_lent;
+	endpoint->session_id = rand_u64() >> 33;
+	if (sources_prepare(endpoint, origin) || (!bridge && bridge_alloc(&own)))
+		return mem_deref(endpoint);
+	bridge_add_party(bridge ? bridge : own, endpoint);
+	mem_deref(own);
 	return endpoint;
 }
 
-int endpoint_from_offer(struct endpoint **result, struct description *offer,
+int endpoint_from_offer(struct endpoint **endpoint, struct description *offer,
 			const struct media_origin *origin)
 {
-	struct endpoint *endpoint = endpoint_alloc(origin);
-	int err = endpoint ? bridge_alloc(&endpoint->bridge) : ENOMEM;
-
-	if (!err)
-		set_remote(endpoint, offer, origin);
-	*result = err ? mem_deref(endpoint) : endpoint;
-	return err;
+	*endpoint = endpoint_alloc(NULL, origin, false);
+	if (!*endpoint)
+		return ENOMEM;
+	set_remote(*endpoint, offer, origin);
+	return 0;
 }
 
 int endpoint_for_callee(struct endpoint **result, struct endpoint *caller,
@@ -248,20 +181,18 @@ int endpoint_for_callee(struct endpoint **result, struct endpoint *caller,
 
 	if (!caller->bridge)
 		return ENOTCONN;
-	struct endpoint *endpoint = endpoint_alloc(origin);
+	struct endpoint *endpoint = endpoint_alloc(caller->bridge, origin, false);
 	if (!endpoint)
 		return ENOMEM;
-	endpoint->bridge = mem_ref(caller->bridge);
-	set_model(endpoint, caller->remote, true);
+	formats_offer(endpoint, caller->remote);
 	if (!ports_serve_family(family))
 		family = sa_af(&caller->remote->speech);
-	/* It may open its ports before its answer has reached us. */
-	bool behind_nat = origin->may_learn && origin->behind_nat;
-	for (size_t i = 0; i < CHANNELS; i++)
-		endpoint->learning[i] = behind_nat;
+
 	int err = take_ports_for(caller, caller->remote, &caller->origin);
+
 	if (!err)
-		err = take_ports(endpoint, family, behind_nat);
+		err = take_ports(endpoint, ports_address_for(family, &origin->local),
+				 bridge_keeps_apart(endpoint, origin, NULL));
 	*result = err ? mem_deref(endpoint) : endpoint;
 	return err;
 }
@@ -270,21 +201,20 @@ int endpoint_lend(struct endpoint *standing, struct description *remote, struct 
 {
 	if (caller && !caller->bridge)
 		return ENOTCONN;
-	struct endpoint *lent = endpoint_alloc(&standing->origin);
+	struct endpoint *lent =
+		endpoint_alloc(caller ? caller->bridge : NULL, &standing->origin, true);
 	int err = !lent	   ? ENOMEM
 		  : caller ? take_ports_for(caller, caller->remote, &caller->origin)
-			   : bridge_alloc(&lent->bridge);
+			   : 0;
 
 	if (err) {
 		mem_deref(lent);
 		return err;
 	}
-	if (caller) {
-		lent->bridge = mem_ref(caller->bridge);
-		set_model(lent, caller->remote, true);
-	}
+	if (caller)
+		formats_offer(lent, caller->remote);
 	set_remote(lent, remote, &standing->origin);
-	keep_common_formats(lent, true);
+	formats_keep_common(lent, true);
 	lent->ports = mem_ref(standing->ports);
 	standing->lent = lent;
 	endpoint_update_lent(standing);
@@ -294,7 +224,7 @@ int endpoint_lend(struct endpoint *standing, struct description *remote, struct 
 /* A session keeps the first AMR-WB of its party's offer, and no key outlasts its call. */
 static void keep_one_codec(struct endpoint *standing)
 {
-	set_model(standing, standing->remote, true);
+	formats_offer(standing, standing->remote);
 	standing->format_count = 1;
 	standing->keys = mem_deref(standing->keys);
 }
@@ -310,58 +240,43 @@ int endpoint_follow(struct endpoint *endpoint, struct description *far_end)
 	if (endpoint->on_control)
 		follow_idle_offer(endpoint);
 	else
-		set_model(endpoint, far_end, false);
-	keep_common_formats(endpoint, true);
+		formats_answer(endpoint, far_end);
+	formats_keep_common(endpoint, true);
 	if (!endpoint->format_count)
 		return EPROTO;
 	return take_ports_for(endpoint, endpoint->remote, &endpoint->origin);
 }
 
-static bool is_savp(const struct description *description)
-{
-	return text_contains(description_stream(description, STREAM_SPEECH)->protocol, "SAVP");
-}
-
 bool endpoint_accepts(const struct endpoint *endpoint, const struct description *description)
 {
-	/* Once the call is up, the far end goes on sending what it chose. */
-	bool is_up = endpoint->in_bridge.list || endpoint->lent;
-	size_t candidates = is_up ? 1 : endpoint->format_count;
-
 	if (!is_reachable(description))
 		return false;
-	if (endpoint->on_control && !is_up)
+	if (endpoint->on_control && !endpoint->lent)
 		return description_has_control_line(description) &&
 		       media_offer_is_usable(description);
-	if (endpoint->lent && sa_af(&description->speech) != sa_af(&endpoint->remote->speech))
+	if (endpoint->lent && (sa_af(&description->speech) != sa_af(&endpoint->remote->speech) ||
+			       !description_has_control_line(description)))
 		return false;
-	/* Nobody escapes the floor, or the keys, by a later description. */
-	if (is_up && ((endpoint->lent ? !description_has_control_line(description)
-				      : endpoint_has_floor(endpoint) &&
-						!description_has_floor(description)) ||
-		      is_savp(endpoint->remote) != is_savp(description)))
+	/* Nobody escapes the floor by a later description. */
+	if (endpoint->in_bridge.list && endpoint_has_floor(endpoint) &&
+	    !description_has_floor(description))
 		return false;
-	for (size_t i = 0; i < candidates; i++) {
-		const struct format *format = &endpoint->formats[i];
-
-		if (!text_is(format->codec->name, "telephone-event") &&
-		    description_codec(description, format->key))
-			return true;
-	}
-	return false;
+	return formats_suit(endpoint, description);
 }
 
 int endpoint_take_offer(struct endpoint *endpoint, struct description *offer,
 			const struct media_origin *origin)
 {
-	int err = take_ports_for(endpoint, offer, origin);
+	int err = sources_prepare(endpoint, origin);
 
+	if (!err)
+		err = take_ports_for(endpoint, offer, origin);
 	if (err)
 		return err;
 	set_remote(endpoint, offer, origin);
 	if (endpoint->on_control && !endpoint->lent)
 		follow_idle_offer(endpoint);
-	keep_common_formats(endpoint, true);
+	formats_keep_common(endpoint, true);
 	return 0;
 }
 
@@ -372,28 +287,11 @@ int endpoint_take_answer(struct endpoint *endpoint, struct description *answer)
 	set_remote(endpoint, answer, &endpoint->origin);
 	if (endpoint->on_control && !endpoint->lent)
 		keep_one_codec(endpoint);
-	keep_common_formats(endpoint, false);
+	else if (!endpoint->secure)
+		endpoint->keys =
+			mem_deref(endpoint->keys); /* declined, and not to be offered again */
+	formats_keep_common(endpoint, false);
 	return 0;
-}
-
-bool endpoint_keys_change(const struct endpoint *endpoint, const struct description *offer)
-{
-	for (size_t i = 0; i < offer->key_count; i++) {
-		if (i >= endpoint->remote->key_count ||
-		    pl_cmp(&offer->keys[i], &endpoint->remote->keys[i]))
-			return true;
-	}
-	return false;
-}
-
-void endpoint_pass_keys(struct endpoint *endpoint, struct description *far_end)
-{
-	if (!far_end || !far_end->key_count)
-		return;
-	SHARE(endpoint->keys, far_end);
-	endpoint->secure = true;
-	if (endpoint->lent)
-		endpoint->lent->secure = true;
 }
 
 bool endpoint_has_floor(const struct endpoint *endpoint)

@@ -12,7 +12,9 @@ enum {
 /* What the signalling says about where a party's packets may come from. */
 struct media_origin {
 	struct sa address; /* that its SIP comes from */
+	struct sa local;   /* that its SIP goes to */
 	bool may_learn;	   /* its ports may be learnt from packets from that address */
+	bool is_trusted;   /* so we send to whatever address its SDP names */
 	bool behind_nat;
 };
 
@@ -23,7 +25,8 @@ struct format {
 	uint8_t our_type; /* the payload type in our SDP, and in the party's */
 	uint8_t their_type;
 	uint32_t twin_key;
-	bool octet_aligned;
+	bool octet_aligned; /* these two, and the key, may differ from the codec's */
+	uint16_t modes;
 };
 
 /* What a group's document lets a party do on the floor. */
@@ -64,11 +67,13 @@ typedef void(call_control_handler)(const struct call_control *message, void *arg
 struct endpoint {
 	struct le in_bridge; /* while connected */
 	struct le in_ports;
+	struct le in_call; /* among the parties of its bridge, connected or not */
 	struct bridge *bridge;
 	struct port_set *ports;
 	struct media_origin origin;
-	struct sa addresses[CHANNELS];
-	bool learning[CHANNELS];
+	struct sa addresses[CHANNELS]; /* unset while we may send to none */
+	bool learning[CHANNELS];       /* no packet has shown yet where the party's port is */
+	struct sources *sources;       /* see sources.h; NULL if its SDP alone decides */
 
 	struct description *remote; /* the party's latest */
 	struct description *model;  /* the far end's, from which ours takes its codecs */
@@ -103,6 +108,7 @@ struct endpoint {
 	void *control_arg;
 	struct endpoint *lent;	       /* the call's, which gets this one's packets */
 	struct floor_terms idle_terms; /* of the last offer outside a call */
+	bool is_lent;		       /* a call's, whose party gets no description for it */
 	bool is_muted;		       /* a call's, until the party has acknowledged the Connect */
 
 	uint64_t session_id;

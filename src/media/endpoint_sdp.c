@@ -1,8 +1,13 @@
 /* The offers and answers that we write for an endpoint. */
 #include <string.h>
 
+#include "base/text.h"
 #include "media/bridge.h"
 #include "media/endpoint.h"
+
+enum {
+	PARAMETERS_SIZE = 256
+};
 
 static void describe_streams(struct description *ours, const struct endpoint *endpoint)
 {
@@ -44,8 +49,28 @@ static int write_with_version(struct endpoint *endpoint, struct description *our
 	return err;
 }
 
-static int write_description(struct endpoint *endpoint, enum direction direction, struct mbuf *mb)
+/* It may borrow from `parameters`. */
+static struct codec describe_format(const struct format *format, char parameters[PARAMETERS_SIZE])
 {
+	struct codec codec = *format->codec;
+	struct amr_wb_variant variant = {format->codec, format->octet_aligned, format->modes};
+
+	codec.payload_type = format->our_type;
+	if (codec_is_octet_aligned(&codec) == format->octet_aligned &&
+	    codec_modes(&codec) == format->modes)
+		return codec;
+	if (re_snprintf(parameters, PARAMETERS_SIZE, "%H", amr_wb_variant_print, &variant) < 0) {
+		variant.codec = &(struct codec){0};
+		re_snprintf(parameters, PARAMETERS_SIZE, "%H", amr_wb_variant_print, &variant);
+	}
+	codec.parameters = text_of(parameters);
+	return codec;
+}
+
+static int write_description(struct endpoint *endpoint, enum direction direction, bool is_answer,
+			     struct mbuf *mb)
+{
+	char parameters[ENDPOINT_FORMATS_MAX][PARAMETERS_SIZE];
 	struct codec codecs[ENDPOINT_FORMATS_MAX];
 	struct description ours = {
 		.session_id = endpoint->session_id,
@@ -66,16 +91,16 @@ static int write_description(struct endpoint *endpoint, enum direction direction
 		memcpy(ours.keys, endpoint->keys->keys, sizeof(ours.keys));
 	if (endpoint_has_floor(endpoint))
 		ours.floor = our_address(endpoint, CHANNEL_FLOOR);
-	for (size_t i = 0; i < endpoint->format_count; i++) {
-		codecs[i] = *endpoint->formats[i].codec;
-		codecs[i].payload_type = endpoint->formats[i].our_type;
-	}
+	if (is_answer && !description_has_sdes(endpoint->remote))
+		description_drop_sdes(&ours);
+	for (size_t i = 0; i < endpoint->format_count; i++)
+		codecs[i] = describe_format(&endpoint->formats[i], parameters[i]);
 	return write_with_version(endpoint, &ours, mb);
 }
 
 int endpoint_write_offer(struct endpoint *endpoint, struct mbuf *mb)
 {
-	return write_description(endpoint, DIRECTION_BOTH, mb);
+	return write_description(endpoint, DIRECTION_BOTH, false, mb);
 }
 
 int endpoint_write_answer(struct endpoint *endpoint, struct mbuf *mb)
@@ -84,5 +109,5 @@ int endpoint_write_answer(struct endpoint *endpoint, struct mbuf *mb)
 	enum direction ours = (theirs & DIRECTION_SENDS ? DIRECTION_RECEIVES : 0) |
 			      (theirs & DIRECTION_RECEIVES ? DIRECTION_SENDS : 0);
 
-	return write_description(endpoint, ours, mb);
+	return write_description(endpoint, ours, true, mb);
 }

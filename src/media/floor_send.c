@@ -73,20 +73,43 @@ void send_idle(struct participant *participant)
 	send_to(participant, &message, true);
 }
 
+/* The phrase is optional in the standard, but clients built on the MCOP SDK crash without one. */
+static void send_cause(struct participant *participant, enum floor_type type, uint32_t cause,
+		       const char *phrase)
+{
+	struct floor_message message = {type};
+
+	message.fields[FIELD_CAUSE] =
+		(struct floor_value){true, cause, text_of(phrase ? phrase : "Other reason")};
+	send_to(participant, &message, false);
+}
+
 void send_deny(struct participant *participant, enum deny_cause cause)
 {
-	struct floor_message message = {FLOOR_DENY};
+	static const char *const phrases[] = {
+		[DENY_TAKEN] = "Someone else is talking",
+		[DENY_ALONE] = "Nobody else is in the call",
+		[DENY_RETRY_AFTER] = "Wait before talking again",
+		[DENY_RECEIVE_ONLY] = "Receive only",
+		[DENY_QUEUE_FULL] = "Queue full",
+	};
 
-	floor_set_number(&message, FIELD_CAUSE, cause);
-	send_to(participant, &message, false);
+	send_cause(participant, FLOOR_DENY, cause,
+		   cause < ARRAY_SIZE(phrases) ? phrases[cause] : NULL);
 }
 
 void send_revoke(struct participant *participant)
 {
-	struct floor_message message = {FLOOR_REVOKE};
+	static const char *const phrases[] = {
+		[REVOKE_ALONE] = "Nobody else is in the call",
+		[REVOKE_TOO_LONG] = "Talked too long",
+		[REVOKE_NO_PERMISSION] = "No permission to talk",
+		[REVOKE_PRE_EMPTED] = "Pre-empted",
+	};
+	enum revoke_cause cause = participant->revoke_cause;
 
-	floor_set_number(&message, FIELD_CAUSE, participant->revoke_cause);
-	send_to(participant, &message, false);
+	send_cause(participant, FLOOR_REVOKE, cause,
+		   cause < ARRAY_SIZE(phrases) ? phrases[cause] : NULL);
 }
 
 void send_position(struct participant *participant)

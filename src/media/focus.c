@@ -1,40 +1,48 @@
 #include "media/focus.h"
 
-#include "base/syntax.h"
 #include "base/text.h"
+#include "media/bridge.h"
 
 enum {
-	DISCARD_PORT = 9,
-	FIRST_DYNAMIC_TYPE = 96,
+	DISCARD_PORT = 9
 };
 
-/* One that can be repacked, if there is such. */
+/* Most others can take one that has no mode-set, and that can be repacked. */
+static int merit_of(const struct codec *codec)
+{
+	return codec_is_amr_wb(codec) ? 1 + modes_are_same(codec_modes(codec), 0) +
+						2 * (codec_twin_key(codec) != codec_key(codec))
+				      : 0;
+}
+
 static const struct codec *choose_codec(const struct description *offer)
 {
-	const struct codec *chosen = NULL;
+	const struct codec *chosen = offer->codecs;
 
-	for (const struct codec *codec = offer->codecs; codec < offer->codecs + offer->codec_count;
-	     codec++) {
-		if (codec_twin_key(codec) != codec_key(codec))
-			return codec;
-		if (!chosen && codec_is_amr_wb(codec))
-			chosen = codec;
+	for (size_t i = 1; i < offer->codec_count; i++) {
+		if (merit_of(&offer->codecs[i]) > merit_of(chosen))
+			chosen = &offer->codecs[i];
 	}
 	return chosen;
 }
 
 /* It borrows from `parameters`. */
-static struct codec twin_of(const struct codec *codec, char *parameters, size_t size)
+static struct codec twin_of(const struct description *model, char *parameters, size_t size)
 {
-	struct codec twin = *codec;
-	struct pl modes = pl_null;
-	bool has_modes = syntax_parameter(codec->parameters, "mode-set", &modes);
+	struct codec twin = model->codecs[0];
+	struct amr_wb_variant variant = {&(struct codec){.rate = 0}, !codec_is_octet_aligned(&twin),
+					 codec_modes(&twin)};
 
-	re_snprintf(parameters, size, "octet-align=%d%s%r", !codec_is_octet_aligned(codec),
-		    has_modes ? ";mode-set=" : "", &modes);
+	re_snprintf(parameters, size, "%H", amr_wb_variant_print, &variant);
 	twin.parameters = text_of(parameters);
-	twin.payload_type = FIRST_DYNAMIC_TYPE + (codec->payload_type == FIRST_DYNAMIC_TYPE);
+	twin.payload_type = description_free_type(model);
 	return twin;
+}
+
+/* With SDES each party sends under a key of its own, which only one other would be told. */
+bool focus_can_serve(const struct description *offer)
+{
+	return !description_needs_sdes(offer);
 }
 
 int focus_alloc(struct endpoint **focus, const struct description *offer)
@@ -44,10 +52,15 @@ int focus_alloc(struct endpoint **focus, const struct description *offer)
 	struct description *kept = NULL;
 	char parameters[64];
 
+	if (!focus_can_serve(offer))
+		return EPROTO;
+	description_drop_sdes(&model);
 	model.codecs = codecs;
 	model.codec_count = 1;
-	if (!description_is_secure(offer) && codec_twin_key(codecs) != codec_key(codecs))
-		codecs[model.codec_count++] = twin_of(codecs, parameters, sizeof(parameters));
+	if (!description_is_secure(&model) && codec_twin_key(codecs) != codec_key(codecs)) {
+		codecs[1] = twin_of(&model, parameters, sizeof(parameters));
+		model.codec_count++;
+	}
 	model.streams[0] = *description_stream(offer, STREAM_SPEECH);
 	model.streams[1] = (struct stream){STREAM_FLOOR, PL("application"), PL("udp"), PL("MCPTT")};
 	model.stream_count = 2;
@@ -61,25 +74,36 @@ int focus_alloc(struct endpoint **focus, const struct description *offer)
 
 	if (!err)
 		err = endpoint_from_offer(focus, kept, &(struct media_origin){0});
+	if (!err)
+		bridge_set_group((*focus)->bridge);
 	mem_deref(kept);
 	return err;
 }
 
 /* SRTP passes unchanged, so its framing and its payload type must be the same for all. */
+static bool codec_suits(const struct endpoint *focus, const struct codec *theirs)
+{
+	const struct codec *ours = description_codec(focus->remote, codec_key(theirs));
+
+	return ours &&
+	       (!codec_modes(theirs) || modes_are_same(codec_modes(theirs), codec_modes(ours))) &&
+	       (!focus->secure || theirs->payload_type == ours->payload_type);
+}
+
 bool focus_suits(const struct endpoint *focus, const struct description *description)
 {
-	const struct description *model = focus->remote;
-
-	if (description_is_secure(description) != focus->secure)
+	if (!focus_can_serve(description) || description_needs_srtp(description) != focus->secure)
 		return false;
-	for (const struct codec *ours = model->codecs; ours < model->codecs + model->codec_count;
-	     ours++) {
-		const struct codec *theirs = description_codec(description, codec_key(ours));
-
-		if (theirs)
-			return !focus->secure || theirs->payload_type == ours->payload_type;
+	for (size_t i = 0; i < description->codec_count; i++) {
+		if (codec_suits(focus, &description->codecs[i]))
+			return true;
 	}
 	return false;
+}
+
+bool focus_can_merge(const struct endpoint *focus, const struct endpoint *other)
+{
+	return focus_suits(focus, other->remote) && focus_suits(other, focus->remote);
 }
 
 bool focus_suits_answer(const struct endpoint *focus, const struct endpoint *callee)

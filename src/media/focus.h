@@ -13,6 +13,12 @@
  */
 int focus_alloc(struct endpoint **focus, const struct description *offer);
 
+/* Whether a group call can begin with this offer. */
+bool focus_can_serve(const struct description *offer);
+
+/* Whether the parties of two calls could hear each other. */
+bool focus_can_merge(const struct endpoint *focus, const struct endpoint *other);
+
 /* Whether a party with this offer could hear the others, and they it. */
 bool focus_suits(const struct endpoint *focus, const struct description *description);
 

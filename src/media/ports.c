@@ -6,6 +6,7 @@
 
 #include <unistd.h>
 
+#include "base/dscp.h"
 #include "base/settings.h"
 
 enum {
@@ -18,13 +19,22 @@ enum {
 	CATCH_UP_MAX = 64,
 };
 
+/* The ports of one address. */
 struct pool {
-	const struct sa *address;
+	struct le le;
+	struct sa address;
 	struct sockets **open; /* by slot */
-	size_t next_slot;
 	size_t open_count;
 	size_t in_use;
 	struct list resting; /* the longest first */
+};
+
+/* Two `listen` lines on one address may advertise it differently, and then share a pool. */
+struct media_address {
+	struct le le;
+	struct pool *pool;
+	struct sa own; /* with the port of its `listen` line, if it has one */
+	struct sa advertised;
 };
 
 struct socket {
@@ -44,24 +54,27 @@ struct sockets {
 
 struct media_counts media_counts;
 
-static struct pool pools[2];
+static struct list pools;
+static struct list addresses;
 static uint16_t first_port;
 static size_t slot_count;
 
-static struct pool *pool_of(int family)
-{
-	struct pool *pool = &pools[family == AF_INET6];
-
-	return pool->open && sa_af(pool->address) == family ? pool : NULL;
-}
-
 /* An SDP that names our own ports would have a packet circle for ever. */
-static bool is_our_own(const struct pool *pool, const struct sa *source)
+static bool is_our_own(const struct sa *source)
 {
 	size_t offset = (size_t)(sa_port(source) - first_port);
 
-	return offset / STRIDE < slot_count && offset % STRIDE < CHANNELS &&
-	       pool->open[offset / STRIDE] && sa_cmp(source, pool->address, SA_ADDR);
+	if (offset / STRIDE >= slot_count || offset % STRIDE >= CHANNELS)
+		return false;
+	for (const struct le *le = addresses.head; le; le = le->next) {
+		const struct media_address *at = le->data;
+
+		if ((sa_cmp(source, &at->own, SA_ADDR) ||
+		     sa_cmp(source, &at->advertised, SA_ADDR)) &&
+		    at->pool->open[offset / STRIDE])
+			return true;
+	}
+	return false;
 }
 
 static void begin_rest(struct sockets *sockets)
@@ -81,7 +94,7 @@ static bool receive(struct sockets *sockets, enum channel channel)
 
 	if (size >= 0 && !sockets->set)
 		begin_rest(sockets);
-	if (size < 0 || !sockets->set || is_our_own(sockets->pool, &packet.source))
+	if (size < 0 || !sockets->set || is_our_own(&packet.source))
 		return size >= 0;
 	packet.size = (size_t)size;
 	if (packet.size > sizeof(bytes))
@@ -150,9 +163,10 @@ static int open_slot(struct pool *pool, size_t slot)
 	for (size_t i = 0; i < CHANNELS && !err; i++) {
 		struct socket *socket = &sockets->channels[i];
 
-		err = bind_socket(&socket->fd, pool->address, first_port + slot * STRIDE + i);
+		err = bind_socket(&socket->fd, &pool->address, first_port + slot * STRIDE + i);
 		if (!err) {
 			socket->sockets = sockets;
+			dscp_mark(socket->fd, sa_af(&pool->address), settings->media_dscp);
 			err = fd_listen(socket->fd, FD_READ, on_readable, socket);
 		}
 	}
@@ -160,12 +174,13 @@ static int open_slot(struct pool *pool, size_t slot)
 	return err;
 }
 
-static struct sockets *open_next(struct pool *pool)
+static struct sockets *open_at_random(struct pool *pool)
 {
-	for (size_t looked = 0, tries = 0; looked < slot_count && tries < BIND_TRIES; looked++) {
-		size_t slot = pool->next_slot;
+	size_t start = (size_t)(rand_u64() % slot_count);
 
-		pool->next_slot = (slot + 1) % slot_count;
+	for (size_t looked = 0, tries = 0; looked < slot_count && tries < BIND_TRIES; looked++) {
+		size_t slot = (start + looked) % slot_count;
+
 		if (pool->open[slot])
 			continue;
 		if (open_slot(pool, slot) != EADDRINUSE)
@@ -184,12 +199,12 @@ static void drain(const struct sockets *sockets)
 	}
 }
 
-static struct sockets *take_sockets(struct pool *pool)
+static struct sockets *take_sockets(struct pool *pool, bool at_random)
 {
 	struct sockets *rested = list_ledata(pool->resting.head);
 
-	if (!rested || tmr_jiffies() - rested->resting_since < REST_MS) {
-		struct sockets *fresh = pool->open_count < slot_count ? open_next(pool) : NULL;
+	if (at_random || !rested || tmr_jiffies() - rested->resting_since < REST_MS) {
+		struct sockets *fresh = pool->open_count < slot_count ? open_at_random(pool) : NULL;
 
 		if (fresh || !rested)
 			return fresh;
@@ -217,24 +232,24 @@ static void set_destroy(void *arg)
 	tmr_start(&sockets->expiry, KEEP_MS, on_expiry, sockets);
 }
 
-int port_set_acquire(struct port_set **result, int family, packet_handler *on_packet)
+int port_set_acquire(struct port_set **result, const struct media_address *at, bool at_random,
+		     packet_handler *on_packet)
 {
-	struct pool *pool = pool_of(family);
-
-	if (!pool)
-		return EAFNOSUPPORT;
 	struct port_set *set = mem_zalloc(sizeof(*set), set_destroy);
+
 	if (!set)
 		return ENOMEM;
-	set->sockets = take_sockets(pool);
+	set->sockets = take_sockets(at->pool, at_random);
 	if (!set->sockets) {
 		mem_deref(set);
 		return ENOSPC;
 	}
-	pool->in_use++;
+	at->pool->in_use++;
 	set->sockets->set = set;
 	set->on_packet = on_packet;
-	set->address = *pool->address;
+	set->at = at;
+	set->is_random = at_random;
+	set->address = at->advertised;
 	sa_set_port(&set->address, (uint16_t)(first_port + set->sockets->slot * STRIDE));
 	*result = set;
 	return 0;
@@ -247,34 +262,101 @@ int port_set_socket(const struct port_set *set, enum channel channel)
 
 size_t port_sets_in_use(void)
 {
-	return pools[0].in_use + pools[1].in_use;
+	size_t count = 0;
+
+	for (const struct le *le = pools.head; le; le = le->next)
+		count += ((const struct pool *)le->data)->in_use;
+	return count;
 }
 
 bool ports_are_down_to(uint32_t percent)
 {
 	size_t reserve = slot_count * percent / 100;
 
-	return reserve && MAX(pools[0].in_use, pools[1].in_use) + reserve >= slot_count;
+	for (const struct le *le = pools.head; le && reserve; le = le->next) {
+		if (((const struct pool *)le->data)->in_use + reserve >= slot_count)
+			return true;
+	}
+	return false;
+}
+
+static unsigned nearness(const struct sa *own, const struct sa *signalled_to)
+{
+	if (sa_af(own) != sa_af(signalled_to))
+		return 0;
+	return address_common_bits(own, signalled_to) + sa_cmp(own, signalled_to, SA_ALL);
+}
+
+const struct media_address *ports_address_for(int family, const struct sa *signalled_to)
+{
+	const struct media_address *nearest = NULL;
+
+	for (const struct le *le = addresses.head; le; le = le->next) {
+		const struct media_address *at = le->data;
+
+		if (sa_af(&at->own) == family &&
+		    (!nearest ||
+		     nearness(&at->own, signalled_to) > nearness(&nearest->own, signalled_to)))
+			nearest = at;
+	}
+	return nearest;
 }
 
 bool ports_serve_family(int family)
 {
-	return pool_of(family) != NULL;
+	return ports_address_for(family, &(struct sa){0}) != NULL;
 }
 
-static int open_pool(struct pool *pool, const struct sa *address, struct problem *problem)
+static void pool_destroy(void *arg)
+{
+	struct pool *pool = arg;
+
+	list_flush(&pool->resting);
+	mem_deref(pool->open);
+}
+
+static int find_pool(struct pool **result, const struct sa *address)
 {
 	int probe = -1;
 
-	if (!sa_isset(address, SA_ADDR))
-		return 0;
+	for (struct le *le = pools.head; le; le = le->next) {
+		*result = le->data;
+		if (sa_cmp(&(*result)->address, address, SA_ADDR))
+			return 0;
+	}
+
 	int err = bind_socket(&probe, address, 0);
+
 	if (err)
-		return problem_set(problem, err, "media_address %j: %m", address, err);
+		return err;
 	close(probe);
-	pool->address = address;
+
+	struct pool *pool = *result = mem_zalloc(sizeof(*pool), pool_destroy);
+
+	if (!pool)
+		return ENOMEM;
+	list_append(&pools, &pool->le, pool);
+	pool->address = *address;
 	pool->open = mem_zalloc(slot_count * sizeof(struct sockets *), NULL);
-	return pool->open ? 0 : problem_set(problem, ENOMEM, "out of memory");
+	return pool->open ? 0 : ENOMEM;
+}
+
+static int add_address(const struct address_setting *setting, struct problem *problem)
+{
+	const struct sa *own = &setting->own.hop.address;
+	struct pool *pool;
+	int err = find_pool(&pool, own);
+	struct media_address *at = err ? NULL : mem_zalloc(sizeof(*at), NULL);
+
+	if (!at)
+		return problem_set(problem, err ? err : ENOMEM, "media_address %j: %m", own,
+				   err ? err : ENOMEM);
+	at->pool = pool;
+	at->own = *own;
+	at->advertised =
+		named_hop_is_set(&setting->advertised) ? setting->advertised.hop.address : *own;
+	list_append(&addresses, &at->le, at);
+	return 0;
 }
 
 int ports_open(struct problem *problem)
@@ -283,15 +365,18 @@ int ports_open(struct problem *problem)
 
 	first_port = (uint16_t)(range->first + range->first % 2);
 	slot_count = (size_t)(range->last + 1 - CHANNELS - first_port) / STRIDE + 1;
-	int err = open_pool(&pools[0], &settings->media_addresses.ipv4, problem);
-	return err ? err : open_pool(&pools[1], &settings->media_addresses.ipv6, problem);
+
+	const struct le *le = settings->media_addresses.head ? settings->media_addresses.head
+							     : settings->listen.head;
+	int err = 0;
+
+	for (; le && !err; le = le->next)
+		err = add_address(le->data, problem);
+	return err;
 }
 
 void ports_close(void)
 {
-	for (struct pool *pool = pools; pool < pools + ARRAY_SIZE(pools); pool++) {
-		list_flush(&pool->resting);
-		mem_deref(pool->open);
-		*pool = (struct pool){0};
-	}
+	list_flush(&addresses);
+	list_flush(&pools);
 }

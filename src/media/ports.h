@@ -30,26 +30,36 @@ struct media_counts {
 
 extern struct media_counts media_counts;
 
+struct media_address;
 struct port_set;
 typedef void(packet_handler)(struct port_set *set, struct packet *packet);
 
 /* A libre object. Its sockets go back to the pool with its last reference. */
 struct port_set {
-	struct sa address; /* with the first port */
-	struct list users; /* for the owners of the references */
-	void *last_talker; /* likewise: the one of them who has sent the latest speech */
+	const struct media_address *at;
+	struct sa address; /* that parties are told, with the first port */
+	bool is_random;	   /* no earlier call has shown anyone where it is */
+	bool is_shared;	   /* from here to `last_talker`, the fields are the bridge's */
+	struct port_set *next_shared;
+	struct list users;
+	void *last_talker; /* the user who has sent the latest speech */
 	packet_handler *on_packet;
 	struct sockets *sockets;
 };
 
-/* Fails if a media address is not this machine's. */
+/* For after the names in the settings are resolved. Fails if a media address is not this machine's.
+ */
 int ports_open(struct problem *problem);
 void ports_close(void);
 
 bool ports_serve_family(int family);
 
-/* ENOSPC when none is free. */
-int port_set_acquire(struct port_set **set, int family, packet_handler *on_packet);
+/* Of those in the family, the nearest to the address that a party signals to. NULL if none. */
+const struct media_address *ports_address_for(int family, const struct sa *signalled_to);
+
+/* ENOSPC when none is free. `at_random` opens a new set if it can, which takes longer. */
+int port_set_acquire(struct port_set **set, const struct media_address *at, bool at_random,
+		     packet_handler *on_packet);
 
 int port_set_socket(const struct port_set *set, enum channel channel);
 

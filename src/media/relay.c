@@ -65,6 +65,11 @@ static void add(struct batch *batch, struct endpoint *listener, const struct pac
 	};
 }
 
+static bool is_bare_report(const struct packet *packet)
+{
+	return packet->size == RTCP_MIN_SIZE && packet->bytes[1] == RTCP_RR;
+}
+
 static bool is_well_formed(const struct packet *packet, size_t min_size)
 {
 	bool good = packet->size >= min_size && packet->bytes[0] >> 6 == RTP_VERSION;
@@ -89,9 +94,9 @@ static const struct format *format_of_type(const struct endpoint *endpoint, uint
 
 const struct format *relay_format_of(const struct endpoint *talker, const struct packet *packet)
 {
-	/* A bare header, and a type that was not agreed, are keep-alives (RFC 6263). */
-	if (!is_well_formed(packet, RTP_HEADER_SIZE) || packet->size == RTP_HEADER_SIZE ||
-	    !(talker->remote->direction & DIRECTION_SENDS))
+	/* A bare report or header, and a type that was not agreed, are keep-alives (RFC 6263). */
+	if (is_bare_report(packet) || !is_well_formed(packet, RTP_HEADER_SIZE) ||
+	    packet->size == RTP_HEADER_SIZE || !(talker->remote->direction & DIRECTION_SENDS))
 		return NULL;
 	return format_of_type(talker, packet->bytes[1] & RTP_TYPE);
 }
@@ -153,7 +158,8 @@ void relay_unchanged(const struct list *endpoints, const struct endpoint *sender
 	struct batch batch;
 	struct le *le;
 
-	if (!is_well_formed(packet, RTCP_MIN_SIZE))
+	if (!is_well_formed(packet, RTCP_MIN_SIZE) ||
+	    (packet->channel == CHANNEL_FLOOR && is_bare_report(packet)))
 		return;
 	batch.count = 0;
 	LIST_FOREACH (endpoints, le) {

@@ -84,11 +84,18 @@ bool standing_matches(const struct endpoint *standing, const struct description 
 		       &description_stream(offer, STREAM_SPEECH)->protocol))
 		return false;
 	for (size_t i = 0; i < offer->codec_count; i++) {
-		if (codec_key(&offer->codecs[i]) == format->key)
-			return !description_is_secure(offer) ||
-			       offer->codecs[i].payload_type == format->their_type;
+		const struct codec *codec = &offer->codecs[i];
+
+		if (codec_key(codec) == format->key)
+			return modes_are_same(codec_modes(codec), format->modes) &&
+			       (!description_is_secure(offer) ||
+				codec->payload_type == format->their_type);
 	}
-	return false;
+
+	const struct codec *twin = description_codec(offer, format->twin_key);
+
+	return twin && !description_is_secure(offer) &&
+	       modes_are_same(codec_modes(twin), format->modes);
 }
 
 int standing_lend_to_callee(struct endpoint *standing, struct endpoint *caller)
@@ -109,6 +116,8 @@ int standing_take_keys(struct endpoint *standing, const struct description *answ
 	struct description *with_keys = NULL;
 	int err = describe_call(&with_keys, standing, answer, endpoint_has_floor(lent), false);
 
+	if (!err && !description_answers_protection(with_keys, lent->model))
+		err = EPROTO;
 	if (!err) {
 		SHARE(lent->remote, with_keys);
 		lent->secure |= description_is_secure(with_keys);

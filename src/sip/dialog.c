@@ -8,7 +8,9 @@
 #include "base/text.h"
 #include "base/version.h"
 #include "sip/header.h"
+#include "sip/locator.h"
 #include "sip/reply.h"
+#include "sip/sip_core.h"
 #include "sip/transport.h"
 #include "sip/trust.h"
 
@@ -35,28 +37,50 @@ static int read_uri(struct pl value, struct pl *text, struct uri_parts *parts)
 
 /*
  * A client is reached over its own flow, whatever its Contact says. Only behind a trusted proxy
- * does the first route, or else the target, decide; and only if it is an address that we can reach.
+ * does the first route, or else the target, decide.
  */
-static void choose_next_hop(struct dialog *dialog)
+static bool read_route(struct named_hop *route, const struct dialog *dialog)
 {
-	const struct flow *flow = &dialog->flow;
 	struct pl routes = text_of(dialog->routes);
-	struct flow named = {.local = flow->local};
 	struct uri_parts uri;
 	struct pl text;
 
-	dialog->next_hop = *flow;
-	if ((!routes.l && !flow->proxied) || !dialog->is_through_peer)
-		return;
+	if ((!routes.l && !dialog->flow.proxied) || !dialog->is_through_peer)
+		return false;
+
 	int err = routes.l ? read_uri(syntax_cut(&routes, ','), &text, &uri)
 			   : syntax_uri(&uri, text_of(dialog->target));
-	if (err || hop_of_uri(&named.peer, &uri) || !transport_local(&named))
+
+	return !err && !named_hop_of_uri(route, &uri);
+}
+
+/* A target's host is often just a domain, so it is followed only to a trusted peer. */
+static void follow_route(struct flow *flow, const struct named_hop *route,
+			 const struct dialog *dialog)
+{
+	locator_flow(flow, route, !dialog->routes);
+	flow->local = dialog->flow.local;
+}
+
+/* A name is looked up now, so that the first request need not wait for that. */
+static void choose_next_hop(struct dialog *dialog)
+{
+	const struct flow *flow = &dialog->flow;
+	struct named_hop route;
+	struct flow routed;
+
+	dialog->next_hop = *flow;
+	dialog->has_named_route = false;
+	if (!read_route(&route, dialog))
 		return;
-	if (flow->peer.transport == SIP_TRANSP_TLS && named.peer.transport != SIP_TRANSP_TLS)
+	follow_route(&routed, &route, dialog);
+	dialog->has_named_route = route.name[0];
+	if (route.name[0] || !transport_reaches(&routed.peer) ||
+	    (flow->peer.transport == SIP_TRANSP_TLS && routed.peer.transport != SIP_TRANSP_TLS))
 		return;
 	if (flow->peer.transport == SIP_TRANSP_UDP ||
-	    !sa_cmp(&named.peer.address, &flow->peer.address, SA_ADDR))
-		dialog->next_hop = named;
+	    !sa_cmp(&routed.peer.address, &flow->peer.address, SA_ADDR))
+		dialog->next_hop = routed;
 }
 
 static int read_target(struct dialog *dialog, const struct sip_msg *msg)
@@ -82,6 +106,7 @@ static int read_routes(struct dialog *dialog, const struct sip_msg *msg)
 			return EBADMSG;
 		routes[count++] = value;
 	}
+	dialog->routes = mem_deref(dialog->routes);
 	if (!count)
 		return 0;
 	struct mbuf joined = {0};
@@ -106,9 +131,20 @@ int dialog_start(struct dialog *dialog, const struct dialog_plan *plan)
 	if (re_sdprintf(&dialog->call_id, "%016llx%016llx", rand_u64(), rand_u64()) ||
 	    re_sdprintf(&dialog->local, "<%s>", plan->from) ||
 	    re_sdprintf(&dialog->remote, "<%s>", plan->to) ||
-	    text_store(&dialog->owner, text_of(plan->to)))
+	    text_store(&dialog->owner, text_of(plan->to)) ||
+	    text_store(&dialog->target, text_of(plan->uri)))
 		return ENOMEM;
-	return text_store(&dialog->target, text_of(plan->uri));
+	if (sip_core_is_at(&plan->flow))
+		return sip_core_route(&dialog->routes)
+			       ? ENOMEM
+			       : str_dup(&dialog->charging_id, dialog->local_tag);
+	if (!plan->path)
+		return 0;
+
+	int err = str_dup(&dialog->routes, plan->path);
+
+	choose_next_hop(dialog);
+	return err;
 }
 
 static int take_remote(struct dialog *dialog, const struct sip_msg *msg)
@@ -136,8 +172,18 @@ int dialog_accept(struct dialog *dialog, const struct sip_msg *request)
 	if (!err)
 		err = read_target(dialog, request);
 	if (!err)
+		err = sip_core_read_charging_id(&dialog->charging_id, request);
+	if (!err)
 		choose_next_hop(dialog);
 	return err;
+}
+
+/* Of a name's addresses, the dialog stays with the one that has answered. */
+static void settle_name(struct dialog *dialog, const struct sip_msg *response)
+{
+	locator_choose_at(&dialog->flow, &response->src);
+	dialog->flow.name = 0;
+	dialog->is_through_peer = trust_peer(&dialog->flow.peer);
 }
 
 int dialog_establish(struct dialog *dialog, const struct sip_msg *response)
@@ -152,9 +198,11 @@ int dialog_establish(struct dialog *dialog, const struct sip_msg *response)
 		    text_store(&dialog->target, response->to.auri))
 			return ENOMEM;
 	}
+	if (dialog->flow.name)
+		settle_name(dialog, response);
 	dialog->source = (struct hop){response->tp, response->src};
 	dialog->is_through_peer |= !dialog->remote_tag &&
-				   hop_equal(&dialog->source, &dialog->flow.peer) &&
+				   sa_cmp(&response->src, &dialog->flow.peer.address, SA_ALL) &&
 				   trust_covers(response);
 	if (response->req)
 		dialog->remote_sequence = response->cseq.num;
@@ -197,6 +245,7 @@ void dialog_clear(struct dialog *dialog)
 	mem_deref(dialog->target);
 	mem_deref(dialog->routes);
 	mem_deref(dialog->owner);
+	mem_deref(dialog->charging_id);
 	*dialog = (struct dialog){0};
 }
 
@@ -230,13 +279,34 @@ static struct mbuf *write_head(const struct dialog *dialog, const char *method, 
 			   "CSeq: %u %s\r\n",
 			   dialog->remote_tag ? MAX_FORWARDS : dialog->max_forwards, dialog->local,
 			   dialog->local_tag, dialog->remote, dialog->call_id, sequence, method);
+	if (dialog->charging_id)
+		err |= mbuf_printf(mb, "P-Charging-Vector: icid-value=%s;orig-ioi=%s\r\n",
+				   dialog->charging_id, settings->domain);
 	if (dialog->credentials)
 		err |= mbuf_write_str(mb, "User-Agent: mcptt-client/" MCPTTD_VERSION "\r\n") |
 		       credentials_write(mb, dialog->credentials, method, *uri);
 	return err ? mem_deref(mb) : mb;
 }
 
-int dialog_send(struct dialog *dialog, struct sip_request **request, const char *method,
+/* Where a name leads, and whether a connection still stands, is known only when it is sent. */
+static int deliver(const struct dialog *dialog, struct delivery **delivery,
+		   struct delivery_plan plan, sip_resp_h *on_response, void *arg)
+{
+	bool keeps_connection = (dialog->remote_tag || dialog->routes) &&
+				dialog->next_hop.listening_port &&
+				dialog->next_hop.peer.transport != SIP_TRANSP_UDP;
+	struct named_hop route;
+	struct flow routed;
+
+	plan.flow = &dialog->next_hop;
+	if ((dialog->has_named_route || keeps_connection) && read_route(&route, dialog)) {
+		follow_route(&routed, &route, dialog);
+		plan.route = &routed;
+	}
+	return delivery_start(delivery, &plan, on_response, arg);
+}
+
+int dialog_send(struct dialog *dialog, struct delivery **request, const char *method,
 		sip_resp_h *on_response, void *arg, const char *rest, ...)
 {
 	char *uri = NULL;
@@ -247,8 +317,9 @@ int dialog_send(struct dialog *dialog, struct sip_request **request, const char 
 	int err = mb ? mbuf_vprintf(mb, rest, arguments) : ENOMEM;
 	va_end(arguments);
 	if (!err)
-		err = transport_request(request, &dialog->next_hop, method, uri, mb, on_response,
-					arg);
+		err = deliver(dialog, request,
+			      (struct delivery_plan){.method = method, .uri = uri, .rest = mb},
+			      on_response, arg);
 	mem_deref(mb);
 	mem_deref(uri);
 	return err;
@@ -263,12 +334,28 @@ bool dialog_meets_challenge(struct dialog *dialog, const struct sip_msg *respons
 
 int dialog_print_contact(struct re_printf *pf, const struct dialog *dialog)
 {
-	const struct hop *local = transport_local(&dialog->next_hop);
+	const struct hop *local = transport_advertised(&dialog->next_hop);
 
 	if (!local)
 		return EPROTONOSUPPORT;
 	return re_hprintf(pf, "Contact: <sip:%J%s>\r\n", &local->address,
 			  sip_transp_param(local->transport));
+}
+
+int dialog_print_charging(struct re_printf *pf, const struct dialog *dialog)
+{
+	if (!dialog->charging_id)
+		return 0;
+	return re_hprintf(pf, "P-Charging-Vector: icid-value=%s;term-ioi=%s\r\n",
+			  dialog->charging_id, settings->domain);
+}
+
+bool dialog_is_short_of_room(const struct dialog *dialog)
+{
+	const struct flow *flow = &dialog->flow;
+
+	return flow->peer.transport == SIP_TRANSP_UDP && flow->listening_port && !flow->proxied &&
+	       !dialog->is_through_peer;
 }
 
 int dialog_acknowledge(struct dialog *dialog, uint32_t sequence)
@@ -278,7 +365,9 @@ int dialog_acknowledge(struct dialog *dialog, uint32_t sequence)
 	int err = mb ? mbuf_write_str(mb, NO_BODY) : ENOMEM;
 
 	if (!err)
-		err = transport_request(NULL, &dialog->next_hop, "ACK", uri, mb, NULL, NULL);
+		err = deliver(dialog, NULL,
+			      (struct delivery_plan){.method = "ACK", .uri = uri, .rest = mb}, NULL,
+			      NULL);
 	mem_deref(mb);
 	mem_deref(uri);
 	return err;

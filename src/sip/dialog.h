@@ -6,6 +6,7 @@
 
 #include "base/address.h"
 #include "sip/credentials.h"
+#include "sip/delivery.h"
 
 typedef void(dialog_request_handler)(const struct sip_msg *request, void *arg);
 
@@ -24,6 +25,8 @@ struct dialog {
 	unsigned max_forwards;	 /* of the first request */
 	struct flow flow;	 /* by which the dialog began */
 	struct flow next_hop;
+	bool has_named_route; /* the first route, or else the target, has a host name */
+	char *charging_id;    /* the icid-value of a dialog with the SIP core (RFC 7315) */
 	bool is_through_peer; /* that flow was a trusted peer's then */
 	struct hop source;    /* where its owner last sent from */
 	char *owner;	      /* the remote identity, which may move the dialog to a new flow */
@@ -40,6 +43,7 @@ struct dialog_plan {
 	const char *to;
 	unsigned max_forwards;
 	struct credentials *credentials;
+	const char *path; /* of the registration that it goes to (RFC 3327); may be NULL */
 };
 
 enum {
@@ -65,8 +69,8 @@ int dialog_listen(struct dialog *dialog, dialog_request_handler *on_request, voi
 
 void dialog_clear(struct dialog *dialog);
 
-/* `rest` is a libre format for further headers and the body. See transport_request. */
-int dialog_send(struct dialog *dialog, struct sip_request **request, const char *method,
+/* `rest` is a libre format for further headers and the body. See delivery_start. */
+int dialog_send(struct dialog *dialog, struct delivery **request, const char *method,
 		sip_resp_h *on_response, void *arg, const char *rest, ...);
 
 /* Whether a response is a challenge that the next request can meet. `*count` bounds them. */
@@ -74,6 +78,12 @@ bool dialog_meets_challenge(struct dialog *dialog, const struct sip_msg *respons
 
 /* For "%H": a Contact header with no more than our address. */
 int dialog_print_contact(struct re_printf *pf, const struct dialog *dialog);
+
+/* For "%H": the P-Charging-Vector of a response, if the dialog is with the SIP core. */
+int dialog_print_charging(struct re_printf *pf, const struct dialog *dialog);
+
+/* Whether its peer is a client on UDP, to which a request should fit one packet. */
+bool dialog_is_short_of_room(const struct dialog *dialog);
 
 int dialog_acknowledge(struct dialog *dialog, uint32_t sequence);
 

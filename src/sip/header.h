@@ -4,8 +4,20 @@
 #include <re.h>
 
 enum {
-	DEFAULT_EXPIRES = 3600 /* of a PUBLISH or SUBSCRIBE that names none (RFC 3856 6.4) */
+	DEFAULT_EXPIRES = 3600, /* of a PUBLISH or SUBSCRIBE that names none (RFC 3856 6.4) */
+	EXPIRES_MAX = 86400,	/* more overflows the timers of clients built on the MCOP SDK */
 };
+
+/* One who asks for "for ever" (TS 24.379 7.2.1A) may never refresh, whatever is granted. */
+static inline uint32_t expires_kept(uint32_t asked)
+{
+	return asked == UINT32_MAX ? asked : MIN(asked, (uint32_t)EXPIRES_MAX);
+}
+
+static inline uint32_t expires_granted(uint64_t seconds)
+{
+	return (uint32_t)MIN(seconds, (uint64_t)EXPIRES_MAX);
+}
 
 /* Steps through the comma-separated values of all headers of one name. */
 struct header_values {

@@ -22,7 +22,7 @@ struct notifier {
 	struct mbuf *state;
 	bool is_due;
 	const char *end_reason; /* once the next NOTIFY is the last */
-	struct sip_request *notify;
+	struct delivery *notify;
 	struct tmr pause; /* after a failure that may pass */
 	unsigned failures;
 	void (*on_end)(void *arg); /* NULL once the owner has let go */
@@ -58,8 +58,8 @@ static int print_state(struct re_printf *pf, const struct notifier *notifier)
 {
 	if (notifier->end_reason)
 		return re_hprintf(pf, "terminated;reason=%s", notifier->end_reason);
-	return re_hprintf(pf, "active;expires=%llu",
-			  (unsigned long long)(tmr_get_expire(&notifier->expiry) + 999) / 1000);
+	return re_hprintf(pf, "active;expires=%u",
+			  expires_granted((tmr_get_expire(&notifier->expiry) + 999) / 1000));
 }
 
 static sip_resp_h on_notify_response;
@@ -131,14 +131,14 @@ static int read_expires(struct notifier *notifier, const struct sip_msg *subscri
 
 	if (header_seconds(subscribe, "Expires", &expires) == EBADMSG)
 		return EBADMSG;
-	notifier->expires = expires;
+	notifier->expires = expires_kept(expires);
 	return 0;
 }
 
 static int print_grant(struct re_printf *pf, const struct notifier *notifier)
 {
 	return re_hprintf(pf, "%HExpires: %u\r\n" NO_BODY, dialog_print_contact, &notifier->dialog,
-			  notifier->expires);
+			  expires_granted(notifier->expires));
 }
 
 static void on_request(const struct sip_msg *request, void *arg)

@@ -1,6 +1,7 @@
 #include "sip/publication.h"
 
 #include "base/syntax.h"
+#include "base/text.h"
 #include "sip/header.h"
 #include "sip/reply.h"
 
@@ -16,10 +17,11 @@ static const char *read_headers(struct publication *publication, const struct si
 		return "Bad Expires";
 	if (header_next(&tags, &tag) && (!syntax_is_token(tag) || header_next(&tags, &second)))
 		return "Bad SIP-If-Match";
-	/* Ours are shorter than the field, so a tag that is cut short matches none of them. */
-	if (tag.l)
-		pl_strcpy(&tag, publication->matched_tag, sizeof(publication->matched_tag));
 	publication->has_body = body_text(request).l > 0;
+	/* Ours are shorter than the field, so a tag that is cut short matches none of them. */
+	if (tag.l &&
+	    !(publication->has_body && publication->expires && text_find(tag, REMOVAL_TAG_END)))
+		pl_strcpy(&tag, publication->matched_tag, sizeof(publication->matched_tag));
 	if (!publication->has_body && !tag.l && publication->expires)
 		return "PUBLISH Needs a Body or SIP-If-Match";
 	return NULL;
@@ -28,9 +30,11 @@ static const char *read_headers(struct publication *publication, const struct si
 int publication_read(struct publication *publication, const struct sip_msg *request)
 {
 	*publication = (struct publication){.expires = DEFAULT_EXPIRES};
-	re_snprintf(publication->new_tag, sizeof(publication->new_tag), "%016llx", rand_u64());
 
 	const char *fault = read_headers(publication, request);
+
+	re_snprintf(publication->new_tag, sizeof(publication->new_tag), "%016llx%s", rand_u64(),
+		    publication->expires ? "" : REMOVAL_TAG_END);
 	if (fault)
 		reply(request, 400, fault, NO_BODY);
 	return fault ? EBADMSG : 0;
@@ -41,5 +45,5 @@ int publication_print_grant(struct re_printf *pf, const struct publication *publ
 	if (!publication)
 		return 0;
 	return re_hprintf(pf, "SIP-ETag: %s\r\nExpires: %u\r\n", publication->new_tag,
-			  publication->expires);
+			  expires_granted(publication->expires));
 }

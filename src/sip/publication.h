@@ -7,6 +7,12 @@ enum {
 	ENTITY_TAG_SIZE = 33
 };
 
+/*
+ * Ends the tag in the 200 to a removal. Some clients send back whatever tag they were last given,
+ * so a PUBLISH with such a tag and a body counts as a first one.
+ */
+#define REMOVAL_TAG_END "removed"
+
 struct publication {
 	char matched_tag[ENTITY_TAG_SIZE]; /* from SIP-If-Match; empty if there is none */
 	char new_tag[ENTITY_TAG_SIZE];

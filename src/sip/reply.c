@@ -19,6 +19,7 @@ static const struct {
 	{403, "Forbidden"},
 	{404, "Not Found"},
 	{405, "Method Not Allowed"},
+	{406, "Not Acceptable"},
 	{408, "Request Timeout"},
 	{412, "Conditional Request Failed"},
 	{413, "Request Entity Too Large"},

@@ -4,7 +4,7 @@
 
 struct request {
 	struct dialog dialog;
-	struct sip_request *transaction;
+	struct delivery *transaction;
 	const char *method;
 	struct mbuf *content;
 	unsigned challenges;

@@ -72,6 +72,7 @@ static void session_destroy(void *arg)
 	mem_deref(session->info);
 	mem_deref(session->priority);
 	mem_deref(session->supervision);
+	mem_deref(session->doubt);
 	mem_deref(session->contact_user);
 	dialog_clear(&session->dialog);
 }
@@ -114,7 +115,7 @@ int session_set_contact(struct session *session, const char *user, const char *u
 
 int session_print_contact(struct re_printf *pf, const struct session *session)
 {
-	const struct hop *local = transport_local(&session->dialog.next_hop);
+	const struct hop *local = transport_advertised(&session->dialog.next_hop);
 
 	if (!local)
 		return EPROTONOSUPPORT;
@@ -129,10 +130,14 @@ static int print_packages(struct re_printf *pf, const struct session *session)
 			  session->supervision ? ", " FLOOR_REQUEST_PACKAGE : "");
 }
 
+/* A first INVITE that should fit one packet does without Allow, as RFC 3261 20.5 lets it. */
 int session_print_headers(struct re_printf *pf, const struct session *session)
 {
-	return re_hprintf(pf, "%H" ALLOW_HEADER SUPPORTED_HEADER "%H", session_print_contact,
-			  session, print_packages, session);
+	bool is_brief =
+		dialog_is_short_of_room(&session->dialog) && session->fsm.state == SESSION_CALLING;
+
+	return re_hprintf(pf, "%H%s" SUPPORTED_HEADER "%H", session_print_contact, session,
+			  is_brief ? "" : ALLOW_HEADER, print_packages, session);
 }
 
 void session_tell_end(struct session *session, enum session_cause cause, const struct sip_msg *msg)
@@ -248,6 +253,7 @@ void session_on_request(const struct sip_msg *request, void *arg)
 {
 	struct session *session = mem_ref(arg);
 
+	supervision_end_doubt(session);
 	take_request(session, request);
 	mem_deref(session);
 }

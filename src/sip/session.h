@@ -47,6 +47,8 @@ struct session_handlers {
 	void (*on_cancel)(void *arg);
 	/* A reliable provisional response to a re-INVITE that does not ring. May be NULL. */
 	void (*on_early_answer)(const struct sip_msg *response, void *arg);
+	/* After session_doubt: the peer still has the dialog. */
+	void (*on_alive)(void *arg);
 };
 
 struct session_setup {
@@ -110,6 +112,12 @@ void session_end(struct session *session, uint16_t status, const char *reason,
  */
 int session_supervise(struct session *session, uint32_t ms);
 void session_stop_supervising(struct session *session);
+
+/*
+ * The peer may have lost the dialog. Unless it shows within `ms` that it has not, the session is
+ * refreshed, and ends if that fails. False if the session is not up.
+ */
+bool session_doubt(struct session *session, uint32_t ms);
 
 struct dialog *session_dialog(struct session *session);
 

@@ -152,7 +152,8 @@ static bool is_next_reliable(struct outgoing *outgoing, const struct sip_msg *re
 static void send_early(struct session *session, const struct sip_msg *response, const char *method,
 		       const char *headers, const struct mbuf *content)
 {
-	struct dialog early = {.flow = session->dialog.flow};
+	struct dialog early = {.flow = session->dialog.flow,
+			       .is_through_peer = session->dialog.is_through_peer};
 	struct dialog *dialog = session_is_up(session) ? &session->dialog : &early;
 
 	if (dialog != &early || !dialog_establish(&early, response)) {
@@ -184,7 +185,7 @@ static void say_early_bye(void *arg)
 /* The session stays until the final response, which may be a 2xx that crossed the CANCEL. */
 void session_cancel(struct session *session)
 {
-	sip_request_cancel(session->outgoing.request);
+	delivery_cancel(session->outgoing.request);
 	if (session->farewell)
 		tmr_start(&session->outgoing.timer, CANCEL_PATIENCE_MS, say_early_bye, session);
 }
@@ -211,7 +212,7 @@ void session_withdraw(struct session *session)
 	outgoing->rings = false;
 	if (outgoing->request && outgoing->for_owner) {
 		outgoing->tries = TRIES_MAX;
-		sip_request_cancel(outgoing->request);
+		delivery_cancel(outgoing->request);
 		tmr_start(&outgoing->timer, 64ULL * SIP_T1, give_up, session);
 	} else {
 		outgoing->wanted = false;
@@ -277,6 +278,7 @@ static void take_success(struct session *session, const struct sip_msg *response
 	}
 	session->peer_allows_update |= is_first && header_lists(response, "Allow", "UPDATE");
 	session_terms_answered(&session->terms, response);
+	supervision_end_doubt(session);
 	fsm_enter(&session->fsm, SESSION_CONFIRMED);
 	if (session->handlers)
 		conclude(session, response, is_first);
@@ -314,6 +316,15 @@ static bool is_worth_another_try(struct session *session, const struct sip_msg *
 	}
 }
 
+/* A refusal shows the dialog to be there, so a refresh that was sent early costs it nothing. */
+static void conclude_refused(struct session *session, const struct sip_msg *response)
+{
+	if (session->doubt && session->fsm.state == SESSION_OVERDUE)
+		fsm_enter(&session->fsm, SESSION_CONFIRMED);
+	supervision_end_doubt(session);
+	conclude(session, response, false);
+}
+
 static void take_failure(struct session *session, const struct sip_msg *response)
 {
 	uint64_t delay;
@@ -326,7 +337,7 @@ static void take_failure(struct session *session, const struct sip_msg *response
 	else if (response->scode == 408 || response->scode == 481) /* RFC 3261 12.2.1.2 */
 		fail(session, SESSION_UNREACHABLE, NULL);
 	else if (session->handlers)
-		conclude(session, response, false);
+		conclude_refused(session, response);
 }
 
 static void on_response(int err, const struct sip_msg *response, void *arg)

@@ -25,7 +25,7 @@ struct early_dialog {
 
 /* Our INVITE or UPDATE. */
 struct outgoing {
-	struct sip_request *request;
+	struct delivery *request;
 	bool is_update;
 	bool wanted;	/* the owner has asked for an INVITE */
 	bool for_owner; /* `request` is that one */
@@ -53,11 +53,12 @@ struct session {
 	bool peer_allows_update;
 	struct incoming *incoming;
 	struct outgoing outgoing;
-	struct sip_request *bye;
+	struct delivery *bye;
 	struct mbuf *farewell; /* the content of our BYE */
 	struct mbuf *info;     /* of an INFO that waits for the ACK of our 2xx */
 	char *priority; /* a Resource-Priority value, for the UPDATE that waits for a PRACK */
-	struct supervision *supervision; /* NULL for most */
+	struct supervision *supervision; /* these two are NULL for most */
+	struct doubt *doubt;
 };
 
 int session_alloc(struct session **session, const struct session_setup *setup,
@@ -91,3 +92,5 @@ void session_drop_outgoing(struct session *session);
 
 /* session_supervision.c */
 void supervision_hear(struct session *session);
+/* The peer has answered a request in the dialog, or has sent one. */
+void supervision_end_doubt(struct session *session);

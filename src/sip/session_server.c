@@ -76,7 +76,9 @@ int session_receive(struct session **result, const struct sip_msg *invite, const
 static int respond(struct session *session, uint16_t status, const struct mbuf *content)
 {
 	struct mbuf *whole = mbuf_alloc(512 + (content ? content->end : 0));
-	int err = whole ? mbuf_printf(whole, "%H", session_print_headers, session) : ENOMEM;
+	int err = whole ? mbuf_printf(whole, "%H%H", session_print_headers, session,
+				      dialog_print_charging, &session->dialog)
+			: ENOMEM;
 
 	if (!err && status == 200)
 		err = mbuf_printf(whole, "%H", session_terms_print_answer, &session->terms);

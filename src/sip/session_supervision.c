@@ -12,7 +12,7 @@ struct supervision {
 	uint32_t tick_ms;
 	unsigned silent_ticks;
 	bool has_heard;
-	struct sip_request *probe;
+	struct delivery *probe;
 };
 
 static void supervision_destroy(void *arg)
@@ -99,4 +99,42 @@ int session_supervise(struct session *session, uint32_t ms)
 void session_stop_supervising(struct session *session)
 {
 	session->supervision = mem_deref(session->supervision);
+}
+
+struct doubt {
+	struct tmr patience;
+};
+
+static void doubt_destroy(void *arg)
+{
+	tmr_cancel(&((struct doubt *)arg)->patience);
+}
+
+/* A refresh and not OPTIONS, which many answer with 200 for a dialog that they do not have. */
+static void refresh_early(void *arg)
+{
+	struct session *session = arg;
+
+	if (session->fsm.state != SESSION_CONFIRMED || session->outgoing.request)
+		return;
+	fsm_enter(&session->fsm, SESSION_OVERDUE);
+	session_send_due(session);
+}
+
+bool session_doubt(struct session *session, uint32_t ms)
+{
+	if (session_is_up(session) && !session->doubt)
+		session->doubt = mem_zalloc(sizeof(struct doubt), doubt_destroy);
+	if (session->doubt)
+		tmr_start(&session->doubt->patience, ms, refresh_early, session);
+	return session->doubt != NULL;
+}
+
+void supervision_end_doubt(struct session *session)
+{
+	if (!session->doubt)
+		return;
+	session->doubt = mem_deref(session->doubt);
+	if (session->handlers)
+		session->handlers->on_alive(session->arg);
 }

@@ -6,6 +6,7 @@
 #include "libre/guard.h"
 #include "sip/dialog.h"
 #include "sip/header.h"
+#include "sip/locator.h"
 #include "sip/notifier.h"
 #include "sip/recent.h"
 #include "sip/reply.h"
@@ -21,6 +22,7 @@ static bool is_supported(struct pl option)
 	static const char *const options[] = {
 		"timer",      "100rel",	  "tdialog",	       "norefersub",
 		"answermode", "replaces", "resource-priority", "recipient-list-invite",
+		"path",
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(options); i++) {
@@ -130,10 +132,11 @@ static void on_message(const struct sip_msg *msg)
 		session_take_late_answer(msg);
 }
 
-int stack_listen(struct hop *local, size_t body_max, stack_request_handler *handler)
+int stack_listen(struct hop *local, const struct sa *advertised, size_t body_max,
+		 stack_request_handler *handler)
 {
 	request_handler = handler;
-	return transport_open(local, body_max, on_message);
+	return transport_open(local, advertised, body_max, on_message);
 }
 
 void stack_close(void)
@@ -141,7 +144,9 @@ void stack_close(void)
 	sessions_drop_all();
 	notifiers_drop_all();
 	subscribers_drop_all();
+	deliveries_drop_all();
 	transport_close_all();
+	locator_close();
 	dialogs_close();
 	recent_clear();
 }

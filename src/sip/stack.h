@@ -11,8 +11,9 @@
 /* Gets each sound request that is outside a dialog, and must answer it. */
 typedef void(stack_request_handler)(const struct sip_msg *request);
 
-/* Call once for each address. Port 0 takes a free port, and `local` is updated. */
-int stack_listen(struct hop *local, size_t body_max, stack_request_handler *on_request);
+/* Call once for each address, as transport_open. */
+int stack_listen(struct hop *local, const struct sa *advertised, size_t body_max,
+		 stack_request_handler *on_request);
 
 /* Drops whatever is still unfinished. */
 void stack_close(void);

@@ -23,7 +23,7 @@ struct subscriber {
 	struct fsm fsm;
 	struct dialog dialog;
 	struct subscriber_setup setup; /* its handlers are NULL once the owner has let go */
-	struct sip_request *request;
+	struct delivery *request;
 	uint32_t granted;
 	unsigned challenges;
 };

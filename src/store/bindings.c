@@ -5,15 +5,19 @@
 #include "store/query.h"
 #include "store/store.h"
 
+#define SELECT_CONTACT_AND_PATH \
+	"SELECT contact || ' ' || coalesce(path, '') FROM registration r" \
+	" WHERE r.sip_uri = b.sip_uri AND third_party IS NULL"
+
 /* ?1 is the time. */
 #define SELECT_BINDING \
 	"SELECT user, client_id, sip_uri, made_by = 'REGISTER', expires_at," \
-	" coalesce((SELECT contact FROM registration r" \
-	"           WHERE r.sip_uri = b.sip_uri AND r.peer = b.peer AND r.device = b.client_id)," \
-	"          (SELECT contact FROM registration r WHERE r.sip_uri = b.sip_uri AND r.peer = b.peer))," \
+	" coalesce((" SELECT_CONTACT_AND_PATH " AND r.device = coalesce(b.device, b.client_id)" \
+	"           AND (r.peer = b.peer OR path NOT NULL))," \
+	"          (" SELECT_CONTACT_AND_PATH " AND r.peer = b.peer))," \
 	" (SELECT answer_mode FROM setting s" \
-	"  WHERE s.user = b.user AND s.client_id = b.client_id AND s.expires_at > ?1), by_token, " FLOW_COLUMNS \
-	" FROM binding b"
+	"  WHERE s.user = b.user AND s.client_id = b.client_id AND s.expires_at > ?1), by_token," \
+	" device, anonymous, default_settings, " FLOW_COLUMNS " FROM binding b"
 
 static void binding_destroy(void *arg)
 {
@@ -23,7 +27,17 @@ static void binding_destroy(void *arg)
 	mem_deref(binding->user);
 	mem_deref(binding->client_id);
 	mem_deref(binding->sip_uri);
+	mem_deref(binding->device);
 	mem_deref(binding->contact);
+	mem_deref(binding->path);
+}
+
+static int read_contact_and_path(struct binding *binding, const unsigned char *both)
+{
+	struct pl path = text_of((const char *)both);
+	int err = both ? text_store(&binding->contact, text_cut(&path, ' ')) : 0;
+
+	return err || !path.l ? err : text_store(&binding->path, path);
 }
 
 static int row_binding(sqlite3_stmt *row, void *arg)
@@ -32,7 +46,8 @@ static int row_binding(sqlite3_stmt *row, void *arg)
 
 	if (!binding || column_text(row, 0, &binding->user) ||
 	    column_text(row, 1, &binding->client_id) || column_text(row, 2, &binding->sip_uri) ||
-	    column_text(row, 5, &binding->contact)) {
+	    read_contact_and_path(binding, sqlite3_column_text(row, 5)) ||
+	    column_text(row, 8, &binding->device)) {
 		mem_deref(binding);
 		return ENOMEM;
 	}
@@ -40,8 +55,10 @@ static int row_binding(sqlite3_stmt *row, void *arg)
 	binding->expires_at = sqlite3_column_int64(row, 4);
 	binding->answer_mode = answer_mode_read(text_of((const char *)sqlite3_column_text(row, 6)));
 	binding->by_token = sqlite3_column_int(row, 7);
+	binding->is_anonymous = sqlite3_column_int(row, 9);
+	binding->has_default_settings = sqlite3_column_int(row, 10);
 	list_append(arg, &binding->le, binding);
-	return column_flow(row, 8, &binding->flow);
+	return column_flow(row, 11, &binding->flow);
 }
 
 int store_bindings_of_user(struct list *bindings, const char *user)
@@ -79,6 +96,21 @@ int store_bindings_after(struct list *bindings, const struct binding *after)
 				       (int64_t)STORE_BATCH));
 }
 
+int store_bindings_to_keep_alive(struct list *bindings, const struct binding *after,
+				 int64_t period_ms, int64_t from, int64_t until)
+{
+	static struct query query = {
+		STATE, SELECT_BINDING
+		" INDEXED BY binding_behind_nat"
+		" WHERE behind_nat AND peer GLOB 'udp:*' AND (user, client_id) > (?2, ?3)"
+		" AND (?1 - authorised_at) / ?4 > (?5 - authorised_at) / ?4 AND ?1 - authorised_at >= ?4"
+		" ORDER BY user, client_id LIMIT ?6"};
+
+	return none_is_fine(query_rows(&query, row_binding, bindings, "nssnnn", until,
+				       after ? after->user : "", after ? after->client_id : "",
+				       period_ms, from, (int64_t)STORE_BATCH));
+}
+
 int store_is_bound(const char *user, const char *sip_uri)
 {
 	static struct query query = {
@@ -101,29 +133,46 @@ int store_put_binding(const struct binding *binding)
 {
 	static struct query query = {
 		STATE, "REPLACE INTO binding (user, client_id, sip_uri, made_by, authorised_at,"
-		       " expires_at, by_token, " FLOW_COLUMNS
-		       ") VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"};
+		       " expires_at, by_token, device, anonymous, default_settings, " FLOW_COLUMNS
+		       ") VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"};
 
-	return query_run(&query, "ssssnnnf", binding->user, binding->client_id, binding->sip_uri,
+	return query_run(&query, "ssssnnnsnnf", binding->user, binding->client_id, binding->sip_uri,
 			 binding->by_register ? "REGISTER" : "PUBLISH", clock_wall_ms(),
-			 binding->expires_at, (int64_t)binding->by_token, &binding->flow);
+			 binding->expires_at, (int64_t)binding->by_token, binding->device,
+			 (int64_t)binding->is_anonymous, (int64_t)binding->has_default_settings,
+			 &binding->flow);
 }
+
+#define RENAME_IN(table, more) \
+	{ \
+		STATE, "UPDATE OR REPLACE " table " SET client_id = ?" more \
+		       " WHERE user = ? AND client_id = ?" \
+	}
 
 int store_rename_client(const struct binding *binding, const char *client_id)
 {
 	static struct query queries[] = {
-		{STATE,
-		 "UPDATE OR REPLACE binding SET client_id = ? WHERE user = ? AND client_id = ?"},
-		{STATE,
-		 "UPDATE OR REPLACE location SET client_id = ? WHERE user = ? AND client_id = ?"},
-		{STATE,
-		 "UPDATE OR REPLACE setting SET client_id = ? WHERE user = ? AND client_id = ?"},
+		RENAME_IN("binding", ", anonymous = 0"),
+		RENAME_IN("location", ""),
+		RENAME_IN("setting", ""),
+		RENAME_IN("affiliation", ""),
+		RENAME_IN("affiliation_publication", ""),
+		RENAME_IN("alias_activation", ""),
+		RENAME_IN("alias_publication", ""),
 	};
 	int err = 0;
 
 	for (size_t i = 0; i < ARRAY_SIZE(queries) && !err; i++)
 		err = query_run(&queries[i], "sss", client_id, binding->user, binding->client_id);
 	return err;
+}
+
+int store_rename_device(const char *sip_uri, const char *device, const char *new_device)
+{
+	static struct query query = {
+		STATE, "UPDATE binding SET device = ? WHERE sip_uri = ? AND device = ?"};
+
+	return query_run(&query, "sss", new_device, sip_uri, device);
 }
 
 int store_delete_binding(const struct binding *binding, int64_t settings_until)
@@ -166,10 +215,42 @@ int store_client_by_entity_tag(char **client_id, const char *user, const char *e
 	return query_rows(&query, row_text, client_id, "ssn", user, entity_tag, clock_wall_ms());
 }
 
+struct settings_walk {
+	settings_reader *read;
+	void *arg;
+};
+
+static int row_settings(sqlite3_stmt *row, void *arg)
+{
+	const struct settings_walk *walk = arg;
+	struct poc_settings values = {
+		answer_mode_read(text_of((const char *)sqlite3_column_text(row, 1))),
+		sqlite3_column_int(row, 2)};
+	const char *client_id = (const char *)sqlite3_column_text(row, 0);
+
+	return client_id ? walk->read(client_id, &values, walk->arg) : ENOMEM;
+}
+
+int store_settings_of_user(const char *user, settings_reader *read, void *arg)
+{
+	static struct query query = {
+		STATE,
+		"SELECT b.client_id, coalesce(answer_mode, iif(default_settings, 'manual', NULL)),"
+		" coalesce(user_profile_index, -1) FROM binding b LEFT JOIN setting s"
+		" ON s.user = b.user AND s.client_id = b.client_id AND s.expires_at > ?2"
+		" WHERE b.user = ?1 AND b.expires_at > ?2 ORDER BY b.client_id"};
+
+	return none_is_fine(query_rows(&query, row_settings, &(struct settings_walk){read, arg},
+				       "sn", user, clock_wall_ms()));
+}
+
 int store_has_answer_mode(const char *user)
 {
-	static struct query query = {STATE, "SELECT 1 FROM setting WHERE user = ?"
-					    " AND answer_mode NOT NULL AND expires_at > ? LIMIT 1"};
+	static struct query query = {
+		STATE,
+		"SELECT 1 FROM setting WHERE user = ?1 AND answer_mode NOT NULL AND expires_at > ?2"
+		" UNION ALL SELECT 1 FROM binding WHERE user = ?1 AND default_settings AND expires_at > ?2"
+		" LIMIT 1"};
 
 	return query_rows(&query, NULL, NULL, "sn", user, clock_wall_ms());
 }

@@ -1,5 +1,7 @@
-/* The devices that register with this server itself. */
+/* The devices that are registered: with this server itself, or with a SIP core that tells us. */
 #pragma once
+
+#include <strings.h>
 
 #include "base/address.h"
 
@@ -13,13 +15,25 @@ struct registration {
 	uint32_t cseq;
 	int64_t expires_at;
 	struct flow flow;
+	char *path;
+	char *third_party; /* the To of the core's REGISTER; NULL if the device has sent its own */
+	bool has_logged_off;
 };
+
+/* Whether a registration's device is a +sip.instance, and not just a Contact. */
+static inline bool device_is_instance(const char *device)
+{
+	return device[0] && strncasecmp(device, "sip", 3) != 0;
+}
 
 /* Returns NULL when out of memory. It owns its strings. */
 struct registration *registration_alloc(void);
 
 /* The one that expires last comes first. Expired ones stay until they are deleted. */
 int store_registrations_of(struct list *registrations, const char *sip_uri);
+
+/* Of all the identities that a core's REGISTERs with this To have registered. */
+int store_third_party_registrations(struct list *registrations, const char *to);
 
 /* A batch at most. */
 int store_expired_registrations(struct list *registrations);

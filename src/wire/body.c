@@ -85,9 +85,9 @@ static int take_entity(struct reader *reader, const struct body_part *part)
 	for (enum body_type known = 0; known < BODY_TYPES; known++) {
 		if (!is_type(type, type_names[known]))
 			continue;
-		/* A core may add its own response beside the client's request. */
-		if (!body_has(body, known) &&
-		    (known != BODY_SIP_REQUEST || !text_skip(&content, "SIP/2.0")))
+		if (known == BODY_SIP_REQUEST && text_skip(&content, "SIP/2.0"))
+			body->sip_response = content;
+		else if (!body_has(body, known))
 			body->parts[known] = *part;
 		return 0;
 	}
@@ -201,6 +201,33 @@ int body_read_embedded(struct body *body, struct pl request, const char **fault)
 		;
 	text_cut_line(&request);
 	return finish(&reader, take_part(&reader, request), fault);
+}
+
+/* The start line begins with no header's name, so it is passed over like any other. */
+bool body_next_embedded_header(struct pl *message, const char *name, const char *compact_name,
+			       struct pl *line)
+{
+	while (text_trim(*line = cut_folded_line(message)).l) {
+		struct pl given = text_trim(text_cut(line, ':'));
+
+		*line = text_trim(*line);
+		if (text_is(given, name) || (compact_name && text_is(given, compact_name)))
+			return true;
+	}
+	*message = pl_null;
+	return false;
+}
+
+bool body_type_is_in(enum body_type type, struct pl range)
+{
+	const char *name = type == BODY_TYPES ? "multipart/mixed" : type_names[type];
+	struct pl rest = text_of(name);
+	struct pl kind = text_cut(&rest, '/');
+	struct pl subtype = range;
+	struct pl given = text_cut(&subtype, '/');
+
+	return is_type(range, name) ||
+	       (text_is(subtype, "*") && (text_is(given, "*") || !pl_casecmp(&given, &kind)));
 }
 
 /* RFC 2392: the URL is the Content-ID without its brackets, and escaped. */

@@ -36,6 +36,7 @@ struct body {
 	struct body_part parts[BODY_TYPES];
 	struct body_part others[BODY_OTHERS_MAX];
 	size_t other_count;
+	struct pl sip_response;		    /* that a core has added beside the client's request */
 	struct mbuf *own_texts[BODY_TYPES]; /* of the parts that body_replace has set */
 };
 
@@ -53,6 +54,13 @@ int body_read(struct body *body, struct pl content_type, struct pl content, cons
 
 /* The same for the body of the SIP request that a message/sip part holds. */
 int body_read_embedded(struct body *body, struct pl request, const char **fault);
+
+/* Steps through the lines of one header in such a message, and moves `message` past each. */
+bool body_next_embedded_header(struct pl *message, const char *name, const char *compact_name,
+			       struct pl *line);
+
+/* Whether a media range, as in an Accept header, covers the type, or for BODY_TYPES a multipart. */
+bool body_type_is_in(enum body_type type, struct pl range);
 
 /* Whether a cid: URL is that of a part. It fails as text_unescape does. */
 int cid_names(bool *names, struct pl url, struct pl content_id);

@@ -10,6 +10,12 @@ enum {
 	PAYLOAD_TYPE_MAX = 127
 };
 
+enum {
+	SPEECH_PLACE,
+	CONTROL_PLACE,
+	FLOOR_PLACE,
+};
+
 static const char *const direction_names[] = {"inactive", "sendonly", "recvonly", "sendrecv"};
 
 /* RFC 3551 6: these need no rtpmap. */
@@ -21,6 +27,8 @@ static const struct codec static_codecs[] = {
 
 struct place {
 	struct sa address; /* unset for a host name */
+	struct pl host;
+	int family;
 	bool has_address;
 	uint16_t port;
 };
@@ -59,8 +67,12 @@ static bool read_connection(struct place *place, struct pl value)
 	struct pl address = text_cut(&value, '/');
 
 	place->has_address = true;
-	if (address_read(&place->address, address, 0))
+	place->family = text_is(type, "IP4") ? AF_INET : AF_INET6;
+	place->host = pl_null;
+	if (address_read(&place->address, address, 0)) {
 		sa_init(&place->address, AF_UNSPEC);
+		place->host = address;
+	}
 	return (text_is(type, "IP4") || text_is(type, "IP6")) && address.l;
 }
 
@@ -240,11 +252,32 @@ static bool read_line(struct reader *reader, struct pl line)
 	}
 }
 
-static void locate(struct sa *address, const struct place *place, const struct sa *fallback)
+static struct sa *address_at(struct description *description, size_t place)
 {
-	*address = place->has_address ? place->address : *fallback;
-	if (sa_af(address) != AF_UNSPEC)
-		sa_set_port(address, place->port);
+	struct sa *addresses[DESCRIPTION_PLACES] = {
+		&description->speech, &description->speech_control, &description->floor};
+
+	return addresses[place];
+}
+
+void description_locate(struct description *description, size_t place, const struct sa *address)
+{
+	*address_at(description, place) = *address;
+	sa_set_port(address_at(description, place), description->named[place].port);
+	description->named[place].host = pl_null;
+}
+
+/* Returns the place that has given the address. */
+static const struct place *locate(struct description *description, size_t which,
+				  const struct place *place, const struct place *fallback)
+{
+	const struct place *at = place->has_address ? place : fallback;
+
+	description->named[which] =
+		(struct named_place){place->port ? at->host : pl_null, place->port, at->family};
+	if (sa_af(&at->address) != AF_UNSPEC)
+		description_locate(description, which, &at->address);
+	return at;
 }
 
 static bool locate_streams(struct reader *reader)
@@ -257,14 +290,15 @@ static bool locate_streams(struct reader *reader)
 
 		if (place->port && !place->has_address && !reader->session.has_address)
 			return false;
-		if (kind == STREAM_SPEECH)
-			locate(&description->speech, place, &reader->session.address);
 		if (kind == STREAM_FLOOR)
-			locate(&description->floor, place, &reader->session.address);
+			locate(description, FLOOR_PLACE, place, &reader->session);
+		if (kind != STREAM_SPEECH)
+			continue;
+		if (!reader->speech_control.port)
+			reader->speech_control.port = (uint16_t)(place->port + 1);
+		locate(description, CONTROL_PLACE, &reader->speech_control,
+		       locate(description, SPEECH_PLACE, place, &reader->session));
 	}
-	if (!reader->speech_control.port)
-		reader->speech_control.port = (uint16_t)(sa_port(&description->speech) + 1);
-	locate(&description->speech_control, &reader->speech_control, &description->speech);
 	return true;
 }
 
@@ -388,65 +422,6 @@ int description_write(struct mbuf *mb, const struct description *description)
 					   &stream->protocol, &stream->format);
 	}
 	return err;
-}
-
-bool description_is_secure(const struct description *description)
-{
-	const struct stream *speech = description_stream(description, STREAM_SPEECH);
-
-	return description->key_count || (speech && text_contains(speech->protocol, "SAVP"));
-}
-
-bool codec_is_amr_wb(const struct codec *codec)
-{
-	return text_is(codec->name, "AMR-WB") && codec->rate == 16000 && codec->channels == 1;
-}
-
-/* RFC 4867 8.1: each of these changes the framing, and all imply octet alignment. */
-static uint32_t amr_framing(const struct codec *codec)
-{
-	static const char *const options[] = {"octet-align", "interleaving", "robust-sorting",
-					      "crc"};
-	uint32_t framing = 0;
-
-	for (struct pl rest = codec->parameters; rest.l;) {
-		struct pl value;
-		struct pl name = syntax_cut_pair(&rest, ';', &value);
-
-		for (size_t i = 0; i < ARRAY_SIZE(options); i++) {
-			if (text_is(name, options[i]) && !text_is(value, "0"))
-				framing |= 1U << i | 1;
-		}
-	}
-	return framing;
-}
-
-bool codec_is_octet_aligned(const struct codec *codec)
-{
-	return amr_framing(codec) & 1;
-}
-
-uint32_t codec_key(const struct codec *codec)
-{
-	return hash_joaat_pl_ci(&codec->name) + ((codec->rate << 8 | codec->channels) << 4) +
-	       amr_framing(codec);
-}
-
-uint32_t codec_twin_key(const struct codec *codec)
-{
-	uint32_t key = codec_key(codec);
-	uint32_t framing = amr_framing(codec);
-
-	return codec_is_amr_wb(codec) && framing <= 1 ? key - framing + !framing : key;
-}
-
-const struct codec *description_codec(const struct description *description, uint32_t key)
-{
-	for (size_t i = 0; i < description->codec_count; i++) {
-		if (codec_key(&description->codecs[i]) == key)
-			return &description->codecs[i];
-	}
-	return NULL;
 }
 
 int description_keep(struct description **result, const struct description *borrowed)

@@ -51,6 +51,17 @@ struct stream {
 	struct pl format; /* the first */
 };
 
+/* Where a description has a host name in place of an address. */
+struct named_place {
+	struct pl host; /* empty if it has an address */
+	uint16_t port;
+	int family;
+};
+
+enum {
+	DESCRIPTION_PLACES = 3
+};
+
 struct description {
 	char *text; /* what a description that was read borrows from */
 	uint64_t session_id;
@@ -62,6 +73,7 @@ struct description {
 	struct sa speech;
 	struct sa speech_control;
 	struct sa floor;
+	struct named_place named[DESCRIPTION_PLACES]; /* for those three, in that order */
 
 	enum direction direction;
 	uint32_t bandwidth; /* these three are 0 when not given */
@@ -76,9 +88,13 @@ struct description {
 
 /*
  * `*description` is a libre object with its own copy of the text. A stream at a host name counts as
- * refused. EBADMSG comes with a reason phrase in `fault`.
+ * refused, until description_locate is called for it. EBADMSG comes with a reason phrase in
+ * `fault`.
  */
 int description_read(struct description **description, struct pl text, const char **fault);
+
+/* Gives a named place the address that its host has. */
+void description_locate(struct description *description, size_t place, const struct sa *address);
 
 int description_write(struct mbuf *mb, const struct description *description);
 
@@ -86,8 +102,30 @@ int description_write(struct mbuf *mb, const struct description *description);
 const struct stream *description_stream(const struct description *description,
 					enum stream_kind kind);
 
-/* Whether speech is SRTP, which must pass unchanged. */
+/* Whether it has any keys, or asks for SRTP. */
 bool description_is_secure(const struct description *description);
+
+/* Whether it is SRTP whatever the answer. a=crypto beside RTP/AVP only offers that (RFC 8643). */
+bool description_needs_srtp(const struct description *description);
+
+bool description_is_savp(const struct description *description);
+
+/* a=crypto (RFC 4568), by which each side names the key that it sends with. */
+bool description_has_sdes(const struct description *description);
+void description_drop_sdes(struct description *description);
+
+/* Whether it is SRTP with no other keys than those. */
+bool description_needs_sdes(const struct description *description);
+
+/* Whether both sides will be able to decrypt, or neither will encrypt. */
+bool description_answers_protection(const struct description *answer,
+				    const struct description *offer);
+
+static inline bool description_has_names(const struct description *description)
+{
+	return description->named[0].host.l || description->named[1].host.l ||
+	       description->named[2].host.l;
+}
 
 static inline bool description_has_control_line(const struct description *description)
 {
@@ -104,6 +142,25 @@ static inline bool description_has_floor(const struct description *description)
 bool codec_is_amr_wb(const struct codec *codec);
 
 bool codec_is_octet_aligned(const struct codec *codec);
+
+/* AMR-WB's mode-set, with a bit for each mode (RFC 4867 8.1). 0 if it has none. */
+uint16_t codec_modes(const struct codec *codec);
+
+/* No mode-set is the same as one with all modes. */
+bool modes_are_same(uint16_t a, uint16_t b);
+
+/* An AMR-WB codec in another framing or with other modes. */
+struct amr_wb_variant {
+	const struct codec *codec;
+	bool octet_aligned;
+	uint16_t modes;
+};
+
+/* For "%H": its fmtp parameters. */
+int amr_wb_variant_print(struct re_printf *pf, const struct amr_wb_variant *variant);
+
+/* The lowest dynamic payload type that the description does not use, or 0. */
+uint8_t description_free_type(const struct description *description);
 
 /* A number that two codecs share if one's packets serve for the other. */
 uint32_t codec_key(const struct codec *codec);

@@ -47,13 +47,29 @@ int poc_settings_read(struct poc_settings *settings, struct pl text, const char 
 	return err;
 }
 
+int poc_settings_write_entity(struct mbuf *mb, const struct poc_settings *settings,
+			      const char *client_id)
+{
+	int err = mbuf_printf(mb, "<entity id=\"%H\">", xml_escape, client_id);
+
+	if (!err && settings->answer_mode)
+		err = mbuf_printf(mb, "<am-settings><answer-mode>%s</answer-mode></am-settings>",
+				  settings->answer_mode == ANSWER_MODE_AUTO ? "automatic"
+									    : "manual");
+	if (!err && settings->profile_index >= 0)
+		err = mbuf_printf(
+			mb,
+			"<selected-user-profile-index xmlns=\"urn:3gpp:mcsSettings:1.0\">"
+			"<user-profile-index>%d</user-profile-index></selected-user-profile-index>",
+			settings->profile_index);
+	return err ? err : mbuf_write_str(mb, "</entity>");
+}
+
 int poc_settings_write(struct mbuf *mb, enum answer_mode mode, const char *client_id)
 {
-	return mbuf_printf(
-		mb,
-		XML_DECLARATION
-		"<poc-settings xmlns=\"urn:oma:params:xml:ns:poc:poc-settings\">"
-		"<entity id=\"%H\"><am-settings><answer-mode>%s</answer-mode></am-settings>"
-		"</entity></poc-settings>",
-		xml_escape, client_id, mode == ANSWER_MODE_AUTO ? "automatic" : "manual");
+	int err = mbuf_write_str(mb, POC_SETTINGS_START);
+
+	if (!err)
+		err = poc_settings_write_entity(mb, &(struct poc_settings){mode, -1}, client_id);
+	return err ? err : mbuf_write_str(mb, POC_SETTINGS_END);
 }

@@ -25,3 +25,10 @@ int poc_settings_read(struct poc_settings *settings, struct pl text, const char 
 		      const char **fault);
 
 int poc_settings_write(struct mbuf *mb, enum answer_mode mode, const char *client_id);
+
+/* A document of several entities: write the start, each of them, and the end. */
+#define POC_SETTINGS_START \
+	XML_DECLARATION "<poc-settings xmlns=\"urn:oma:params:xml:ns:poc:poc-settings\">"
+#define POC_SETTINGS_END "</poc-settings>"
+int poc_settings_write_entity(struct mbuf *mb, const struct poc_settings *settings,
+			      const char *client_id);

@@ -49,6 +49,9 @@ class Server:
             usual += [f"metrics_listen {shown}:{port + 4404}"]
         if not any(line.startswith("domain") for line in lines):
             usual += ["domain example.org"]
+        # No test asks the machine's own name server. Nothing listens at this one.
+        if not any(line.startswith("dns_server") for line in lines):
+            usual += [f"dns_server {shown}:9"]
         # The sanitizers and the other tests slow a server down, and that is no overload.
         if not any(line.startswith("max_lag_ms") for line in lines):
             usual += ["max_lag_ms 10000"]
