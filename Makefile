@@ -120,12 +120,11 @@ test-install: deb
 
 test: sanitize release-tools fuzzer
 	@for unit in $(UNIT_TESTS:$(OUT)/%=build/sanitize/%); do $$unit || exit; done
-	$(PYTEST) -n 4 -m 'not alone' test --ignore test/install
-	$(PYTEST) -m alone test --ignore test/install
+	$(PYTEST) -n 5 -m 'not soak' test --ignore test/install
 
 # The long forms of what `make test` does briefly. They print their figures.
-soak: release-tools
-	MCPTTD_LONG=1 $(PYTEST) -s test/stress/test_overload.py
+soak: sanitize release-tools
+	MCPTTD_LONG=1 $(PYTEST) -s -m 'timed or soak' test --ignore test/install
 
 faults: sanitize release-tools
 	MCPTTD_LONG=1 $(PYTEST) -n 3 -rP test/stress/test_faults.py

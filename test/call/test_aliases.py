@@ -169,10 +169,10 @@ def test_take_over_displaces_the_longest_holder(one):
 
 def test_an_activation_expires(net):
     define(net, SIGNALLER, "ann", activation_lifetime=30)
-    watch = Watch(net.ann)
+    watch, began = Watch(net.ann), time.time()
     assert publish(net.ann, SIGNALLER).status == 200
     expires = datetime.datetime.fromisoformat(watch.settled().entries[0].get("expires"))
-    assert 27 < expires.timestamp() - time.time() < 32
+    assert began + 28 < expires.timestamp() < time.time() + 32
     net.advance(31)
     assert watch.settled().aliases == {} and holders(net) == []
 

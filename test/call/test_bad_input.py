@@ -9,6 +9,7 @@ from support.bodies import INFO, LIST, SDP, info, info_of, resource_list
 from support.device import SERVICE, hang_up
 from support.sip import multipart
 from support.site import BOB, CAT
+from support.timing import within
 
 PRIVATE = info({"session-type": "private"})
 BOM = "\ufeff"
@@ -237,17 +238,17 @@ def test_what_cannot_be_answered_is_dropped_without_a_word(site, server):
     assert server.log() == log
 
 
+@pytest.mark.timed
 def test_junk_does_not_hold_the_server_up(site, server):
     """Each of these takes libre's parser from 0.1 s to several seconds."""
     peer = site.peer(site.stranger)
     costly = ["a" * 30000, "sip:" + ":" * 30000, '"' + "a" * 30000, "sip:a@b;" + "p" * 30000]
-    start = time.monotonic()
-    for value in costly * 5:
-        peer.send(value.encode())
-        for name in ("From", "To", "CSeq", "Content-Type"):
-            peer.send(peer.request("OPTIONS", SERVICE, {name: value}))
-            assert peer.receive().status == 400
-    assert time.monotonic() - start < 3
+    with within(3):
+        for value in costly * 5:
+            peer.send(value.encode())
+            for name in ("From", "To", "CSeq", "Content-Type"):
+                peer.send(peer.request("OPTIONS", SERVICE, {name: value}))
+                assert peer.receive().status == 400
 
 
 def joaat(name):
@@ -329,6 +330,7 @@ def test_a_connection_that_speaks_no_sip_is_closed(site, server, data):
         peer.receive()
 
 
+@pytest.mark.soak
 def test_a_response_is_not_held_back_on_tcp(one):
     """With Nagle's algorithm, the second of two responses waits 40 ms for an acknowledgement."""
     cat = one.device(CAT, transport="tcp").log_on()

@@ -1,5 +1,4 @@
 """Prearranged calls and chats, from the invitations to the release (TS 24.379 10.1)."""
-import time
 from xml.etree import ElementTree
 
 import pytest
@@ -11,6 +10,7 @@ from support.groups import answer, crew_of, decline, groups_of, leave, publish, 
 from support.room import take_floor
 from support.sip import uri_in
 from support.site import ANN, BOB, CAT
+from support.timing import within
 
 
 def test_one_presses_the_button_and_the_whole_crew_hears(net):
@@ -249,22 +249,22 @@ def test_only_the_affiliated_devices_of_a_user_ring(one):
     other.expect_nothing()
 
 
+@pytest.mark.timed
 def test_a_member_who_is_unreachable_slow_or_talks_rubbish_delays_nobody(net):
     crew, ann, bob, silent, gone, odd = crew_of(net, "silent", "gone", "odd")
     gone.socket.close()
-    began = time.monotonic()
-    invite = crew.invite(ann, floor=TALK)
-    invitation = odd.expect("INVITE")
-    odd.send(b"SIP/2.0 200 \xff\r\nVia\r\n\r\n")
-    odd.reply(invitation, 200, parts=[("application/sdp", "rubbish")])
-    answer(bob)
-    ann.connect(invite)
-    ann.floor.expect(floor.GRANTED)
-    bob.floor.expect(floor.TAKEN)
-    for sock in (bob.media.speech, bob.media.floor):
-        sock.sendto(b"\x80\xcc" + bytes(30), Sdp(invitation).floor)
-    assert ann.media.is_heard_by(bob.media)
-    assert time.monotonic() - began < 2
+    with within(2):
+        invite = crew.invite(ann, floor=TALK)
+        invitation = odd.expect("INVITE")
+        odd.send(b"SIP/2.0 200 \xff\r\nVia\r\n\r\n")
+        odd.reply(invitation, 200, parts=[("application/sdp", "rubbish")])
+        answer(bob)
+        ann.connect(invite)
+        ann.floor.expect(floor.GRANTED)
+        bob.floor.expect(floor.TAKEN)
+        for sock in (bob.media.speech, bob.media.floor):
+            sock.sendto(b"\x80\xcc" + bytes(30), Sdp(invitation).floor)
+        assert ann.media.is_heard_by(bob.media)
     assert odd.pick(lambda m: m.method == "BYE")
     assert silent.expect("INVITE")
 
@@ -334,21 +334,20 @@ def test_the_members_priority_and_recvonly_rule_the_floor(net):
     assert bob.floor.expect(floor.GRANTED).fields[floor.PRIORITY][0] == 5
 
 
+@pytest.mark.timed
 def test_edits_reach_a_live_call_within_two_seconds(net):
     crew, ann, bob, cat = crew_of(net, "cat")
     crew.start(ann, bob, cat)
-    began = time.monotonic()
-    crew.rule(bob, recvonly=1)
-    net.controller.sql("DELETE FROM member WHERE user = ?", CAT)
-    take_bye(cat)
-    assert time.monotonic() - began < 2
+    with within(2):
+        crew.rule(bob, recvonly=1)
+        net.controller.sql("DELETE FROM member WHERE user = ?", CAT)
+        take_bye(cat)
     bob.floor.request().expect(floor.DENY, cause=5)
 
-    began = time.monotonic()
-    crew.set(disabled=1)
-    assert info_of(ann.dialog.take("BYE"))["release-reason"] == "administrator-action"
-    take_bye(bob)
-    assert time.monotonic() - began < 2
+    with within(2):
+        crew.set(disabled=1)
+        assert info_of(ann.dialog.take("BYE"))["release-reason"] == "administrator-action"
+        take_bye(bob)
     net.assert_idle()
 
 

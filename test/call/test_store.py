@@ -3,13 +3,13 @@
 import contextlib
 import sqlite3
 import subprocess
-import time
 
 import pytest
 
 from support.device import hang_up
 from support.server import ROOT, eventually, run
 from support.site import ANN, BOB, CAT
+from support.timing import within
 
 
 def shell(server, sql):
@@ -39,16 +39,16 @@ def test_a_new_profile_has_only_the_rights_to_group_calls(server):
 
 
 @pytest.mark.parametrize("begin", ["BEGIN", "BEGIN EXCLUSIVE"])
+@pytest.mark.timed
 def test_an_open_transaction_stalls_nothing(one, begin):
     cat = one.device(CAT)
     with contextlib.closing(sqlite3.connect(one.near.folder / "profiles.db")) as operator:
         operator.execute(begin)
         operator.execute("UPDATE profile SET allow_private_call = 0")
         one.near.stop()
-        start = time.monotonic()
-        one.near.start()
-        hang_up(*cat.log_on().call(one.bob))
-        assert time.monotonic() - start < 2.5
+        with within(2.5):
+            one.near.start()
+            hang_up(*cat.log_on().call(one.bob))
         operator.commit()
     assert cat.refusal(BOB) == (403, 107)
 

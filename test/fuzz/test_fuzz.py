@@ -12,7 +12,6 @@ from call.test_group_management import diff, document, list_service
 from call.test_provisioning import CLEAN
 from support import aliases, floor, standing
 from support.bodies import info, resource_list, settings
-from support.crowd import LONG
 from support.device import SERVICE, Device
 from support.groups import CREW, NAMESPACE
 from support.protection import SENSITIVE, Key
@@ -20,6 +19,7 @@ from support.regroups import FIRE, POLICE, regroup
 from support.server import RELEASE, ROOT
 from support.sip import digest, multipart
 from support.site import ANN, BOB
+from support.timing import LONG
 
 FOUND = Path(__file__).parent / "found"
 EVERY_ELEMENT = {

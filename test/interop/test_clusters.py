@@ -3,7 +3,6 @@
 import os
 import shutil
 import subprocess
-import time
 from types import SimpleNamespace
 
 import pytest
@@ -13,6 +12,7 @@ from support.device import SERVICE
 from support.namespaces import network
 from support.server import BUILD, ROOT, Server, eventually
 from support.site import ANN, BOB, CAT, PASSWORD
+from support.timing import within
 
 
 def client(site, host, server, user):
@@ -164,7 +164,7 @@ class Appliance(Server):
         subprocess.run(["nsenter", inside, "sh", "-c", f"kill -9 {pid}"], check=True)
 
 
-@pytest.mark.alone
+@pytest.mark.timed
 @pytest.mark.parametrize("failure", [Appliance.lose_power, Appliance.lose_server])
 def test_the_standby_takes_over_within_five_seconds(site, failure):
     first, second, radios = network(site, 2, 20)
@@ -184,12 +184,10 @@ def test_the_standby_takes_over_within_five_seconds(site, failure):
     assert eventually(copied, 15) and not standby.is_active()
     active.sql("INSERT INTO user (id) VALUES (?)", CAT)
     failure(active)
-    began = time.monotonic()
-    assert eventually(standby.is_active)
-    ann.tell("call bob")
-    speaks_after = eventually(lambda: "answered" in standby.log()) and time.monotonic() - began
-    print(f"a call was answered {speaks_after:.1f} s after the failure")
-    assert 0 < speaks_after < 5
+    with within(5):
+        assert eventually(standby.is_active, 30)
+        ann.tell("call bob")
+        assert eventually(lambda: "answered" in standby.log(), 30)
     speaks(site, ann, [bob])
     assert standby.sql("SELECT id FROM user ORDER BY 1") == [(ANN,), (BOB,)]
 

@@ -6,42 +6,34 @@ import struct
 import pytest
 
 from support.client import Client, add_users, tones_in, write_tones
+from support.device import hang_up
 from support.floor import ACK, GRANTED, IDLE, TAKEN, field
 from support.media import receive
-from support.namespaces import Host
+from support.namespaces import Host, Nat, network
 from support.room import take_floor
+from support.server import eventually
 from support.site import ANN, BOB
 
-SERVER, PUBLIC = "198.51.100.1", "198.51.100.2"
-GATEWAY, PRIVATE = "192.168.7.1", "192.168.7.2"
+SERVER, PUBLIC, PRIVATE = Nat.SERVER, Nat.PUBLIC, Nat.PRIVATE
 RECEIVER_REPORT = struct.pack("!BBHI", 0x80, 201, 1, 1)
-
-MASQUERADE = """
-table ip nat {
-    chain out {
-        type nat hook postrouting priority srcnat
-        oifname "outer" masquerade fully-random
-    }
-}
-"""
+BINDING_REQUEST = struct.pack("!HHI12x", 1, 0, 0x2112A442)  # RFC 8489 5
 
 
 @pytest.fixture
-def inside(site):
-    """A host behind a NAT that changes every port. The server is on the other side."""
-    outside, nat, inside = (Host(site) for _ in range(3))
-    nat.link("outer", PUBLIC, outside, "eth0", SERVER)
-    nat.link("inner", GATEWAY, inside, "eth0", PRIVATE)
-    inside.run(f"ip route add default via {GATEWAY}")
-    nat.run("tee /proc/sys/net/ipv4/ip_forward", "1")
-    nat.run("nft -f -", MASQUERADE)
-    outside.start_server(site, SERVER)
-    return inside
+def nat(site):
+    nat = Nat(site)
+    nat.outside.start_server(site, SERVER)
+    return nat
+
+
+@pytest.fixture
+def inside(nat):
+    return nat.inside
 
 
 def open_ports(media, how):
     speech, floor = {
-        "empty": (b"", b""),
+        "stun": (BINDING_REQUEST, BINDING_REQUEST),
         "rtp-and-ack": (media.packet(b"", type=20), None),
         "rtcp": (RECEIVER_REPORT, RECEIVER_REPORT),
     }[how]
@@ -54,7 +46,7 @@ def open_ports(media, how):
 
 
 @pytest.mark.parametrize(
-    "transport, how", [("udp", "empty"), ("udp", "rtp-and-ack"), ("tcp", "rtcp")]
+    "transport, how", [("udp", "stun"), ("udp", "rtp-and-ack"), ("tcp", "rtcp")]
 )
 def test_two_clients_behind_one_nat(site, inside, transport, how):
     with inside.inside():
@@ -85,7 +77,7 @@ def test_a_callee_that_opens_its_ports_while_it_rings(site, inside):
     ours = ann.invite(BOB, sdp=ann.media.sdp(floor="mc_implicit_request"))
     theirs = bob.ring()
     bob.media.aim(theirs)
-    open_ports(bob.media, "empty")
+    open_ports(bob.media, "stun")
     site.servers[0].status()
     bob.accept(theirs)
     ann.connect(ours)
@@ -105,6 +97,86 @@ def test_our_clients_behind_a_nat(site, inside):
     assert client(ANN).tell("call bob", f"send {spoken}", "wait idle", "sleep 0.1").finish() == 0
     assert bob.finish() == 0
     assert tones_in(heard) == [400, 1000]
+
+
+def test_speech_goes_on_when_the_nat_forgets_its_mappings_in_a_call(site, nat):
+    with nat.inside.inside():
+        ann, bob = (site.direct(user, host=PRIVATE).log_on() for user in (ANN, BOB))
+    ann.call(bob)
+    assert eventually(lambda: speak_until_heard(ann, bob) and speak_until_heard(bob, ann))
+    nat.forget()
+    site.advance(1)
+    assert eventually(lambda: speak_until_heard(ann, bob) & speak_until_heard(bob, ann))
+
+
+def speak_until_heard(talker, listener):
+    listener.media.say()
+    payload = talker.media.say()
+    return any(each.payload == payload for each in iter(lambda: listener.media.hear(0.2), None))
+
+
+ONE_TO_ONE = f"""
+table ip nat {{
+    chain in {{
+        type nat hook prerouting priority dstnat
+        ip daddr {PUBLIC} dnat to {PRIVATE}
+    }}
+    chain out {{
+        type nat hook postrouting priority srcnat
+        ip saddr {PRIVATE} snat to {PUBLIC}
+    }}
+}}
+"""
+
+
+@pytest.mark.parametrize("transport", ["udp", "tcp"])
+def test_a_server_behind_one_to_one_nat(site, transport):
+    nat = Nat(site, ONE_TO_ONE)
+    server = site.configure(host=PRIVATE)
+    text = re.sub(r"(?m)^listen .*", rf"\g<0> advertise {PUBLIC}", server.config.read_text())
+    server.config.write_text(text)
+    server.prefix, server.address = nat.inside.prefix, (PUBLIC, 5060)
+    server.start()
+    with nat.outside.inside():
+        ann, bob = (site.direct(u, host=SERVER, transport=transport).log_on() for u in (ANN, BOB))
+    ours, theirs = ann.call(bob, sdp=ann.media.sdp(floor="mc_implicit_request"))
+    assert PRIVATE.encode() not in bytes(theirs.invite) + bytes(ours.answer)
+    bob.floor.expect(TAKEN)
+    assert ann.media.is_heard_by(bob.media)
+    hang_up(theirs, ours)
+
+
+NO_FRAGMENTS = """
+table ip wall {
+    chain in {
+        type filter hook prerouting priority -500
+        ip frag-off & 0x3fff != 0 counter drop
+    }
+}
+"""
+
+
+def fragments_dropped(hosts):
+    return sum(int(re.search(r"packets (\d+)", h.run("nft list ruleset"))[1]) for h in hosts)
+
+
+def test_where_fragments_are_dropped_a_call_between_two_servers_and_two_radios_connects(site):
+    hosts = network(site, 3)
+    for host in hosts:
+        host.run("nft -f -", NO_FRAGMENTS)
+    peers = [f"trusted_peer {host.address}" for host in hosts[:2]]
+    near, far = (host.start_server(site, host.address, *peers) for host in hosts[:2])
+    site.route(BOB, "terminating", far)
+    with hosts[2].inside():
+        ann = site.direct(ANN, near, hosts[2].address, transport="tcp").log_on()
+        bob = site.direct(BOB, far, hosts[2].address).log_on()
+    ours, theirs = ann.call(bob, sdp=ann.media.sdp(floor="mc_implicit_request"))
+    assert ann.media.is_heard_by(bob.media)
+    hang_up(ours, theirs)
+    assert fragments_dropped(hosts) == 0
+
+    bob.socket.sendto(bytes(1500), far.address)
+    assert eventually(lambda: fragments_dropped(hosts))
 
 
 LOSS = """

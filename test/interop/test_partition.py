@@ -2,7 +2,8 @@
 
 import re
 import subprocess
-import time
+
+import pytest
 
 from support.client import Client
 from support.floor import GRANTED, REVOKE
@@ -11,6 +12,7 @@ from support.namespaces import Host, network
 from support.regroups import FIRE, INCIDENT, MEDICS, POLICE, count_logged, join, settle, talks_to
 from support.server import BUILD, ROOT, eventually
 from support.site import PASSWORD
+from support.timing import within
 
 CUT = "table ip cut { chain in { type filter hook input priority 0; ip saddr != %s drop; }\n%s }"
 OUT = "chain out { type filter hook output priority 0; ip daddr != %s drop; }\n"
@@ -20,6 +22,7 @@ def cut_off(host):
     host.run("nft -f -", CUT % (host.address, OUT % host.address))
 
 
+@pytest.mark.timed
 def test_three_servers_and_a_partition(site):
     hosts = network(site, 3)
     servers = [host.start_server(site, host.address, "trusted_peer 192.0.2.0/24") for host in hosts]
@@ -56,9 +59,8 @@ def test_three_servers_and_a_partition(site):
     assert counts == ["1", "0", "1"]
 
     cut_off(hosts[2])
-    began = time.monotonic()
-    assert logged(servers[0], " split ", 1) and logged(servers[2], " split ", 1)
-    assert time.monotonic() - began < 5
+    with within(5):
+        assert logged(servers[0], " split ", 1) and logged(servers[2], " split ", 1)
     talks_to(medics[0], medics[1:], fire + police)
     talks_to(police[0], fire + police[1:], medics)
 

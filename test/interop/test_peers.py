@@ -6,7 +6,7 @@ import pytest
 
 from support.client import speak_and_listen
 from support.device import hang_up
-from support.site import ANN, BOB
+from support.site import ANN, BOB, PASSWORD
 
 HERE = Path(__file__).parent
 
@@ -72,3 +72,17 @@ def test_kamailio_as_the_trusted_core(site, tmp_path, transport):
 def test_our_clients_speak_through_kamailio(site, tmp_path):
     server = site.start(modules=["warnings", "private-call"])
     speak_and_listen(site, Core(site, server, "udp", tmp_path))
+
+
+@pytest.mark.parametrize("transport", ["udp", "tcp"])
+def test_baresip_registers_with_the_default_challenges(site, server, tmp_path, transport):
+    site.direct(ANN)
+    lines = [f"sip_listen {site.stranger}:5070", f"net_interface {site.stranger}"]
+    lines += [f"dns_server {site.stranger}:9", "module_path /usr/lib/baresip/modules"]
+    (tmp_path / "config").write_text("\n".join([*lines, "module_app account.so", ""]))
+    outbound = f"sip:{server.host};transport={transport}"
+    (tmp_path / "accounts").write_text(f'<{ANN}>;auth_pass="{PASSWORD}";outbound="{outbound}"\n')
+    baresip = site.spawn(["baresip", "-f", tmp_path, "-t", "30"])
+    assert site.logged(" registered", f"user={ANN}")
+    baresip.terminate()
+    assert site.logged("unregistered", f"user={ANN}")

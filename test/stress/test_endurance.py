@@ -8,9 +8,10 @@ import time
 from support import groups
 from support.actors import Troupe
 from support.bodies import info
-from support.crowd import LONG, start_release
+from support.crowd import start_release
 from support.groups import YARD, Group
 from support.standing import ask_for_session
+from support.timing import LONG
 
 EMERGENCY = {"emergency-ind": "true"}
 
@@ -85,7 +86,7 @@ def test_mixed_calls_with_loss_and_reordering_leave_nothing(site):
 
     def run(seconds):
         troupe.trouble, end = 0.05, time.monotonic() + seconds
-        while time.monotonic() < end:
+        while time.monotonic() < end or (troupe.connected <= 20 and time.monotonic() < end + 300):
             with contextlib.suppress(BlockingIOError):
                 act(chance, chance.choice(troupe.actors), devices, crew, chat)
             pause = time.monotonic() + 0.02

@@ -17,13 +17,14 @@ import pytest
 from support import aliases, groups
 from support.actors import Troupe
 from support.bodies import info_of
-from support.crowd import LONG, dial, log_crowd_on, start_release
+from support.crowd import dial, log_crowd_on, start_release
 from support.device import Device, hang_up
 from support.groups import CREW, Elsewhere, Group, answer, crew_of, insert
 from support.regroups import SPARE, regroup
 from support.server import RELEASE, eventually
 from support.sip import Dialog
 from support.site import ANN, BOB, CAT
+from support.timing import LONG
 
 EMERGENCY = {"emergency-ind": "true"}
 
@@ -131,6 +132,7 @@ def test_a_step_of_the_wall_clock(site, step):
     server = deploy(
         site, site.configure("emergency_call_group_time_limit 600").preload("test-faults")
     )
+    began = time.time()
     cat = site.direct(CAT)
     assert cat.register({"Expires": 60}, [cat.token()]).status == 200
     site.profile("cat", allow_emergency_group_call=1)
@@ -146,9 +148,9 @@ def test_a_step_of_the_wall_clock(site, step):
     assert site.ann.media.is_heard_by(site.bob.media)
     assert server.status()["bindings"] == 3 and server.ask("emergencies")
     assert aliases.aliases_of(site.ann) == {aliases.DRIVER: "activated"}
-    assert max(each["seconds"] for each in server.ask("calls")) < 30
+    assert max(each["seconds"] for each in server.ask("calls")) < time.time() - began + 5
     ((expires_at,),) = server.state("SELECT expires_at FROM registration")
-    assert 30 < expires_at / 1000 - time.time() - step < 65
+    assert began + 55 < expires_at / 1000 - step < time.time() + 65
     hang_up(*call)
     server.advance(60)
     assert eventually(lambda: server.status()["bindings"] == 2)

@@ -1,4 +1,4 @@
-"""The release build under more than it can carry. These tests need the machine to themselves."""
+"""The release build under more than it can carry. Time and CPU count in `make soak` alone."""
 
 import contextlib
 import itertools
@@ -16,13 +16,14 @@ import pytest
 
 from support.bodies import INFO, resource_list
 from support.certificates import Authority
-from support.crowd import LONG, dial, log_crowd_on, outcome_of, start_release
+from support.crowd import dial, log_crowd_on, outcome_of, start_release
 from support.device import SERVICE, hang_up
 from support.groups import Affiliations
 from support.server import eventually
 from support.site import ANN
+from support.timing import LONG
 
-pytestmark = pytest.mark.alone
+pytestmark = pytest.mark.timed
 
 CORES = sorted(os.sched_getaffinity(0))
 EMERGENCY = {"emergency-ind": "true"}
@@ -30,12 +31,12 @@ EMERGENCY = {"emergency-ind": "true"}
 
 @pytest.fixture
 def pinned(site):
-    """Whatever the test starts has the first core, and the test itself then moves to the last."""
+    """When time counts, the server has the first core, and the test itself moves to the last."""
 
     def start(*lines):
-        os.sched_setaffinity(0, CORES[:1])
+        os.sched_setaffinity(0, CORES[:1] if LONG else CORES)
         server = start_release(site, *lines)
-        os.sched_setaffinity(0, CORES[-1:])
+        os.sched_setaffinity(0, CORES[-1:] if LONG else CORES)
         return server
 
     yield start
@@ -46,8 +47,8 @@ def capacity(site):
     """The most calls a second that get through, as the offer rises until some are refused."""
     best = 0
     for rate in (1000 * 1.4**n for n in range(20)):
-        calls = outcome_of(dial(site, rate, 2 if LONG else 1))
-        best = max(best, calls["connected"] / (2 if LONG else 1))
+        calls = outcome_of(dial(site, rate, 2))
+        best = max(best, calls["connected"] / 2)
         if calls["connected"] < 0.99 * calls["offered"]:
             return best
     raise AssertionError("the dialler is slower than the server")
@@ -65,6 +66,7 @@ def speak(talker, listener, is_over):
     return said, heard
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("claim", ["false", "true"], ids=["ordinary", "false-claims"])
 def test_soak(site, pinned, claim):
     server = pinned("max_lag_ms 200", "max_memory_mb 256")
@@ -72,7 +74,7 @@ def test_soak(site, pinned, claim):
     log_crowd_on(site)
     ann, bob, cat, dan = (site.user(name) for name in ("ann", "bob", "cat", "dan"))
     site.profile("cat", allow_emergency_private_call=1)
-    most, seconds = capacity(site), 60 if LONG else 3
+    most, seconds = capacity(site), 60
     server.advance(40)
     ann.call(bob)
 
@@ -163,15 +165,17 @@ def test_one_source_holds_the_loop_for_5_ms_at_most_and_leaves_the_log_short(sit
     for name, attack in attacks.items():
         turns = []
         # The host of a virtual machine takes time too, so the best of five counts.
-        while len(turns) < 5 and min(turns, default=9999) > 5000:
+        while len(turns) < (5 if LONG else 1) and min(turns, default=9999) > 5000:
             server.advance(60)
             server.command("gauges")
             attack()
-            assert eventually(lambda: not server.status()["connections"], 20)
+            assert eventually(lambda: not server.status()["connections"], 120)
             turns.append(server.command("gauges")["longest_turn_us"])
         print(f"{name}: the longest turn took {turns} us")
-        assert min(turns) <= 5000, name
-    assert len(server.log().splitlines()) < 100 * len(attacks)
+        assert not LONG or min(turns) <= 5000, name
+    # Each kind of line comes about once a second, by a clock that the test has moved too.
+    seconds = server.status()["uptime_seconds"]
+    assert len(server.log().splitlines()) < 60 * len(attacks) + seconds
 
 
 def cpu_ns(server):
@@ -209,7 +213,8 @@ def test_ten_times_the_size_takes_ten_times_as_long_and_as_much_at_most(site, pi
     cost(10)
     (time_1, memory_1), (time_10, memory_10) = cost(1), cost(10)
     print(f"{kind}: {time_1:.0f} to {time_10:.0f} us, {memory_1:.0f} to {memory_10:.0f} bytes")
-    assert time_10 <= 11 * time_1 and memory_10 <= 11 * memory_1
+    assert memory_10 <= 11 * memory_1
+    assert not LONG or time_10 <= 11 * time_1
 
 
 def test_ten_times_the_connections_and_subscriptions_cost_as_much_each(site, pinned):
@@ -242,9 +247,11 @@ def test_ten_times_the_connections_and_subscriptions_cost_as_much_each(site, pin
             f"{add.__name__}: us and bytes for each, to 90 and on to 900: "
             f"{[tuple(map(round, each)) for each in costs]}"
         )
-        assert costs[1][0] <= 2 * costs[0][0] and costs[1][1] <= 1.2 * costs[0][1]
+        assert costs[1][1] <= 1.2 * costs[0][1]
+        assert not LONG or costs[1][0] <= 2 * costs[0][0]
 
 
+@pytest.mark.soak
 def test_writes_that_never_pause_leave_the_log_of_writes_bounded(site, pinned):
     server, ann = pinned(), site.device(ANN)
     requests = [

@@ -1,13 +1,11 @@
 """Many users, and a load of calls among them, for the release build."""
 
 import json
-import os
 import subprocess
 
 from support.bodies import info, settings
 from support.server import RELEASE
 
-LONG = bool(os.environ.get("MCPTTD_LONG"))
 USERS, PORT = 200, 5070
 
 

@@ -15,9 +15,9 @@ Rtp = namedtuple("Rtp", "marker type sequence timestamp ssrc payload")
 AMR_WB = "AMR-WB/16000"
 
 
-def udp_socket(host):
+def udp_socket(host, port=0):
     sock = socket.socket(family_of(host), socket.SOCK_DGRAM)
-    sock.bind((host, 0))
+    sock.bind((host, port))
     return sock
 
 

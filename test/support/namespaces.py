@@ -68,3 +68,31 @@ def network(site, count, *further):
         host.run("ip link set eth0 up")
         hosts.append(host)
     return hosts
+
+
+class Nat:
+    """A server's host, a NAT that changes every port, and a host behind it."""
+
+    SERVER, PUBLIC = "198.51.100.1", "198.51.100.2"
+    GATEWAY, PRIVATE = "192.168.7.1", "192.168.7.2"
+    RULES = """
+    table ip nat {
+        chain out {
+            type nat hook postrouting priority srcnat
+            oifname "outer" masquerade fully-random
+        }
+    }
+    """
+
+    def __init__(self, site, rules=RULES):
+        self.outside, self.box, self.inside = (Host(site) for _ in range(3))
+        self.box.link("outer", self.PUBLIC, self.outside, "eth0", self.SERVER)
+        self.box.link("inner", self.GATEWAY, self.inside, "eth0", self.PRIVATE)
+        self.inside.run(f"ip route add default via {self.GATEWAY}")
+        self.box.run("tee /proc/sys/net/ipv4/ip_forward", "1")
+        self.box.run("nft -f -", rules)
+
+    def forget(self):
+        """The kernel drops the mappings of an address that goes away, and then gives new ports."""
+        for verb in ("delete", "add"):
+            self.box.run(f"ip address {verb} {self.PUBLIC}/24 dev outer")

@@ -24,7 +24,7 @@ def run(program, *arguments, **options):
     return result
 
 
-def eventually(condition, timeout=5.0):
+def eventually(condition, timeout=15.0):
     deadline = time.monotonic() + timeout
     while not (result := condition()) and time.monotonic() < deadline:
         time.sleep(0.01)

@@ -8,7 +8,7 @@ import socket
 import time
 import uuid
 
-PATIENCE = 5.0
+PATIENCE = 15.0  # only a failing test waits so long
 
 
 def token():
@@ -338,3 +338,22 @@ class Dialog:
         assert tag_in(request["From"]) == tag_in(self.remote)
         self.peer.reply(request, status, headers, parts)
         return request
+
+
+class Listener:
+    """A TCP port at which a peer takes the server's connections."""
+
+    def __init__(self, host, port=0, backlog=8):
+        self.socket = socket.create_server((host, port), backlog=backlog)
+        self.address = self.socket.getsockname()
+
+    def close(self):
+        self.socket.close()
+
+    def accept(self, into, timeout=PATIENCE):
+        """Has the peer `into` speak over the next connection from now on."""
+        self.socket.settimeout(timeout)
+        connection, into.server = self.socket.accept()
+        into.socket.close()
+        into.socket, into.transport, into.stream = connection, "tcp", b""
+        return into
