@@ -64,6 +64,7 @@ struct shown_session {
 	char *group;
 	char *focus; /* the controlling function's identity for it: a URI, or if that is here, a
 			name */
+	char *key;   /* that, less its transport, which may differ from one dialog to the next */
 	bool is_remote;
 	bool is_idle;
 };

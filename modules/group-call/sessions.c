@@ -2,6 +2,8 @@
  * TS 24.379 4.5: a client knows a call by a session identity of its participating function's. Each
  * is remembered after its last participant here has left, so that one can rejoin by it.
  */
+#include <string.h>
+
 #include "base/text.h"
 #include "group_call.h"
 
@@ -27,7 +29,7 @@ static bool is_like(struct le *le, void *arg)
 	const struct shown_session *session = le->data;
 	const struct shown_session *wanted = arg;
 
-	return str_cmp(session->focus, wanted->focus) == 0 &&
+	return str_cmp(session->key, wanted->key) == 0 &&
 	       str_cmp(session->group, wanted->group) == 0;
 }
 
@@ -40,6 +42,7 @@ static void session_destroy(void *arg)
 	mem_deref(session->name);
 	mem_deref(session->group);
 	mem_deref(session->focus);
+	mem_deref(session->key);
 }
 
 static struct shown_session *remember(const struct shown_session *wanted)
@@ -52,12 +55,23 @@ static struct shown_session *remember(const struct shown_session *wanted)
 	session->type = wanted->type;
 	session->is_remote = wanted->is_remote;
 	session->focus = mem_ref(wanted->focus);
+	session->key = mem_ref(wanted->key);
 	hash_append(by_name, hash_joaat_str(session->name), &session->le, session);
-	hash_append(by_focus, hash_joaat_str(session->focus), &session->in_by_focus, session);
+	hash_append(by_focus, hash_joaat_str(session->key), &session->in_by_focus, session);
 	mem_deref(latest[next_place]);
 	latest[next_place] = session;
 	next_place = (next_place + 1) % REMEMBERED;
 	return session;
+}
+
+static int make_key(char **key, const char *focus)
+{
+	const char *transport = strcasestr(focus, ";transport=");
+
+	if (!transport)
+		return str_dup(key, focus);
+	return re_sdprintf(key, "%b%s", focus, (size_t)(transport - focus),
+			   strchrnul(transport + 1, ';'));
 }
 
 int session_show(struct shown_session **result, struct message *from_focus, const char *group,
@@ -73,10 +87,16 @@ int session_show(struct shown_session **result, struct message *from_focus, cons
 	if (!wanted.focus || !group)
 		return 0;
 
-	struct shown_session *session =
-		list_ledata(hash_lookup(by_focus, hash_joaat_str(wanted.focus), is_like, &wanted));
+	if (make_key(&wanted.key, wanted.focus))
+		return ENOMEM;
 
-	if (!session && !(session = remember(&wanted)))
+	struct shown_session *session =
+		list_ledata(hash_lookup(by_focus, hash_joaat_str(wanted.key), is_like, &wanted));
+
+	if (!session)
+		session = remember(&wanted);
+	mem_deref(wanted.key);
+	if (!session)
 		return ENOMEM;
 	session->is_idle = false;
 	SHARE(from_focus->session, session->name);

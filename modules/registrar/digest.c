@@ -82,6 +82,14 @@ static bool matches(const struct digest_fields *given, const struct sip_msg *req
 	       !mem_seccmp(claimed, (const uint8_t *)expected, given->response.l) && secret[0];
 }
 
+/* baresip gives up at any challenge but MD5, in whatever place. RFC 8760 2.4 has it skip those. */
+static bool bears_only_md5(const struct sip_msg *request)
+{
+	struct pl agent = header_get(request, "User-Agent");
+
+	return text_skip(&agent, "baresip");
+}
+
 struct challenge {
 	const struct sip_msg *request;
 	bool is_stale;
@@ -90,11 +98,14 @@ struct challenge {
 static int print_challenges(struct re_printf *pf, const struct challenge *challenge)
 {
 	const struct algorithms *allowed = &registrar_settings.algorithms;
+	bool only_md5 = is_allowed(DIGEST_MD5) && bears_only_md5(challenge->request);
 	char nonce[NONCE_TEXT_SIZE];
 	int err = 0;
 
 	nonce_make(nonce, &challenge->request->src);
 	for (size_t i = 0; i < allowed->count && !err; i++) {
+		if (only_md5 && allowed->each[i] != DIGEST_MD5)
+			continue;
 		err = re_hprintf(pf,
 				 "WWW-Authenticate: Digest realm=\"%s\", nonce=\"%s\", "
 				 "algorithm=%s, qop=\"auth\"%s\r\n",

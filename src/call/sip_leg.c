@@ -216,13 +216,26 @@ static int send_on_sip_leg(struct leg *leg, enum leg_verb verb, const struct mes
 
 static const struct leg_kind sip_kind = {send_on_sip_leg, close_sip_leg};
 
-/* The headers that ask for the service are for proxies, so a client that has none can do without.
- */
+/* The headers that ask for the service are for proxies, and the caller's client ID for servers. */
+static int write_brief_offer(struct sip_leg *sip, struct mbuf *content)
+{
+	struct message *brief = message_copy(sip->sending);
+	int err = brief ? message_set_info(brief, INFO_CLIENT_ID, NULL) : ENOMEM;
+
+	if (!err)
+		err = sip_leg_write(sip, content, brief, SDP_OFFER);
+	mem_deref(brief);
+	return err;
+}
+
 static int write_offer(struct mbuf *content, bool wanted, void *arg)
 {
 	struct sip_leg *sip = arg;
-	bool is_brief = dialog_is_short_of_room(session_dialog(sip->session));
-	int err = sip->leg.answered || is_brief ? 0 : message_write_service(content, sip->sending);
+
+	if (wanted && !sip->leg.answered && dialog_is_short_of_room(session_dialog(sip->session)))
+		return write_brief_offer(sip, content);
+
+	int err = sip->leg.answered ? 0 : message_write_service(content, sip->sending);
 
 	return err ? err
 		   : sip_leg_write(sip, content, wanted ? sip->sending : &no_message, SDP_OFFER);

@@ -24,7 +24,7 @@ def test_activation_and_deactivation(net):
     define(net, SIGNALLER, "ann")
     define(net, DRIVER, "ann")
     watch = Watch(net.ann)
-    assert watch.response["Expires"] == str(FOREVER)
+    assert watch.response["Expires"] == "86400"
     assert watch.first.aliases == {} and watch.first.state.startswith("active;expires=")
     assert watch.first.notify["P-Asserted-Identity"] == f"<{SERVICE}>"
     assert watch.first.notify["Event"] == "presence"

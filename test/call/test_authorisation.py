@@ -15,7 +15,7 @@ def bindings(server):
 
 def test_publish_binds_for_as_long_as_asked(site, server):
     response = site.device(ANN).log_on().log_on_response
-    assert response["Expires"] == str(FOREVER)
+    assert response["Expires"] == "86400"
     assert response["SIP-ETag"].isalnum() and not response.body
     server.advance(FOREVER - 60)
     assert bindings(server) == 1
@@ -23,7 +23,7 @@ def test_publish_binds_for_as_long_as_asked(site, server):
     assert bindings(server) == 0
 
 
-@pytest.mark.parametrize("asked, granted", [(None, 3600), (1, 1), (2**64 * 10, FOREVER)])
+@pytest.mark.parametrize("asked, granted", [(None, 3600), (1, 1), (2**64 * 10, 86400)])
 def test_the_expiry_that_is_granted(site, server, asked, granted):
     ann = site.device(ANN).log_on(headers={"Expires": asked})
     assert ann.log_on_response["Expires"] == str(granted)

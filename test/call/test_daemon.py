@@ -59,7 +59,7 @@ def test_check_neither_binds_nor_writes(server, tmp_path):
         ("nonce_lifetime 5", "nonce_lifetime: unknown key"),
         ("listen udp:127.0.0.1:70000", "listen: bad value"),
         ("listen udp:0.0.0.0:5060", "listen: bad value"),
-        ("listen udp:localhost:5060", "listen: bad value"),
+        ("listen udp:my_box!:5060", "listen: bad value"),
         ("listen udp:127.0.0.1:5060", "already on line 2"),
         ("domain other.org", "domain: already set on line 1"),
         ("media_ports 30000-20000", "media_ports: bad value"),

@@ -441,6 +441,7 @@ def test_a_session_that_the_peer_stops_refreshing_ends(net, method):
 def test_we_refresh_at_half_the_interval(one, allow, method):
     terms = {"Session-Expires": "100;refresher=uac", "Require": "timer", "Allow": allow}
     _, theirs = one.ann.call(one.bob, {"headers": terms})
+    offers = set()
     for _ in range(3):
         one.advance(47)
         one.bob.expect_nothing(0.05)
@@ -449,7 +450,9 @@ def test_we_refresh_at_half_the_interval(one, allow, method):
         refresh = theirs.take(method, 200, terms, parts)
         assert refresh["Session-Expires"] == "100;refresher=uac"
         if method == "INVITE":
-            assert Sdp(refresh).text == Sdp(theirs.invite).text
+            offers.add(Sdp(refresh).text)
+            assert len(offers) == 1 and Sdp(refresh).types == Sdp(theirs.answer).types
+            assert Sdp(refresh).speech == Sdp(theirs.invite).speech
             one.bob.expect("ACK")
     assert one.ann.media.is_heard_by(one.bob.media)
 

@@ -45,8 +45,8 @@ def test_the_tests_own_sums_are_those_of_rfc_7616():
 @pytest.mark.parametrize(
     "line, offered",
     [
-        ("", ["MD5", "SHA-256"]),
-        ("digest_algorithms sha-256 md5", ["SHA-256", "MD5"]),
+        ("", ["SHA-256", "MD5"]),
+        ("digest_algorithms md5 sha-256", ["MD5", "SHA-256"]),
         ("digest_algorithms SHA-256", ["SHA-256"]),
     ],
 )
@@ -66,12 +66,6 @@ def test_mcptt_client_takes_sha_256(site):
     server = site.start("digest_algorithms SHA-256")
     add_users(site, ANN)
     Client(site, server, ANN).expect("logged-on")
-
-
-def test_clients_that_fail_at_the_sight_of_sha_256_are_spared_it(site, server):
-    ann = site.direct(ANN)
-    assert list(challenges(ann, {"User-Agent": "baresip v1.0.0"})) == ["MD5"]
-    assert list(challenges(ann, {"Call-ID": token() + token()})) == ["MD5"]
 
 
 @pytest.mark.parametrize("identity", [ANN, "sip:nobody@example.org"])

@@ -265,6 +265,7 @@ class Callee:
 def test_any_order_of_events_ends_with_one_winner_at_most(crews, seed):
     chance = random.Random(seed)
     ann, devices = crews.ann, [crews.bob, crews.cat, crews.user("dan"), crews.user("eve")]
+    hang_up(*ann.call(devices[0]))  # the servers' connections, which stay, have a timer each
     crews.advance(40)
     timers = [server.status()["timers"] for server in crews.servers]
 

@@ -16,7 +16,7 @@ from support.standing import CONNECT, DISCONNECT, Standing, entry
 
 OCTETS = f"{AMR_WB} octet-align=1"
 FRAME_BITS = {0: 132, 2: 253, 8: 477, 9: 40, 15: 0}  # TS 26.201 table 1a
-KEY = ["a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:" + "A" * 40]
+KEY = ["a=key-mgmt:mikey " + "A" * 40]
 
 
 def pack(frames, octet_aligned):

@@ -1,5 +1,6 @@
 """What other makers' handsets do, and need."""
 
+import itertools
 import re
 from xml.etree import ElementTree
 
@@ -27,13 +28,15 @@ from support.standing import Standing
 from support.tokens import LINES, Signer
 
 DAY = 86400
+SEQUENCE = itertools.count(1, 2)
 TAGS = f";audio;{ICSI_TAG};+g.3gpp.mcptt"
 
 
 def register(device, instance=False, **headers):
     """With the feature tag, and no body."""
     contact = device.contact() + f';+sip.instance="<{device.client_id}>"' * instance + TAGS
-    response = device.register({"Contact": contact, "Call-ID": f"boot-{device.tag}", **headers})
+    usual = {"Call-ID": f"boot-{device.tag}", "CSeq": f"{next(SEQUENCE)} REGISTER"}
+    response = device.register({"Contact": contact, **usual, **headers})
     assert response.status == 200
     return device
 
@@ -42,10 +45,11 @@ def clients(server, user):
     return [row[0] for row in server.state("SELECT client_id FROM binding WHERE user = ?", user)]
 
 
-@pytest.mark.parametrize("agent", [None, "baresip v1.0.0", "MCOP"])
-def test_every_client_is_challenged_alike_and_by_md5_last(site, server, agent):
+@pytest.mark.parametrize("agent", [None, "MCOP"])
+def test_md5_is_the_last_challenge_whatever_the_shape_of_the_headers(site, server, agent):
     ann = site.direct(ANN)
-    challenge = ann.ask(ann.request("REGISTER", "sip:example.org", {"User-Agent": agent}))
+    headers = {"User-Agent": agent, "Call-ID": token() + token()}
+    challenge = ann.ask(ann.request("REGISTER", "sip:example.org", headers))
     algorithms = [re.search(r"algorithm=([\w-]+)", v)[1] for v in challenge.all("WWW-Authenticate")]
     assert algorithms == ["SHA-256", "MD5"]
 

@@ -121,8 +121,12 @@ def test_servers_share_one_table_of_names(site, transport):
     ours, theirs = net.ann.call(net.bob)
     assert net.ann.media.is_heard_by(net.bob.media)
     hang_up(theirs, ours)
-    states = {row["server"]: row["state"] for row in net.near.ask("partners")}
-    assert states == {f"{transport}:far.test": "answered", f"{transport}:near.test": "this-server"}
+    hang_up(*net.bob.call(net.ann))
+
+    def states():
+        return {row["server"][4:]: row["state"] for row in net.near.ask("partners")}
+
+    assert eventually(lambda: states() == {"far.test": "answered", "near.test": "this-server"})
 
 
 def test_a_partner_by_its_ipv6_address(site):

@@ -6,6 +6,7 @@ import struct
 import pytest
 
 from support.device import hang_up
+from support.bodies import info_of
 from support.sip import Listener
 from support.site import ANN, BOB, CAT
 
@@ -31,11 +32,14 @@ def test_a_large_request_to_a_core_takes_tcp_and_a_small_one_does_not(one):
     assert one.bob.expect("BYE")["Via"].startswith("SIP/2.0/UDP")
 
 
-def test_a_client_is_kept_to_its_flow_and_its_invite_fits_a_packet(one):
+def test_a_client_is_kept_to_its_flow_and_its_invite_is_brief(one):
     cat = one.direct(CAT).log_on()
     listener = one.keep(Listener(*cat.address))
-    _, theirs = one.ann.call(cat, sdp=one.ann.media.sdp(floor="mc_queueing"))
-    assert len(bytes(theirs.invite)) <= 1500 - 28
+    _, theirs = one.ann.call(cat, elements={"mcptt-client-id": one.ann.client_id})
+    assert len(bytes(theirs.invite)) > 1300 and "mcptt-client-id" not in info_of(theirs.invite)
+    assert not any(
+        theirs.invite[name] for name in ("Allow", "Accept-Contact", "P-Asserted-Service")
+    )
     with pytest.raises(TimeoutError):
         listener.accept(one.device(CAT), timeout=0.1)
 
@@ -53,7 +57,7 @@ def test_a_hop_that_has_refused_is_tried_again_beside_the_calls(one):
 
 
 def test_a_hop_that_drops_tcp_is_waited_for_once(one):
-    """A listener whose queue is full drops the SYN. No connection means that nothing waits for one."""
+    """A listener whose queue is full drops the SYN. Nothing is to wait for a connection."""
     listener = one.keep(Listener(*one.bob.address, backlog=0))
     one.keep(socket.create_connection(listener.address))
     before = one.near.status()["connections"]

@@ -69,13 +69,13 @@ def test_further_codecs_by_configuration(site):
     assert net.ann.refusal(BOB, sdp=ann.sdp({0: "PCMU/8000"})) == (488, None)
     offer = ann.sdp({8: "PCMA/8000", 0: "PCMU/8000", 96: AMR_WB, 101: events})
     ours, theirs = net.ann.call(net.bob, {"sdp": bob.sdp({0: "PCMU/8000", 99: events})}, sdp=offer)
-    assert (Sdp(theirs.invite).types, Sdp(ours.answer).types) == ([96, 0, 101], [0, 101])
+    assert (Sdp(theirs.invite).types, Sdp(ours.answer).types) == ([96, 97, 0, 101], [0, 101])
     for sent, heard in ((0, 0), (101, 99)):
         ann.say(type=sent)
         assert bob.hear().type == heard
 
 
-@pytest.mark.parametrize("codecs", [None, {96: OCTET_ALIGNED}, {0: "PCMU/8000"}])
+@pytest.mark.parametrize("codecs", [None, {96: f"{AMR_WB} crc=1"}, {0: "PCMU/8000"}])
 def test_an_answer_that_we_cannot_use(net, codecs):
     invite = net.ann.invite(BOB)
     sdp = net.bob.media.sdp(codecs) if codecs else ("text/plain", "no answer")

@@ -57,6 +57,7 @@ def test_the_invite_that_the_callee_gets(net):
         "session-type": "private",
         "mcptt-request-uri": BOB,
         "mcptt-calling-user-id": ANN,
+        "mcptt-called-party-id": BOB,
     }
 
 

@@ -209,7 +209,7 @@ def test_steps_16_to_20(one, session, given, sent):
     assert (invite["Answer-Mode"], invite["Priv-Answer-Mode"]) == sent
     assert (invite["Resource-Priority"], invite["Subject"]) == ("mcpttp.3", None)
     assert info_of(invite) == {"session-type": "private", "mcptt-calling-user-id": ANN}
-    assert Sdp(invite).codecs == ["AMR-WB/16000"]
+    assert Sdp(invite).codecs == ["AMR-WB/16000"] * 2
 
 
 @pytest.mark.parametrize(
@@ -427,11 +427,12 @@ def test_leaving_by_the_sessions_uri_after_the_connect_brings_a_disconnect(one, 
 
 def test_the_callees_sdes_key_reaches_the_caller(one):
     key = "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:" + "A" * 40
-    session = Standing(one.ann, protocol="RTP/SAVP")
-    session.refer(one.bob)
+    own = {"protocol": "RTP/SAVP", "extra": [key[:-1] + "B"]}
+    session = Standing(one.ann, **own)
+    session.refer(entry(BOB, sdp=one.ann.media.sdp(floor="", **own)))
     answer = one.bob.media.sdp(floor="", protocol="RTP/SAVP", extra=[key])
     one.bob.accept(one.bob.expect("INVITE"), sdp=answer)
-    assert key in Sdp(session.take_reinvite(protocol="RTP/SAVP")).lines
+    assert key in Sdp(session.take_reinvite(**own)).lines
     session.take(CONNECT)
 
 

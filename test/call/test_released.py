@@ -70,4 +70,4 @@ def test_a_released_site_opens_whole_and_serves_with_no_new_log_on(site, version
     invite = Elsewhere(CREW).invite(bob)
     answer(ann)
     bob.connect(invite)
-    assert [row["kind"] for row in server.ask("emergencies")] == ["alert"]
+    assert [row["kinds"] for row in server.ask("emergencies")] == [["alert"]]

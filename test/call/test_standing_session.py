@@ -209,8 +209,8 @@ def test_a_session_that_is_busy_or_does_not_match_gets_an_ordinary_invite(one):
         one.bob.expect("ACK")
         return caller.final(invite).status == 486 and ";tag=" not in received["To"]
 
-    assert is_ordinary(one.ann, codecs=OCTET_ALIGNED)
-    assert is_ordinary(one.ann, protocol="RTP/SAVP")
+    assert is_ordinary(one.ann, codecs={96: "AMR-WB/16000 mode-set=0"})
+    assert is_ordinary(one.ann, protocol="RTP/SAVP", extra=["a=key-mgmt:mikey AAAA"])
     session.call_to(one.ann)
     assert is_ordinary(one.user("cat"))
 

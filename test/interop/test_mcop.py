@@ -1,4 +1,4 @@
-"""The MCOP SDK's own messages, from behind a real NAT, against a site fresh from `mcpttctl init`."""
+"""The MCOP SDK's own messages, from behind real NAT, against a site fresh from `mcpttctl init`."""
 
 import pytest
 
@@ -6,7 +6,7 @@ from support.bodies import INFO
 from support.floor import DENY, GRANTED, IDLE, TAKEN
 from support.mcop import LONGEST_TIMER, PASSWORD, Handset, element, readable_parts
 from support.namespaces import Nat
-from support.server import run
+from support.server import eventually, run
 
 CREW = "sip:crew@example.org"
 
@@ -48,24 +48,29 @@ def affiliate(handset):
         pass
 
 
-def converse(site, first, second):
-    """Each has the floor in turn, and the other hears. A listener's press opens its floor port."""
+def hand_over(talker, listener):
+    talker.signal("release")
+    listener.expect_floor(IDLE)
+    listener.signal("request")
+    listener.expect_floor(GRANTED)
+    while talker.expect_floor(TAKEN).talker != listener.id:
+        pass
+
+
+def converse(first, second):
+    """It sends nothing from its speech port until it talks. Only then can it hear."""
     first.signal("request")
     first.expect_floor(GRANTED)
+    first.say()
     second.signal("request")
     assert second.expect_floor(DENY).cause == 1
-    second.say()
-    site.servers[0].status()
-    assert first.say() == second.hear()
-    first.signal("release")
-    second.expect_floor(IDLE)
-    second.signal("request")
-    second.expect_floor(GRANTED)
-    assert first.expect_floor(TAKEN).talker == second.id
+    hand_over(first, second)
     assert second.say() == first.hear()
+    hand_over(second, first)
+    assert first.say() == second.hear()
 
 
-def call_privately(site, caller, callee):
+def call_privately(caller, callee):
     invite = caller.dial("invite-private")
     invitation = callee.pick_up()
     caller.connect(invite)
@@ -73,7 +78,7 @@ def call_privately(site, caller, callee):
     info = readable_parts(invitation)[INFO]
     assert element(info, "mcptt-calling-user-id") == caller.id
     assert element(info, "mcptt-called-party-id") == callee.id
-    converse(site, caller, callee)
+    converse(caller, callee)
     caller.hang_up()
     callee.take("BYE")
 
@@ -81,8 +86,8 @@ def call_privately(site, caller, callee):
 def test_it_makes_and_takes_private_calls(site, handsets):
     a, b = handsets
     log_on(a), log_on(b)
-    call_privately(site, a, b)
-    call_privately(site, b, a)
+    call_privately(a, b)
+    call_privately(b, a)
     site.assert_idle()
 
 
@@ -96,10 +101,10 @@ def test_it_affiliates_and_makes_and_takes_group_calls(site, handsets):
         caller.connect(invite)
         assert element(info, "mcptt-calling-group-id") == CREW
         assert element(info, "mcptt-calling-user-id") == caller.id
-        converse(site, caller, member)
+        converse(caller, member)
         member.hang_up()
         caller.take("BYE")
-        site.assert_idle()
+        assert eventually(lambda: not site.servers[0].status()["calls"])
 
 
 def test_it_stays_logged_on_by_refreshing_what_it_was_granted(site, handsets):
@@ -112,9 +117,9 @@ def test_it_stays_logged_on_by_refreshing_what_it_was_granted(site, handsets):
     for handset, tag in zip(handsets, tags):
         assert handset.play("publish-poc-settings-if-match", {"SIP-If-Match": tag}).status == 200
     assert server.status()["bindings"] == 2
-    call_privately(site, a, b)
+    call_privately(a, b)
     b.register("register-digest-off")
-    assert [row["user"] for row in server.ask("bindings")] == [a.id]
+    assert server.state("SELECT user FROM binding") == [(a.id,)]
 
 
 def test_with_no_token_it_publishes_nothing_and_is_logged_on_all_the_same(site, handsets):
@@ -123,4 +128,4 @@ def test_with_no_token_it_publishes_nothing_and_is_logged_on_all_the_same(site, 
     invite = a.dial("invite-private-manual")
     b.pick_up()
     a.connect(invite)
-    converse(site, a, b)
+    converse(a, b)

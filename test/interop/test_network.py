@@ -169,13 +169,13 @@ def test_where_fragments_are_dropped_a_call_between_two_servers_and_two_radios_c
     site.route(BOB, "terminating", far)
     with hosts[2].inside():
         ann = site.direct(ANN, near, hosts[2].address, transport="tcp").log_on()
-        bob = site.direct(BOB, far, hosts[2].address).log_on()
+        bob = site.direct(BOB, far, hosts[2].address, transport="tcp").log_on()
     ours, theirs = ann.call(bob, sdp=ann.media.sdp(floor="mc_implicit_request"))
     assert ann.media.is_heard_by(bob.media)
     hang_up(ours, theirs)
     assert fragments_dropped(hosts) == 0
 
-    bob.socket.sendto(bytes(1500), far.address)
+    bob.media.speech.sendto(bytes(1500), far.address)
     assert eventually(lambda: fragments_dropped(hosts))
 
 

@@ -28,9 +28,10 @@ def test_every_sip_sample_is_read(site, shared):
     assert core.final(send("clearwater-third-party-register"))["Expires"] == "300"
     contact = core.final(send("openmcx-register"))["Contact"]
     assert contact == "<sip:alice@3fk2x9.invalid;transport=tls;ob>;expires=3600"
-    assert server.status()["bindings"] == 0
+    assert server.status()["bindings"] == 1
 
-    assert core.final(send("openmcx-publish-auth"))["Expires"] == "4294967295"
+    assert core.final(send("openmcx-publish-auth"))["Expires"] == "86400"
+    assert server.status()["bindings"] == 1
     stored = server.state("SELECT user, client_id, answer_mode, user_profile_index FROM setting")
     assert stored == [(ALICE, CLIENT_ID, "automatic", 0)]
 
@@ -44,6 +45,7 @@ def test_every_sip_sample_is_read(site, shared):
         "session-type": "private",
         "mcptt-request-uri": bob.identity,
         "mcptt-calling-user-id": ALICE,
+        "mcptt-called-party-id": bob.identity,
         "mcptt-client-id": CLIENT_ID,
     }
     assert "a=fmtp:96 octet-align=0;mode-change-capability=2" in Sdp(invite).lines

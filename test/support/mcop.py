@@ -131,7 +131,9 @@ class Handset(Peer):
         return self.start(self.recorded(name).set({"Call-ID": token()}))
 
     def enter(self, message, local, remote):
-        self.far = Sdp(Message("", [("Content-Type", SDP)], readable_parts(message)[SDP] + ""))
+        sdp = readable_parts(message)[SDP].rstrip() + "\r\n"
+        self.far = Sdp(Message("", [("Content-Type", SDP)], sdp))
+        self.floor.sendto(struct.pack("!BBHI", 0x80, 201, 1, 1), self.far.floor)  # as it does live
         self.call = {"From": message[local], "To": message[remote], "Call-ID": message["Call-ID"]}
         self.target = re.search(r"<(.*?)>", message["Contact"])[1]
 
