@@ -429,7 +429,7 @@ def test_the_callees_sdes_key_reaches_the_caller(one):
     key = "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:" + "A" * 40
     own = {"protocol": "RTP/SAVP", "extra": [key[:-1] + "B"]}
     session = Standing(one.ann, **own)
-    session.refer(entry(BOB, sdp=one.ann.media.sdp(floor="", **own)))
+    session.refer(entry(BOB, parts=[one.ann.media.sdp(floor="", **own)]))
     answer = one.bob.media.sdp(floor="", protocol="RTP/SAVP", extra=[key])
     one.bob.accept(one.bob.expect("INVITE"), sdp=answer)
     assert key in Sdp(session.take_reinvite(**own)).lines
