@@ -52,7 +52,7 @@ static void at_temporary_group(struct leg *leg, const struct message *invite, st
 	if (group->rules.disabled)
 		refuse(leg, 403, WARN_GROUP_DISABLED, "temporary-group-is-disabled");
 	else if (member && member->is_group && invite->focus)
-		link_in(leg, invite, FROM_CONSTITUENT);
+		link_legs_in(leg, invite, FROM_CONSTITUENT);
 	else if (invite->focus || (member && member->is_group))
 		refuse(leg, 403, WARN_NOT_A_MEMBER, "not-a-constituent");
 	else if (named && !uri_list_has(group->constituents, named))

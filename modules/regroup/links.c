@@ -1,242 +1,361 @@
 /*
- * A link is the dialog between a temporary group's server and a constituent's. To the group's call
- * it is one more party. What sets it apart is done here, in between: it is watched, and it hands
- * over the floor (TS 24.379 10.1.1.5.2.3, TS 24.380 6.5).
+ * The life of a link: a call's party that is a temporary group's remote constituent, or a
+ * constituent's temporary group. link_legs.c carries its dialog; here is when it is tried.
  */
+#include "base/log.h"
 #include "base/text.h"
 #include "call/local_leg.h"
-#include "media/bridge.h"
-#include "regroup.h"
+#include "joined_calls.h"
 
 enum {
-	CLAIM_MS = 1000 /* from a 200 with floor-taken to its INFO */
+	LOST_MS = 1000,
+	NOBODY_THERE_MS = 10000,
 };
 
-struct link {
-	struct leg *inner; /* to the group's call */
-	struct leg *outer; /* to the other server */
-	enum trunk trunk;
-	struct destination partner; /* if we have invited it */
-	struct endpoint *endpoint;
-	bool merges; /* the constituent's call was running when it was invited */
-	struct message *held_answer;
-	struct tmr claim_timer;
+enum link_state {
+	LINK_CONNECTING,
+	LINK_ASKING, /* 10.1.1.5.y: the call invites nobody until the temporary group has answered
+		      */
+	LINK_UNDECIDED, /* its first response says whether it has required members, or a talker */
+	LINK_CONNECTED,
+	LINK_LOST,
+	LINK_NOBODY_THERE,
+	LINK_RESTING, /* after members have left or declined, so that nobody is rung twice */
 };
 
-static void end(struct link *link, const struct message *ending)
+struct link_event {
+	enum party_event event;
+	const struct message *message;
+};
+
+static void tell_members(struct group_call *call)
 {
-	leg_close(&link->inner, ending);
-	leg_close(&link->outer, ending);
-	tmr_cancel(&link->claim_timer);
-	destination_clear(&link->partner);
-	mem_deref(link->endpoint);
-	mem_deref(link->held_answer);
-	mem_deref(link);
-}
+	for (struct party *party = NULL; (party = CALLS->next_party(call, party));) {
+		struct party_facts facts = CALLS->about_party(party);
 
-static void fail(struct link *link, struct message *ending)
-{
-	end(link, ending);
-	mem_deref(ending);
-}
-
-/* Takes `claim`, which may be NULL, over. */
-static void send_claim(struct link *link, struct floor_request *claim)
-{
-	if (!claim)
-		return;
-
-	struct message *info = message_copy(&(struct message){.floor_request = claim});
-
-	leg_send(link->outer, LEG_INFO, info);
-	mem_deref(info);
-	mem_deref(claim);
-}
-
-static struct floor_request *our_claim(const struct link *link)
-{
-	return link->trunk == TRUNK_TO_SUPERIOR ? bridge_claim(link->endpoint) : NULL;
-}
-
-static void answer_partner(struct link *link, const struct message *original)
-{
-	struct floor_request *claim = our_claim(link);
-	struct message *answer = message_copy(original);
-
-	if (answer && (claim || link->merges) &&
-	    message_set_info(answer, INFO_FLOOR_STATE, claim ? "floor-taken" : "floor-idle"))
-		answer = mem_deref(answer);
-	if (answer)
-		answer->patience_ms = regroup_settings.partner_timeout_ms;
-	leg_send(link->outer, LEG_ANSWER, answer);
-	send_claim(link, claim);
-	mem_deref(answer);
-}
-
-static void on_inner_event(const struct leg_event *event, void *arg)
-{
-	struct link *link = arg;
-
-	if (leg_event_ends(event))
-		end(link, event->message);
-	else if (event->verb == LEG_ANSWER)
-		answer_partner(link, event->message);
-	else
-		leg_send(link->outer, event->verb, event->message);
-}
-
-static void pass_answer(void *arg)
-{
-	struct link *link = arg;
-
-	tmr_cancel(&link->claim_timer);
-	if (link->held_answer)
-		leg_send(link->inner, LEG_ANSWER, link->held_answer);
-	link->held_answer = mem_deref(link->held_answer);
-}
-
-/* 10.1.1.4.2 note 11: the floor is not decided until a talker that was announced is known. */
-static void take_answer(struct link *link, const struct message *answer)
-{
-	link->endpoint = mem_ref(answer->endpoint);
-	link->endpoint->trunk = link->trunk;
-	link->held_answer = mem_ref((struct message *)answer);
-	partner_note_heard(&link->partner);
-	send_claim(link, our_claim(link));
-	if (link->trunk == TRUNK_TO_CONSTITUENT &&
-	    info_is(answer->info, INFO_FLOOR_STATE, "floor-taken"))
-		tmr_start(&link->claim_timer, CLAIM_MS, pass_answer, link);
-	else
-		pass_answer(link);
-}
-
-static void on_outer_event(const struct leg_event *event, void *arg)
-{
-	struct link *link = arg;
-	const struct message *message = event->message;
-
-	if (leg_event_ends(event)) {
-		if (message_is_unreachable(message))
-			partner_note_lost(&link->partner);
-		end(link, message);
-	} else if (event->verb == LEG_ANSWER) {
-		take_answer(link, message);
-	} else if (event->verb == LEG_INFO && message->floor_request) {
-		if (link->endpoint && link->trunk == TRUNK_TO_CONSTITUENT)
-			bridge_take_claim(link->endpoint, message->floor_request);
-		pass_answer(link);
-	} else {
-		pass_answer(link);
-		leg_send(link->inner, event->verb, message);
+		if (facts.state >= PRESENT && facts.kind == PARTY_MEMBER)
+			CALLS->schedule(party);
 	}
 }
 
-static struct link *link_alloc(struct leg *leg, enum trunk trunk)
+static void note_merge(struct link *link)
 {
-	struct link *link = mem_zalloc(sizeof(*link), NULL);
+	const char *own = CALLS->about_call(link->call).group->id;
+
+	fsm_enter(&link->fsm, LINK_CONNECTED);
+	log_line(LOG_INFO, "merged group=%s into=%s", link->is_up ? own : link->group,
+		 link->is_up ? link->group : own);
+	if (link->is_up)
+		tell_members(link->call);
+}
+
+/* Their place may have been on the side that has gone. If not, they refuse again. */
+static void invite_those_joined_elsewhere(struct link *link)
+{
+	const struct group *group = CALLS->about_call(link->call).group;
+	struct uri_list *users = link->joined->joined_elsewhere;
+
+	for (size_t i = 0; i < uri_list_length(users); i++) {
+		const struct member *member = group_find(group, users->uris[i]);
+
+		if (member)
+			CALLS->invite(link->call, member);
+	}
+	link->joined->joined_elsewhere = mem_deref(users);
+}
+
+static void note_split(struct link *link, enum log_level level, const char *cause)
+{
+	const char *own = CALLS->about_call(link->call).group->id;
+
+	log_line(level, "split group=%s from=%s cause=%s", link->is_up ? own : link->group,
+		 link->is_up ? link->group : own, cause);
+	if (link->is_up)
+		tell_members(link->call);
+	invite_those_joined_elsewhere(link);
+}
+
+/* A partner that gives no mutual aid may list its members, for us to invite. */
+static void invite_guests(struct link *link, const struct uri_list *users)
+{
+	for (size_t i = 0; i < users->count; i++) {
+		if (CALLS->find_party(link->call, users->uris[i], NULL) ||
+		    CALLS->invite(link->call,
+				  &(struct member){.id = users->uris[i], .rights = MAY_JOIN}))
+			continue;
+
+		struct party *guest = CALLS->find_party(link->call, users->uris[i], NULL);
+
+		if (membership_set_home(guest, link->group))
+			CALLS->drop(guest, NULL);
+		else
+			membership_of(guest)->is_guest = true;
+	}
+}
+
+static bool is_lost(const struct message *ending)
+{
+	return message_is_unreachable(ending) || ending->status == 491 || ending->status / 100 == 5;
+}
+
+/* The link ends with its party. Another takes its place, and waits for the next try. */
+static void take_ending(struct link *link, const struct message *ending)
+{
+	unsigned warning = warnings_code(&ending->warnings);
+
+	if (!link->is_up && warning == WARN_NO_MUTUAL_AID && ending->callees)
+		invite_guests(link, ending->callees);
+	if (link->is_up ? !CALLS->about_call(link->call).group->host_is_remote
+			: warning == WARN_NO_MUTUAL_AID)
+		return;
+
+	struct party *next = CALLS->add_party(link->call, link->group,
+					      link->is_up ? PARTY_FOCUS : PARTY_SERVER, DORMANT);
+
+	if (next)
+		fsm_enter(&link_of(next)->fsm, is_lost(ending) ? LINK_LOST
+					       : warning == WARN_TOO_FEW_AFFILIATED
+						       ? LINK_NOBODY_THERE
+						       : LINK_RESTING);
+}
+
+static void on_connecting(void *owner, const void *arg)
+{
+	struct link *link = owner;
+	const struct link_event *given = arg;
+
+	if (given->event == PARTY_ANSWERS) {
+		link->far_focus = mem_ref(given->message->contact);
+		emergency_follow_answer(link, given->message);
+	} else if (given->event == PARTY_IS_CONNECTED) {
+		note_merge(link);
+	} else if (given->event == PARTY_HANGS_UP) {
+		take_ending(link, given->message);
+	}
+}
+
+static void on_undecided(void *link, const void *event)
+{
+	fsm_enter(&((struct link *)link)->fsm, LINK_CONNECTING);
+	on_connecting(link, event);
+}
+
+static void on_connected(void *link, const void *arg)
+{
+	const struct link_event *given = arg;
+
+	if (given->event != PARTY_HANGS_UP)
+		return;
+	if (is_lost(given->message))
+		note_split(link, LOG_WARNING, "partner-lost");
+	else
+		note_split(link, LOG_INFO, "released");
+	take_ending(link, given->message);
+}
+
+/* The call starts without it. */
+static void lose_patience(void *arg)
+{
+	struct link *link = arg;
+
+	fsm_enter(&link->fsm, LINK_CONNECTING);
+	CALLS->settle(link->call);
+}
+
+static void try_again(void *arg)
+{
+	struct link *link = arg;
+
+	fsm_enter(&link->fsm, LINK_CONNECTING);
+	CALLS->schedule(link->party);
+}
+
+static uint64_t asking_ms(const void *link)
+{
+	(void)link;
+	return regroup_settings.partner_timeout_ms;
+}
+
+static uint64_t undecided_ms(const void *link)
+{
+	(void)link;
+	return regroup_settings.partner_timeout_ms / 4;
+}
+
+static uint64_t lost_ms(const void *link)
+{
+	(void)link;
+	return LOST_MS;
+}
+
+static uint64_t nobody_there_ms(const void *link)
+{
+	(void)link;
+	return NOBODY_THERE_MS;
+}
+
+/* LINK_CONNECTING has its party's timeout. LINK_RESTING ends with a talker, or an emergency. */
+/* clang-format off */
+static const struct fsm_state states[] = {
+	[LINK_CONNECTING]   = {"connecting",   on_connecting},
+	[LINK_ASKING]       = {"asking",       on_connecting, asking_ms,       lose_patience},
+	[LINK_UNDECIDED]    = {"undecided",    on_undecided,  undecided_ms,    lose_patience},
+	[LINK_CONNECTED]    = {"connected",    on_connected},
+	[LINK_LOST]         = {"lost",         NULL,          lost_ms,         try_again},
+	[LINK_NOBODY_THERE] = {"nobody-there", NULL,          nobody_there_ms, try_again},
+	[LINK_RESTING]      = {"resting"},
+};
+/* clang-format on */
+
+static void link_destroy(void *arg)
+{
+	struct link *link = arg;
+
+	if (link->joined->uplink == link)
+		link->joined->uplink = NULL;
+	list_unlink(&link->le);
+	fsm_stop(&link->fsm);
+	leg_close(&link->far_subscription, NULL);
+	mem_deref(link->far_users);
+	mem_deref(link->far_focus);
+}
+
+int link_adopt(struct party *party)
+{
+	struct party_facts facts = CALLS->about_party(party);
+	struct joined_call *joined = joined_call_make(facts.call);
+	struct link *link = joined ? mem_zalloc(sizeof(*link), link_destroy) : NULL;
+
+	if (!link)
+		return ENOMEM;
+	link->party = party;
+	link->call = facts.call;
+	link->joined = joined;
+	link->group = facts.user;
+	link->is_up = facts.kind == PARTY_FOCUS;
+	fsm_start(&link->fsm, states, LINK_CONNECTING, link);
+	list_append(&joined->links, &link->le, link);
+	CALLS->attach_to_party(party, link);
+	if (link->is_up) {
+		joined->uplink = link;
+		SHARE(joined->superior, link->group);
+	}
+	return 0;
+}
+
+struct link *link_of(const struct party *party)
+{
+	struct party_facts facts = CALLS->about_party(party);
+
+	return facts.kind == PARTY_MEMBER ? NULL : facts.attachment;
+}
+
+static struct link *add_uplink(struct group_call *call, enum party_state state)
+{
+	struct party *party = CALLS->add_party(call, CALLS->about_call(call).group->regrouped_into,
+					       PARTY_FOCUS, state);
+
+	if (party)
+		CALLS->schedule(party);
+	return party ? link_of(party) : NULL;
+}
+
+void link_to_superior(struct group_call *call)
+{
+	add_uplink(call, TO_INVITE);
+}
+
+void link_ask_superior(struct group_call *call)
+{
+	struct link *link = add_uplink(call, TO_INVITE);
 
 	if (link)
-		link->trunk = trunk;
-	else
-		leg_close(&leg, NULL);
-	return link;
+		fsm_enter(&link->fsm, LINK_ASKING);
 }
 
-static int find_partner(struct link *link, const char *group)
+void link_retry_superior(struct group_call *call)
 {
-	return router_find(&link->partner,
-			   link->trunk == TRUNK_TO_SUPERIOR ? SERVICE_CONTROLLING
-							    : SERVICE_NON_CONTROLLING,
-			   group);
+	add_uplink(call, DORMANT);
 }
 
-/* Only an invitation of a constituent names the temporary group as the caller's. */
-void link_out(const struct leg_event *event, void *unused)
+static bool has_required_members(const struct group *group)
 {
-	const struct message *original = event->message;
-	bool is_down = info_get(original->info, INFO_CALLING_GROUP_ID);
-	struct link *link =
-		link_alloc(event->leg, is_down ? TRUNK_TO_CONSTITUENT : TRUNK_TO_SUPERIOR);
-
-	(void)unused;
-	if (!link)
-		return;
-	link->inner = event->leg;
-	if (leg_event_ends(event) || link->inner->ended) {
-		end(link, NULL);
-		return;
+	for (size_t i = 0; i < group->count; i++) {
+		if (group->members[i].required)
+			return true;
 	}
-	if (find_partner(link, info_get(original->info, INFO_REQUEST_URI)) ||
-	    !link->partner.identity) {
-		fail(link, regroup_refusal(404, WARN_NO_CONTROLLING_FUNCTION, "no-route"));
-		return;
-	}
-	/* An INVITE would be repeated for half a minute, and might ring members long after its
-	 * time. */
-	if (partner_is_lost(&link->partner)) {
-		fail(link, message_ending(480, "unreachable"));
-		return;
-	}
-
-	struct message *invite = message_copy(original);
-
-	if (invite)
-		invite->patience_ms = regroup_settings.partner_timeout_ms;
-
-	int err = invite ? router_send(&link->outer, link->inner->call, invite, &link->partner)
-			 : ENOMEM;
-
-	mem_deref(invite);
-	if (err) {
-		fail(link, message_for_error(err));
-		return;
-	}
-	leg_set_handler(link->inner, on_inner_event, link);
-	leg_set_handler(link->outer, on_outer_event, link);
+	return false;
 }
 
-static void enter(struct leg *leg, const struct message *invite, struct group *group)
+/* 6.3.4.1.x upwards, and 10.1.1.4.1.2 downwards. */
+int link_invite(struct party *party, struct leg **leg, struct call *branch,
+		struct message *invitation)
 {
-	if (group)
-		group_service->enter(leg, invite, group,
-				     invite->endpoint->trunk == TRUNK_TO_SUPERIOR
-					     ? FROM_SUPERIOR
-					     : FROM_CONSTITUENT,
-				     NULL);
-	else
-		leg_close_with(&leg, message_response(404, WARN_NO_GROUP_DOCUMENT));
-}
+	const struct link *link = link_of(party);
+	const struct group *group = CALLS->about_call(link->call).group;
+	int err = message_set_info(invitation, INFO_SESSION_TYPE, "prearranged");
 
-static void arrive(const struct leg_event *event, void *unused)
-{
-	(void)unused;
-	if (role_may_begin(event, SERVICE_CONTROLLING, true))
-		groups_serve(event->leg, event->message, enter);
-}
-
-void link_in(struct leg *leg, const struct message *invite, enum entrance entrance)
-{
-	bool is_from_above = entrance == FROM_SUPERIOR;
-	struct link *link =
-		link_alloc(leg, is_from_above ? TRUNK_TO_SUPERIOR : TRUNK_TO_CONSTITUENT);
-
-	if (!link)
-		return;
-	link->outer = leg;
-	link->endpoint = mem_ref(invite->endpoint);
-	link->endpoint->trunk = link->trunk;
-	link->merges =
-		is_from_above && group_service->has_call(info_get(invite->info, INFO_REQUEST_URI));
-	find_partner(link, info_get(invite->info,
-				    is_from_above ? INFO_CALLING_GROUP_ID : INFO_CALLING_USER_ID));
-	partner_note_heard(&link->partner);
-
-	int err = local_leg_send(&link->inner, leg->call, invite, arrive, NULL);
-
-	if (err) {
-		fail(link, message_for_error(err));
-		return;
+	if (link->is_up) {
+		SHARE(invitation->asserted_identity, settings->identities[SERVICE_NON_CONTROLLING]);
+		err |= message_set_info(invitation, INFO_CALLING_USER_ID, group->id) |
+		       message_set_info(invitation, INFO_CALLING_GROUP_ID, NULL) |
+		       message_set_info(invitation, INFO_REQUIRED,
+					has_required_members(group) ? "true" : NULL);
 	}
-	leg_set_handler(link->inner, on_inner_event, link);
-	leg_set_handler(link->outer, on_outer_event, link);
+	/* What it has told us before may have been cancelled since. */
+	if (link->is_up && emergency_rests_on(group->id, link->group)) {
+		invitation->resource_priority = mem_deref(invitation->resource_priority);
+		err |= message_set_info(invitation, INFO_EMERGENCY, NULL) |
+		       message_set_info(invitation, INFO_IMMINENT_PERIL, NULL);
+	}
+	return err ? err : local_leg_send(leg, branch, invitation, link_legs_out, NULL);
+}
+
+void link_take_event(struct link *link, enum party_event event, const struct message *message)
+{
+	fsm_dispatch(&link->fsm, &(struct link_event){event, message});
+}
+
+void link_expect_decision(struct link *link)
+{
+	if (!link->is_up && CALLS->about_party(link->party).state == TO_INVITE)
+		fsm_enter(&link->fsm, LINK_UNDECIDED);
+}
+
+void link_wake(struct link *link)
+{
+	if (link->fsm.state > LINK_CONNECTED)
+		try_again(link);
+}
+
+bool link_is_connected(const struct link *link)
+{
+	return link->fsm.state == LINK_CONNECTED;
+}
+
+bool link_has_joined(const struct link *link)
+{
+	return CALLS->about_party(link->party).state >= WAITING;
+}
+
+enum start_advice links_advise(const struct group_call *call)
+{
+	const struct joined_call *joined = joined_call_of(call);
+
+	for (struct le *le = joined ? joined->links.head : NULL; le; le = le->next) {
+		const struct link *link = le->data;
+
+		if (link->fsm.state == LINK_ASKING || link->fsm.state == LINK_UNDECIDED)
+			return START_WAITS;
+	}
+	return joined && joined->uplink && link_is_connected(joined->uplink) ? START_IS_OVER
+									     : START_GOES_ON;
+}
+
+void link_dissolve(struct link *link)
+{
+	if (link_is_connected(link))
+		note_split(link, LOG_INFO, "no-longer-regrouped");
+	emergency_let_go(CALLS->about_call(link->call).group, link->group);
+	CALLS->remove(link->party, message_ending(480, "no-longer-regrouped"));
 }

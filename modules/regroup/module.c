@@ -1,6 +1,6 @@
 /* Temporary groups (TS 24.379 6.3.5.2 and 10.1.1.5), and regroup by MESSAGE (16). */
 #include "call/module.h"
-#include "regroup.h"
+#include "joined_calls.h"
 #include "store/regroups.h"
 
 struct regroup_settings regroup_settings;
@@ -50,15 +50,16 @@ static int start(void)
 	static const struct regroup_service service = {documents_complete,
 						       routed_as,
 						       divert,
-						       link_out,
+						       link_legs_out,
 						       on_affiliated,
 						       constituent_for,
-						       &regroup_settings.partner_timeout_ms};
+						       &regroup_settings.partner_timeout_ms,
+						       &joined_call_hooks};
 
 	regroup_service = &service;
 	operations_add();
-	return documents_open() | non_controlling_open() | requests_open() | owner_open() |
-	       known_open();
+	return documents_open() | entrances_open() | non_controlling_open() | requests_open() |
+	       owner_open() | known_open();
 }
 
 static void stop(void)

@@ -122,7 +122,7 @@ static bool admits(const struct clause *clause, struct leg *leg, const struct me
 void non_controlling_take_link(struct leg *leg, const struct message *invite, struct group *group)
 {
 	if (admits(&of_link, leg, invite, group))
-		link_in(leg, invite, FROM_SUPERIOR);
+		link_legs_in(leg, invite, FROM_SUPERIOR);
 }
 
 /* The regroup may have ended, or come here, since the caller was sent to us. */

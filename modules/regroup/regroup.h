@@ -32,9 +32,9 @@ group_role non_controlling_take_link;
 /* Whether the sender's system may have our group, which may be NULL, in its temporary groups. */
 bool has_mutual_aid(const struct message *request, const struct group *group);
 
-/* links.c */
-leg_handler link_out;
-void link_in(struct leg *leg, const struct message *invite, enum entrance entrance);
+/* link_legs.c */
+leg_handler link_legs_out;
+void link_legs_in(struct leg *leg, const struct message *invite, enum entrance entrance);
 
 /* partners.c */
 bool partner_is_lost(const struct destination *partner);

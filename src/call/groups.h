@@ -68,6 +68,7 @@ struct group_service {
 	/* These two take a MESSAGE over, for the affiliated members or for one user. */
 	void (*tell_members)(struct message *notice, struct group *group);
 	void (*tell_user)(struct message *notice, const char *user);
+	const struct group_call_verbs *calls; /* see group_calls.h */
 };
 
 /* What the module that joins groups provides. */
@@ -84,7 +85,8 @@ struct regroup_service {
 	/* A group of this server's by which the user is in the temporary one: a libre string, or
 	 * NULL. */
 	char *(*constituent_for)(const char *temporary_group, const char *user);
-	const uint32_t *patience_ms; /* with a partner that is silent */
+	const uint32_t *patience_ms;	      /* with a partner that is silent */
+	const struct group_call_hooks *hooks; /* see group_calls.h; may be NULL */
 };
 
 /* Each is NULL while no module provides it. */

@@ -1,0 +1,34 @@
+/* Emergency alerts (TS 24.379 12.1), and the MESSAGEs that tell a group's members of things. */
+#pragma once
+
+#include "../group_call.h"
+
+/* alert_requests.c */
+int alert_requests_open(void);
+/* At the controlling function, once the member is known. It takes the leg over. */
+void alert_request_take(struct leg *leg, struct admission *admission);
+
+/* alerts.c */
+void alerts_tell_newcomer(const struct group *group, const char *user);
+/* These four are about the alert of an admitted request. The first needs a write transaction. */
+int alert_keep(const struct admission *admission);
+struct message *alert_notice(const struct admission *admission);
+bool alert_stands(const struct admission *admission);
+int alert_cancel(const struct admission *admission);
+/* `by` may be NULL. */
+int alert_end(struct group *group, const char *owner, const char *by);
+
+/* notices.c */
+enum audience {
+	ALL_OTHERS,
+	THOSE_NOT_IN_THE_CALL,
+	THOSE_NOT_INVITED,
+};
+
+/* A MESSAGE about what `user`, who may be NULL, has done. NULL when out of memory. */
+struct message *notice_alloc(const char *group, const char *user);
+/* These take the notice over. The first is to the affiliated members, but for its own user. */
+void notice_send(struct message *notice, struct group *group, enum audience audience);
+void notice_send_to(struct message *notice, const char *user);
+void notice_send_by(struct message *notice, enum service service, const char *addressee);
+void notices_close(void);

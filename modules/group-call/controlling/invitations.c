@@ -1,0 +1,111 @@
+/* TS 24.379 6.3.3.1.2 and 6.3.5.5: whom a call invites, and with what. */
+#include "../affiliation/affiliation.h"
+#include "../emergency/emergency.h"
+#include "base/settings.h"
+#include "media/bridge.h"
+#include "private.h"
+#include "sip/dialog.h"
+
+/* 6.3.3.1.2. Of the initiator's request, it has only what concerns the members. */
+int invitations_prepare(struct group_call *call, const struct message *invite)
+{
+	static const enum info_element copied[] = {INFO_CALLING_USER_ID, INFO_FUNCTIONAL_ALIAS,
+						   INFO_MKFC_GKTPS};
+	struct message *invitation = message_copy(&(struct message){
+		.focus = true,
+		.max_forwards = MAX_FORWARDS,
+		.asserted_identity = settings->identities[SERVICE_CONTROLLING],
+		.referred_by = invite->focus ? invite->referred_by : invite->asserted_identity,
+		.answer_mode = invite->answer_mode,
+		.session = call->name,
+		.mikey = invite->mikey,
+		.location = act_is_asked(invite, RAISE_ALERT) ? NULL : invite->location,
+		.media = call->focus->remote,
+		.endpoint = call->focus,
+	});
+	int err = invitation ? 0 : ENOMEM;
+
+	call->invitation = invitation;
+	for (size_t i = 0; i < ARRAY_SIZE(copied) && !err; i++)
+		err = message_set_info(invitation, copied[i], info_get(invite->info, copied[i]));
+	return err ? err
+		   : message_set_info(invitation, INFO_CALLING_GROUP_ID, call->group->id) |
+			       message_set_info(
+				       invitation, INFO_SESSION_TYPE,
+				       (call->group->rules.is_chat ? &chat_type : &prearranged_type)
+					       ->name) |
+			       message_set_info(invitation, INFO_BROADCAST,
+						call->is_broadcast ? "true" : NULL);
+}
+
+static bool has_room_to_invite(const struct group_call *call)
+{
+	return count_participants(call) + count_pending(call) < call->group->rules.max_participants;
+}
+
+/* Who may not join a call is not brought into one that runs, or into a chat. */
+int invitations_add(struct group_call *call, const struct member *member)
+{
+	bool joins = call->fsm.state == RUNNING || call->group->rules.is_chat;
+
+	if (party_find(call, member->id, NULL) || (joins && !(member->rights & MAY_JOIN)))
+		return 0;
+	if (member->is_group)
+		return party_add(call, member->id, PARTY_SERVER, TO_INVITE) ? 0 : ENOMEM;
+	return party_add(call, member->id, PARTY_MEMBER,
+			 has_room_to_invite(call) ? TO_INVITE : IN_RESERVE)
+		       ? 0
+		       : ENOMEM;
+}
+
+/* Required members and servers come first. */
+int invitations_add_members(struct group_call *call, const struct group *except)
+{
+	const struct group *group = call->group;
+	bool *affiliated;
+	int err = members_affiliated(&affiliated, group);
+
+	for (int pass = 0; pass < 2; pass++) {
+		for (size_t i = 0; i < group->count && !err; i++) {
+			const struct member *member = &group->members[i];
+
+			if (affiliated[i] &&
+			    (member->required || member->is_group) == (pass == 0) &&
+			    !group_find(except, member->id))
+				err = invitations_add(call, member);
+		}
+	}
+	mem_deref(affiliated);
+	return err;
+}
+
+void invitations_add_absent(struct group_call *call)
+{
+	invitations_add_members(call, NULL);
+	if (count_pending(call))
+		bridge_expect_listeners(call->focus->bridge, group_call_settings.buffer_ms);
+}
+
+void invitations_fill_places(struct group_call *call)
+{
+	while (call->reserve.head && has_room_to_invite(call))
+		party_enter(call->reserve.head->data, TO_INVITE);
+}
+
+void invitations_welcome(struct group_call *call, const char *user)
+{
+	struct party *party = party_find(call, user, NULL);
+	const struct member *member = call ? group_find(call->group, user) : NULL;
+
+	if (!member || call->start.is_held)
+		return;
+	if (party && party_is_present(party)) {
+		party->may_be_stale = true;
+		party_schedule(party);
+	} else if (party && party->fsm.state == INVITED) {
+		leg_close(&party->leg, NULL);
+		party_enter(party, TO_INVITE);
+	} else if (!call->group->rules.is_chat || call->urgency) {
+		invitations_add(call, member);
+	}
+}

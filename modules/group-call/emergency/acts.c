@@ -1,0 +1,106 @@
+/*
+ * TS 24.379 6.3.3.1.13: who may declare and cancel. The profile and the group's document must both
+ * allow it. The controlling function judges, so that its refusals keep their order; it may not know
+ * the profile, so the user's own server tells it what that withholds.
+ */
+#include "base/syntax.h"
+#include "base/text.h"
+#include "call/location.h"
+#include "emergency.h"
+
+/* clang-format off */
+static const struct {
+	const char *name;
+	enum info_element indication;
+	const char *value;
+	enum right in_profile;
+	enum member_right in_group; /* 0 for none */
+} acts[URGENT_ACTS] = {
+	[DECLARE_EMERGENCY] = {"emergency",             INFO_EMERGENCY,      "true",  RIGHT_EMERGENCY_GROUP_CALL, MAY_DECLARE_EMERGENCY},
+	[DECLARE_PERIL]     = {"imminent-peril",        INFO_IMMINENT_PERIL, "true",  RIGHT_IMMINENT_PERIL, MAY_DECLARE_PERIL},
+	[RAISE_ALERT]       = {"alert",                 INFO_ALERT,          "true",  RIGHT_ALERT, MAY_ALERT},
+	[CANCEL_EMERGENCY]  = {"cancel-emergency",      INFO_EMERGENCY,      "false", RIGHT_CANCEL_GROUP_EMERGENCY},
+	[CANCEL_PERIL]      = {"cancel-imminent-peril", INFO_IMMINENT_PERIL, "false", RIGHT_CANCEL_IMMINENT_PERIL},
+	[CANCEL_ALERT]      = {"cancel-alert",          INFO_ALERT,          "false", RIGHT_CANCEL_ALERT},
+};
+/* clang-format on */
+
+/*
+ * Clients send alert-ind false with ordinary calls. It cancels only together with the emergency.
+ */
+bool act_is_asked(const struct message *request, enum urgent_act act)
+{
+	const struct info *info = request->info;
+
+	if (act == CANCEL_ALERT && request->method == METHOD_INVITE &&
+	    !info_is(info, INFO_EMERGENCY, "false"))
+		return false;
+	return info_is(info, acts[act].indication, acts[act].value);
+}
+
+bool act_is_in_profile(const struct user *user, const char *group, enum urgent_act act)
+{
+	const char *const only[URGENT_ACTS] = {
+		[DECLARE_EMERGENCY] = user->emergency_group,
+		[DECLARE_PERIL] = user->imminent_peril_group,
+		[RAISE_ALERT] = user->alert_group,
+	};
+
+	return user->may[acts[act].in_profile] && (!only[act] || str_cmp(only[act], group) == 0);
+}
+
+/* An alert is there to say where its sender is, so it needs no other right for that. */
+static int pass_alert(struct message *vouched, const struct message *from_client,
+		      const struct user *user)
+{
+	if (!vouched->location && !location_keep(from_client, user))
+		vouched->location = mem_ref(from_client->location);
+	return location_add_last(vouched, user) |
+	       message_set_info(vouched, INFO_MC_ORG, user->organisation);
+}
+
+int acts_pass_on(struct message *vouched, const struct message *from_client,
+		 const struct user *user, const char *group)
+{
+	bool is_first_invite = from_client->endpoint != NULL;
+	struct mbuf lacks = {0};
+	int err = 0;
+
+	for (enum urgent_act act = 0; act < (is_first_invite ? CANCEL_EMERGENCY : URGENT_ACTS);
+	     act++) {
+		if (!act_is_asked(from_client, act))
+			continue;
+		err |= message_set_info(vouched, acts[act].indication, acts[act].value);
+		if (!act_is_in_profile(user, group, act))
+			err |= mbuf_printf(&lacks, "%s%s", lacks.end ? ", " : "", acts[act].name);
+		else if (act == RAISE_ALERT)
+			err |= pass_alert(vouched, from_client, user);
+	}
+	if (!err && lacks.end)
+		err = text_store(&vouched->lacks, (struct pl){(const char *)lacks.buf, lacks.end});
+	mbuf_reset(&lacks);
+	return err;
+}
+
+/* A user whom only another server knows has been judged there. */
+bool act_is_granted(const struct admission *admission, enum urgent_act act)
+{
+	const struct member *member = admission->member;
+	struct user *user = NULL;
+
+	if (!act_is_asked(admission->request, act) ||
+	    (member->rights & acts[act].in_group) != acts[act].in_group ||
+	    syntax_find(text_of(admission->request->lacks), ',', acts[act].name, NULL))
+		return false;
+
+	int err = store_user_by_id(&user, member->id);
+	bool allowed = err == ENOENT ||
+		       (!err &&
+			(act_is_in_profile(user, admission->group->id, act) ||
+			 act_is_in_profile(
+				 user, info_get(admission->request->info, INFO_ASSOCIATED_GROUP_ID),
+				 act)));
+
+	mem_deref(user);
+	return allowed;
+}

@@ -1,0 +1,43 @@
+/* A group's emergency and imminent peril, and who may declare and cancel what. */
+#pragma once
+
+#include "../group_call.h"
+
+/* acts.c */
+enum urgent_act {
+	DECLARE_EMERGENCY,
+	DECLARE_PERIL,
+	RAISE_ALERT,
+	CANCEL_EMERGENCY,
+	CANCEL_PERIL,
+	CANCEL_ALERT,
+	URGENT_ACTS,
+};
+
+bool act_is_asked(const struct message *request, enum urgent_act act);
+bool act_is_in_profile(const struct user *user, const char *group, enum urgent_act act);
+/* Gives a vouched copy the client's indications back, with what its profile says of them. */
+int acts_pass_on(struct message *vouched, const struct message *from_client,
+		 const struct user *user, const char *group);
+/* At the controlling function: whether the member asks for it, and may. */
+bool act_is_granted(const struct admission *admission, enum urgent_act act);
+
+/* emergency.c */
+extern const struct clause emergency_clause;
+extern const char *const emergency_names[]; /* NULL for ORDINARY */
+int emergencies_open(void);
+void emergencies_close(void);
+/* The Resource-Priority of calls in that state. */
+char *emergency_priority(enum urgency urgency);
+/* Says the state in a message. It says that a state is over only if the addressee was `told` it. */
+int emergency_indicate(struct message *message, enum urgency urgency, enum urgency told);
+
+/*
+ * Carries out what an admitted request to the group's call declares, and tells the others.
+ * `call_starts`: they are about to be invited, which tells them.
+ */
+int emergency_apply(const struct admission *admission, bool call_starts);
+/* Adds to a 200 what the request did not get, and sets `*in_part` if there is any such thing. */
+int emergency_answer(struct message *answer, const struct admission *admission, bool *in_part);
+/* Clears the group's emergency or imminent peril. `user` may be NULL. */
+int emergency_end(struct group *group, const char *user, const char *cause);
