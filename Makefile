@@ -12,9 +12,10 @@ VERSION := $(shell sed -n 's/.*MCPTTD_VERSION "\(.*\)"/\1/p' src/base/version.h)
 JOBS := -j$(shell nproc)
 MAKEFLAGS += --no-print-directory
 
-BUILD_PACKAGES := gcc make pkg-config libre-dev librem-dev libxml2-dev libsqlite3-dev libssl-dev \
+LIBRARY_PACKAGES := libre-dev librem-dev libxml2-dev libsqlite3-dev libssl-dev \
 	libcurl4-openssl-dev libcsv-dev libsystemd-dev libopencore-amrwb-dev libvo-amrwbenc-dev \
-	libjwt-dev libxmlsec1-dev libasound2-dev libc-ares-dev \
+	libjwt-dev libxmlsec1-dev libasound2-dev libc-ares-dev
+BUILD_PACKAGES := gcc make pkg-config $(LIBRARY_PACKAGES) \
 	sqlite3 espeak-ng nftables iproute2 debhelper dpkg-dev
 TEST_PACKAGES := libcmocka-dev python3 python3-pytest python3-pytest-xdist libxml2-utils \
 	sip-tester kamailio kamailio-sqlite-modules kamailio-xml-modules tshark prometheus chromium \
@@ -25,12 +26,21 @@ TEST_PACKAGES := libcmocka-dev python3 python3-pytest python3-pytest-xdist libxm
 PACKAGES := $(BUILD_PACKAGES) \
 	$(if $(filter all deb install demo demo-regroup,$(MAKECMDGOALS)),,$(TEST_PACKAGES))
 
-# Expanded late, so that `make deps demo` asks pkg-config after `deps` has installed it.
-library_flags = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags libre librem xmlsec1-openssl)) \
-	-DLIBRE_VERSION=$(subst .,,$(shell pkg-config --modversion libre))
-LIBRARY_FLAGS = $(eval LIBRARY_FLAGS := $(library_flags))$(LIBRARY_FLAGS)
+PKG_CONFIG ?= pkg-config
+# $(call once,NAME,VALUE) is expanded late, so that `make deps demo` asks pkg-config after `deps`.
+once = $(eval $(1) := $(2))$($(1))
+# 31600 for 3.16.0
+LIBRE_VERSION = $(call once,LIBRE_VERSION,$(shell $(PKG_CONFIG) --modversion libre | \
+	awk -F. '{ print $$1 * 10000 + $$2 * 100 + $$3 }'))
+# librem is part of libre from 3.0.
+LIBREM = $(if $(filter 1% 2%,$(LIBRE_VERSION)),librem)
+LIBRARY_FLAGS = $(call once,LIBRARY_FLAGS,-DLIBRE_VERSION=$(LIBRE_VERSION) $(patsubst -I%,-isystem %, \
+	$(shell $(PKG_CONFIG) --cflags libre $(LIBREM) libxml-2.0 xmlsec1-openssl)))
+# A libre outside the system's folders must be found at run time too.
+LIBRE_FOLDER = $(patsubst -L%,%,$(shell $(PKG_CONFIG) --libs-only-L libre))
+LIBRE = $(call once,LIBRE,$(foreach folder,$(LIBRE_FOLDER),-L$(folder) -Xlinker -rpath=$(folder)) -lre)
 # libre.pc leaves out the definitions that its headers need.
-SOURCE_FLAGS = -std=c11 -D_GNU_SOURCE -Isrc $(LIBRARY_FLAGS) \
+SOURCE_FLAGS = -std=c11 -D_GNU_SOURCE -Isrc $(LIBRARY_FLAGS) -include libre/compat.h \
 	-DHAVE_INTTYPES_H -DHAVE_STDBOOL_H -DHAVE_INET6 -DUSE_OPENSSL -DRELEASE
 WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes \
 	-Wformat=2 -Wundef -Wvla -Wwrite-strings -Wno-missing-field-initializers $(WERROR)
@@ -42,10 +52,10 @@ COMMON := $(call objects,src/base src/libre src/wire)
 STORE := $(call objects,src/store) $(OUT)/obj/migrations.o
 SIP := $(call objects,src/sip)
 CORE := $(COMMON) $(STORE) $(SIP) $(call objects,src/media src/call)
-COMMON_LIBRARIES := -lre -lxml2 -lssl -lcrypto
+COMMON_LIBRARIES = $(LIBRE) -lxml2 -lssl -lcrypto
 SIP_LIBRARIES := -lcares -lresolv
 STORE_LIBRARIES := -lsqlite3 -pthread
-CORE_LIBRARIES := $(COMMON_LIBRARIES) $(SIP_LIBRARIES) $(STORE_LIBRARIES)
+CORE_LIBRARIES = $(COMMON_LIBRARIES) $(SIP_LIBRARIES) $(STORE_LIBRARIES)
 
 PROGRAMS := $(OUT)/mcpttd $(OUT)/mcpttctl $(OUT)/mcptt-client
 MODULES := $(patsubst modules/%,$(OUT)/modules/%.so,$(wildcard modules/*))
@@ -53,8 +63,9 @@ UNIT_TESTS := $(patsubst test/unit/%.c,$(OUT)/test/%,$(wildcard test/unit/test_*
 TEST_MODULES := $(patsubst test/%.c,$(OUT)/%.so,$(wildcard test/modules/*.c))
 C_FILES = $(shell find src modules test -name '*.[ch]')
 
-.PHONY: all deps install deb test-install demo demo-regroup test sanitize test-programs tools \
-	release-tools fuzzer soak faults endurance fuzz bench lint format clean
+.PHONY: all deps install deb test-install test-arm demo demo-regroup test sanitize test-programs tools \
+	release-tools fuzzer soak faults endurance fuzz bench lint format clean FORCE cross-tools \
+	cross-arm64 cross-armhf
 .SECONDARY:
 .SECONDEXPANSION:
 .DELETE_ON_ERROR:
@@ -100,7 +111,8 @@ deb: $(AFTER_DEPS)
 	printf 'mcpttd (%s) bookworm; urgency=medium\n\n  * Built from the source tree.\n\n -- %s  %s\n' \
 		$(VERSION) "$$(sed -n 's/^Maintainer: //p' etc/debian/control)" "$$(date -R)" \
 		> build/deb/debian/changelog
-	cd build/deb && MAKEFLAGS= SOURCE='$(CURDIR)' DEB_BUILD_OPTIONS=noautodbgsym dpkg-buildpackage -b -uc
+	cd build/deb && MAKEFLAGS= SOURCE='$(CURDIR)' \
+		DEB_BUILD_OPTIONS=noautodbgsym dpkg-buildpackage -b -uc
 
 $(OUT)/man/mcpttd.8: SUMMARY := a mission-critical push-to-talk server
 $(OUT)/man/mcpttd.8: docs/mcpttd.md
@@ -120,8 +132,30 @@ test-install: deb
 
 test: sanitize release-tools fuzzer
 	@for unit in $(UNIT_TESTS:$(OUT)/%=build/sanitize/%); do $$unit || exit; done
-	$(PYTEST) -n 4 -m 'not alone' test --ignore test/install
-	$(PYTEST) -m alone test --ignore test/install
+	$(PYTEST) -n 4 -m 'not alone' test --ignore test/install --ignore test/arm
+	$(PYTEST) -m alone test --ignore test/install --ignore test/arm
+
+ARM := arm64 armhf
+TRIPLET_arm64 := aarch64-linux-gnu
+TRIPLET_armhf := arm-linux-gnueabihf
+ARM_PACKAGES := make pkg-config qemu-user python3 python3-pytest python3-cryptography \
+	$(foreach arch,$(ARM),gcc-$(TRIPLET_$(arch)) libc6-dev-$(arch)-cross)
+SYSROOT_PACKAGES := libc6-dev libcmocka-dev $(LIBRARY_PACKAGES)
+sysroot = $(CURDIR)/build/$(1)/sysroot
+
+test-arm: $(ARM:%=cross-%)
+	$(PYTEST) test/arm
+
+cross-tools: $(AFTER_DEPS)
+	@etc/install-packages.sh $(ARM_PACKAGES)
+
+$(ARM:%=cross-%): cross-%: cross-tools
+	@echo $(SYSROOT_PACKAGES) | cmp -s - $(call sysroot,$*)/packages || \
+		test/arm/sysroot.sh $(call sysroot,$*) $* $(SYSROOT_PACKAGES)
+	@PKG_CONFIG_PATH= PKG_CONFIG_SYSROOT_DIR=$(call sysroot,$*) \
+		PKG_CONFIG_LIBDIR=$(call sysroot,$*)/usr/lib/$(TRIPLET_$*)/pkgconfig:$(call sysroot,$*)/usr/share/pkgconfig \
+		$(MAKE) -s $(JOBS) OUT=build/$* CC='$(TRIPLET_$*)-gcc --sysroot=$(call sysroot,$*)' WERROR=-Werror \
+		all $(UNIT_TESTS:$(OUT)/%=build/$*/%) build/$*/modules/test-clock.so
 
 # The long forms of what `make test` does briefly. They print their figures.
 soak: release-tools
@@ -159,7 +193,8 @@ lint: $(AFTER_DEPS)
 	black --quiet --check --diff --line-length 100 test
 	flake8 --max-line-length 100 --extend-ignore E203 test
 	mypy --strict --cache-dir build/mypy test/bench
-	shellcheck --external-sources .ci/run etc/*.sh etc/failover/*.sh etc/system/*.bash src/store/*.sh
+	shellcheck --external-sources .ci/run etc/*.sh etc/failover/*.sh etc/system/*.bash src/store/*.sh \
+		test/arm/*.sh
 
 build/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES))
 	@mkdir -p $(@D)
@@ -173,7 +208,12 @@ format:
 clean:
 	rm -rf build
 
-$(OUT)/obj/%.o: %.c Makefile | $(AFTER_DEPS)
+# It changes when pkg-config finds another libre, and then everything is built again.
+$(OUT)/obj/libraries: FORCE | $(AFTER_DEPS)
+	@mkdir -p $(@D)
+	@echo $(LIBRARY_FLAGS) | cmp -s - $@ || echo $(LIBRARY_FLAGS) > $@
+
+$(OUT)/obj/%.o: %.c Makefile $(OUT)/obj/libraries | $(AFTER_DEPS)
 	@mkdir -p $(@D)
 	$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(CFLAGS) $(if $(filter src/%,$<),,-fPIC) -MMD -MP -c $< -o $@
 
@@ -192,7 +232,8 @@ $(OUT)/mcpttctl: $(call objects,src/ctl) $(COMMON) $(STORE)
 	$(LINK) $(COMMON_LIBRARIES) $(STORE_LIBRARIES) -lcsv
 
 $(OUT)/mcptt-client: $(call objects,src/client) $(COMMON) $(SIP)
-	$(LINK) -lrem $(COMMON_LIBRARIES) $(SIP_LIBRARIES) -lvo-amrwbenc -lopencore-amrwb -lasound -lm
+	$(LINK) $(COMMON_LIBRARIES) $(if $(LIBREM),$(shell $(PKG_CONFIG) --libs librem)) $(SIP_LIBRARIES) \
+		-lvo-amrwbenc -lopencore-amrwb -lasound -lm
 
 $(TEST_MODULES): $(OUT)/%.so: $(OUT)/obj/test/%.o
 	@mkdir -p $(@D)

@@ -3,6 +3,8 @@
 #include <re.h>
 #include <string.h>
 
+#include "libre/version.h"
+
 static struct hints *by_socket;
 static size_t capacity;
 
@@ -27,7 +29,7 @@ void hints_follow(const struct epoll_event *events, int count)
 {
 	__asm__ volatile(""); /* or GCC sees no effect, and drops the call */
 	for (int event = 0; event < count; event++) {
-		size_t index = (size_t)events[event].data.fd;
+		size_t index = (size_t)version_event_fd(&events[event]);
 
 		for (size_t i = 0; index < capacity && i < HINTS_PER_SOCKET; i++) {
 			if (by_socket[index].addresses[i])

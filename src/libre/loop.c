@@ -15,11 +15,8 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "libre/hints.h"
-#include "libre/timers.h"
-
-#if LIBRE_VERSION != 110
-#error "src/libre replaces parts of libre 1.1.0, and fits no other version"
-#endif
+#include "libre/probe.h"
+#include "libre/version.h"
 
 enum {
 	DESCRIPTORS_MAX = 65536,
@@ -74,21 +71,6 @@ static int raise_descriptor_limit(void)
 	return fd_setsize((int)limit.rlim_cur);
 }
 
-/* A libre linked with -Bsymbolic would keep its own timers, and they would never fire. */
-static bool libre_uses_our_timers(void)
-{
-	struct stun_keepalive *probe = NULL;
-	size_t before = timers_running();
-
-	/* Of all libre's objects, this one starts a timer with the least ado. It never fires. */
-	if (stun_keepalive_alloc(&probe, IPPROTO_TCP, NULL, 0, NULL, NULL, NULL, NULL))
-		return false;
-	stun_keepalive_enable(probe, 1);
-	bool landed = timers_running() > before;
-	mem_deref(probe);
-	return landed;
-}
-
 /* libre warns of every failed send, and would wait for stderr. */
 static void on_libre_line(int level, const char *text, size_t length, void *unused)
 {
@@ -107,7 +89,7 @@ void loop_serve_last(int fd)
 static void put_busy_last(struct epoll_event *events, int count)
 {
 	for (int i = 0; busy >= 0 && i < count - 1; i++) {
-		if (events[i].data.fd == busy) {
+		if (version_event_fd(&events[i]) == busy) {
 			struct epoll_event next = events[i + 1];
 
 			events[i + 1] = events[i];
@@ -129,6 +111,7 @@ int epoll_wait(int epfd, struct epoll_event *events, int maxevents, int timeout)
 	return count;
 }
 
+#if LIBRE_VERSION < 31300
 int openssl_init(void); /* private to libre */
 
 /* OpenSSL 3 starts itself when it is first needed, and until then takes no memory. */
@@ -136,6 +119,7 @@ int openssl_init(void)
 {
 	return 0;
 }
+#endif
 
 int loop_open(void (*on_signal)(int number), struct problem *problem)
 {
@@ -145,14 +129,11 @@ int loop_open(void (*on_signal)(int number), struct problem *problem)
 	dbg_handler_set(on_libre_line, NULL);
 	if (!err)
 		err = raise_descriptor_limit();
+	if (!err && probe_libre(problem))
+		return ENOTSUP;
 	if (!err)
 		err = catch_signals();
-	if (err)
-		return problem_set(problem, err, "cannot start the event loop: %m", err);
-	if (!libre_uses_our_timers())
-		return problem_set(problem, ENOTSUP,
-				   "this build of libre does not let its timers be replaced");
-	return 0;
+	return err ? problem_set(problem, err, "cannot start the event loop: %m", err) : 0;
 }
 
 void loop_close(void)

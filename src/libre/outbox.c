@@ -5,6 +5,7 @@
 
 #include "base/log.h"
 #include "libre/own.h"
+#include "libre/version.h"
 
 enum {
 	MESSAGES_MAX = 32,
@@ -66,7 +67,7 @@ int udp_send(struct udp_sock *us, const struct sa *dst, struct mbuf *mb)
 {
 	size_t size = mbuf_get_left(mb);
 	bool may_wait =
-		outbox.is_open && size <= BYTES_MAX && udp_sock_fd(us, sa_af(dst)) == outbox.fd;
+		outbox.is_open && size <= BYTES_MAX && version_udp_fd(us, sa_af(dst)) == outbox.fd;
 
 	if (!may_wait || outbox.count == MESSAGES_MAX || outbox.used + size > BYTES_MAX)
 		outbox_flush();

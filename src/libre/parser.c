@@ -6,6 +6,8 @@
 #include "base/address.h"
 #include "base/fingerprint.h"
 #include "base/text.h"
+#include "libre/probe.h"
+#include "libre/version.h"
 
 struct parsed {
 	struct sip_msg msg;
@@ -200,6 +202,7 @@ int sip_msg_decode(struct sip_msg **msgp, struct mbuf *mb)
 	struct parsed *parsed = mem_zalloc(
 		sizeof(*parsed) + (count_lines(rest) + 1) * sizeof(struct sip_hdr), parsed_destroy);
 
+	probe_notes(__func__);
 	if (!parsed)
 		return ENOMEM;
 	read_start_line(&parsed->msg, start_line);
@@ -214,6 +217,8 @@ int sip_msg_decode(struct sip_msg **msgp, struct mbuf *mb)
 	 * a response has shown them into their CANCEL, and the Call-ID keeps senders apart as well.
 	 */
 	parsed->msg.via.sentby = parsed->msg.callid;
+	if (parsed->msg.req)
+		version_complete_request(&parsed->msg);
 	parsed->msg.tag = rand_u64();
 	parsed->msg.mb = mem_ref(mb);
 	mb->pos = mb->end - rest.l;
@@ -225,6 +230,7 @@ int sip_msg_decode(struct sip_msg **msgp, struct mbuf *mb)
 const struct sip_hdr *sip_msg_hdr_apply(const struct sip_msg *msg, bool fwd, enum sip_hdrid id,
 					sip_hdr_h *h, void *arg)
 {
+	probe_notes(__func__);
 	for (struct le *le = fwd ? msg->hdrl.head : msg->hdrl.tail; le;
 	     le = fwd ? le->next : le->prev) {
 		const struct sip_hdr *header = le->data;
@@ -242,6 +248,7 @@ int msg_param_exists(const struct pl *pl, const char *name, struct pl *end)
 {
 	struct pl rest = *pl;
 
+	probe_notes(__func__);
 	text_cut(&rest, ';');
 	while (rest.l) {
 		const char *semicolon = rest.p - 1;
@@ -260,6 +267,7 @@ int msg_param_decode(const struct pl *pl, const char *name, struct pl *val)
 {
 	struct pl value;
 
+	probe_notes(__func__);
 	if (!syntax_parameter(*pl, name, &value) || !value.l)
 		return ENOENT;
 	*val = value;

@@ -10,6 +10,8 @@
 #include "libre/intake.h"
 #include "libre/outbox.h"
 #include "libre/own.h"
+#include "libre/probe.h"
+#include "libre/version.h"
 
 struct sip_socket {
 	struct le le;
@@ -56,7 +58,7 @@ static int start(struct sip_socket *socket)
 	if (socket->tcp)
 		return tcp_sock_local_get(socket->tcp, &socket->local.address);
 
-	int fd = udp_sock_fd(socket->udp, family);
+	int fd = version_udp_fd(socket->udp, family);
 	int err = datagrams_start(&socket->datagrams, fd);
 
 	dscp_mark(fd, family, settings->sip_dscp);
@@ -116,6 +118,9 @@ static struct sip_socket *find_socket(const struct sip *sip, const struct tcp_so
 
 int udp_listen(struct udp_sock **usp, const struct sa *local, udp_recv_h *rh, void *arg)
 {
+	if (probe_notes(__func__))
+		return ECANCELED;
+
 	int err = LIBRE_OWN(udp_listen)(usp, local, rh, arg);
 
 	if (err || !opening)
@@ -127,6 +132,9 @@ int udp_listen(struct udp_sock **usp, const struct sa *local, udp_recv_h *rh, vo
 
 int tcp_listen(struct tcp_sock **tsp, const struct sa *local, tcp_conn_h *ch, void *arg)
 {
+	if (probe_notes(__func__))
+		return probe_listen(tsp, ch, arg);
+
 	int err = LIBRE_OWN(tcp_listen)(tsp, local, ch, arg);
 
 	if (err || !opening)
@@ -138,6 +146,9 @@ int tcp_listen(struct tcp_sock **tsp, const struct sa *local, tcp_conn_h *ch, vo
 int tcp_accept(struct tcp_conn **tcp, struct tcp_sock *ts, tcp_estab_h *eh, tcp_recv_h *rh,
 	       tcp_close_h *ch, void *arg)
 {
+	if (probe_notes(__func__))
+		return probe_connect(tcp, rh, arg);
+
 	struct sip_socket *socket = find_socket(NULL, ts);
 	struct sa peer;
 	int err = LIBRE_OWN(tcp_accept)(tcp, ts, eh, rh, ch, arg);
@@ -154,6 +165,8 @@ int tcp_connect(struct tcp_conn **tcp, const struct sa *peer, tcp_estab_h *eh, t
 {
 	struct sip_socket *socket = find_socket(sending, NULL);
 
+	if (probe_notes(__func__))
+		return probe_connect(tcp, rh, arg);
 	if (!socket)
 		return LIBRE_OWN(tcp_connect)(tcp, peer, eh, rh, ch, arg);
 
@@ -165,34 +178,54 @@ int tcp_connect(struct tcp_conn **tcp, const struct sa *peer, tcp_estab_h *eh, t
 		   : add_stream(socket, *tcp, peer, true, (struct stream_user){eh, rh, ch, arg});
 }
 
-/* libre asks this for the address in Via, and for nothing else. */
-int sip_transp_laddr(struct sip *sip, struct sa *laddr, enum sip_transp tp, const struct sa *dst)
+static int local_address(struct sa *address, const struct sip *sip, enum sip_transp tp,
+			 bool is_for_via)
 {
 	const struct sip_socket *socket = find_socket(sip, NULL);
 
-	(void)dst;
-	if (!socket || socket->local.transport != tp)
+	if (probe_is_running)
+		probe_local_address(address);
+	else if (socket && socket->local.transport == tp)
+		*address = is_for_via ? socket->in_via : socket->local.address;
+	else
 		return EPROTONOSUPPORT;
-	*laddr = socket->in_via;
 	return 0;
 }
 
-/* Private to libre, and the only way to a SIP transport's tcp_connect. */
-struct sip_connqent;
-int sip_transp_send(struct sip_connqent **qentp, struct sip *sip, void *sock, enum sip_transp tp,
-		    const struct sa *dst, struct mbuf *mb, void (*transph)(int err, void *arg),
-		    void *arg);
-
-int sip_transp_send(struct sip_connqent **qentp, struct sip *sip, void *sock, enum sip_transp tp,
-		    const struct sa *dst, struct mbuf *mb, void (*transph)(int err, void *arg),
-		    void *arg)
+/* Until 3.2, libre asks this for the address in Via. Later it asks only for the socket's own. */
+int sip_transp_laddr(struct sip *sip, struct sa *laddr, enum sip_transp tp, const struct sa *dst)
 {
+	(void)dst;
+	probe_notes(__func__);
+	return local_address(laddr, sip, tp, LIBRE_VERSION < 30300);
+}
+
+int sip_socket_in_via(struct sa *address, const struct sip *sip, enum sip_transp tp)
+{
+	return local_address(address, sip, tp, true);
+}
+
+struct udp_sock *sip_socket_udp(const struct sip *sip)
+{
+	const struct sip_socket *socket = find_socket(sip, NULL);
+
+	return socket ? socket->udp : NULL;
+}
+
+void sip_socket_begin_send(const struct sip *sip, enum sip_transp tp, const struct sa *dst,
+			   struct mbuf *message)
+{
+	if (probe_is_running)
+		probe_sends(message);
 	if (intake_tap)
-		intake_tap(true, dst, (struct pl){(const char *)mbuf_buf(mb), mbuf_get_left(mb)});
+		intake_tap(true, dst,
+			   (struct pl){(const char *)mbuf_buf(message), mbuf_get_left(message)});
 	if (tp != SIP_TRANSP_UDP)
 		outbox_flush();
 	sending = sip;
-	int err = LIBRE_OWN(sip_transp_send)(qentp, sip, sock, tp, dst, mb, transph, arg);
+}
+
+void sip_socket_end_send(void)
+{
 	sending = NULL;
-	return err;
 }

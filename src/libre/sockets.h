@@ -15,3 +15,14 @@ int sip_socket_open(struct sip_socket **socket, struct sip *sip, struct hop *loc
 
 /* It holds for a connection that libre opens while it is set. */
 extern struct dialling sip_socket_dialling;
+
+/* Around libre's private sip_transp_send, which is the only way to a transport's tcp_connect. */
+void sip_socket_begin_send(const struct sip *sip, enum sip_transp tp, const struct sa *dst,
+			   struct mbuf *message);
+void sip_socket_end_send(void);
+
+/* EPROTONOSUPPORT if `sip` has another transport. */
+int sip_socket_in_via(struct sa *address, const struct sip *sip, enum sip_transp tp);
+
+/* NULL unless the transport of `sip` is UDP. */
+struct udp_sock *sip_socket_udp(const struct sip *sip);

@@ -13,6 +13,7 @@
 #include "libre/intake.h"
 #include "libre/tls.h"
 #include "libre/turns.h"
+#include "libre/version.h"
 
 enum {
 	BUCKETS = 4096,
@@ -30,6 +31,7 @@ struct stream {
 	struct le of_unknown; /* until someone has authenticated on it */
 	struct stream_setup setup;
 	struct tcp_conn *connection;
+	int fd;
 	struct tls_session *tls;
 	struct turn turn;
 	struct tmr watch;
@@ -206,7 +208,7 @@ static void never_called(void *unused)
 static void set_paused(struct stream *stream, bool paused)
 {
 	if (paused && !tcp_conn_txqsz(stream->connection)) {
-		fd_close(tcp_conn_fd(stream->connection));
+		fd_close(stream->fd);
 	} else if (!paused && stream->is_paused) {
 		tcp_set_send(stream->connection, never_called);
 		tcp_set_send(stream->connection, NULL);
@@ -265,7 +267,7 @@ static void on_bytes(struct mbuf *mb, void *arg)
 
 	/* A stranger's backlog is its own affair. */
 	if (mbuf_get_left(mb) == READ_BYTES && is_trusted(stream))
-		ioctl(tcp_conn_fd(stream->connection), FIONREAD, &unread);
+		ioctl(stream->fd, FIONREAD, &unread);
 	intake_note_backlog(&stream->waiting_since, (size_t)unread, SIZE_MAX);
 	if (stream->tls) {
 		err = tls_feed(stream->tls, mb);
@@ -306,7 +308,7 @@ static void on_impatience(void *arg)
 	struct stream *stream = arg;
 	struct sa peer = {.len = sizeof(peer.u)};
 
-	if (getpeername(tcp_conn_fd(stream->connection), &peer.u.sa, &peer.len))
+	if (getpeername(stream->fd, &peer.u.sa, &peer.len))
 		on_close(ETIMEDOUT, stream);
 	else
 		tmr_start(&stream->watch, WATCH_MS, on_watch, stream);
@@ -370,6 +372,7 @@ int streams_add(struct tcp_conn *connection, const struct stream_setup *setup)
 	stream->setup = *setup;
 	stream->is_connecting = setup->is_ours;
 	stream->connection = mem_ref(connection);
+	stream->fd = version_new_connection_fd(connection);
 
 	int err = turn_join(&stream->turn, &setup->peer.address, work, stream);
 
@@ -390,8 +393,8 @@ int streams_add(struct tcp_conn *connection, const struct stream_setup *setup)
 		list_append(&unknown, &stream->of_unknown, stream);
 	tcp_set_handlers(connection, on_established, on_bytes, on_close, stream);
 	tcp_conn_rxsz_set(connection, READ_BYTES);
-	set_options(tcp_conn_fd(connection));
-	dscp_mark(tcp_conn_fd(connection), sa_af(&setup->peer.address), settings->sip_dscp);
+	set_options(stream->fd);
+	dscp_mark(stream->fd, sa_af(&setup->peer.address), settings->sip_dscp);
 	if (setup->dialling.patience_ms)
 		tmr_start(&stream->watch, setup->dialling.patience_ms, on_impatience, stream);
 	else
@@ -429,7 +432,7 @@ enum stream_state streams_state(const void *listener, const struct hop *peer)
 void streams_close_stalled(const void *listener, const struct hop *peer)
 {
 	struct stream *stream = find_stream(listener, peer);
-	int fd = stream ? tcp_conn_fd(stream->connection) : -1;
+	int fd = stream ? stream->fd : -1;
 	struct tcp_info info;
 
 	if (!stream || getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &(socklen_t){sizeof(info)}) ||
@@ -470,7 +473,7 @@ bool streams_have_impostor(const struct hop *server)
 	     stream = stream_from(stream->le.next, server)) {
 		if (stream->setup.is_ours || tls_is_with_server(stream->tls))
 			continue;
-		shutdown(tcp_conn_fd(stream->connection), SHUT_RDWR);
+		shutdown(stream->fd, SHUT_RDWR);
 		found = true;
 	}
 	return found;

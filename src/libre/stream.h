@@ -26,7 +26,8 @@ struct stream_setup {
 	struct stream_user user;
 };
 
-/* Steps between `connection` and its user, until the user releases it. EMFILE past a limit. */
+/* Steps between a new `connection` and its user, until the user releases it. EMFILE past a limit.
+ */
 int streams_add(struct tcp_conn *connection, const struct stream_setup *setup);
 
 void streams_drop(const void *listener);

@@ -1,6 +1,6 @@
 /*
- * libre 1.1.0 keeps timers in one sorted list, on the wall clock. libre.so calls its own tmr_*
- * functions through the PLT, so the ones defined here replace them everywhere.
+ * libre keeps timers in one sorted list, and 1.1.0 on the wall clock. libre.so calls its own tmr_*
+ * functions through the PLT, so ours replace them everywhere.
  *
  * This is a radix heap. A timer waits in the bucket of the highest bit in which its deadline
  * differs from the cursor. Starting and cancelling take constant time, a timer moves down at most
@@ -12,6 +12,7 @@
 #include <re.h>
 
 #include "base/clock.h"
+#include "libre/probe.h"
 
 enum {
 	BUCKETS = 65
@@ -55,7 +56,7 @@ uint64_t tmr_jiffies(void)
 	return clock_monotonic_ms();
 }
 
-void tmr_cancel(struct tmr *tmr)
+static void stop(struct tmr *tmr)
 {
 	if (!tmr || !tmr->th)
 		return;
@@ -64,12 +65,18 @@ void tmr_cancel(struct tmr *tmr)
 	running--;
 }
 
+void tmr_cancel(struct tmr *tmr)
+{
+	probe_notes(__func__);
+	stop(tmr);
+}
+
 /*
  * A delay of 0 fires before the loop next waits, so such a timer must not restart itself forever.
  */
-void tmr_start(struct tmr *tmr, uint64_t delay, tmr_h *th, void *arg)
+void timers_start(struct tmr *tmr, uint64_t delay, tmr_h *th, void *arg)
 {
-	tmr_cancel(tmr);
+	stop(tmr);
 	if (!tmr || !th)
 		return;
 	tmr->th = th;
@@ -90,18 +97,17 @@ bool timer_postpone(struct tmr *tmr, uint64_t delay)
 	return true;
 }
 
-void tmr_poll(struct list *tmrl)
+void timers_fire(void)
 {
 	uint64_t now = clock_monotonic_ms();
 	struct bucket *bucket;
 
-	(void)tmrl;
 	while ((bucket = first_bucket()) && bucket->earliest <= now) {
 		if (bucket == buckets) {
 			struct tmr *tmr = bucket->timers.head->data;
 			tmr_h *handler = tmr->th;
 
-			tmr_cancel(tmr);
+			stop(tmr);
 			handler(tmr->arg);
 			continue;
 		}
@@ -116,12 +122,11 @@ void tmr_poll(struct list *tmrl)
 }
 
 /* libre reads 0 as "no timer", and passes the rest to epoll_wait as an int. */
-uint64_t tmr_next_timeout(struct list *tmrl)
+uint64_t timers_wait_ms(void)
 {
 	const struct bucket *bucket = first_bucket();
 	uint64_t now = clock_monotonic_ms();
 
-	(void)tmrl;
 	if (!bucket)
 		return 0;
 	return bucket->earliest > now ? MIN(bucket->earliest - now, (uint64_t)INT_MAX) : 1;

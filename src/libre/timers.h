@@ -3,6 +3,11 @@
 
 #include <re.h>
 
+/* tmr_start, tmr_poll and tmr_next_timeout, whose forms depend on libre's version. */
+void timers_start(struct tmr *tmr, uint64_t delay, tmr_h *th, void *arg);
+void timers_fire(void);
+uint64_t timers_wait_ms(void);
+
 /* How many timers are running. */
 size_t timers_running(void);
 

@@ -7,10 +7,13 @@
 #include "base/log.h"
 #include "base/settings.h"
 #include "base/text.h"
+#include "libre/probe.h"
+#include "libre/version.h"
 
 struct tls_session {
 	SSL *ssl;
 	struct tcp_conn *connection;
+	int fd;
 	struct tcp_helper *helper;
 	struct sa peer;
 	char *host; /* the name by which we have called it, or NULL */
@@ -49,7 +52,7 @@ static bool on_send(int *err, struct mbuf *plain, void *arg)
 	else if (SSL_write(session->ssl, mbuf_buf(plain), (int)mbuf_get_left(plain)) <= 0)
 		*err = EPROTO;
 	else if ((*err = flush(session)))
-		shutdown(tcp_conn_fd(session->connection), SHUT_RDWR);
+		shutdown(session->fd, SHUT_RDWR);
 	return true;
 }
 
@@ -240,6 +243,7 @@ int tls_open(struct tls_session **result, struct tcp_conn *connection, const str
 	if (!session)
 		return ENOMEM;
 	session->connection = connection;
+	session->fd = version_new_connection_fd(connection);
 	session->peer = *peer;
 
 	int err = host ? str_dup(&session->host, host) : 0;
@@ -258,6 +262,7 @@ int tls_start_tcp(struct tls_conn **ptc, struct tls *tls, struct tcp_conn *tcp, 
 {
 	(void)tcp;
 	(void)layer;
-	*ptc = mem_ref(tls);
+	/* In the probe, libre's own tls_verify_client might get it, and would crash on it. */
+	*ptc = probe_notes(__func__) ? NULL : mem_ref(tls);
 	return 0;
 }

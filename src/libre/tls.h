@@ -6,8 +6,8 @@
 struct tls_session;
 
 /*
- * From now on, all that is sent on `connection` is encrypted. `*session` is a libre object, to be
- * released first. If we have made the connection, the handshake begins at the first tls_read,
+ * From now on, all that is sent on a new `connection` is encrypted. `*session` is a libre object,
+ * to be released first. If we have made the connection, the handshake begins at the first tls_read,
  * and the peer must be `host`, unless that is NULL.
  */
 int tls_open(struct tls_session **session, struct tcp_conn *connection, const struct sa *peer,
