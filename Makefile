@@ -132,8 +132,7 @@ test-install: deb
 
 test: sanitize release-tools fuzzer
 	@for unit in $(UNIT_TESTS:$(OUT)/%=build/sanitize/%); do $$unit || exit; done
-	$(PYTEST) -n 4 -m 'not alone' test --ignore test/install --ignore test/arm
-	$(PYTEST) -m alone test --ignore test/install --ignore test/arm
+	$(PYTEST) -n 5 -m 'not soak' test --ignore test/install --ignore test/arm
 
 ARM := arm64 armhf
 TRIPLET_arm64 := aarch64-linux-gnu
@@ -158,8 +157,8 @@ $(ARM:%=cross-%): cross-%: cross-tools
 		all $(UNIT_TESTS:$(OUT)/%=build/$*/%) build/$*/modules/test-clock.so
 
 # The long forms of what `make test` does briefly. They print their figures.
-soak: release-tools
-	MCPTTD_LONG=1 $(PYTEST) -s test/stress/test_overload.py
+soak: sanitize release-tools
+	MCPTTD_LONG=1 $(PYTEST) -s -m 'timed or soak' test --ignore test/install --ignore test/arm
 
 faults: sanitize release-tools
 	MCPTTD_LONG=1 $(PYTEST) -n 3 -rP test/stress/test_faults.py
