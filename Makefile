@@ -141,6 +141,9 @@ ARM_PACKAGES := make pkg-config qemu-user python3 python3-pytest python3-cryptog
 	$(foreach arch,$(ARM),gcc-$(TRIPLET_$(arch)) libc6-dev-$(arch)-cross)
 SYSROOT_PACKAGES := libc6-dev libcmocka-dev $(LIBRARY_PACKAGES)
 sysroot = $(CURDIR)/build/$(1)/sysroot
+# The compiler's own copy of the C library's headers is older, and must not mix with the sysroot's.
+cross_cc = $(TRIPLET_$(1))-gcc --sysroot=$(sysroot) \
+	-isystem $(sysroot)/usr/include/$(TRIPLET_$(1)) -isystem $(sysroot)/usr/include
 
 test-arm: $(ARM:%=cross-%)
 	$(PYTEST) test/arm
@@ -153,7 +156,7 @@ $(ARM:%=cross-%): cross-%: cross-tools
 		test/arm/sysroot.sh $(call sysroot,$*) $* $(SYSROOT_PACKAGES)
 	@PKG_CONFIG_PATH= PKG_CONFIG_SYSROOT_DIR=$(call sysroot,$*) \
 		PKG_CONFIG_LIBDIR=$(call sysroot,$*)/usr/lib/$(TRIPLET_$*)/pkgconfig:$(call sysroot,$*)/usr/share/pkgconfig \
-		$(MAKE) -s $(JOBS) OUT=build/$* CC='$(TRIPLET_$*)-gcc --sysroot=$(call sysroot,$*)' WERROR=-Werror \
+		$(MAKE) -s $(JOBS) OUT=build/$* CC='$(call cross_cc,$*)' WERROR=-Werror \
 		all $(UNIT_TESTS:$(OUT)/%=build/$*/%) build/$*/modules/test-clock.so
 
 # The long forms of what `make test` does briefly. They print their figures.

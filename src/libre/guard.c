@@ -395,7 +395,7 @@ int guard_datagram(struct guard_report *report, uint8_t *bytes, size_t size,
 		blame(&in, FAULT_CONTENT_LENGTH);
 	if (in.content_length > terms.body_max)
 		blame(&in, FAULT_BODY_SIZE);
-	conclude(report, &in, MIN(head_size + in.content_length, size));
+	conclude(report, &in, (size_t)MIN(head_size + in.content_length, size));
 	return 0;
 }
 
@@ -410,7 +410,7 @@ int guard_stream_head(struct guard_report *report, uint8_t *head, size_t size,
 		blame(&in, FAULT_CONTENT_LENGTH);
 	if (in.content_length > terms.body_max)
 		blame(&in, FAULT_BODY_SIZE);
-	conclude(report, &in, size + in.content_length);
+	conclude(report, &in, (size_t)MIN(size + in.content_length, SIZE_MAX));
 	/* Or its body would be read as a message, and with a trusted peer's authority. */
 	return in.has_bad_length || !in.seen[FIELD_CONTENT_LENGTH] ? EBADMSG : 0;
 }
