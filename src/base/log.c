@@ -77,7 +77,7 @@ static void begin(struct line *line, enum log_level level)
 	struct tm fields;
 
 	if (stamped != now / 1000) {
-		stamped = now / 1000;
+		stamped = (time_t)(now / 1000);
 		strftime(stamp, sizeof(stamp), "%FT%T", gmtime_r(&stamped, &fields));
 	}
 	line->length = 0;

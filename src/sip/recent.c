@@ -51,7 +51,7 @@ recent_key recent_dialog_key(struct pl call_id, struct pl local_tag, struct pl r
 
 static recent_key *slot_for(const struct key_set *set, recent_key key)
 {
-	size_t i = key & (set->size - 1);
+	size_t i = (size_t)key & (set->size - 1);
 
 	while (set->slots[i] && set->slots[i] != key)
 		i = (i + 1) & (set->size - 1);
