@@ -220,6 +220,14 @@ static bool has_stand_in(const struct binding *binding)
 	       (!binding->device && strcmp(binding->client_id, binding->sip_uri) == 0);
 }
 
+/* One that its registration alone has logged on may have another ID after a restart. */
+static bool is_renamed(const struct binding *binding, const struct attempt *attempt)
+{
+	return binding->by_register && binding->has_default_settings &&
+	       str_cmp(binding->device, device_of(attempt)) == 0 &&
+	       str_cmp(binding->client_id, attempt->client_id) != 0;
+}
+
 /* Some clients leave their ID out of one request and give it in the next. */
 static int settle_client_id(struct attempt *attempt)
 {
@@ -237,7 +245,7 @@ static int settle_client_id(struct attempt *attempt)
 		attempt->client_id = mem_ref(first->client_id);
 	else if (!err && attempt->is_anonymous)
 		err = choose_stand_in(attempt);
-	else if (!err && first && has_stand_in(first))
+	else if (!err && first && (has_stand_in(first) || is_renamed(first, attempt)))
 		err = binding_name(first, attempt->client_id);
 	list_flush(&nearby);
 	return err;

@@ -115,8 +115,10 @@ static struct binding *find_client(const struct list *bindings, const char *clie
 static void move_calls(const struct binding *binding, const struct flow *flow)
 {
 	if (!hop_equal(&binding->flow.peer, &flow->peer) &&
-	    !settings_trusted_peer(&binding->flow.peer.address))
+	    !settings_trusted_peer(&binding->flow.peer.address)) {
 		dialogs_move(binding->sip_uri, &binding->flow.peer, flow);
+		sip_legs_follow(binding->sip_uri);
+	}
 }
 
 int binding_renew(struct binding *binding, const struct flow *flow, int64_t expires_at)

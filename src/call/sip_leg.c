@@ -112,6 +112,17 @@ bool sip_legs_are_open_to(const char *sip_uri)
 	return leg_of_client(bucket_of(sip_uri)->head, sip_uri) != NULL;
 }
 
+void sip_legs_follow(const char *sip_uri)
+{
+	for (struct sip_leg *sip = leg_of_client(bucket_of(sip_uri)->head, sip_uri); sip;
+	     sip = leg_of_client(sip->by_client.next, sip_uri)) {
+		struct media_origin origin = sip_leg_origin(&session_dialog(sip->session)->flow);
+
+		if (sip->endpoint)
+			endpoint_move(sip->endpoint, &origin);
+	}
+}
+
 void sip_legs_doubt(const char *sip_uri, uint32_t ms, bool discounts)
 {
 	for (struct sip_leg *sip = leg_of_client(bucket_of(sip_uri)->head, sip_uri); sip;

@@ -42,3 +42,6 @@ struct dialog *sip_leg_dialog(const struct leg *leg);
 struct neighbour *sip_leg_neighbour(struct leg *leg);
 bool sip_leg_is_named(const struct leg *leg, struct pl uri);
 int sip_leg_print_contact(struct re_printf *pf, const struct leg *leg);
+
+/* The client's dialogs have moved to a new flow, and its media is to come from there too. */
+void sip_legs_follow(const char *sip_uri);

@@ -264,6 +264,14 @@ bool endpoint_accepts(const struct endpoint *endpoint, const struct description 
 	return formats_suit(endpoint, description);
 }
 
+void endpoint_move(struct endpoint *endpoint, const struct media_origin *origin)
+{
+	if (endpoint->remote && endpoint->sources && origin->may_learn &&
+	    sa_af(&origin->address) == sa_af(&endpoint->origin.address) &&
+	    !sa_cmp(&origin->address, &endpoint->origin.address, SA_ADDR))
+		set_remote(endpoint, endpoint->remote, origin);
+}
+
 int endpoint_take_offer(struct endpoint *endpoint, struct description *offer,
 			const struct media_origin *origin)
 {

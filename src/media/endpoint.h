@@ -156,3 +156,6 @@ bool endpoint_has_floor(const struct endpoint *endpoint);
 
 /* Leaves the bridge and gives up the ports, whoever else still holds the endpoint. */
 void endpoint_close(struct endpoint *endpoint);
+
+/* Its client now signals from there, with no new description. Its ports are learnt afresh. */
+void endpoint_move(struct endpoint *endpoint, const struct media_origin *origin);

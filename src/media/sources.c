@@ -25,6 +25,7 @@ struct mark {
 struct source {
 	struct mark last;
 	uint64_t heard_at;
+	bool was_stun;
 	struct sa former;
 	uint64_t former_until; /* before which a packet from there is only a late one */
 };
@@ -156,6 +157,7 @@ static void hear(struct endpoint *endpoint, const struct packet *packet, const s
 	if (endpoint->learning[packet->channel] && !is_late(endpoint, packet, mark))
 		endpoint->learning[packet->channel] = false;
 	source->heard_at = tmr_jiffies();
+	source->was_stun = !mark->has_ssrc;
 	if (mark->has_ssrc)
 		source->last = *mark;
 }
@@ -173,7 +175,8 @@ static bool goes_on(const struct endpoint *endpoint, enum channel channel, const
 			return silent_ms >= SILENT_MS;
 		knows_ssrc |= all[each].last.has_ssrc;
 	}
-	return !knows_ssrc && silent_ms >= FORGOTTEN_MS;
+	/* STUN has none, so there only the end of the party's keep-alives shows a change. */
+	return (!knows_ssrc || (all[channel].was_stun && !mark->has_ssrc)) && silent_ms >= FORGOTTEN_MS;
 }
 
 /* One with no sign of NAT takes its SDP's port back from whoever at its address was quicker. */

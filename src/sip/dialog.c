@@ -173,6 +173,8 @@ int dialog_accept(struct dialog *dialog, const struct sip_msg *request)
 		err = read_target(dialog, request);
 	if (!err)
 		err = sip_core_read_charging_id(&dialog->charging_id, request);
+	if (!err && !dialog->charging_id && sip_core_is_at(&dialog->flow))
+		err = str_dup(&dialog->charging_id, dialog->local_tag);
 	if (!err)
 		choose_next_hop(dialog);
 	return err;

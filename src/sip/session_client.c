@@ -358,6 +358,8 @@ static void on_response(int err, const struct sip_msg *response, void *arg)
 	} else if (response->scode < 300) {
 		take_success(session, response);
 	} else {
+		if (session->dialog.flow.name)
+			remember(&session->dialog); /* another of its addresses may yet answer */
 		take_failure(session, response);
 	}
 	mem_deref(session);
@@ -373,7 +375,8 @@ void session_take_late_answer(const struct sip_msg *response)
 		dialog_acknowledge(dialog, response->cseq.num);
 		return;
 	}
-	if (!recent_has(recent_dialog_key(response->callid, response->from.tag, pl_null)))
+	/* With a dialog that is yet to be answered, it is from an address that we have given up. */
+	if (!dialog && !recent_has(recent_dialog_key(response->callid, response->from.tag, pl_null)))
 		return;
 	recent_key key = recent_dialog_key(response->callid, response->from.tag, response->to.tag);
 	if (!dialog_establish(&unwanted, response) &&

@@ -61,6 +61,23 @@ bool description_needs_sdes(const struct description *description)
 	       description_is_savp(description);
 }
 
+/* RFC 4568 5.1.3: the answer has the tag and the suite of one of the offer's keys. */
+static bool answers_key(struct pl answer, const struct description *offer)
+{
+	struct pl tag = text_cut_word(&answer);
+	struct pl suite = text_cut_word(&answer);
+
+	for (size_t i = 0; i < offer->key_count; i++) {
+		struct pl offered = offer->keys[i];
+		struct pl its_tag = text_cut_word(&offered);
+		struct pl its_suite = text_cut_word(&offered);
+
+		if (!pl_casecmp(&tag, &its_tag) && !pl_casecmp(&suite, &its_suite))
+			return true;
+	}
+	return false;
+}
+
 /* In a first-to-answer call, it is the answer that has the MIKEY message. */
 bool description_answers_protection(const struct description *answer,
 				    const struct description *offer)
@@ -69,8 +86,10 @@ bool description_answers_protection(const struct description *answer,
 		return false;
 	if (has_key_management(answer))
 		return true;
+	if (description_has_sdes(answer) && description_has_sdes(offer))
+		return answers_key(answer->keys[0], offer);
 	if (description_needs_sdes(answer))
-		return description_has_sdes(offer);
+		return false;
 	return !description_needs_sdes(offer) &&
 	       (!description_is_savp(answer) || description_needs_srtp(offer));
 }

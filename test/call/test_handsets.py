@@ -327,3 +327,11 @@ def test_a_radio_on_udp_behind_nat_is_kept_reachable(site, server):
         pass
     server.advance(60)
     inside.expect_nothing()
+
+def test_one_that_restarts_with_a_new_client_id_and_no_token_keeps_its_one_binding(one):
+    cat = one.direct(CAT)
+    for cat.tag in ("first-boot", "second-boot"):
+        register(cat)
+        own = info({"mcptt-client-id": f"urn:uuid:{cat.tag}"})
+        assert cat.publish([own, settings("automatic")]).status == 200
+        assert clients(one.near, CAT) == [f"urn:uuid:{cat.tag}"]

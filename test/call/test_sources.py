@@ -179,3 +179,24 @@ def test_those_whose_source_is_certain_share_a_port_and_no_others(one):
     shared = Sdp(one.ann.connect(invite).answer).speech
     assert ports["alone"] == ports["apart"] == ports["bob"] == shared
     assert ports["first"] != ports["second"] and ports["natted"] != shared
+
+def test_a_port_that_only_stun_keeps_open_is_followed_once_the_old_one_has_fallen_silent(one):
+    cat, bob, _ = call_from_behind_nat(one)
+    assert talk_both_ways(cat, bob)
+    cat.media.speech.sendto(STUN, cat.media.server.speech)
+    remap(one, cat.media)
+    for seconds, is_followed in ((15, False), (16, True)):
+        one.advance(seconds)
+        cat.media.speech.sendto(STUN, cat.media.server.speech)
+        one.near.status()
+        bob.media.say()
+        assert cat.media.hear() if is_followed else cat.media.hears_nothing()
+
+
+def test_speech_follows_a_client_that_logs_on_again_from_a_new_address(one):
+    cat, bob, _ = call_from_behind_nat(one)
+    assert talk_both_ways(cat, bob)
+    moved = one.direct(CAT, host=one.host(17))
+    moved.client_id, moved.media.server = cat.client_id, cat.media.server
+    moved.log_on()
+    assert talk_both_ways(moved, bob) and cat.media.hears_nothing()
