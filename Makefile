@@ -40,8 +40,9 @@ LIBRARY_FLAGS = $(call once,LIBRARY_FLAGS,-DLIBRE_VERSION=$(LIBRE_VERSION) $(pat
 LIBRE_FOLDER = $(patsubst -L%,%,$(shell $(PKG_CONFIG) --libs-only-L libre))
 LIBRE = $(call once,LIBRE,$(foreach folder,$(LIBRE_FOLDER),-L$(folder) -Xlinker -rpath=$(folder)) -lre)
 # libre.pc leaves out the definitions that its headers need.
-SOURCE_FLAGS = -std=c11 -D_GNU_SOURCE -Isrc $(LIBRARY_FLAGS) -include libre/compat.h \
+HEADER_FLAGS := -D_GNU_SOURCE -include libre/compat.h \
 	-DHAVE_INTTYPES_H -DHAVE_STDBOOL_H -DHAVE_INET6 -DUSE_OPENSSL -DRELEASE
+SOURCE_FLAGS = -std=c11 -Isrc $(LIBRARY_FLAGS) $(HEADER_FLAGS)
 WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes \
 	-Wformat=2 -Wundef -Wvla -Wwrite-strings -Wno-missing-field-initializers $(WERROR)
 SANITIZE := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
@@ -63,7 +64,7 @@ UNIT_TESTS := $(patsubst test/unit/%.c,$(OUT)/test/%,$(wildcard test/unit/test_*
 TEST_MODULES := $(patsubst test/%.c,$(OUT)/%.so,$(wildcard test/modules/*.c))
 C_FILES = $(shell find src modules test -name '*.[ch]')
 
-.PHONY: all deps install deb test-install test-arm demo demo-regroup test sanitize test-programs tools \
+.PHONY: all deps install install-interface deb test-install test-arm demo demo-regroup test sanitize test-programs tools \
 	release-tools fuzzer soak faults endurance fuzz bench lint format clean FORCE cross-tools \
 	cross-arm64 cross-armhf
 .SECONDARY:
@@ -89,7 +90,7 @@ demo-regroup: $(AFTER_DEPS)
 MAN_PAGES := $(addprefix $(OUT)/man/,mcpttd.8 mcpttctl.8 mcpttd.conf.5 mcptt-client.1)
 ROOT := $(DESTDIR)$(PREFIX)
 
-install: all $(MAN_PAGES)
+install: all $(MAN_PAGES) install-interface
 	install -D -t $(ROOT)/bin $(PROGRAMS)
 	install -D -m 644 -t $(ROOT)/lib/mcpttd $(MODULES)
 	install -D -m 644 -t $(ROOT)/share/doc/mcpttd docs/*.md
@@ -104,9 +105,15 @@ install: all $(MAN_PAGES)
 	sed 's|@BINDIR@|$(PREFIX)/bin|' etc/system/mcpttd.service > $(OUT)/mcpttd.service
 	install -D -m 644 -t $(DESTDIR)$(UNITDIR) $(OUT)/mcpttd.service
 
+install-interface:
+	for header in $$(grep -v '^#' src/interface.list); do \
+		install -D -m 644 src/$$header $(ROOT)/include/mcpttd/$$header || exit; done
+	sed 's|@PREFIX@|$(PREFIX)|; s|@VERSION@|$(VERSION)|; s|@FLAGS@|$(HEADER_FLAGS)|' etc/system/mcpttd.pc | \
+		install -D -m 644 /dev/stdin $(ROOT)/share/pkgconfig/mcpttd.pc
+
 deb: $(AFTER_DEPS)
 	@$(MAKE) -s $(JOBS) all
-	rm -rf build/deb build/mcpttd_* && mkdir build/deb && cp -r etc/debian build/deb/
+	rm -rf build/deb build/mcpttd_* build/mcpttd-dev_* && mkdir build/deb && cp -r etc/debian build/deb/
 	cp etc/system/mcpttd.sysusers build/deb/debian/
 	printf 'mcpttd (%s) bookworm; urgency=medium\n\n  * Built from the source tree.\n\n -- %s  %s\n' \
 		$(VERSION) "$$(sed -n 's/^Maintainer: //p' etc/debian/control)" "$$(date -R)" \

@@ -1,33 +1,90 @@
 """The rules of docs/architecture.md that a compiler does not enforce."""
 
+import itertools
 import re
 import subprocess
 
-from support.server import RELEASE, ROOT
+import pytest
+
+from support.server import BUILD, RELEASE, ROOT
 
 LAYERS = "base libre wire store sip media call".split()
 PROGRAMS = "daemon ctl client".split()
+ROOMS = {
+    "src/call": "legs routing users roles operator".split(),
+    "src/client": "audio mcptt terminal".split(),
+}
+INTERFACE = set(re.findall(r"(?m)^[^#\n]+", (ROOT / "src/interface.list").read_text()))
+
+
+def folders_in(parent):
+    return {path.name for path in (ROOT / parent).iterdir() if path.is_dir()}
 
 
 def sources(folder):
     return sorted((ROOT / folder).rglob("*.[ch]"))
 
 
-def included_folders(path):
-    return set(re.findall(r'#include "([^"]*)/', path.read_text()))
+def includes(path):
+    return re.findall(r'#include "([^"]*)"', path.read_text())
 
 
 def test_each_folder_uses_only_those_before_it():
-    assert {path.name for path in (ROOT / "src").iterdir()} == {*LAYERS, *PROGRAMS}
+    assert folders_in("src") == {*LAYERS, *PROGRAMS}
     for path in sources("src"):
-        own = path.parent.name
+        own = path.relative_to(ROOT / "src").parts[0]
         below = LAYERS[: LAYERS.index(own)] if own in LAYERS else LAYERS
-        assert included_folders(path) <= {own, *below}, path
+        assert {name.split("/")[0] for name in includes(path)} <= {own, *below}, path
 
 
-def test_modules_use_only_the_core():
+def symbols(folder, which):
+    objects = [BUILD / "obj" / folder / f"{path.stem}.o" for path in (ROOT / folder).glob("*.c")]
+    return set(subprocess.check_output(["nm", "-gj", which, *objects], text=True).split())
+
+
+@pytest.mark.parametrize("parent", ROOMS)
+def test_each_room_uses_only_those_before_it(parent):
+    """By what is linked, since the headers of the module interface lie beside the rooms."""
+    rooms = ROOMS[parent]
+    assert folders_in(parent) == set(rooms)
+    assert {path.name for path in (ROOT / parent).glob("*.c")} <= {"main.c"}
+    for earlier, later in itertools.combinations(rooms, 2):
+        used = symbols(f"{parent}/{earlier}", "--undefined-only")
+        assert used and not used & symbols(f"{parent}/{later}", "--defined-only"), (earlier, later)
+        for path in sources(f"{parent}/{earlier}"):
+            assert not [name for name in includes(path) if f"/{later}/" in name], path
+
+
+def test_modules_include_only_the_interface_and_their_own():
+    interface = {ROOT / "src" / name for name in INTERFACE}
+    assert interface >= set((ROOT / "src/call").glob("*.h"))
+    for path in interface:
+        assert set(includes(path)) <= INTERFACE, path
     for path in sources("modules"):
-        assert included_folders(path) <= set(LAYERS), path
+        module = ROOT.joinpath(*path.relative_to(ROOT).parts[:2])
+        for name in set(includes(path)) - INTERFACE:
+            own = (path.parent / name).resolve()
+            assert own.exists() and module in own.parents, (path, name)
+
+
+def test_the_manual_names_only_headers_of_the_interface():
+    named = re.findall(r"`src/(\S+\.h)`", (ROOT / "docs/modules.md").read_text())
+    assert len(named) > 20 and set(named) <= INTERFACE
+
+
+def test_group_call_keeps_its_parts_apart_and_temporary_groups_at_its_seam():
+    for path in sources("modules/group-call"):
+        if path.parent.name == "seam":
+            continue
+        for name in includes(path):
+            other = re.fullmatch(r"\.\./(\w+)/(\w+)\.h", name)
+            assert not other or other[1] == other[2], (path, name)
+        assert not re.search(r"(?i)regroup|constituent|temporary|superior", path.read_text()), path
+
+
+def test_no_errors_are_joined_by_bits():
+    for path in sources("src") + sources("modules"):
+        assert not re.search(r"\berr \|[= \n]|[^|]\| err\b", path.read_text()), path
 
 
 def test_all_sql_is_in_the_store():
@@ -66,6 +123,12 @@ def test_the_manual_has_every_command_and_warning_and_no_dead_link():
     for page in [ROOT / "README.md", *docs.glob("*.md")]:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
+
+
+def test_each_path_in_the_manual_exists():
+    manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
+    paths = set(re.findall(r"`((?:src|modules|test)/[a-z_/.-]+)`", manual))
+    assert len(paths) > 40 and [path for path in paths if not (ROOT / path).exists()] == []
 
 
 def defined_in(path):

@@ -21,7 +21,7 @@ struct token_settings {
 extern struct token_settings tokens;
 
 /* keys.c: "FILE" or "RS512 FILE", into a list of struct key. */
-config_reader read_token_key;
+config_reader keys_read;
 
 /* verification.c: a token_verifier. */
-int token_verify(char **user, const char *token, const char **cause);
+int verification_run(char **user, const char *token, const char **cause);

@@ -60,7 +60,7 @@ static int keep_key(struct key *key, EVP_PKEY *public_key)
 	return err;
 }
 
-int read_token_key(void *field, const struct config_value *value, struct problem *expected)
+int keys_read(void *field, const struct config_value *value, struct problem *expected)
 {
 	struct key *key = mem_zalloc(sizeof(*key), key_destroy);
 	struct config_value file = *value;

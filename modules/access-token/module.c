@@ -15,7 +15,7 @@ static int read_text(void *field, const struct config_value *value, struct probl
 #define LIVE(field) CONFIG_LIVE(struct token_settings, field)
 
 static const struct config_key keys[] = {
-	{"token_key", read_token_key, LIVE(keys), .required = true, .repeatable = true,
+	{"token_key", keys_read, LIVE(keys), .required = true, .repeatable = true,
 	 .clear = config_clear_list},
 	{"token_issuer", read_text, LIVE(issuer), .required = true, .clear = config_clear_object},
 	{"token_audience", read_text, LIVE(audience), .required = true,
@@ -26,7 +26,7 @@ static const struct config_key keys[] = {
 
 static int start(void)
 {
-	verify_token = token_verify;
+	verify_token = verification_run;
 	return 0;
 }
 

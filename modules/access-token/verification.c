@@ -87,7 +87,7 @@ static const char *find_fault(const struct odict *claims)
 	return NULL;
 }
 
-int token_verify(char **user, const char *token, const char **cause)
+int verification_run(char **user, const char *token, const char **cause)
 {
 	jwt_t *jwt = decode(token);
 	char *json = jwt ? jwt_get_grants_json(jwt, NULL) : NULL;

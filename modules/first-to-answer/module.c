@@ -3,6 +3,7 @@
  * From then on it is a private call, so all that is not here is that module's.
  */
 #include "call/module.h"
+#include "base/errors.h"
 #include "base/text.h"
 #include "call/aliases.h"
 #include "call/controlling.h"
@@ -198,7 +199,7 @@ static int start(void)
 	private_call = session_type_find("private");
 	type.control = private_call->control;
 	type.take_part = private_call->take_part;
-	return checks_add(checks) | session_type_add(&type);
+	return FIRST_ERROR(checks_add(checks), session_type_add(&type));
 }
 
 const struct module mcpttd_module = {

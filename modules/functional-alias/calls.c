@@ -1,4 +1,5 @@
 /* Calls from and to an alias. */
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "call/explain.h"
@@ -167,8 +168,8 @@ static bool explain_holders(struct call *call, struct message *invite,
 	int err = presence_alloc(&holders, ABOUT_ALIASES, alias, NULL);
 
 	if (!err)
-		err = store_holders(holders) |
-		      message_set_info(invite, INFO_CALLED_FUNCTIONAL_ALIAS, alias);
+		err = FIRST_ERROR(store_holders(holders),
+				  message_set_info(invite, INFO_CALLED_FUNCTIONAL_ALIAS, alias));
 	for (size_t i = 0; !err && i < holders->count && (type->rings_all || !users); i++) {
 		if (str_cmp(holders->entries[i].tuple, caller) != 0)
 			err = uri_list_add(&users, text_of(holders->entries[i].tuple));

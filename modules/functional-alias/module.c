@@ -1,6 +1,7 @@
 /* Functional aliases (TS 24.379 9A): calling a role, and not a person. */
 #include "call/module.h"
 #include "base/command.h"
+#include "base/errors.h"
 #include "call/bindings.h"
 #include "call/review.h"
 #include "functional_alias.h"
@@ -45,8 +46,8 @@ static int start(void)
 	bindings_observe(&observer);
 	alias_service = &calls_to_aliases;
 	tmr_start(&tick, 0, on_tick, NULL);
-	return holders_open() | checks_add(call_checks) | checks_add(participating_checks) |
-	       enrolments_serve(&activation_rules);
+	return FIRST_ERROR(holders_open(), checks_add(call_checks),
+			   checks_add(participating_checks), enrolments_serve(&activation_rules));
 }
 
 static void stop(void)

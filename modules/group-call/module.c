@@ -2,6 +2,7 @@
 #include "call/module.h"
 #include "affiliation/affiliation.h"
 #include "alerts/alerts.h"
+#include "base/errors.h"
 #include "call/bindings.h"
 #include "controlling/controlling.h"
 #include "emergency/emergency.h"
@@ -39,10 +40,11 @@ static int start(void)
 	group_service = &seam_service;
 	bindings_observe(&observer);
 	operations_add();
-	return affiliation_open() | participating_open() | session_type_add(&prearranged_type) |
-	       session_type_add(&chat_type) | admission_open() | sessions_open() | members_open() |
-	       calls_open() | parties_open() | reinvite_open() | emergencies_open() |
-	       alert_requests_open() | conference_open();
+	return FIRST_ERROR(affiliation_open(), participating_open(),
+			   session_type_add(&prearranged_type), session_type_add(&chat_type),
+			   admission_open(), sessions_open(), members_open(), calls_open(),
+			   parties_open(), reinvite_open(), emergencies_open(),
+			   alert_requests_open(), conference_open());
 }
 
 static void stop(void)

@@ -147,8 +147,8 @@ int fetch_start(struct fetch **result, const char *group, fetch_handler *on_done
 		return ENOMEM;
 	fetch->on_done = on_done;
 	fetch->arg = arg;
-	if (re_sdprintf(&url, "%s/%H", group_management_settings.xcap_root, selector_print,
-			group) ||
+	if (re_sdprintf(&url, "%s/%H", group_management_settings.xcap_root,
+			notification_print_selector, group) ||
 	    !prepare(fetch, url))
 		fetch = mem_deref(fetch);
 	mem_deref(url);

@@ -27,10 +27,11 @@ struct notification {
 };
 
 /* For "%H": where the document of the group is, below the XCAP root. */
-int selector_print(struct re_printf *pf, const char *group);
+int notification_print_selector(struct re_printf *pf, const char *group);
 void notification_read(struct notification *notification, const struct sip_msg *notify);
 /* Takes a group document, or an xcap-diff that holds one. EBADMSG comes with `fault`. */
-int document_read(struct group **group, struct pl text, const char *id, const char **fault);
+int notification_read_document(struct group **group, struct pl text, const char *id,
+			       const char **fault);
 
 /* fetch.c */
 struct fetch;

@@ -2,6 +2,7 @@
 #include <ctype.h>
 #include <string.h>
 
+#include "base/errors.h"
 #include "base/text.h"
 #include "call/message_sip.h"
 #include "group_management.h"
@@ -9,13 +10,14 @@
 #include "wire/body.h"
 #include "wire/group_document.h"
 
-int selector_print(struct re_printf *pf, const char *group)
+int notification_print_selector(struct re_printf *pf, const char *group)
 {
 	int err = re_hprintf(pf, "org.openmobilealliance.groups/global/byGroupID/");
 
 	for (const unsigned char *at = (const unsigned char *)group; *at; at++)
-		err |= isalnum(*at) || strchr("-._~", *at) ? re_hprintf(pf, "%c", *at)
-							   : re_hprintf(pf, "%%%02X", *at);
+		error_keep(&err, isalnum(*at) || strchr("-._~", *at)
+					 ? re_hprintf(pf, "%c", *at)
+					 : re_hprintf(pf, "%%%02X", *at));
 	return err;
 }
 
@@ -68,7 +70,8 @@ void notification_read(struct notification *notification, const struct sip_msg *
 	}
 }
 
-int document_read(struct group **group, struct pl text, const char *id, const char **fault)
+int notification_read_document(struct group **group, struct pl text, const char *id,
+			       const char **fault)
 {
 	const char *other_fault;
 	xmlNode *root;

@@ -110,7 +110,7 @@ static void take_document(struct entry *entry, struct pl text)
 	bool is_new = !entry->group || text_hash != entry->text_hash;
 	struct group *group = NULL;
 	const char *fault = NULL;
-	int err = is_new ? document_read(&group, text, entry->id, &fault) : 0;
+	int err = is_new ? notification_read_document(&group, text, entry->id, &fault) : 0;
 
 	if (err)
 		log_line(LOG_WARNING, "group-document-refused group=%s cause=\"%s\"", entry->id,
@@ -204,7 +204,7 @@ static struct mbuf *write_content(const char *id)
 			    XML_DECLARATION
 			    "<resource-lists xmlns=\"urn:ietf:params:xml:ns:resource-lists\"><list>"
 			    "<entry uri=\"%H\"/></list></resource-lists>",
-			    selector_print, id);
+			    notification_print_selector, id);
 
 	body_set(&body, BODY_RESOURCE_LIST, &list);
 	if (!content || err ||
@@ -299,8 +299,9 @@ static void restore(struct entry *entry)
 
 	if (!store_group_document(&stored, entry->id)) {
 		entry->text_hash = hash_joaat(stored->buf, stored->end);
-		document_read(&group, (struct pl){(const char *)stored->buf, stored->end},
-			      entry->id, &fault);
+		notification_read_document(&group,
+					   (struct pl){(const char *)stored->buf, stored->end},
+					   entry->id, &fault);
 		set_group(entry, group);
 	}
 	mem_deref(group);

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "base/command.h"
+#include "base/errors.h"
 #include "base/settings.h"
 #include "base/text.h"
 #include "base/version.h"
@@ -73,9 +74,11 @@ static int print_cell(struct re_printf *pf, const struct odict_entry *entry)
 		return print_value(pf, entry);
 	LIST_FOREACH (&entry->u.odict->lst, le) {
 		if (count++ < LISTED_MAX)
-			err |= re_hprintf(pf, "%s%H", le->prev ? ", " : "", print_value, le->data);
+			error_keep(&err, re_hprintf(pf, "%s%H", le->prev ? ", " : "", print_value,
+						    le->data));
 	}
-	return err | (count > LISTED_MAX ? re_hprintf(pf, " and %zu more", count - LISTED_MAX) : 0);
+	return FIRST_ERROR(
+		err, count > LISTED_MAX ? re_hprintf(pf, " and %zu more", count - LISTED_MAX) : 0);
 }
 
 static int print_row(struct re_printf *pf, const struct odict *row, const char *columns)
@@ -87,11 +90,11 @@ static int print_row(struct re_printf *pf, const struct odict *row, const char *
 		char name[32];
 
 		pl_strcpy(&column, name, sizeof(name));
-		err |= row ? re_hprintf(pf, "<td title=\"%s\">%H</td>", name, print_cell,
-					odict_lookup(row, name))
-			   : re_hprintf(pf, "<th>%s</th>", name);
+		error_keep(&err, row ? re_hprintf(pf, "<td title=\"%s\">%H</td>", name, print_cell,
+						  odict_lookup(row, name))
+				     : re_hprintf(pf, "<th>%s</th>", name));
 	}
-	return err | re_hprintf(pf, "</tr>");
+	return FIRST_ERROR(err, re_hprintf(pf, "</tr>"));
 }
 
 static int append(const char *text, size_t size, void *mb)
@@ -126,16 +129,19 @@ static int print_table(struct re_printf *pf, const char *title, const char *comm
 		err = re_hprintf(pf, "<section%s><h2>%s</h2>", is_alarm ? " class=alarm" : "",
 				 title);
 	if (count) {
-		err |= re_hprintf(pf, "<table><thead>");
-		err |= print_row(pf, NULL, columns);
-		err |= re_hprintf(pf, "</thead>");
+		error_keep(&err, re_hprintf(pf, "<table><thead>"));
+		error_keep(&err, print_row(pf, NULL, columns));
+		error_keep(&err, re_hprintf(pf, "</thead>"));
 		for (struct le *le = rows->lst.head; le; le = le->next)
-			err |= print_row(pf, ((const struct odict_entry *)le->data)->u.odict,
-					 columns);
-		err |= re_hprintf(pf, "</table>%s</section>",
-				  count == COMMAND_PAGE ? "<p>mcpttctl lists the rest.</p>" : "");
+			error_keep(&err,
+				   print_row(pf, ((const struct odict_entry *)le->data)->u.odict,
+					     columns));
+		error_keep(
+			&err,
+			re_hprintf(pf, "</table>%s</section>",
+				   count == COMMAND_PAGE ? "<p>mcpttctl lists the rest.</p>" : ""));
 	} else if (!is_alarm) {
-		err |= re_hprintf(pf, "<p>None.</p></section>");
+		error_keep(&err, re_hprintf(pf, "<p>None.</p></section>"));
 	}
 	mem_deref(rows);
 	return err;
@@ -156,9 +162,10 @@ static int print_plot(struct re_printf *pf)
 		peak, SAMPLES - 1, PLOT_HEIGHT);
 
 	for (size_t i = 0; i < SAMPLES; i++)
-		err |= re_hprintf(pf, "%zu,%u ", i,
-				  PLOT_HEIGHT - (peak ? samples[i] * PLOT_HEIGHT / peak : 0));
-	return err | re_hprintf(pf, "\"/></svg></section>");
+		error_keep(&err,
+			   re_hprintf(pf, "%zu,%u ", i,
+				      PLOT_HEIGHT - (peak ? samples[i] * PLOT_HEIGHT / peak : 0)));
+	return FIRST_ERROR(err, re_hprintf(pf, "\"/></svg></section>"));
 }
 
 int page_print(struct re_printf *pf, void *unused)
@@ -178,14 +185,15 @@ int page_print(struct re_printf *pf, void *unused)
 		settings->domain, style, settings->domain,
 		load_is_draining() ? "draining" : "running", ledger_count(), (long long)bindings);
 
-	err |= print_table(pf, "Emergency calls", NULL, "from to talker seconds", true);
-	err |= print_table(pf, "Groups in emergency or with an alert", "emergencies",
-			   "group kinds users since", true);
-	err |= print_table(pf, "Calls", "calls", "kind from to state seconds talker parties",
-			   false);
-	err |= print_plot(pf);
-	err |= print_table(pf, "Partners", "partners", "server roles state seconds_ago", false);
-	err |= print_table(pf, "Users who are logged on", "users", "user name via groups aliases",
-			   false);
-	return err | re_hprintf(pf, "</html>");
+	error_keep(&err, print_table(pf, "Emergency calls", NULL, "from to talker seconds", true));
+	error_keep(&err, print_table(pf, "Groups in emergency or with an alert", "emergencies",
+				     "group kinds users since", true));
+	error_keep(&err, print_table(pf, "Calls", "calls",
+				     "kind from to state seconds talker parties", false));
+	error_keep(&err, print_plot(pf));
+	error_keep(&err, print_table(pf, "Partners", "partners", "server roles state seconds_ago",
+				     false));
+	error_keep(&err, print_table(pf, "Users who are logged on", "users",
+				     "user name via groups aliases", false));
+	return FIRST_ERROR(err, re_hprintf(pf, "</html>"));
 }

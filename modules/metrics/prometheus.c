@@ -1,4 +1,5 @@
 /* The text format of Prometheus. docs/monitoring.md lists the names, which must not change. */
+#include "base/errors.h"
 #include "base/version.h"
 #include "call/ledger.h"
 #include "call/load.h"
@@ -68,7 +69,8 @@ static int single(struct re_printf *pf, const char *name, const char *type, cons
 {
 	int err = head(pf, name, type, help);
 
-	return err | re_hprintf(pf, "mcpttd_%s %llu\n", name, (unsigned long long)value);
+	return FIRST_ERROR(err,
+			   re_hprintf(pf, "mcpttd_%s %llu\n", name, (unsigned long long)value));
 }
 
 static int print_seconds(struct re_printf *pf, const uint64_t *us)
@@ -77,7 +79,7 @@ static int print_seconds(struct re_printf *pf, const uint64_t *us)
 	int err = re_hprintf(pf, fraction ? "%llu." : "%llu", (unsigned long long)(*us / 1000000));
 
 	for (uint64_t place = 100000; fraction; fraction %= place, place /= 10)
-		err |= re_hprintf(pf, "%u", (unsigned)(fraction / place));
+		error_keep(&err, re_hprintf(pf, "%u", (unsigned)(fraction / place)));
 	return err;
 }
 
@@ -89,15 +91,17 @@ static int histogram(struct re_printf *pf, const char *name, const char *help,
 
 	for (size_t i = 0; i < HISTOGRAM_BOUNDS; i++) {
 		total += times->counts[i];
-		err |= re_hprintf(pf, "mcpttd_%s_bucket{le=\"%H\"} %llu\n", name, print_seconds,
-				  &(uint64_t){histogram_bounds_us[i]}, total);
+		error_keep(&err,
+			   re_hprintf(pf, "mcpttd_%s_bucket{le=\"%H\"} %llu\n", name, print_seconds,
+				      &(uint64_t){histogram_bounds_us[i]}, total));
 	}
 	total += times->counts[HISTOGRAM_BOUNDS];
-	return err |
-	       re_hprintf(
-		       pf,
-		       "mcpttd_%s_bucket{le=\"+Inf\"} %llu\nmcpttd_%s_sum %H\nmcpttd_%s_count %llu\n",
-		       name, total, name, print_seconds, &times->sum_us, name, total);
+	return FIRST_ERROR(
+		err,
+		re_hprintf(
+			pf,
+			"mcpttd_%s_bucket{le=\"+Inf\"} %llu\nmcpttd_%s_sum %H\nmcpttd_%s_count %llu\n",
+			name, total, name, print_seconds, &times->sum_us, name, total));
 }
 
 static int print_calls(struct re_printf *pf)
@@ -106,16 +110,20 @@ static int print_calls(struct re_printf *pf)
 
 	for (size_t place = 0; place < KINDS_MAX && calls[place].kind; place++) {
 		for (enum outcome outcome = 0; outcome < OUTCOMES; outcome++)
-			err |= re_hprintf(pf,
-					  "mcpttd_calls_total{kind=\"%s\",outcome=\"%s\"} %llu\n",
-					  calls[place].kind, outcome_names[outcome],
-					  (unsigned long long)calls[place].counts[outcome]);
+			error_keep(
+				&err,
+				re_hprintf(pf,
+					   "mcpttd_calls_total{kind=\"%s\",outcome=\"%s\"} %llu\n",
+					   calls[place].kind, outcome_names[outcome],
+					   (unsigned long long)calls[place].counts[outcome]));
 	}
-	err |= head(pf, "refusals_total", "counter", "Failures sent, by warning; 0 is none.");
+	error_keep(&err,
+		   head(pf, "refusals_total", "counter", "Failures sent, by warning; 0 is none."));
 	for (unsigned code = 0; code < WARNING_CODES; code++) {
 		if (refusal_counts[code] || !code)
-			err |= re_hprintf(pf, "mcpttd_refusals_total{warning=\"%u\"} %llu\n", code,
-					  (unsigned long long)refusal_counts[code]);
+			error_keep(&err,
+				   re_hprintf(pf, "mcpttd_refusals_total{warning=\"%u\"} %llu\n",
+					      code, (unsigned long long)refusal_counts[code]));
 	}
 	return err;
 }
@@ -131,10 +139,10 @@ static int print_packets(struct re_printf *pf)
 	int err = single(pf, "packets_relayed_total", "counter", "Media packets sent.",
 			 media_counts.relayed);
 
-	err |= head(pf, "packets_dropped_total", "counter", "Media packets dropped.");
+	error_keep(&err, head(pf, "packets_dropped_total", "counter", "Media packets dropped."));
 	for (size_t i = 0; i < ARRAY_SIZE(drops); i++)
-		err |= re_hprintf(pf, "mcpttd_packets_dropped_total{cause=\"%s\"} %llu\n",
-				  drops[i].cause, (unsigned long long)drops[i].count);
+		error_keep(&err, re_hprintf(pf, "mcpttd_packets_dropped_total{cause=\"%s\"} %llu\n",
+					    drops[i].cause, (unsigned long long)drops[i].count));
 	return err;
 }
 
@@ -143,11 +151,13 @@ static int print_load(struct re_printf *pf)
 	int err = head(pf, "shed_total", "counter", "Requests refused for want of resources.");
 
 	for (enum shortage each = SHORTAGE_NONE + 1; each < SHORTAGES; each++)
-		err |= re_hprintf(pf, "mcpttd_shed_total{cause=\"%s\"} %llu\n",
-				  shortage_names[each], (unsigned long long)load_refusals[each]);
-	err |= single(pf, "sip_dropped_total", "counter", "SIP messages dropped unanswered.",
-		      intake_dropped());
-	return err | single(pf, "connections", "gauge", "TCP and TLS connections.", stream_count());
+		error_keep(&err, re_hprintf(pf, "mcpttd_shed_total{cause=\"%s\"} %llu\n",
+					    shortage_names[each],
+					    (unsigned long long)load_refusals[each]));
+	error_keep(&err, single(pf, "sip_dropped_total", "counter",
+				"SIP messages dropped unanswered.", intake_dropped()));
+	return FIRST_ERROR(err, single(pf, "connections", "gauge", "TCP and TLS connections.",
+				       stream_count()));
 }
 
 int prometheus_print(struct re_printf *pf, void *unused)
@@ -156,23 +166,24 @@ int prometheus_print(struct re_printf *pf, void *unused)
 	int err = head(pf, "build_info", "gauge", "The version.");
 
 	(void)unused;
-	err |= re_hprintf(pf, "mcpttd_build_info{version=\"" MCPTTD_VERSION "\"} 1\n");
-	err |= print_calls(pf);
-	err |= print_packets(pf);
-	err |= print_load(pf);
-	err |= single(pf, "live_calls", "gauge", "Calls that ring or are connected.",
-		      ledger_count());
-	err |= single(pf, "legs", "gauge", "Sides of calls, those between roles included.",
-		      leg_count());
+	error_keep(&err, re_hprintf(pf, "mcpttd_build_info{version=\"" MCPTTD_VERSION "\"} 1\n"));
+	error_keep(&err, print_calls(pf));
+	error_keep(&err, print_packets(pf));
+	error_keep(&err, print_load(pf));
+	error_keep(&err, single(pf, "live_calls", "gauge", "Calls that ring or are connected.",
+				ledger_count()));
+	error_keep(&err, single(pf, "legs", "gauge",
+				"Sides of calls, those between roles included.", leg_count()));
 	if (!store_count_bindings(&bindings))
-		err |= single(pf, "bindings", "gauge", "Devices that are logged on.",
-			      (uint64_t)bindings);
-	err |= single(pf, "draining", "gauge", "1 while new calls are refused on purpose.",
-		      load_is_draining());
-	err |= histogram(pf, "call_set_up_seconds", "From a call's request to its answer.",
-			 &ledger_set_up_times);
-	err |= histogram(pf, "floor_grant_seconds", "From Floor Request to Floor Granted.",
-			 &floor_grant_times);
-	return err | histogram(pf, "loop_lag_seconds", "How late the event loop runs a timer.",
-			       &load_loop_lags);
+		error_keep(&err, single(pf, "bindings", "gauge", "Devices that are logged on.",
+					(uint64_t)bindings));
+	error_keep(&err, single(pf, "draining", "gauge",
+				"1 while new calls are refused on purpose.", load_is_draining()));
+	error_keep(&err, histogram(pf, "call_set_up_seconds",
+				   "From a call's request to its answer.", &ledger_set_up_times));
+	error_keep(&err, histogram(pf, "floor_grant_seconds",
+				   "From Floor Request to Floor Granted.", &floor_grant_times));
+	return FIRST_ERROR(err,
+			   histogram(pf, "loop_lag_seconds",
+				     "How late the event loop runs a timer.", &load_loop_lags));
 }

@@ -3,6 +3,7 @@
  */
 #include "call/module.h"
 
+#include "base/errors.h"
 #include "call/roles.h"
 #include "call/services.h"
 #include "pre_established.h"
@@ -26,8 +27,8 @@ static int start(void)
 	router_set_role(SERVICE_SESSION, session_role);
 	services_set_referee(refer_take);
 	terminating_set_shortcut(session_invite_device);
-	return sessions_open() | checks_add(session_checks) | checks_add(refer_checks) |
-	       clause_add(&session_clause) | refer_add_clauses();
+	return FIRST_ERROR(sessions_open(), checks_add(session_checks), checks_add(refer_checks),
+			   clause_add(&session_clause), refer_add_clauses());
 }
 
 const struct module mcpttd_module = {

@@ -35,7 +35,7 @@ enum reinvite {
 	REINVITE_UNHEEDED, /* its response changes nothing */
 };
 
-struct standing {
+struct pre_established {
 	struct le le;
 	struct fsm fsm;
 	struct user *user;
@@ -65,30 +65,31 @@ int sessions_open(void);
 void sessions_close(void);
 leg_handler session_role;
 /* Steps through a SIP identity's sessions, the latest first. `previous` is NULL for that one. */
-struct standing *session_next(const char *sip_uri, const struct standing *previous);
+struct pre_established *session_next(const char *sip_uri, const struct pre_established *previous);
 int session_invite_device(struct leg **leg, struct call *call, const struct message *invite,
 			  const struct binding *device);
 
 /* calls.c */
-void calls_begin(struct standing *standing);
-void calls_take_sip_event(struct standing *standing, const struct leg_event *event);
-bool calls_are_possible(const struct standing *standing);
+void calls_begin(struct pre_established *established);
+void calls_take_sip_event(struct pre_established *established, const struct leg_event *event);
+bool calls_are_possible(const struct pre_established *established);
 /* These two give the call's leg. */
-int calls_originate(struct leg **leg, struct standing *standing, struct call *call,
+int calls_originate(struct leg **leg, struct pre_established *established, struct call *call,
 		    struct message *invite);
-int calls_terminate(struct leg **leg, struct standing *standing, struct call *call,
+int calls_terminate(struct leg **leg, struct pre_established *established, struct call *call,
 		    const struct message *invite);
-void calls_leave(struct standing *standing, const struct message *ending, bool names_call);
+void calls_leave(struct pre_established *established, const struct message *ending,
+		 bool names_call);
 /* Ends the call, if any, with no Disconnect. */
-void calls_drop(struct standing *standing, const struct message *ending);
+void calls_drop(struct pre_established *established, const struct message *ending);
 
 /* signals.c: what the client is told, from the session's `invite` and `outcome`. */
-void signal_connect(struct standing *standing, bool is_caller);
-void signal_disconnect(struct standing *standing);
-enum call_kind kind_of_call(const struct message *invite);
+void signal_connect(struct pre_established *established, bool is_caller);
+void signal_disconnect(struct pre_established *established);
+enum call_kind signal_kind_of_call(const struct message *invite);
 /* Whether a Connect can say all that an invitation has to. */
-bool connect_suffices(const struct message *invite);
-bool has_mikey(const struct description *description);
+bool signal_connect_suffices(const struct message *invite);
+bool signal_has_mikey(const struct description *description);
 
 /* refer.c */
 extern const struct check refer_checks[];
@@ -102,7 +103,7 @@ int entries_read(struct message *invite, const struct sip_msg *refer, struct nei
 /* referral.c: a REFER's response, and its NOTIFYs (RFC 3515). A libre object. */
 struct referral;
 int referral_alloc(struct referral **referral, const struct sip_msg *refer,
-		   struct standing *standing);
+		   struct pre_established *established);
 /* Answers 200: now, or if it `may_wait`, when the outcome is known or its sender would give up. */
 void referral_accept(struct referral *referral, bool may_wait);
 /* Tells the outcome, and frees it. Returns whether that went as the REFER's own refusal. */

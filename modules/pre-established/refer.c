@@ -1,4 +1,5 @@
 /* TS 24.379 11.1.1.3.1.2: a call by REFER, at the originating participating function. */
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/syntax.h"
 #include "base/text.h"
@@ -7,7 +8,7 @@
 #include "call/message_sip.h"
 #include "call/roles.h"
 #include "call/sip_leg.h"
-#include "media/standing.h"
+#include "media/pre_established.h"
 #include "pre_established.h"
 #include "sip/header.h"
 #include "store/store.h"
@@ -117,9 +118,9 @@ static bool is_dialog(const struct dialog *dialog, struct pl call_id, struct pl 
 		 !pl_strcmp(&tag, dialog->remote_tag)));
 }
 
-static bool names_session(const struct sip_msg *refer, const struct standing *standing)
+static bool names_session(const struct sip_msg *refer, const struct pre_established *established)
 {
-	const struct dialog *dialog = sip_leg_dialog(standing->sip);
+	const struct dialog *dialog = sip_leg_dialog(established->sip);
 	struct pl target = header_get(refer, "Target-Dialog");
 	struct pl parameters = target;
 	struct pl local;
@@ -128,23 +129,23 @@ static bool names_session(const struct sip_msg *refer, const struct standing *st
 	if (refer->to.tag.l)
 		return is_dialog(dialog, refer->callid, refer->to.tag, refer->from.tag);
 	if (!target.p)
-		return dialog && sip_leg_is_named(standing->sip, refer->ruri);
+		return dialog && sip_leg_is_named(established->sip, refer->ruri);
 	return syntax_parameter(target, "local-tag", &local) &&
 	       syntax_parameter(target, "remote-tag", &remote) &&
 	       is_dialog(dialog, text_trim(text_cut(&parameters, ';')), local, remote);
 }
 
 /* Only the sender's own are looked at, so another's session is as unknown as none. */
-static struct standing *find_session(const struct sip_msg *refer, const struct user *sender,
-				     struct message **refusal)
+static struct pre_established *find_session(const struct sip_msg *refer, const struct user *sender,
+					    struct message **refusal)
 {
-	struct standing *standing = session_next(sender->sip_uri, NULL);
+	struct pre_established *established = session_next(sender->sip_uri, NULL);
 
-	while (standing && !names_session(refer, standing))
-		standing = session_next(sender->sip_uri, standing);
-	if (!standing)
+	while (established && !names_session(refer, established))
+		established = session_next(sender->sip_uri, established);
+	if (!established)
 		*refusal = message_ending(404, "no-such-session-of-this-user");
-	return standing;
+	return established;
 }
 
 /* 10.1.1.3.1.2 and 10.1.2.3.2: the entry is the group, and the checks are those of an INVITE. */
@@ -189,33 +190,34 @@ static bool admits_imagined_call(struct message *invite, struct admission *admis
 int refer_add_clauses(void)
 {
 	explain_referred = admits_imagined_call;
-	return clause_add(&of_caller) | clause_add(&of_list) | clause_add(&of_call_to_user) |
-	       clause_add(&of_private_call) | clause_add(&of_first_to_answer) |
-	       clause_add(&of_any_call) | clause_add(&of_leaver);
+	return FIRST_ERROR(clause_add(&of_caller), clause_add(&of_list),
+			   clause_add(&of_call_to_user), clause_add(&of_private_call),
+			   clause_add(&of_first_to_answer), clause_add(&of_any_call),
+			   clause_add(&of_leaver));
 }
 
 /* Steps 13 to 20. */
-static int place_call(struct standing *standing, const struct sip_msg *refer,
+static int place_call(struct pre_established *established, const struct sip_msg *refer,
 		      struct message *invite, struct admission *admission)
 {
 	struct referral *referral = NULL;
 	struct leg *leg;
-	int err = standing_lend_to_caller(standing->endpoint, invite->media);
+	int err = pre_established_lend_to_caller(established->endpoint, invite->media);
 
 	if (err)
 		return err;
-	SHARE(invite->endpoint, standing->endpoint->lent);
+	SHARE(invite->endpoint, established->endpoint->lent);
 	SHARE(invite->media, invite->endpoint->remote);
-	err = calls_originate(&leg, standing, admission->call, invite);
+	err = calls_originate(&leg, established, admission->call, invite);
 	if (err)
 		return err;
-	err = referral_alloc(&referral, refer, standing);
+	err = referral_alloc(&referral, refer, established);
 	if (err) {
-		calls_drop(standing, NULL);
+		calls_drop(established, NULL);
 		leg_close(&leg, NULL);
 		return err;
 	}
-	standing->referral = referral;
+	established->referral = referral;
 	referral_accept(referral, is_call_to_alias(invite));
 	originating_start(leg, admission);
 	return 0;
@@ -225,29 +227,30 @@ static int place_call(struct standing *standing, const struct sip_msg *refer,
 static bool take_call(const struct sip_msg *refer, struct message *invite,
 		      struct admission *admission, struct message **refusal)
 {
-	struct standing *standing = clause_admits(&of_caller, admission, refusal)
-					    ? find_session(refer, admission->user, refusal)
-					    : NULL;
+	struct pre_established *established =
+		clause_admits(&of_caller, admission, refusal)
+			? find_session(refer, admission->user, refusal)
+			: NULL;
 
-	if (!standing || !admits_call(invite, admission, refusal))
+	if (!established || !admits_call(invite, admission, refusal))
 		return false;
-	if (!calls_are_possible(standing)) {
+	if (!calls_are_possible(established)) {
 		*refusal = message_ending(486, "the-session-is-in-use");
 		return false;
 	}
-	int err = place_call(standing, refer, invite, admission);
+	int err = place_call(established, refer, invite, admission);
 	if (err)
 		*refusal = err == EBADMSG ? message_ending(400, "bad-contact")
 					  : message_for_error(err);
 	return !err;
 }
 
-static bool names_call(const struct standing *standing, struct pl uri)
+static bool names_call(const struct pre_established *established, struct pl uri)
 {
 	struct uri_parts theirs;
 	struct uri_parts ours;
 
-	return !syntax_uri(&theirs, uri) && !syntax_uri(&ours, text_of(standing->identity)) &&
+	return !syntax_uri(&theirs, uri) && !syntax_uri(&ours, text_of(established->identity)) &&
 	       !pl_cmp(&theirs.user, &ours.user);
 }
 
@@ -255,24 +258,25 @@ static bool names_call(const struct standing *standing, struct pl uri)
 static bool take_leaving(const struct sip_msg *refer, struct pl uri, struct admission *admission,
 			 struct message **refusal)
 {
-	struct standing *standing = clause_admits(&of_leaver, admission, refusal)
-					    ? find_session(refer, admission->user, refusal)
-					    : NULL;
+	struct pre_established *established =
+		clause_admits(&of_leaver, admission, refusal)
+			? find_session(refer, admission->user, refusal)
+			: NULL;
 	struct referral *referral = NULL;
 
-	if (!standing)
+	if (!established)
 		return false;
-	if (!standing->identity ||
-	    !(names_call(standing, uri) || sip_leg_is_named(standing->sip, uri))) {
+	if (!established->identity ||
+	    !(names_call(established, uri) || sip_leg_is_named(established->sip, uri))) {
 		*refusal = message_ending(404, "no-such-call");
 		return false;
 	}
-	if (referral_alloc(&referral, refer, standing))
+	if (referral_alloc(&referral, refer, established))
 		return false;
 	struct message *ending = message_ending(487, "left-by-refer");
 
 	referral_conclude(&referral, &(struct message){.status = 200});
-	calls_leave(standing, ending, names_call(standing, uri));
+	calls_leave(established, ending, names_call(established, uri));
 	mem_deref(ending);
 	return true;
 }

@@ -11,7 +11,7 @@ enum {
 };
 
 struct referral {
-	struct standing *standing;
+	struct pre_established *established;
 	struct incoming *refer; /* until it is answered */
 	struct tmr patience;
 	bool notifies;
@@ -30,13 +30,14 @@ static void referral_destroy(void *arg)
 	dialog_clear(&referral->own);
 }
 
-int referral_alloc(struct referral **result, const struct sip_msg *refer, struct standing *standing)
+int referral_alloc(struct referral **result, const struct sip_msg *refer,
+		   struct pre_established *established)
 {
 	struct referral *referral = mem_zalloc(sizeof(*referral), referral_destroy);
 
 	if (!referral)
 		return ENOMEM;
-	referral->standing = standing;
+	referral->established = established;
 	referral->notifies = !header_lists(refer, "Refer-Sub", "false");
 	referral->sequence = refer->cseq.num;
 	int err = referral->notifies && !refer->to.tag.l ? dialog_accept(&referral->own, refer) : 0;
@@ -48,7 +49,7 @@ int referral_alloc(struct referral **result, const struct sip_msg *refer, struct
 
 static struct dialog *dialog_of(struct referral *referral)
 {
-	return referral->own.call_id ? &referral->own : sip_leg_dialog(referral->standing->sip);
+	return referral->own.call_id ? &referral->own : sip_leg_dialog(referral->established->sip);
 }
 
 static void notify(struct referral *referral, uint16_t status)
@@ -66,8 +67,8 @@ static void notify(struct referral *referral, uint16_t status)
 	dialog_send(dialog, NULL, "NOTIFY", ignore_response, NULL,
 		    "%HEvent: refer;id=%u\r\nSubscription-State: %s\r\n"
 		    "Content-Type: message/sipfrag;version=2.0\r\nContent-Length: %d\r\n\r\n%s",
-		    sip_leg_print_contact, referral->standing->sip, referral->sequence, state, size,
-		    fragment);
+		    sip_leg_print_contact, referral->established->sip, referral->sequence, state,
+		    size, fragment);
 }
 
 static void accept_now(void *arg)
@@ -76,7 +77,7 @@ static void accept_now(void *arg)
 	struct mbuf *content = mbuf_alloc(256);
 
 	if (content &&
-	    !mbuf_printf(content, "%H%s" NO_BODY, sip_leg_print_contact, referral->standing->sip,
+	    !mbuf_printf(content, "%H%s" NO_BODY, sip_leg_print_contact, referral->established->sip,
 			 referral->notifies ? "" : "Refer-Sub: false\r\n"))
 		incoming_accept(referral->refer, content);
 	mem_deref(content);
@@ -105,7 +106,7 @@ bool referral_conclude(struct referral **holder, const struct message *outcome)
 	if (refuses)
 		incoming_refuse(referral->refer, status, outcome->reason,
 				message_write(&content, outcome, NULL,
-					      sip_leg_neighbour(referral->standing->sip))
+					      sip_leg_neighbour(referral->established->sip))
 					? NULL
 					: &content);
 	else if (referral->refer)

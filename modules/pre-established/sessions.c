@@ -1,7 +1,7 @@
 /* TS 24.379 8.2 to 8.4: a pre-established session's own life. */
 #include "base/text.h"
 #include "call/bindings.h"
-#include "media/standing.h"
+#include "media/pre_established.h"
 #include "pre_established.h"
 #include "sip/trust.h"
 
@@ -24,12 +24,13 @@ const struct clause session_clause = {"8.2.2", steps};
 
 static struct hash *by_sip_uri;
 
-struct standing *session_next(const char *sip_uri, const struct standing *previous)
+struct pre_established *session_next(const char *sip_uri, const struct pre_established *previous)
 {
 	struct le *le = previous ? previous->le.prev
 				 : list_tail(hash_list(by_sip_uri, hash_joaat_str(sip_uri)));
 
-	while (le && str_cmp(((const struct standing *)le->data)->user->sip_uri, sip_uri) != 0)
+	while (le &&
+	       str_cmp(((const struct pre_established *)le->data)->user->sip_uri, sip_uri) != 0)
 		le = le->prev;
 	return list_ledata(le);
 }
@@ -44,7 +45,7 @@ static bool has_room_for_session(struct admission *admission)
 {
 	uint32_t count = 0;
 
-	for (const struct standing *each = NULL;
+	for (const struct pre_established *each = NULL;
 	     (each = session_next(admission->user->sip_uri, each));)
 		count += !each->sip->call->is_in_doubt;
 	return count < pre_established_settings.sessions_per_user;
@@ -62,38 +63,38 @@ const struct check session_checks[] = {
 	{0},
 };
 
-static void end(struct standing *standing, const struct message *ending)
+static void end(struct pre_established *established, const struct message *ending)
 {
-	calls_drop(standing, ending);
-	standing_begin(standing->endpoint, NULL, NULL);
-	leg_close(&standing->sip, ending);
-	hash_unlink(&standing->le);
-	fsm_stop(&standing->fsm);
-	mem_deref(standing->endpoint);
-	mem_deref(standing->withdrawn);
-	mem_deref(standing->client_id);
-	mem_deref(standing->user);
-	mem_deref(standing);
+	calls_drop(established, ending);
+	pre_established_begin(established->endpoint, NULL, NULL);
+	leg_close(&established->sip, ending);
+	hash_unlink(&established->le);
+	fsm_stop(&established->fsm);
+	mem_deref(established->endpoint);
+	mem_deref(established->withdrawn);
+	mem_deref(established->client_id);
+	mem_deref(established->user);
+	mem_deref(established);
 }
 
-static void on_sip_event(const struct leg_event *event, void *standing)
+static void on_sip_event(const struct leg_event *event, void *established)
 {
 	if (!leg_event_ends(event)) {
-		calls_take_sip_event(standing, event);
+		calls_take_sip_event(established, event);
 		return;
 	}
 	struct message *ending = message_ending(480, event->message->cause);
 
-	end(standing, event->leg->answered ? ending : event->message);
+	end(established, event->leg->answered ? ending : event->message);
 	mem_deref(ending);
 }
 
 static void stand(struct leg *leg, const struct admission *admission)
 {
 	const struct message *invite = admission->request;
-	struct standing *standing = mem_zalloc(sizeof(*standing), NULL);
+	struct pre_established *established = mem_zalloc(sizeof(*established), NULL);
 
-	if (!standing) {
+	if (!established) {
 		leg_close(&leg, NULL);
 		return;
 	}
@@ -102,13 +103,15 @@ static void stand(struct leg *leg, const struct admission *admission)
 				  .asserted_identity = settings->identities[SERVICE_SESSION],
 				  .media = invite->media});
 
-	standing->user = mem_ref(admission->user);
-	standing->client_id = invite->info ? mem_ref(invite->info->values[INFO_CLIENT_ID]) : NULL;
-	standing->sip = leg;
-	standing->endpoint = mem_ref(invite->endpoint);
-	hash_append(by_sip_uri, hash_joaat_str(standing->user->sip_uri), &standing->le, standing);
-	calls_begin(standing);
-	leg_set_handler(leg, on_sip_event, standing);
+	established->user = mem_ref(admission->user);
+	established->client_id =
+		invite->info ? mem_ref(invite->info->values[INFO_CLIENT_ID]) : NULL;
+	established->sip = leg;
+	established->endpoint = mem_ref(invite->endpoint);
+	hash_append(by_sip_uri, hash_joaat_str(established->user->sip_uri), &established->le,
+		    established);
+	calls_begin(established);
+	leg_set_handler(leg, on_sip_event, established);
 	leg_send(leg, LEG_ANSWER, answer);
 	mem_deref(answer);
 }
@@ -126,27 +129,27 @@ void session_role(const struct leg_event *event, void *unused)
 }
 
 /* Behind a core, only a client ID tells a user's devices apart. With none, `if_unknown` decides. */
-static bool is_of_device(const struct standing *standing, const struct binding *device,
+static bool is_of_device(const struct pre_established *established, const struct binding *device,
 			 bool if_unknown)
 {
-	const struct dialog *dialog = sip_leg_dialog(standing->sip);
+	const struct dialog *dialog = sip_leg_dialog(established->sip);
 
 	if (!dialog)
 		return false;
 	if (!trust_peer(&dialog->flow.peer))
 		return hop_equal(&dialog->flow.peer, &device->flow.peer);
-	if (standing->client_id)
-		return str_cmp(standing->client_id, device->client_id) == 0;
+	if (established->client_id)
+		return str_cmp(established->client_id, device->client_id) == 0;
 	return if_unknown && trust_peer(&device->flow.peer);
 }
 
 int session_invite_device(struct leg **leg, struct call *call, const struct message *invite,
 			  const struct binding *device)
 {
-	for (struct standing *each = NULL; (each = session_next(device->sip_uri, each));) {
+	for (struct pre_established *each = NULL; (each = session_next(device->sip_uri, each));) {
 		if (each->fsm.state == NOT_IN_USE && calls_are_possible(each) &&
 		    is_of_device(each, device, true) &&
-		    standing_matches(each->endpoint, invite->media))
+		    pre_established_matches(each->endpoint, invite->media))
 			return calls_terminate(leg, each, call, invite);
 	}
 	return ENOENT;
@@ -156,7 +159,7 @@ static void on_device_gone(const struct binding *device, bool was_last)
 {
 	struct message *ending = NULL;
 
-	for (struct standing *each = session_next(device->sip_uri, NULL), *next; each;
+	for (struct pre_established *each = session_next(device->sip_uri, NULL), *next; each;
 	     each = next) {
 		next = session_next(device->sip_uri, each);
 		if (!was_last && !is_of_device(each, device, false))

@@ -1,6 +1,6 @@
 /* The contents of Connect and Disconnect. */
 #include "base/text.h"
-#include "media/standing.h"
+#include "media/pre_established.h"
 #include "pre_established.h"
 
 /* The base64 text of the first a=key-mgmt:mikey line. Empty if there is none. */
@@ -16,12 +16,12 @@ static struct pl mikey_of(const struct description *description)
 	return pl_null;
 }
 
-bool has_mikey(const struct description *description)
+bool signal_has_mikey(const struct description *description)
 {
 	return mikey_of(description).l > 0;
 }
 
-bool connect_suffices(const struct message *invite)
+bool signal_connect_suffices(const struct message *invite)
 {
 	enum answer_mode mode =
 		invite->priv_answer_mode ? invite->priv_answer_mode : invite->answer_mode;
@@ -48,7 +48,7 @@ static struct pl warning_text(struct mbuf *mb, const struct message *message)
 	return text_cut(&rest, '"');
 }
 
-enum call_kind kind_of_call(const struct message *invite)
+enum call_kind signal_kind_of_call(const struct message *invite)
 {
 	const char *type = info_get(invite->info, INFO_SESSION_TYPE);
 
@@ -57,40 +57,42 @@ enum call_kind kind_of_call(const struct message *invite)
 						     : KIND_PRIVATE;
 }
 
-void signal_connect(struct standing *standing, bool is_caller)
+void signal_connect(struct pre_established *established, bool is_caller)
 {
 	struct call_control connect = {
-		{CALL_CONNECT, true}, text_of(standing->identity), standing->kind};
-	struct pl mikey = is_caller ? pl_null : mikey_of(standing->invite->media);
+		{CALL_CONNECT, true}, text_of(established->identity), established->kind};
+	struct pl mikey = is_caller ? pl_null : mikey_of(established->invite->media);
 	uint8_t key[CALL_CONTROL_KEY_MAX];
 	size_t key_size = sizeof(key);
 	struct mbuf warning = {0};
 
 	if (is_caller) {
 		connect.is_unconfirmed =
-			standing->outcome->answer_state == ANSWER_STATE_UNCONFIRMED;
+			established->outcome->answer_state == ANSWER_STATE_UNCONFIRMED;
 		connect.is_confirmed = !connect.is_unconfirmed;
-		connect.warning = warning_text(&warning, standing->outcome);
-		connect.invited = text_of(info_get(standing->outcome->info, INFO_CALLED_PARTY_ID));
+		connect.warning = warning_text(&warning, established->outcome);
+		connect.invited =
+			text_of(info_get(established->outcome->info, INFO_CALLED_PARTY_ID));
 	} else {
-		connect.inviting = text_of(info_get(standing->invite->info, INFO_CALLING_USER_ID));
+		connect.inviting =
+			text_of(info_get(established->invite->info, INFO_CALLING_USER_ID));
 	}
-	if (standing->kind != KIND_PRIVATE)
-		connect.group =
-			text_of(info_get((is_caller ? standing->outcome : standing->invite)->info,
-					 INFO_CALLING_GROUP_ID));
+	if (established->kind != KIND_PRIVATE)
+		connect.group = text_of(
+			info_get((is_caller ? established->outcome : established->invite)->info,
+				 INFO_CALLING_GROUP_ID));
 	if (mikey.l && !base64_decode(mikey.p, mikey.l, key, &key_size))
 		connect.key = (struct pl){(const char *)key, key_size};
-	standing_send(standing->endpoint, &connect);
+	pre_established_send(established->endpoint, &connect);
 	mbuf_reset(&warning);
 }
 
-void signal_disconnect(struct standing *standing)
+void signal_disconnect(struct pre_established *established)
 {
-	const struct message *ending = standing->outcome;
+	const struct message *ending = established->outcome;
 	struct call_control disconnect = {{CALL_DISCONNECT, true},
-					  text_of(standing->identity),
-					  standing->kind,
+					  text_of(established->identity),
+					  established->kind,
 					  .has_reason = true};
 	struct mbuf warning = {0};
 
@@ -108,6 +110,6 @@ void signal_disconnect(struct standing *standing)
 	else
 		disconnect.reason = CAUSE_NO_PARTICIPANT;
 	disconnect.warning = warning_text(&warning, ending);
-	standing_send(standing->endpoint, &disconnect);
+	pre_established_send(established->endpoint, &disconnect);
 	mbuf_reset(&warning);
 }

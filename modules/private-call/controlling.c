@@ -185,7 +185,7 @@ static void call_destroy(void *arg)
 	mem_deref(call->callee.asked);
 }
 
-int invite_callee(struct leg **callee, struct call *call, const struct message *invite)
+int controlling_ring(struct leg **callee, struct call *call, const struct message *invite)
 {
 	return controlling_invite(callee, call, invite, invite->callees->uris[0]);
 }
@@ -223,7 +223,8 @@ static int begin(struct private_call *call, const struct message *invite,
 	return err;
 }
 
-void control(struct leg *caller, const struct message *invite, const struct session_type *type)
+void controlling_run(struct leg *caller, const struct message *invite,
+		     const struct session_type *type)
 {
 	if (type == &private_type && is_call_to_alias(invite)) {
 		leg_close_with(&caller, redirect_to_holder(invite));

@@ -2,6 +2,7 @@
  * Emergency private calls. The function that holds a user's profile judges what that user asks for,
  * and the others go by what it passes on.
  */
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "private_call.h"
@@ -53,8 +54,8 @@ static bool alert_is_granted(const struct admission *admission)
 
 static int indicate(struct message *message, bool emergency, bool alert)
 {
-	return message_set_flag(message, INFO_EMERGENCY, emergency) |
-	       message_set_flag(message, INFO_ALERT, alert);
+	return FIRST_ERROR(message_set_flag(message, INFO_EMERGENCY, emergency),
+			   message_set_flag(message, INFO_ALERT, alert));
 }
 
 int emergency_originate(struct message *invite, const struct admission *admission)

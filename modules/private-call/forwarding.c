@@ -1,4 +1,5 @@
 /* Forwarding at the callee's participating function: the caller is told whom to call instead. */
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "call/common_checks.h"
@@ -59,16 +60,18 @@ static void send_forward_request(const struct info *invitation, const struct use
 	int err = request ? tell_history(request, invitation, callee, list_for(callee)) : ENOMEM;
 
 	if (!err)
-		err = message_set_info(request, INFO_REQUEST_TYPE, "forward-private-call-request") |
-		      message_set_info(request, INFO_CALLING_USER_ID, callee->id) |
-		      message_set_info(request, INFO_FORWARDING_REASON,
-				       forwarding->is_immediate ? "immediate" : "no-answer") |
-		      message_set_info(request, INFO_FORWARDING_TARGET, forwarding->target) |
-		      message_set_info(request, INFO_CALLED_PARTY_ID, forwarding->target) |
-		      message_set_info(request, INFO_FORWARDING_TARGET_IS_ALIAS,
-				       forwarding->target_is_alias ? "true" : NULL) |
-		      uri_list_add(&request->callees,
-				   text_of(info_get(invitation, INFO_CALLING_USER_ID)));
+		err = FIRST_ERROR(
+			message_set_info(request, INFO_REQUEST_TYPE,
+					 "forward-private-call-request"),
+			message_set_info(request, INFO_CALLING_USER_ID, callee->id),
+			message_set_info(request, INFO_FORWARDING_REASON,
+					 forwarding->is_immediate ? "immediate" : "no-answer"),
+			message_set_info(request, INFO_FORWARDING_TARGET, forwarding->target),
+			message_set_info(request, INFO_CALLED_PARTY_ID, forwarding->target),
+			message_set_info(request, INFO_FORWARDING_TARGET_IS_ALIAS,
+					 forwarding->target_is_alias ? "true" : NULL),
+			uri_list_add(&request->callees,
+				     text_of(info_get(invitation, INFO_CALLING_USER_ID))));
 	if (!err)
 		err = request_start(&leg, request, SERVICE_CONTROLLING, callee->id);
 	if (err)
@@ -157,7 +160,7 @@ static struct party *find_ringing(const char *callee, const char *caller)
 	for (const struct participation *each = NULL; (each = participation_next(callee, each));) {
 		struct party *party = each->procedure;
 
-		if (each->type->take_part == take_part && party->invitation &&
+		if (each->type->take_part == party_take_part && party->invitation &&
 		    str_cmp(party->peer, caller) == 0)
 			return party;
 	}

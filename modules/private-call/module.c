@@ -1,5 +1,6 @@
 /* Private calls between two users (TS 24.379 11.1.1). */
 #include "call/module.h"
+#include "base/errors.h"
 #include "private_call.h"
 
 struct private_call_settings private_call_settings;
@@ -21,20 +22,20 @@ struct session_type private_type = {
 	.name = "private",
 	.is_private = true,
 	.originating = &originating_clause,
-	.originate = originate,
+	.originate = originating_adapt,
 	.controlling = &controlling_clause,
-	.control = control,
-	.invite_callee = invite_callee,
+	.control = controlling_run,
+	.invite_callee = controlling_ring,
 	.terminating = &terminating_clause,
-	.take_part = take_part,
-	.pass_on = pass_on,
+	.take_part = party_take_part,
+	.pass_on = party_pass_on,
 };
 
 static int start(void)
 {
-	return checks_add(originating_checks) | checks_add(terminating_checks) |
-	       checks_add(emergency_checks) | checks_add(forwarding_checks) | permits_open() |
-	       requests_open() | session_type_add(&private_type);
+	return FIRST_ERROR(checks_add(originating_checks), checks_add(terminating_checks),
+			   checks_add(emergency_checks), checks_add(forwarding_checks),
+			   permits_open(), requests_open(), session_type_add(&private_type));
 }
 
 const struct module mcpttd_module = {

@@ -1,4 +1,5 @@
 /* TS 24.379 11.1.1.3.1.1: an on-demand call at the originating participating function. */
+#include "base/errors.h"
 #include "base/text.h"
 #include "call/aliases.h"
 #include "private_call.h"
@@ -127,18 +128,18 @@ static int apply_permit(struct message *invite, const struct permit *permit)
 	if (err || !request)
 		return err;
 	if (permit->kind == PERMIT_FORWARDING)
-		return message_set_info(invite, INFO_CALL_FORWARDING, "true") |
-		       message_set_info(invite, INFO_FORWARDED_BY,
-					info_get(request, INFO_FORWARDED_BY));
+		return FIRST_ERROR(message_set_info(invite, INFO_CALL_FORWARDING, "true"),
+				   message_set_info(invite, INFO_FORWARDED_BY,
+						    info_get(request, INFO_FORWARDED_BY)));
 	SHARE(invite->replaces, request->values[INFO_REPLACES]);
-	return message_set_info(invite, INFO_CALL_TRANSFER, "true") |
-	       message_set_info(invite, INFO_REPLACES, invite->replaces);
+	return FIRST_ERROR(message_set_info(invite, INFO_CALL_TRANSFER, "true"),
+			   message_set_info(invite, INFO_REPLACES, invite->replaces));
 }
 
 /*
  * Step 18, and the claims that the checks have upheld. The core sees to the other steps from 15 on.
  */
-int originate(struct message *invite, const struct admission *admission)
+int originating_adapt(struct message *invite, const struct admission *admission)
 {
 	const struct info *asked = admission->request->info;
 	bool follows_300 =
@@ -148,9 +149,11 @@ int originate(struct message *invite, const struct admission *admission)
 		invite->answer_mode = ANSWER_MODE_NONE;
 	else if (!admission->is_referred)
 		invite->priv_answer_mode = ANSWER_MODE_NONE;
-	return message_set_info(invite, INFO_CALLED_FUNCTIONAL_ALIAS,
-				follows_300 ? info_get(asked, INFO_CALLED_FUNCTIONAL_ALIAS)
-					    : NULL) |
-	       message_set_info(invite, INFO_REPLACES, NULL) |
-	       apply_permit(invite, permit_for(admission)) | emergency_originate(invite, admission);
+	return FIRST_ERROR(message_set_info(invite, INFO_CALLED_FUNCTIONAL_ALIAS,
+					    follows_300
+						    ? info_get(asked, INFO_CALLED_FUNCTIONAL_ALIAS)
+						    : NULL),
+			   message_set_info(invite, INFO_REPLACES, NULL),
+			   apply_permit(invite, permit_for(admission)),
+			   emergency_originate(invite, admission));
 }

@@ -19,7 +19,7 @@ static void party_destroy(void *arg)
 	mem_deref(party->told);
 }
 
-int take_part(struct participation *participation, const struct admission *admission)
+int party_take_part(struct participation *participation, const struct admission *admission)
 {
 	struct party *party = mem_zalloc(sizeof(*party), party_destroy);
 	const struct message *invite = admission->request;
@@ -54,8 +54,8 @@ static void permit_call_to_holder(const struct party *party, const struct messag
 		     redirection->info->values[INFO_REQUEST_URI], permit ? permit->request : NULL);
 }
 
-void pass_on(struct participation *participation, const struct leg_event *event,
-	     struct message *outgoing)
+void party_pass_on(struct participation *participation, const struct leg_event *event,
+		   struct message *outgoing)
 {
 	struct party *party = participation->procedure;
 

@@ -16,12 +16,13 @@ extern struct session_type private_type;
 /* originating.c */
 extern const struct clause originating_clause;
 extern const struct check originating_checks[];
-int originate(struct message *invite, const struct admission *admission);
+int originating_adapt(struct message *invite, const struct admission *admission);
 
 /* controlling.c */
 extern const struct clause controlling_clause;
-void control(struct leg *caller, const struct message *invite, const struct session_type *type);
-int invite_callee(struct leg **callee, struct call *call, const struct message *invite);
+void controlling_run(struct leg *caller, const struct message *invite,
+		     const struct session_type *type);
+int controlling_ring(struct leg **callee, struct call *call, const struct message *invite);
 
 /* terminating.c */
 extern const struct clause terminating_clause;
@@ -76,9 +77,9 @@ struct party {
 	struct tmr forwarding;
 };
 
-int take_part(struct participation *participation, const struct admission *admission);
-void pass_on(struct participation *participation, const struct leg_event *event,
-	     struct message *outgoing);
+int party_take_part(struct participation *participation, const struct admission *admission);
+void party_pass_on(struct participation *participation, const struct leg_event *event,
+		   struct message *outgoing);
 
 /* emergency.c */
 extern const struct check emergency_checks[];

@@ -1,6 +1,7 @@
 /*
  * The MESSAGEs of call-back, remotely initiated calls, transfer and forwarding, in all three roles.
  */
+#include "base/errors.h"
 #include "base/syntax.h"
 #include "base/text.h"
 #include "call/controlling.h"
@@ -182,8 +183,8 @@ static struct message *vouch(const struct message *request, const struct user *s
 			  : ENOMEM;
 
 	if (!err && requested(request) == FORWARDING)
-		err = message_set_info(outgoing, INFO_FORWARDING_TARGET, target) |
-		      forward_by_hand(outgoing, sender, request->callees->uris[0]);
+		err = FIRST_ERROR(message_set_info(outgoing, INFO_FORWARDING_TARGET, target),
+				  forward_by_hand(outgoing, sender, request->callees->uris[0]));
 	return err ? mem_deref(outgoing) : outgoing;
 }
 
@@ -243,6 +244,6 @@ int requests_open(void)
 	};
 
 	request_type_add(&type);
-	return checks_add(checks) | clause_add(&originating) | clause_add(&controlling) |
-	       clause_add(&terminating);
+	return FIRST_ERROR(checks_add(checks), clause_add(&originating), clause_add(&controlling),
+			   clause_add(&terminating));
 }

@@ -1,5 +1,6 @@
 /* REGISTER (RFC 3261 10.3). A registration keeps the flow by which its device is reached. */
 #include "base/clock.h"
+#include "base/errors.h"
 #include "base/identity.h"
 #include "base/log.h"
 #include "base/settings.h"
@@ -170,11 +171,12 @@ static int print_contacts(struct re_printf *pf, const char *identity)
 		int64_t left_ms = registration->expires_at - clock_wall_ms();
 
 		if (left_ms > 0)
-			err |= re_hprintf(pf, "Contact: <%s>;expires=%lld\r\n",
-					  registration->contact, (long long)(left_ms + 999) / 1000);
+			error_keep(&err, re_hprintf(pf, "Contact: <%s>;expires=%lld\r\n",
+						    registration->contact,
+						    (long long)(left_ms + 999) / 1000));
 	}
 	list_flush(&all);
-	return err | re_hprintf(pf, "P-Associated-URI: <%s>\r\n", identity);
+	return FIRST_ERROR(err, re_hprintf(pf, "P-Associated-URI: <%s>\r\n", identity));
 }
 
 static int print_path(struct re_printf *pf, const struct sip_msg *request)

@@ -59,10 +59,11 @@ static void at_temporary_group(struct leg *leg, const struct message *invite, st
 		refuse(leg, 403, WARN_NOT_AFFILIATED, "not-a-constituent");
 	else if (named ? group_find(group, named) != NULL
 		       : !member && has_remote_constituents(group))
-		inquire(leg, invite, group, named);
+		inquiry_start(leg, invite, group, named);
 	else
 		enter_by(leg, invite, group,
-			 named ? named : constituent_among(group->local_constituents, caller));
+			 named ? named
+			       : documents_constituent_among(group->local_constituents, caller));
 }
 
 /* The same request, for the temporary group. NULL when out of memory. */
@@ -100,12 +101,12 @@ static void at_constituent(struct leg *leg, const struct message *invite, struct
 {
 	const char *caller = info_get(invite->info, INFO_CALLING_USER_ID);
 
-	if (is_cut_off(group)) {
+	if (partner_is_cut_off(group)) {
 		group_service->enter(leg, invite, group, WHILE_CUT_OFF, NULL);
 	} else if (group->by_message) {
 		refuse(leg, 403, WARN_REGROUPED, "regrouped");
 		if (group_find(group, caller))
-			known_tell(known_find(group->regrouped_into), caller);
+			local_regroup_tell(local_regroup_find(group->regrouped_into), caller);
 	} else if (group->host_is_remote) {
 		redirect(leg, group);
 	} else {
@@ -119,7 +120,7 @@ static void at_constituent(struct leg *leg, const struct message *invite, struct
 	}
 }
 
-bool divert(struct leg *leg, const struct message *invite, struct group *group)
+bool diversion_take(struct leg *leg, const struct message *invite, struct group *group)
 {
 	/* 10.1.1.5.y note 1: a partner may know only one identity for both our functions. */
 	if (invite->focus && info_get(invite->info, INFO_CALLING_GROUP_ID) && !group->constituents)

@@ -77,12 +77,12 @@ static bool is_here(enum service service, const char *group)
 	return is_local;
 }
 
-bool is_homed_here(const char *group)
+bool document_is_here(const char *group)
 {
 	return is_here(SERVICE_NON_CONTROLLING, group);
 }
 
-char *constituent_among(const struct uri_list *groups, const char *user)
+char *documents_constituent_among(const struct uri_list *groups, const char *user)
 {
 	char *found = NULL;
 
@@ -90,7 +90,7 @@ char *constituent_among(const struct uri_list *groups, const char *user)
 		struct group *group = NULL;
 		char *id = groups->uris[i];
 
-		if (is_homed_here(id) && groups_find_plain(&group, id) == GROUP_FOUND &&
+		if (document_is_here(id) && groups_find_plain(&group, id) == GROUP_FOUND &&
 		    !group->rules.disabled && group_find(group, user) &&
 		    (!found || !store_is_affiliated(id, user)))
 			found = id;
@@ -102,7 +102,7 @@ char *constituent_among(const struct uri_list *groups, const char *user)
 /* The temporary group that a group is in: a libre string, or NULL. */
 static int find_bond(char **temporary_group, bool *by_message, const struct group *plain)
 {
-	const struct regroup *body = known_for_group(plain->id);
+	const struct regroup *body = local_regroup_for_group(plain->id);
 
 	*by_message = body && !body->is_provisional;
 	*temporary_group = mem_ref(*by_message ? body->id : plain->regrouped_into);
@@ -154,7 +154,7 @@ static uint16_t add_constituent(struct group *group, char *id)
 		.id = id, .rights = MAY_DO_ALL, .is_group = true, .counts_as_affiliated = true};
 	struct group *constituent;
 
-	if (!is_homed_here(id))
+	if (!document_is_here(id))
 		return group_add(group, &link) ? 500 : GROUP_FOUND;
 
 	uint16_t status = groups_find_plain(&constituent, id);

@@ -1,4 +1,5 @@
 /* An emergency is the temporary group's. Here it passes between that and the constituents. */
+#include "base/errors.h"
 #include "joined_calls.h"
 #include "store/store.h"
 
@@ -37,8 +38,8 @@ int emergency_take_over(const struct group *temporary)
 		enum urgency its = ORDINARY;
 		enum urgency ours = ORDINARY;
 
-		err = store_urgency(&its, constituent, NULL) |
-		      store_urgency(&ours, temporary->id, NULL);
+		err = FIRST_ERROR(store_urgency(&its, constituent, NULL),
+				  store_urgency(&ours, temporary->id, NULL));
 		if (!err && its > ours) {
 			err = store_write_begin();
 			err = store_write_end(err ? err

@@ -1,4 +1,5 @@
 /* The ways into the call of a temporary group or a constituent: TS 24.379 6.3.5.2 and 10.1.1.5. */
+#include "base/errors.h"
 #include "call/explain.h"
 #include "joined_calls.h"
 
@@ -57,8 +58,9 @@ int entrances_open(void)
 		{0},
 	};
 
-	return checks_add(checks) | clause_add(&of_temporary_group) | clause_add(&of_constituent) |
-	       clause_add(&of_chat_constituent) | clause_add(&of_link);
+	return FIRST_ERROR(checks_add(checks), clause_add(&of_temporary_group),
+			   clause_add(&of_constituent), clause_add(&of_chat_constituent),
+			   clause_add(&of_link));
 }
 
 static int on_link_joined(struct party *party, const struct admission *admission)

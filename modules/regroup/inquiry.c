@@ -1,4 +1,5 @@
 /* TS 24.379 6.3.3.1.13.x: asking the non-controlling functions whether the caller is theirs. */
+#include "base/errors.h"
 #include "base/text.h"
 #include "regroup.h"
 #include "sip/dialog.h"
@@ -87,9 +88,11 @@ static int send_question(struct question *question, const char *user)
 {
 	struct message *request = regroup_request(METHOD_OPTIONS, SERVICE_CONTROLLING, NULL);
 	struct call *call = call_alloc_for_request();
-	int err = request && call ? message_set_info(request, INFO_REQUEST_URI, question->group) |
-					    message_set_info(request, INFO_CALLING_USER_ID, user)
-				  : ENOMEM;
+	int err =
+		request && call
+			? FIRST_ERROR(message_set_info(request, INFO_REQUEST_URI, question->group),
+				      message_set_info(request, INFO_CALLING_USER_ID, user))
+			: ENOMEM;
 
 	if (!err)
 		err = router_send(&question->leg, call, request, &question->server);
@@ -121,8 +124,8 @@ static void on_caller_event(const struct leg_event *event, void *inquiry)
 		conclude(inquiry, NULL);
 }
 
-void inquire(struct leg *leg, const struct message *invite, const struct group *group,
-	     const char *only)
+void inquiry_start(struct leg *leg, const struct message *invite, const struct group *group,
+		   const char *only)
 {
 	struct inquiry *inquiry = mem_zalloc(sizeof(*inquiry), NULL);
 

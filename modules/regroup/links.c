@@ -2,6 +2,7 @@
  * The life of a link: a call's party that is a temporary group's remote constituent, or a
  * constituent's temporary group. link_legs.c carries its dialog; here is when it is tried.
  */
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "call/local_leg.h"
@@ -297,16 +298,19 @@ int link_invite(struct party *party, struct leg **leg, struct call *branch,
 
 	if (link->is_up) {
 		SHARE(invitation->asserted_identity, settings->identities[SERVICE_NON_CONTROLLING]);
-		err |= message_set_info(invitation, INFO_CALLING_USER_ID, group->id) |
-		       message_set_info(invitation, INFO_CALLING_GROUP_ID, NULL) |
-		       message_set_info(invitation, INFO_REQUIRED,
-					has_required_members(group) ? "true" : NULL);
+		error_keep(
+			&err,
+			FIRST_ERROR(message_set_info(invitation, INFO_CALLING_USER_ID, group->id),
+				    message_set_info(invitation, INFO_CALLING_GROUP_ID, NULL),
+				    message_set_info(invitation, INFO_REQUIRED,
+						     has_required_members(group) ? "true" : NULL)));
 	}
 	/* What it has told us before may have been cancelled since. */
 	if (link->is_up && emergency_rests_on(group->id, link->group)) {
 		invitation->resource_priority = mem_deref(invitation->resource_priority);
-		err |= message_set_info(invitation, INFO_EMERGENCY, NULL) |
-		       message_set_info(invitation, INFO_IMMINENT_PERIL, NULL);
+		error_keep(&err,
+			   FIRST_ERROR(message_set_info(invitation, INFO_EMERGENCY, NULL),
+				       message_set_info(invitation, INFO_IMMINENT_PERIL, NULL)));
 	}
 	return err ? err : local_leg_send(leg, branch, invitation, link_legs_out, NULL);
 }

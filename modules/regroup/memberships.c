@@ -1,5 +1,6 @@
 /* By which constituent a member is in a temporary group's call, and what its server is told of
  * that. */
+#include "base/errors.h"
 #include "base/text.h"
 #include "joined_calls.h"
 
@@ -76,8 +77,9 @@ static int tell(struct message *message, struct party *party)
 		membership->was_told_regrouped = temporary != NULL;
 	else if (temporary)
 		return ENOMEM;
-	return message_set_info(message, INFO_CALLING_GROUP_ID, temporary ? temporary : own) |
-	       message_set_info(message, INFO_ASSOCIATED_GROUP_ID, temporary ? own : NULL);
+	return FIRST_ERROR(
+		message_set_info(message, INFO_CALLING_GROUP_ID, temporary ? temporary : own),
+		message_set_info(message, INFO_ASSOCIATED_GROUP_ID, temporary ? own : NULL));
 }
 
 /* 6.3.4.1.2 steps 8 and 13, and 10.1.1.5.y for the 200. */

@@ -1,5 +1,6 @@
 /* Temporary groups (TS 24.379 6.3.5.2 and 10.1.1.5), and regroup by MESSAGE (16). */
 #include "call/module.h"
+#include "base/errors.h"
 #include "joined_calls.h"
 #include "store/regroups.h"
 
@@ -21,25 +22,25 @@ static const char *routed_as(const char *id)
 	const struct regroup *body = owner_find(id);
 
 	if (!body)
-		body = known_find(id);
+		body = local_regroup_find(id);
 	return body ? body->preconfigured : id;
 }
 
 static void on_affiliated(const struct group *group, const char *user)
 {
 	if (group->by_message && group->regrouped_into)
-		known_tell(known_find(group->regrouped_into), user);
+		local_regroup_tell(local_regroup_find(group->regrouped_into), user);
 }
 
 static char *constituent_for(const char *temporary_group, const char *user)
 {
-	const struct regroup *body = known_find(temporary_group);
+	const struct regroup *body = local_regroup_find(temporary_group);
 	struct uri_list *rows = NULL;
 
 	if (!body)
 		store_constituents(&rows, temporary_group);
 
-	char *constituent = mem_ref(constituent_among(body ? body->groups : rows, user));
+	char *constituent = mem_ref(documents_constituent_among(body ? body->groups : rows, user));
 
 	mem_deref(rows);
 	return constituent;
@@ -49,7 +50,7 @@ static int start(void)
 {
 	static const struct regroup_service service = {documents_complete,
 						       routed_as,
-						       divert,
+						       diversion_take,
 						       link_legs_out,
 						       on_affiliated,
 						       constituent_for,
@@ -58,8 +59,8 @@ static int start(void)
 
 	regroup_service = &service;
 	operations_add();
-	return documents_open() | entrances_open() | non_controlling_open() | requests_open() |
-	       owner_open() | known_open();
+	return FIRST_ERROR(documents_open(), entrances_open(), non_controlling_open(),
+			   requests_open(), owner_open(), local_regroups_open());
 }
 
 static void stop(void)
@@ -67,7 +68,7 @@ static void stop(void)
 	regroup_service = NULL;
 	operations_close();
 	owner_close();
-	known_close();
+	local_regroups_close();
 	partners_close();
 	documents_close();
 	list_flush(&regroup_settings.mutual_aid);

@@ -1,4 +1,5 @@
 /* TS 24.379 10.1.1.5 and 10.1.2.5: what comes to a group's non-controlling function. */
+#include "base/errors.h"
 #include "base/syntax.h"
 #include "base/text.h"
 #include "regroup.h"
@@ -54,7 +55,7 @@ static bool hosts_temporary_group(struct pl domain, const struct group *group)
 	return hosts;
 }
 
-bool has_mutual_aid(const struct message *request, const struct group *group)
+bool non_controlling_has_mutual_aid(const struct message *request, const struct group *group)
 {
 	struct pl domain = domain_of(request->asserted_identity);
 	struct le *le;
@@ -68,7 +69,7 @@ bool has_mutual_aid(const struct message *request, const struct group *group)
 
 static bool sender_has_mutual_aid(struct admission *admission)
 {
-	return has_mutual_aid(admission->request, admission->group);
+	return non_controlling_has_mutual_aid(admission->request, admission->group);
 }
 
 static bool names_a_temporary_group(struct admission *admission)
@@ -130,8 +131,9 @@ static void take_caller(struct leg *leg, const struct message *invite, struct gr
 {
 	if (group && group->host_is_remote)
 		group_service->enter(leg, invite, group,
-				     is_cut_off(group) ? WHILE_CUT_OFF : AT_NON_CONTROLLING, NULL);
-	else if (!group || !divert(leg, invite, group))
+				     partner_is_cut_off(group) ? WHILE_CUT_OFF : AT_NON_CONTROLLING,
+				     NULL);
+	else if (!group || !diversion_take(leg, invite, group))
 		group_service->enter(leg, invite, group, AT_CONTROLLING, NULL);
 }
 
@@ -182,6 +184,6 @@ int non_controlling_open(void)
 
 	request_type_add(&questions);
 	router_set_role(SERVICE_NON_CONTROLLING, take_invite);
-	return checks_add(checks) | clause_add(&of_invite) | clause_add(&of_link) |
-	       clause_add(&of_question);
+	return FIRST_ERROR(checks_add(checks), clause_add(&of_invite), clause_add(&of_link),
+			   clause_add(&of_question));
 }

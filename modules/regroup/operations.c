@@ -1,5 +1,6 @@
 /* Regroups, as the operator sees them, and asks for them as a dispatcher would. */
 #include "base/command.h"
+#include "base/errors.h"
 #include "base/identity.h"
 #include "base/text.h"
 #include "regroup.h"
@@ -25,7 +26,7 @@ static int print_identities(struct re_printf *json, const struct uri_list *list)
 	int err = 0;
 
 	for (size_t i = 0; i < uri_list_length(list); i++)
-		err |= re_hprintf(json, "%s%H", i ? "," : "", json_quote, list->uris[i]);
+		error_keep(&err, re_hprintf(json, "%s%H", i ? "," : "", json_quote, list->uris[i]));
 	return err;
 }
 
@@ -48,7 +49,7 @@ static int print_owned(struct regroup *body, enum regroup_status status, int64_t
 	return print_regroup(body, states[status]);
 }
 
-static int print_known(struct regroup *body, enum regroup_status status, int64_t changed_at)
+static int print_local(struct regroup *body, enum regroup_status status, int64_t changed_at)
 {
 	(void)changed_at;
 	return owner_find(body->id) ? 0
@@ -64,7 +65,7 @@ static int list_regroups(struct re_printf *json, struct pl after, struct problem
 	int err = re_hprintf(json, "[");
 
 	if (!err && !after.l && !(err = store_each_regroup(print_owned)))
-		err = store_each_known_regroup(print_known);
+		err = store_each_known_regroup(print_local);
 	return err ? err : re_hprintf(json, "]");
 }
 
@@ -118,9 +119,9 @@ static int ask(struct pl words, struct problem *problem)
 
 	if (request) {
 		request->patience_ms *= 3;
-		err = text_store(&asked.line, words) |
-		      request_start(&asked.leg, request, SERVICE_CONTROLLING,
-				    body->removes ? body->id : body->preconfigured);
+		err = FIRST_ERROR(text_store(&asked.line, words),
+				  request_start(&asked.leg, request, SERVICE_CONTROLLING,
+						body->removes ? body->id : body->preconfigured));
 	}
 	mem_deref(request);
 	if (!asked.leg) {
@@ -147,9 +148,9 @@ static int tell_outcome(struct re_printf *json, struct problem *problem)
 						   : "see the other server's log");
 	body->is_audited = true;
 	if (body->removes)
-		known_forget_route(body->id);
+		local_regroup_forget_route(body->id);
 	else
-		known_note_route(body);
+		local_regroup_note_route(body);
 	return re_hprintf(json, "{\"%s\":%H}", body->removes ? "removed" : "created", json_quote,
 			  body->id);
 }

@@ -24,7 +24,7 @@ struct owned {
 	struct fsm fsm; /* its states are those of enum regroup_status */
 	struct regroup *body;
 	int64_t changed_at;
-	struct list shares;
+	struct list recipients;
 	struct leg *requester;
 	struct message *outcome; /* a failure, for the requester */
 	bool is_accepted;	 /* these two by any server */
@@ -80,7 +80,7 @@ static void owned_destroy(void *arg)
 	owned_count--;
 	hash_unlink(&owned->le);
 	fsm_stop(&owned->fsm);
-	list_flush(&owned->shares);
+	list_flush(&owned->recipients);
 	leg_close(&owned->requester, NULL);
 	mem_deref(owned->outcome);
 	mem_deref(owned->body);
@@ -98,10 +98,10 @@ static bool awaits_response(const struct owned *owned)
 {
 	struct le *le;
 
-	LIST_FOREACH (&owned->shares, le) {
-		const struct share *share = le->data;
+	LIST_FOREACH (&owned->recipients, le) {
+		const struct recipient *recipient = le->data;
 
-		if (share->leg && !share->is_silent)
+		if (recipient->leg && !recipient->is_silent)
 			return true;
 	}
 	return false;
@@ -115,7 +115,7 @@ static void settle_removal(struct owned *owned)
 		leg_close(&owned->requester, owned->outcome ? owned->outcome : done);
 		mem_deref(done);
 	}
-	if (owned->shares.head)
+	if (owned->recipients.head)
 		return;
 
 	int err = store_write_begin();
@@ -126,13 +126,13 @@ static void settle_removal(struct owned *owned)
 
 static void on_removed(const struct leg_event *event, void *arg)
 {
-	struct share *share = arg;
-	struct owned *owned = share->owner;
+	struct recipient *recipient = arg;
+	struct owned *owned = recipient->owner;
 
-	share->is_silent = true;
-	leg_close(&share->leg, NULL);
-	if (!calls_for_retry(event->message))
-		mem_deref(share);
+	recipient->is_silent = true;
+	leg_close(&recipient->leg, NULL);
+	if (!partner_needs_retry(event->message))
+		mem_deref(recipient);
 	settle_removal(owned);
 }
 
@@ -143,12 +143,12 @@ static void send_removals(void *arg)
 
 	fsm_enter(&owned->fsm, REGROUP_REMOVING);
 	if (clock_wall_ms() - owned->changed_at > RETRY_FOR_MS)
-		list_flush(&owned->shares);
-	LIST_FOREACH (&owned->shares, le) {
-		struct share *share = le->data;
+		list_flush(&owned->recipients);
+	LIST_FOREACH (&owned->recipients, le) {
+		struct recipient *recipient = le->data;
 
-		if (!share->leg)
-			share_send(share, true, false, on_removed);
+		if (!recipient->leg)
+			recipient_send(recipient, true, false, on_removed);
 	}
 	settle_removal(owned);
 }
@@ -157,8 +157,8 @@ static void undo(struct owned *owned)
 {
 	struct le *le;
 
-	LIST_FOREACH (&owned->shares, le)
-		leg_close(&((struct share *)le->data)->leg, NULL);
+	LIST_FOREACH (&owned->recipients, le)
+		leg_close(&((struct recipient *)le->data)->leg, NULL);
 	owned->changed_at = clock_wall_ms();
 	send_removals(owned);
 }
@@ -200,17 +200,17 @@ static int remove_regroup(struct owned *owned, struct leg *requester, const char
 	group_service->end_call(owned->body->id, "regroup-removed");
 	groups_changed();
 	/* Routes may have changed since it was made. */
-	list_flush(&owned->shares);
-	shares_make(&owned->shares, owned->body, owned);
+	list_flush(&owned->recipients);
+	recipients_make(&owned->recipients, owned->body, owned);
 	undo(owned);
 	return 0;
 }
 
 /* What is lost of these, the other servers find out by asking. */
-static void on_confirmed(const struct leg_event *event, void *share)
+static void on_confirmed(const struct leg_event *event, void *recipient)
 {
 	(void)event;
-	leg_close(&((struct share *)share)->leg, NULL);
+	leg_close(&((struct recipient *)recipient)->leg, NULL);
 }
 
 static void activate(struct owned *owned)
@@ -220,11 +220,11 @@ static void activate(struct owned *owned)
 	log_line(LOG_INFO, "regroup-created regroup=%s", owned->body->id);
 	fsm_enter(&owned->fsm, REGROUP_ACTIVE);
 	groups_changed();
-	LIST_FOREACH (&owned->shares, le) {
-		struct share *share = le->data;
+	LIST_FOREACH (&owned->recipients, le) {
+		struct recipient *recipient = le->data;
 
-		if (share->awaits_confirmation)
-			share_send(share, false, false, on_confirmed);
+		if (recipient->awaits_confirmation)
+			recipient_send(recipient, false, false, on_confirmed);
 	}
 	leg_close_with(&owned->requester, message_response(200, WARN_NONE));
 }
@@ -254,20 +254,20 @@ static void note_failure(struct owned *owned, const struct warnings *warnings)
 
 static void on_created(const struct leg_event *event, void *arg)
 {
-	struct share *share = arg;
-	struct owned *owned = share->owner;
+	struct recipient *recipient = arg;
+	struct owned *owned = recipient->owner;
 	const struct message *response = event->message;
 
-	share->is_silent = message_is_unreachable(response);
-	share->awaits_confirmation = response->regroup && response->regroup->is_provisional;
-	leg_close(&share->leg, NULL);
+	recipient->is_silent = message_is_unreachable(response);
+	recipient->awaits_confirmation = response->regroup && response->regroup->is_provisional;
+	leg_close(&recipient->leg, NULL);
 	if (response->status / 100 == 2) {
 		owned->is_accepted = true;
 	} else {
 		note_failure(owned, &response->warnings);
 		/* What it has refused may be another's regroup of the same name. */
-		if (!calls_for_retry(response))
-			mem_deref(share);
+		if (!partner_needs_retry(response))
+			mem_deref(recipient);
 	}
 	settle_creation(owned);
 }
@@ -323,14 +323,15 @@ static int resume(struct regroup *body, enum regroup_status status, int64_t chan
 	if (!owned)
 		return ENOMEM;
 	owned->changed_at = changed_at;
-	shares_make(&owned->shares, body, owned);
+	recipients_make(&owned->recipients, body, owned);
 	return 0;
 }
 
 static bool is_in_use(const char *id)
 {
 	struct group *group = NULL;
-	bool is_used = find(id) || known_find(id) || groups_find_plain(&group, id) == GROUP_FOUND;
+	bool is_used =
+		find(id) || local_regroup_find(id) || groups_find_plain(&group, id) == GROUP_FOUND;
 
 	mem_deref(group);
 	return is_used;
@@ -361,10 +362,10 @@ static void create(struct leg *leg, const struct message *request, struct group 
 		return;
 	}
 	hold_requester(owned, leg);
-	if (shares_make(&owned->shares, owned->body, owned))
+	if (recipients_make(&owned->recipients, owned->body, owned))
 		note_failure(owned, &(struct warnings){WARN_NO_CONTROLLING_FUNCTION});
-	LIST_FOREACH (&owned->shares, le) {
-		if (share_send(le->data, false, true, on_created))
+	LIST_FOREACH (&owned->recipients, le) {
+		if (recipient_send(le->data, false, true, on_created))
 			note_failure(owned, &(struct warnings){WARN_NONE});
 	}
 	settle_creation(owned);

@@ -42,7 +42,7 @@ static void partner_destroy(void *arg)
 	destination_clear(&partner->server);
 }
 
-bool calls_for_retry(const struct message *ending)
+bool partner_needs_retry(const struct message *ending)
 {
 	return message_is_unreachable(ending) || ending->status == 408 || ending->status / 100 == 5;
 }
@@ -54,7 +54,7 @@ static void on_response(const struct leg_event *event, void *arg)
 	struct lost_partner *partner = arg;
 
 	leg_close(&partner->probe, NULL);
-	if (calls_for_retry(event->message))
+	if (partner_needs_retry(event->message))
 		tmr_start(&partner->pause, PAUSE_MS, probe, partner);
 	else
 		partner_note_heard(&partner->server);
@@ -126,7 +126,7 @@ void partner_note_heard(const struct destination *server)
 	mem_deref(partner);
 }
 
-bool is_cut_off(const struct group *constituent)
+bool partner_is_cut_off(const struct group *constituent)
 {
 	struct destination host = {0};
 	bool is_lost = constituent->host_is_remote &&

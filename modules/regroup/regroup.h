@@ -15,22 +15,22 @@ extern struct regroup_settings regroup_settings;
 int documents_open(void);
 void documents_close(void);
 uint16_t documents_complete(struct group **group, const char *id, uint16_t status);
-bool is_homed_here(const char *group);
+bool document_is_here(const char *group);
 /* The one of these groups, if any is here, by which the user takes part. It is borrowed. */
-char *constituent_among(const struct uri_list *groups, const char *user);
+char *documents_constituent_among(const struct uri_list *groups, const char *user);
 
 /* diversion.c */
-bool divert(struct leg *leg, const struct message *invite, struct group *group);
+bool diversion_take(struct leg *leg, const struct message *invite, struct group *group);
 
 /* inquiry.c. It takes the leg over. `group` is the temporary one; `only` may be NULL. */
-void inquire(struct leg *leg, const struct message *invite, const struct group *group,
-	     const char *only);
+void inquiry_start(struct leg *leg, const struct message *invite, const struct group *group,
+		   const char *only);
 
 /* non_controlling.c */
 int non_controlling_open(void);
 group_role non_controlling_take_link;
 /* Whether the sender's system may have our group, which may be NULL, in its temporary groups. */
-bool has_mutual_aid(const struct message *request, const struct group *group);
+bool non_controlling_has_mutual_aid(const struct message *request, const struct group *group);
 
 /* link_legs.c */
 leg_handler link_legs_out;
@@ -43,9 +43,9 @@ void partner_note_lost_by_group(const char *group);
 void partner_note_heard(const struct destination *partner);
 void partners_close(void);
 /* Whether a request's ending says that it may not have been served. */
-bool calls_for_retry(const struct message *ending);
+bool partner_needs_retry(const struct message *ending);
 /* Whether the server of the temporary group that `constituent` is in cannot be reached. */
-bool is_cut_off(const struct group *constituent);
+bool partner_is_cut_off(const struct group *constituent);
 
 /* ---- Regroup by MESSAGE. */
 
@@ -67,8 +67,9 @@ request_role owner_take_audit;
 const struct regroup *owner_find(const char *id);
 const struct regroup *owner_find_active(const char *id);
 
-/* shares.c: a regroup's groups or users, by the server that has them. */
-struct share {
+/* recipients.c: a server that is told of a regroup, with those of the groups or users that it has.
+ */
+struct recipient {
 	struct le le;
 	struct destination server;
 	struct regroup *body;
@@ -79,24 +80,25 @@ struct share {
 };
 
 /* Appends libre objects. ENXIO if a route leads nowhere; the others are appended all the same. */
-int shares_make(struct list *shares, const struct regroup *body, void *owner);
-/* `on_response` gets the share. */
-int share_send(struct share *share, bool removes, bool is_provisional, leg_handler *on_response);
+int recipients_make(struct list *recipients, const struct regroup *body, void *owner);
+/* `on_response` gets the recipient. */
+int recipient_send(struct recipient *recipient, bool removes, bool is_provisional,
+		   leg_handler *on_response);
 
-/* known.c: the regroups that concern this server, whichever controls them. */
-int known_open(void);
-void known_close(void);
+/* local_regroups.c: the regroups that concern this server, whichever controls them. */
+int local_regroups_open(void);
+void local_regroups_close(void);
 /* A borrowed body, or NULL. It lists only this server's groups or users. */
-struct regroup *known_find(const char *id);
+struct regroup *local_regroup_find(const char *id);
 /* The one that has reserved the group, or NULL. */
-struct regroup *known_for_group(const char *group);
-/* Takes this server's share of one, and tells the members unless that is provisional. */
-int known_join(struct regroup *share);
+struct regroup *local_regroup_for_group(const char *group);
+/* Takes this server's part of one, and tells the members unless that is provisional. */
+int local_regroup_join(struct regroup *part);
 /* For one that no group or user of ours is in, but that our users may call. */
-void known_note_route(const struct regroup *body);
-void known_forget_route(const char *id);
-int known_remove(const char *id);
-void known_tell(const struct regroup *body, const char *user);
+void local_regroup_note_route(const struct regroup *body);
+void local_regroup_forget_route(const char *id);
+int local_regroup_remove(const char *id);
+void local_regroup_tell(const struct regroup *body, const char *user);
 
 /* operations.c: what the operator sees and does. */
 void operations_add(void);

@@ -1,4 +1,5 @@
 /* TS 24.379 16: a regroup's MESSAGE at the participating and non-controlling functions. */
+#include "base/errors.h"
 #include "base/text.h"
 #include "call/participation.h"
 #include "call/request_relay.h"
@@ -15,7 +16,7 @@ static const struct step originating_steps[] = {
 	{0},
 };
 
-static const struct step share_steps[] = {
+static const struct step recipient_steps[] = {
 	{"mutual-aid", "sender_has_mutual_aid",     403, WARN_NO_MUTUAL_AID},
 	{"route",      "regroup_can_be_reached",    404, WARN_NO_CONTROLLING_FUNCTION},
 	{"identity",   "regroup_id_is_free_here",   403, WARN_REGROUP_ID_IN_USE},
@@ -38,7 +39,7 @@ static const struct step notice_steps[] = {
 /* clang-format on */
 
 static const struct clause originating = {"16.2.2.2", originating_steps};
-static const struct clause of_share = {"16.2.4.1", share_steps};
+static const struct clause of_share = {"16.2.4.1", recipient_steps};
 static const struct clause of_constituent = {"16.2.4.1", constituent_steps};
 static const struct clause of_notice = {"16.2.2.4", notice_steps};
 
@@ -97,9 +98,9 @@ static bool regroup_can_be_reached(struct admission *admission)
 static bool regroup_id_is_free_here(struct admission *admission)
 {
 	const struct regroup *body = admission->request->regroup;
-	const struct regroup *known = known_find(body->id);
+	const struct regroup *local = local_regroup_find(body->id);
 	struct group *group = NULL;
-	bool is_free = known ? str_cmp(known->preconfigured, body->preconfigured) == 0
+	bool is_free = local ? str_cmp(local->preconfigured, body->preconfigured) == 0
 			     : groups_find_plain(&group, body->id) != GROUP_FOUND;
 
 	mem_deref(group);
@@ -109,7 +110,7 @@ static bool regroup_id_is_free_here(struct admission *admission)
 static bool group_is_free_to_regroup(struct admission *admission)
 {
 	const struct group *group = admission->group;
-	const struct regroup *reserved = known_for_group(group->id);
+	const struct regroup *reserved = local_regroup_for_group(group->id);
 
 	if (reserved)
 		return str_cmp(reserved->id, admission->request->regroup->id) == 0;
@@ -155,10 +156,10 @@ static void on_outcome(bool accepted, void *arg)
 	struct regroup *body = arg;
 
 	if (accepted && body->removes) {
-		known_forget_route(body->id);
+		local_regroup_forget_route(body->id);
 	} else if (accepted) {
 		body->is_audited = true;
-		known_note_route(body);
+		local_regroup_note_route(body);
 	}
 	mem_deref(body);
 }
@@ -191,19 +192,19 @@ static void respond(struct leg *leg, struct regroup *body, int err)
 /* A partner whose aid has been withdrawn can still end what it has begun. */
 static void remove_share(struct leg *leg, const struct message *request)
 {
-	const struct regroup *known = known_find(request->regroup->id);
+	const struct regroup *local = local_regroup_find(request->regroup->id);
 	struct group *group = NULL;
 
-	if (known && known->groups)
-		groups_find(&group, known->groups->uris[0]);
-	if (known && known->groups && !has_mutual_aid(request, group))
+	if (local && local->groups)
+		groups_find(&group, local->groups->uris[0]);
+	if (local && local->groups && !non_controlling_has_mutual_aid(request, group))
 		leg_close_with(&leg, regroup_refusal(403, WARN_NO_MUTUAL_AID, "no-mutual-aid"));
 	else
-		respond(leg, request->regroup, known_remove(request->regroup->id));
+		respond(leg, request->regroup, local_regroup_remove(request->regroup->id));
 	mem_deref(group);
 }
 
-static bool share_is_admitted(struct leg *leg, const struct message *request)
+static bool recipient_is_admitted(struct leg *leg, const struct message *request)
 {
 	struct admission admission;
 	bool is_admitted = request_admits(&admission, &of_share, leg, request);
@@ -242,43 +243,43 @@ static bool constituent_is_admitted(struct leg *leg, const struct message *reque
 /* Some servers list all the groups to each non-controlling function. */
 static struct regroup *our_share_of(const struct regroup *body)
 {
-	struct regroup *share = regroup_copy(body);
+	struct regroup *part = regroup_copy(body);
 	int err = 0;
 
-	if (!share)
+	if (!part)
 		return NULL;
-	share->groups = mem_deref(share->groups);
+	part->groups = mem_deref(part->groups);
 	for (size_t i = 0; i < uri_list_length(body->groups) && !err; i++) {
-		if (is_homed_here(body->groups->uris[i]))
-			err = uri_list_add(&share->groups, text_of(body->groups->uris[i]));
+		if (document_is_here(body->groups->uris[i]))
+			err = uri_list_add(&part->groups, text_of(body->groups->uris[i]));
 	}
-	return err ? mem_deref(share) : share;
+	return err ? mem_deref(part) : part;
 }
 
 static void take_groups(struct leg *leg, const struct message *request, struct group *unused)
 {
-	struct regroup *share = our_share_of(request->regroup);
-	size_t count = share ? uri_list_length(share->groups) : 0;
+	struct regroup *part = our_share_of(request->regroup);
+	size_t count = part ? uri_list_length(part->groups) : 0;
 	size_t admitted = 0;
 
 	(void)unused;
 	while (admitted < count &&
-	       constituent_is_admitted(leg, request, share->groups->uris[admitted]))
+	       constituent_is_admitted(leg, request, part->groups->uris[admitted]))
 		admitted++;
 	if (!count)
 		leg_close_with(&leg,
 			       regroup_refusal(404, WARN_NO_GROUP_DOCUMENT, "no-group-is-here"));
 	else if (admitted == count)
-		respond(leg, share, known_join(share));
-	mem_deref(share);
+		respond(leg, part, local_regroup_join(part));
+	mem_deref(part);
 }
 
 /* A confirmation is not checked again: the groups have been kept for it. */
 static bool confirms(const struct regroup *body)
 {
-	const struct regroup *known = known_find(body->id);
+	const struct regroup *local = local_regroup_find(body->id);
 
-	return known && known->is_provisional && !body->is_provisional && body->is_audited;
+	return local && local->is_provisional && !body->is_provisional && body->is_audited;
 }
 
 static void take_at_non_controlling(struct leg *leg, const struct message *request)
@@ -287,10 +288,10 @@ static void take_at_non_controlling(struct leg *leg, const struct message *reque
 
 	if (body->removes)
 		remove_share(leg, request);
-	else if (!share_is_admitted(leg, request))
+	else if (!recipient_is_admitted(leg, request))
 		return;
 	else if (confirms(body))
-		respond(leg, body, known_join(body));
+		respond(leg, body, local_regroup_join(body));
 	else
 		take_groups(leg, request, NULL);
 }
@@ -314,8 +315,8 @@ static void take_users(struct leg *leg, const struct message *request)
 
 	if (!serves_any(body->users))
 		leg_close_with(&leg, regroup_refusal(404, WARN_NONE, "no-user-is-here"));
-	else if (share_is_admitted(leg, request))
-		respond(leg, body, known_join(body));
+	else if (recipient_is_admitted(leg, request))
+		respond(leg, body, local_regroup_join(body));
 }
 
 static void take_notice(struct leg *leg, const struct message *original)
@@ -324,9 +325,9 @@ static void take_notice(struct leg *leg, const struct message *original)
 	struct admission admission = {0};
 
 	if (original->regroup->removes)
-		known_forget_route(original->regroup->id);
+		local_regroup_forget_route(original->regroup->id);
 	else
-		known_note_route(original->regroup);
+		local_regroup_note_route(original->regroup);
 	if (!notice)
 		leg_close(&leg, NULL);
 	else if (request_admits(&admission, &of_notice, leg, notice))
@@ -370,6 +371,6 @@ int requests_open(void)
 
 	request_type_add(&messages);
 	request_type_add(&audits);
-	return checks_add(checks) | clause_add(&originating) | clause_add(&of_share) |
-	       clause_add(&of_constituent) | clause_add(&of_notice);
+	return FIRST_ERROR(checks_add(checks), clause_add(&originating), clause_add(&of_share),
+			   clause_add(&of_constituent), clause_add(&of_notice));
 }

@@ -49,7 +49,7 @@ int cipher_open(struct mbuf *plain, const struct working_key *key, const struct 
 }
 
 /* libre's decoder takes neither line breaks nor notice of bad characters. */
-int base64_append_decoded(struct mbuf *bytes, struct pl text)
+int cipher_append_decoded(struct mbuf *bytes, struct pl text)
 {
 	EVP_ENCODE_CTX *context = EVP_ENCODE_CTX_new();
 	int length = 0;

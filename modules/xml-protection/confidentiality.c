@@ -135,7 +135,7 @@ static int encrypt_element(xmlNode *element, const struct working_key *key)
 }
 
 /* Outside mcptt-info, an element that may be encrypted shows it by its `type`. */
-int document_encrypt(xmlNode *root, enum body_type type, const struct working_key *key)
+int confidentiality_encrypt(xmlNode *root, enum body_type type, const struct working_key *key)
 {
 	int err = 0;
 
@@ -160,9 +160,9 @@ static int decrypt(struct mbuf *plain, struct neighbour *from, struct pl key_nam
 	int err = key_for_reading(&key, from, key_name, FOR_CONFIDENTIALITY);
 
 	if (!err && iv.l)
-		err = base64_append_decoded(&sealed, iv);
+		err = cipher_append_decoded(&sealed, iv);
 	if (!err)
-		err = base64_append_decoded(&sealed, cipher_text);
+		err = cipher_append_decoded(&sealed, cipher_text);
 	if (!err)
 		err = cipher_open(plain, &key, &sealed);
 	mbuf_reset(&sealed);
@@ -226,7 +226,7 @@ static xmlNode *next_outside(const xmlNode *node, const xmlNode *root)
 	return node == root ? NULL : xml_next(node, NULL);
 }
 
-int document_decrypt(xmlNode *root, struct neighbour *from, bool is_demanded)
+int confidentiality_decrypt(xmlNode *root, struct neighbour *from, bool is_demanded)
 {
 	int err = 0;
 
@@ -245,7 +245,7 @@ int document_decrypt(xmlNode *root, struct neighbour *from, bool is_demanded)
 	return err;
 }
 
-int document_write(struct mbuf **text, xmlNode *root)
+int confidentiality_write(struct mbuf **text, xmlNode *root)
 {
 	xmlBuffer *buffer = xmlBufferCreate();
 	int size = buffer ? xmlNodeDump(buffer, root->doc, root, 0, 0) : -1;

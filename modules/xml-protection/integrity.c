@@ -7,6 +7,7 @@
 #include <xmlsec/openssl/crypto.h>
 #include <xmlsec/xmldsig.h>
 
+#include "base/errors.h"
 #include "base/text.h"
 #include "xml_protection.h"
 
@@ -34,7 +35,7 @@ static int read_part(void *context, char *buffer, int room)
 }
 
 /* xmlsec would fetch a reference from a file or the web, so it is left one source alone. */
-int signatures_open(void)
+int integrity_open(void)
 {
 	if (xmlSecInit() < 0 || xmlSecOpenSSLInit() < 0)
 		return ELIBBAD;
@@ -43,7 +44,7 @@ int signatures_open(void)
 	return xmlSecIORegisterCallbacks(is_part, open_part, read_part, NULL) < 0 ? ENOMEM : 0;
 }
 
-void signatures_close(void)
+void integrity_close(void)
 {
 	xmlSecOpenSSLShutdown();
 	xmlSecShutdown();
@@ -91,19 +92,21 @@ static int write_templates(struct mbuf *mb, struct body *body, const struct work
 			continue;
 		re_snprintf(ids[type], sizeof(ids[type]), "<%016llx@mcptt.invalid>", rand_u64());
 		body->parts[type].id = text_of(ids[type]);
-		err |= mbuf_printf(
-			mb,
-			"<Signature xmlns=\"http://www.w3.org/2000/09/xmldsig#\"><SignedInfo>"
-			"<CanonicalizationMethod Algorithm=\"%s\"/><SignatureMethod Algorithm=\"%s\"/>"
-			"<Reference URI=\"cid:%b\"><DigestMethod Algorithm=\"%s\"/><DigestValue/></Reference>"
-			"</SignedInfo><SignatureValue/><KeyInfo><KeyName>%s</KeyName></KeyInfo></Signature>",
-			xmlSecHrefC14N, xmlSecHrefHmacSha256, ids[type] + 1, strlen(ids[type]) - 2,
-			xmlSecHrefSha256, key->name);
+		error_keep(
+			&err,
+			mbuf_printf(
+				mb,
+				"<Signature xmlns=\"http://www.w3.org/2000/09/xmldsig#\"><SignedInfo>"
+				"<CanonicalizationMethod Algorithm=\"%s\"/><SignatureMethod Algorithm=\"%s\"/>"
+				"<Reference URI=\"cid:%b\"><DigestMethod Algorithm=\"%s\"/><DigestValue/></Reference>"
+				"</SignedInfo><SignatureValue/><KeyInfo><KeyName>%s</KeyName></KeyInfo></Signature>",
+				xmlSecHrefC14N, xmlSecHrefHmacSha256, ids[type] + 1,
+				strlen(ids[type]) - 2, xmlSecHrefSha256, key->name));
 	}
-	return err | mbuf_write_str(mb, "</signatures>");
+	return FIRST_ERROR(err, mbuf_write_str(mb, "</signatures>"));
 }
 
-int signatures_add(struct body *body, const struct working_key *key)
+int integrity_add(struct body *body, const struct working_key *key)
 {
 	struct mbuf templates = {0};
 	struct mbuf *text = NULL;
@@ -128,7 +131,7 @@ int signatures_add(struct body *body, const struct working_key *key)
 			xmlSecDSigCtxDestroy(context);
 		signature = xml_next(signature, NULL);
 	}
-	if (!err && !(err = document_write(&text, root)))
+	if (!err && !(err = confidentiality_write(&text, root)))
 		body_replace(body, BODY_SIGNATURES, text);
 	xml_free(root);
 	mbuf_reset(&templates);
@@ -180,7 +183,7 @@ static int verify_part(const struct body_part *part, const xmlNode *root, struct
 	return err;
 }
 
-int signatures_verify(const struct body *body, struct neighbour *from)
+int integrity_verify(const struct body *body, struct neighbour *from)
 {
 	xmlNode *root = NULL;
 	const char *fault;

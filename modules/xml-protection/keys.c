@@ -3,6 +3,7 @@
 #include <openssl/hmac.h>
 #include <string.h>
 
+#include "base/errors.h"
 #include "base/settings.h"
 #include "base/text.h"
 #include "call/bindings.h"
@@ -66,7 +67,7 @@ static int find_named_key(struct xml_key *key, const struct neighbour *from, str
 	char id[XML_KEY_ID_SIZE];
 	struct mbuf bytes = {0};
 	holder_name holder;
-	int err = base64_append_decoded(&bytes, name) || bytes.end != ID_BYTES ? ENOENT : 0;
+	int err = cipher_append_decoded(&bytes, name) || bytes.end != ID_BYTES ? ENOENT : 0;
 
 	re_snprintf(id, sizeof(id), "%w", bytes.buf, err ? 0 : bytes.end);
 	mbuf_reset(&bytes);
@@ -101,13 +102,13 @@ int key_derive(struct working_key *derived, const struct xml_key *key, enum purp
 	struct mbuf input = {0};
 	int err = str_hex(id, sizeof(id), key->id);
 
-	err |= mbuf_write_u8(&input, (uint8_t)purpose);
-	err |= mbuf_write_str(&input, identity);
-	err |= mbuf_write_u16(&input, htons((uint16_t)strlen(identity)));
-	err |= mbuf_write_mem(&input, id, sizeof(id));
-	err |= mbuf_write_u16(&input, htons(sizeof(id)));
+	error_keep(&err, mbuf_write_u8(&input, (uint8_t)purpose));
+	error_keep(&err, mbuf_write_str(&input, identity));
+	error_keep(&err, mbuf_write_u16(&input, htons((uint16_t)strlen(identity))));
+	error_keep(&err, mbuf_write_mem(&input, id, sizeof(id)));
+	error_keep(&err, mbuf_write_u16(&input, htons(sizeof(id))));
 	*derived = (struct working_key){0};
-	err |= base64_encode(id, sizeof(id), derived->name, &name_size);
+	error_keep(&err, base64_encode(id, sizeof(id), derived->name, &name_size));
 	if (err ||
 	    !HMAC(EVP_sha256(), key->secret, sizeof(key->secret), input.buf, input.end, sum, NULL))
 		err = ENOMEM;
@@ -118,7 +119,7 @@ int key_derive(struct working_key *derived, const struct xml_key *key, enum purp
 	return err;
 }
 
-int demands_on(struct demands *demands, const struct neighbour *neighbour)
+int keys_demanded_of(struct demands *demands, const struct neighbour *neighbour)
 {
 	bool of_all = protection_settings.is_required;
 	struct xml_key key = {.encrypts = of_all, .signs = of_all};

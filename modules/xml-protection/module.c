@@ -34,9 +34,9 @@ static int rewrite(struct body *body, const struct working_key *key, struct neig
 			continue;
 		err = xml_read(&root, content, NULL, &fault);
 		if (!err)
-			err = key ? document_encrypt(root, type, key)
-				  : document_decrypt(root, from, is_demanded);
-		if (!err && !(err = document_write(&text, root)))
+			err = key ? confidentiality_encrypt(root, type, key)
+				  : confidentiality_decrypt(root, from, is_demanded);
+		if (!err && !(err = confidentiality_write(&text, root)))
 			body_replace(body, type, text);
 		if (!root && err == EBADMSG) {
 			err = 0;
@@ -57,10 +57,10 @@ static int open_body(struct body *body, struct neighbour *from, bool is_inside_x
 		return 0;
 	store_read_begin();
 
-	int err = is_inside_xml || from->is_logging_on ? 0 : demands_on(&demands, from);
+	int err = is_inside_xml || from->is_logging_on ? 0 : keys_demanded_of(&demands, from);
 
 	if (!err && (demands.signatures || body_has(body, BODY_SIGNATURES)))
-		err = signatures_verify(body, from);
+		err = integrity_verify(body, from);
 	if (!err)
 		err = rewrite(body, NULL, from, demands.encryption);
 	store_read_end();
@@ -70,7 +70,7 @@ static int open_body(struct body *body, struct neighbour *from, bool is_inside_x
 static int allow_clear_text(const struct neighbour *to)
 {
 	struct demands demands;
-	int err = demands_on(&demands, to);
+	int err = keys_demanded_of(&demands, to);
 
 	if (err || (!demands.encryption && !demands.signatures))
 		return err;
@@ -94,7 +94,7 @@ static int seal_body(struct body *body, struct neighbour *to)
 	if (key.encrypts && !(err = key_derive(&derived, &key, FOR_CONFIDENTIALITY, true)))
 		err = rewrite(body, &derived, NULL, false);
 	if (!err && key.signs && !(err = key_derive(&derived, &key, FOR_INTEGRITY, true)))
-		err = signatures_add(body, &derived);
+		err = integrity_add(body, &derived);
 	return err;
 }
 
@@ -110,7 +110,7 @@ static int start(void)
 	static const struct protector ours = {open_body, seal_body};
 
 	protector = &ours;
-	return signatures_open();
+	return integrity_open();
 }
 
 const struct module mcpttd_module = {
@@ -118,5 +118,5 @@ const struct module mcpttd_module = {
 	.keys = keys,
 	.settings = &protection_settings,
 	.start = start,
-	.stop = signatures_close,
+	.stop = integrity_close,
 };

@@ -33,7 +33,7 @@ struct demands {
 	bool signatures;
 };
 
-int demands_on(struct demands *demands, const struct neighbour *neighbour);
+int keys_demanded_of(struct demands *demands, const struct neighbour *neighbour);
 
 /* cipher.c: AES-128-GCM. A sealed text is the IV, the ciphertext and the tag. */
 enum {
@@ -42,17 +42,17 @@ enum {
 
 int cipher_seal(struct mbuf *sealed, const struct working_key *key, struct pl plain);
 int cipher_open(struct mbuf *plain, const struct working_key *key, const struct mbuf *sealed);
-int base64_append_decoded(struct mbuf *bytes, struct pl text);
+int cipher_append_decoded(struct mbuf *bytes, struct pl text);
 
 /* confidentiality.c: both change the document. */
-int document_encrypt(xmlNode *root, enum body_type type, const struct working_key *key);
-int document_decrypt(xmlNode *root, struct neighbour *from, bool is_demanded);
+int confidentiality_encrypt(xmlNode *root, enum body_type type, const struct working_key *key);
+int confidentiality_decrypt(xmlNode *root, struct neighbour *from, bool is_demanded);
 
 /* `*text` is a libre object. */
-int document_write(struct mbuf **text, xmlNode *root);
+int confidentiality_write(struct mbuf **text, xmlNode *root);
 
 /* integrity.c */
-int signatures_open(void);
-void signatures_close(void);
-int signatures_add(struct body *body, const struct working_key *key);
-int signatures_verify(const struct body *body, struct neighbour *from);
+int integrity_open(void);
+void integrity_close(void);
+int integrity_add(struct body *body, const struct working_key *key);
+int integrity_verify(const struct body *body, struct neighbour *from);

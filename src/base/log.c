@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/errors.h"
 #include "base/fingerprint.h"
 #include "base/meter.h"
 #include "base/text.h"
@@ -181,9 +182,9 @@ int log_quote(struct re_printf *pf, const struct pl *text)
 		unsigned char c = (unsigned char)text->p[i];
 
 		if (c < ' ' || c > '~' || c == '"' || c == '\\')
-			err |= re_hprintf(pf, "\\x%02x", c);
+			error_keep(&err, re_hprintf(pf, "\\x%02x", c));
 		else
-			err |= pf->vph(&text->p[i], 1, pf->arg);
+			error_keep(&err, pf->vph(&text->p[i], 1, pf->arg));
 	}
-	return err | re_hprintf(pf, text->l > QUOTE_MAX ? "...\"" : "\"");
+	return FIRST_ERROR(err, re_hprintf(pf, text->l > QUOTE_MAX ? "...\"" : "\""));
 }

@@ -270,6 +270,7 @@ static const struct config_key keys[] = {
 	{"allow_codec", settings_read_name, LIVE(codecs), .repeatable = true,
 	 .clear = config_clear_list},
 	{"module", settings_read_name, AT(modules), .repeatable = true},
+	{"module_folder", config_read_path, AT(module_folder)},
 	{"profiles_db", config_read_path, AT(profiles_db), "profiles.db"},
 	{"state_db", config_read_path, AT(state_db), "state.db"},
 	{"control_socket", config_read_path, AT(control_socket), "control.sock"},
@@ -399,6 +400,7 @@ static void unload(struct settings *values)
 	mem_deref(values->normal_priority);
 	mem_deref(values->emergency_priority);
 	mem_deref(values->imminent_peril_priority);
+	mem_deref(values->module_folder);
 	mem_deref(values->profiles_db);
 	mem_deref(values->state_db);
 	mem_deref(values->control_socket);

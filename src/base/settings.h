@@ -88,6 +88,7 @@ struct settings {
 	struct port_range media_ports;
 	struct list codecs;  /* struct name_setting */
 	struct list modules; /* struct name_setting */
+	char *module_folder; /* or NULL */
 	char *profiles_db;
 	char *state_db;
 	char *control_socket;

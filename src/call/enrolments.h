@@ -16,7 +16,7 @@ struct enrolment_rules {
 	const struct clause *publish;
 	const struct clause *subscribe;
 	enum right to_watch_others;
-	bool outlasts_outages; /* a wish stands while its owner cannot be reached */
+	bool outlasts_outages; /* an update stands while its owner cannot be reached */
 
 	request_role *owner_take_publish;
 	/* Each of the rest may be NULL. */

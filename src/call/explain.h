@@ -1,4 +1,4 @@
-/* The command `explain`: the checks of a call that is only imagined, each with its result. */
+/* The command `explain`: the checks of a trial call, which nobody makes, each with its result. */
 #pragma once
 
 #include "call/check.h"

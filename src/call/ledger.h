@@ -35,6 +35,9 @@ void ledger_set_floor(struct call *call, struct floor *floor);
 void ledger_close(struct call *call, const struct message *ending);
 void ledger_forget(struct call *call);
 
+/* Of the calls that are going on, the oldest first. Only the ledger changes it. */
+extern struct list ledger_entries;
+
 /* Prints the page of calls that follows the one numbered `after`. */
 int ledger_print(struct re_printf *json, uint64_t after, bool emergencies_only);
 size_t ledger_count(void);

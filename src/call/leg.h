@@ -21,7 +21,7 @@ struct call {
 	bool is_branch;
 	struct leg *origin;		 /* by which it has come to this server, while that lasts */
 	struct ledger_entry *entry;	 /* see ledger.h; NULL before and after */
-	struct explanation *explanation; /* see explain.h; NULL unless the call is only imagined */
+	struct explanation *explanation; /* see explain.h; NULL unless it is a trial call */
 	bool has_had_entry;
 	bool is_admitted; /* a check of this server's has found room for it */
 	bool is_in_doubt; /* a party's device may have restarted, so no limit counts the call */

@@ -39,3 +39,7 @@ int body_open(struct body *body, struct neighbour *from, bool is_inside_xml, enu
 bool xml_looks_encrypted(struct pl text);
 
 #define ENCRYPTED_URI_MARK ";alg=128-aes-gcm"
+
+/* Whether another server has answered a request. The observer may be NULL. */
+void neighbour_note_outcome(const struct hop *server, bool has_answered);
+extern void (*neighbour_observer)(const struct hop *server, bool has_answered);

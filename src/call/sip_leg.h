@@ -45,3 +45,6 @@ int sip_leg_print_contact(struct re_printf *pf, const struct leg *leg);
 
 /* The client's dialogs have moved to a new flow, and its media is to come from there too. */
 void sip_legs_follow(const char *sip_uri);
+
+/* Gets each REFER that comes inside a leg's dialog, and must answer it. */
+extern void (*sip_leg_referee)(const struct sip_msg *refer, const char *owner);

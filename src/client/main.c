@@ -3,19 +3,21 @@
 
 #include "base/identity.h"
 #include "base/text.h"
-#include "client/account.h"
-#include "client/enrolments.h"
-#include "client/events.h"
-#include "client/groups.h"
-#include "client/kms.h"
-#include "client/messages.h"
-#include "client/options.h"
-#include "client/phone.h"
-#include "client/regroups.h"
-#include "client/script.h"
-#include "client/sound_card.h"
-#include "client/standing.h"
-#include "client/terminal.h"
+#include "client/audio/sound_card.h"
+#include "client/mcptt/account.h"
+#include "client/mcptt/enrolments.h"
+#include "client/mcptt/events.h"
+#include "client/mcptt/groups.h"
+#include "client/mcptt/kms.h"
+#include "client/mcptt/messages.h"
+#include "client/mcptt/options.h"
+#include "client/mcptt/phone.h"
+#include "client/mcptt/pre_established.h"
+#include "client/mcptt/regroups.h"
+#include "client/terminal/command_line.h"
+#include "client/terminal/output.h"
+#include "client/terminal/script.h"
+#include "client/terminal/terminal.h"
 #include "libre/loop.h"
 #include "sip/session.h"
 #include "sip/stack.h"
@@ -58,7 +60,7 @@ static void leave(int status)
 	farewell_until = tmr_jiffies() + FAREWELL_MS;
 	terminal_close();
 	phone_hang_up(&no_call);
-	standing_close(&no_call);
+	pre_established_close(&no_call);
 	tmr_start(&timer, 0, log_off_after_calls, NULL);
 }
 
@@ -105,7 +107,7 @@ static void on_event(enum event event)
 static void on_log_on_overdue(void *unused)
 {
 	(void)unused;
-	report_refusal(EVENT_LOG_ON_FAILED, "Cannot log on", NULL);
+	event_report_refusal(EVENT_LOG_ON_FAILED, "Cannot log on", NULL);
 }
 
 static int open_sound(struct problem *problem)
@@ -117,7 +119,7 @@ static int open_sound(struct problem *problem)
 		sound_card_open(device ? device : "default");
 	if (wanted && device && !sound_card_has_microphone() && !sound_card_has_loudspeaker())
 		return problem_set(problem, ENODEV, "cannot open the ALSA device \"%s\"", device);
-	return options.recording ? recording_open(options.recording, problem) : 0;
+	return options.recording ? wav_recording_open(options.recording, problem) : 0;
 }
 
 static int open_tls(struct problem *problem)
@@ -171,7 +173,7 @@ static int run(void)
 	events_watch(NULL);
 	terminal_close();
 	phone_hang_up(&problem);
-	standing_close(&problem);
+	pre_established_close(&problem);
 	tmr_cancel(&timer);
 	script_close();
 	enrolments_close();
@@ -181,7 +183,7 @@ static int run(void)
 	account_close();
 	stack_close();
 	certificates_use(NULL);
-	recording_close();
+	wav_recording_close();
 	sound_card_close();
 	loop_close();
 	return exit_status;
@@ -210,11 +212,13 @@ static int print_kms_uri(void)
 
 int main(int argc, char *argv[])
 {
-	int status = options_read(argc, argv);
+	event_printer = output_print_event;
+
+	int status = command_line_read(argc, argv);
 
 	if (status < 0)
 		status = options.kms_user ? print_kms_uri() : run();
 	xml_close();
-	options_free();
+	command_line_free();
 	return status;
 }

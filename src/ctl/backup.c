@@ -82,13 +82,13 @@ static int back_up(const struct backup *backup, struct problem *problem)
 	int err = check_pair(settings->profiles_db, settings->state_db, problem);
 
 	if (!err)
-		err = make_folder_of(backup->profiles, 0770, problem);
+		err = init_make_folder_of(backup->profiles, 0770, problem);
 	if (!err)
 		err = store_copy(settings->profiles_db, backup->profiles, problem);
 	return err ? err : store_copy(settings->state_db, backup->state, problem);
 }
 
-int run_backup(const struct invocation *invocation, struct problem *problem)
+int backup_run(const struct invocation *invocation, struct problem *problem)
 {
 	const char *folder = invocation->arguments[0];
 	struct backup backup;
@@ -100,7 +100,7 @@ int run_backup(const struct invocation *invocation, struct problem *problem)
 		err = copy_config(invocation->config_path, backup.config, problem);
 	if (!err)
 		re_printf(invocation->json ? "{\"backup\":\"%H\"}\n" : "The backup is in %H.\n",
-			  text_printer(invocation->json), folder);
+			  output_text_printer(invocation->json), folder);
 	return err;
 }
 
@@ -155,7 +155,7 @@ static bool is_taken(const char *path, const char *ending)
 	return access(aside, F_OK) == 0;
 }
 
-int run_restore(const struct invocation *invocation, struct problem *problem)
+int backup_run_restore(const struct invocation *invocation, struct problem *problem)
 {
 	const char *folder = invocation->arguments[0];
 	char ending[32] = ".before-restore";
@@ -177,6 +177,6 @@ int run_restore(const struct invocation *invocation, struct problem *problem)
 			invocation->json
 				? "{\"restored\":\"%H\"}\n"
 				: "Restored the databases from %H, and left the configuration as it is.\nThe old ones end in %s.\n",
-			text_printer(invocation->json), folder, ending);
+			output_text_printer(invocation->json), folder, ending);
 	return err;
 }

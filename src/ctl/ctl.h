@@ -19,40 +19,40 @@ struct invocation {
 typedef int(command_runner)(const struct invocation *invocation, struct problem *problem);
 
 /* remote.c */
-command_runner run_remote;
-command_runner run_list;
-command_runner run_history;
-command_runner run_regroups;
-command_runner run_explain;
-command_runner run_trace;
+command_runner remote_run;
+command_runner remote_run_list;
+command_runner remote_run_history;
+command_runner remote_run_regroups;
+command_runner remote_run_explain;
+command_runner remote_run_trace;
 
 /* init.c */
-command_runner run_init;
-int make_folder_of(const char *file, mode_t mode, struct problem *problem);
+command_runner init_run;
+int init_make_folder_of(const char *file, mode_t mode, struct problem *problem);
 
 /* backup.c */
-command_runner run_backup;
-command_runner run_restore;
+command_runner backup_run;
+command_runner backup_run_restore;
 
 /* regroup.c */
-command_runner run_regroup;
-command_runner run_ungroup;
+command_runner regroup_run;
+command_runner regroup_run_removal;
 
-command_runner run_passwd;
-command_runner run_import;
-command_runner run_export;
+command_runner passwd_run;
+command_runner import_run;
+command_runner export_run;
 
 /* passwd.c. The store is open. */
-int set_password(const char *user, const char *secret, struct problem *problem);
+int passwd_set(const char *user, const char *secret, struct problem *problem);
 
 /* server.c. `*result` is a libre object: the members of an object, or the elements of an array. */
 int server_ask(struct odict **result, struct problem *problem, const char *format, ...);
 bool server_is_running(void);
 
 /* output.c */
-void print_fields(const struct odict *object, bool json);
+void output_print_fields(const struct odict *object, bool json);
 /* For "%H": a string, as it goes between JSON's quotes or to a terminal. */
-re_printf_h *text_printer(bool json);
+re_printf_h *output_text_printer(bool json);
 
 /* Rows are kept on disk until the widths of their columns are known. */
 struct sheet;

@@ -132,7 +132,7 @@ static int decode(FILE **text, FILE *bytes, const char *path, struct problem *pr
 	return err ? problem_set(problem, err, "%s: %m", path, err) : 0;
 }
 
-int decode_file(FILE **text, FILE *original, const char *path, struct problem *problem)
+int decoding_read_file(FILE **text, FILE *original, const char *path, struct problem *problem)
 {
 	FILE *bytes = tmpfile();
 	int err = bytes ? copy_whole(bytes, original) : errno;

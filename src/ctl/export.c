@@ -19,22 +19,22 @@ static const struct {
 	{"members", "member"},
 	{"aliases", "alias"},
 	{"user-profile", NULL, export_user_profile, true},
-	{"group", NULL, export_group, true},
-	{"service-configuration", NULL, export_service_configuration},
+	{"group", NULL, group_document_export, true},
+	{"service-configuration", NULL, service_configuration_export},
 };
 
-void put_element(const char *name, const char *text)
+void export_put_element(const char *name, const char *text)
 {
 	if (text)
 		re_printf("<%s>%H</%s>\n", name, xml_escape, text, name);
 }
 
-void put_flag(const char *name, const char *value)
+void export_put_flag(const char *name, const char *value)
 {
-	put_element(name, str_cmp(value, "1") == 0 ? "true" : "false");
+	export_put_element(name, str_cmp(value, "1") == 0 ? "true" : "false");
 }
 
-int each_row(const struct row *match, row_visitor *visit, void *arg, struct problem *problem)
+int export_each_row(const struct row *match, row_visitor *visit, void *arg, struct problem *problem)
 {
 	int err = store_each(match, visit, arg, problem);
 
@@ -76,10 +76,10 @@ static int export_csv(const char *name, struct problem *problem)
 	for (size_t i = 0; i < table.count && !err; i++)
 		printf("%s%s%s", i ? "," : "\xef\xbb\xbf", table.columns[i].name,
 		       i + 1 < table.count ? "" : "\r\n");
-	return err ? err : each_row(&(struct row){name}, put_row, NULL, problem);
+	return err ? err : export_each_row(&(struct row){name}, put_row, NULL, problem);
 }
 
-int run_export(const struct invocation *invocation, struct problem *problem)
+int export_run(const struct invocation *invocation, struct problem *problem)
 {
 	const char *name = invocation->arguments[1];
 	char *id = NULL;

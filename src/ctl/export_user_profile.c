@@ -1,6 +1,7 @@
 /* A user, with the profile that the user has, as the document of TS 24.484 8.3. */
 #include <string.h>
 
+#include "base/errors.h"
 #include "base/text.h"
 #include "ctl/user_profile.h"
 
@@ -79,7 +80,7 @@ static void put_column(const struct row *row, const char *column, bool is_flag)
 	str_ncpy(name, column, sizeof(name));
 	for (char *dash; (dash = strchr(name, '_'));)
 		*dash = '-';
-	(is_flag ? put_flag : put_element)(name, row_get(row, column));
+	(is_flag ? export_put_flag : export_put_element)(name, row_get(row, column));
 }
 
 static void put_rights(const struct row *profile)
@@ -103,7 +104,7 @@ static int put_common(const struct row *profile, const struct writing *writing)
 {
 	re_printf("<Common index=\"0\">\n<MCPTTUserID><uri-entry>%H</uri-entry>\n", xml_escape,
 		  row_get(writing->user, "id"));
-	put_element("display-name", row_get(writing->user, "name"));
+	export_put_element("display-name", row_get(writing->user, "name"));
 	puts("</MCPTTUserID>\n<PrivateCall>");
 
 	int err = put_list("PrivateCallList",
@@ -114,13 +115,13 @@ static int put_common(const struct row *profile, const struct writing *writing)
 	put_target("MCPTTPrivateRecipient", "UsePreConfigured",
 		   row_get(profile, "mcptt_private_recipient"));
 	puts("</EmergencyCall>\n</PrivateCall>\n<MCPTT-group-call>");
-	put_element("MaxSimultaneousCallsN6", row_get(profile, "max_simultaneous_calls_n6"));
+	export_put_element("MaxSimultaneousCallsN6", row_get(profile, "max_simultaneous_calls_n6"));
 	put_target("EmergencyCall", "DedicatedGroup", row_get(profile, "emergency_call"));
 	put_target("ImminentPerilCall", "DedicatedGroup", row_get(profile, "imminent_peril_call"));
 	put_target("EmergencyAlert", "DedicatedGroup", row_get(profile, "emergency_alert"));
 	puts("</MCPTT-group-call>");
-	put_element("MissionCriticalOrganization",
-		    row_get(profile, "mission_critical_organization"));
+	export_put_element("MissionCriticalOrganization",
+			   row_get(profile, "mission_critical_organization"));
 	puts("</Common>");
 	return err;
 }
@@ -135,19 +136,19 @@ static int put_on_network(const struct row *profile, const struct writing *writi
 
 	int err = put_list("MCPTTGroupInfo", ROW("member", "user", user), groups, writing->problem);
 
-	put_element("MaxAffiliationsN2", row_get(profile, "max_affiliations_n2"));
-	err |= put_list("ImplicitAffiliations",
-			ROW("member", "user", user, "implicit_affiliation", "1"), groups,
-			writing->problem);
+	export_put_element("MaxAffiliationsN2", row_get(profile, "max_affiliations_n2"));
+	error_keep(&err, put_list("ImplicitAffiliations",
+				  ROW("member", "user", user, "implicit_affiliation", "1"), groups,
+				  writing->problem));
 	put_target("PrivateEmergencyAlert", "UsePreConfigured",
 		   row_get(profile, "private_emergency_alert"));
 	puts("<anyExt>\n<FunctionalAliasList>");
-	err |= each_row(ROW("profile_alias", "profile", name), put_alias, writing->problem,
-			writing->problem);
+	error_keep(&err, export_each_row(ROW("profile_alias", "profile", name), put_alias,
+					 writing->problem, writing->problem));
 	puts("</FunctionalAliasList>");
-	err |= put_list("IncomingPrivateCallList",
-			ROW("incoming_private_call_list", "profile", name),
-			(struct listing){"PrivateCallURI", "uri"}, writing->problem);
+	error_keep(&err, put_list("IncomingPrivateCallList",
+				  ROW("incoming_private_call_list", "profile", name),
+				  (struct listing){"PrivateCallURI", "uri"}, writing->problem));
 	put_column(profile, "user_max_simultaneous_authorizations", false);
 	put_column(profile, "max_simultaneous_private_calls", false);
 	for (size_t i = 0; i < ARRAY_SIZE(forwarding_columns); i++)

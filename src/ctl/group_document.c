@@ -26,7 +26,7 @@ static void set_number(struct draft *draft, const char *column, const xmlNode *p
 {
 	char text[16] = "";
 
-	use(element_for(parent, column));
+	import_use(import_element_for(parent, column));
 	if (number != UINT32_MAX)
 		re_snprintf(text, sizeof(text), "%u", number);
 	draft_set(draft, column, text_of(text));
@@ -43,8 +43,8 @@ static int put_group(struct import *import, const xmlNode *node, const struct gr
 	draft_take(&draft, "name", xml_child(node, "display-name"));
 	draft_set(&draft, "type", text_of(rules->is_chat ? "chat" : "prearranged"));
 	draft_set(&draft, ACTION, text_of(rules->abandons ? "abandon" : "proceed"));
-	use(element_for(node, "invite_members"));
-	use(element_for(node, ACTION));
+	import_use(import_element_for(node, "invite_members"));
+	import_use(import_element_for(node, ACTION));
 	set_number(&draft, "disabled", node, rules->disabled);
 	set_number(&draft, "preconfigured_group_use_only", node, rules->preconfigured_only);
 	set_number(&draft, "mcptt_speech", node, rules->has_speech);
@@ -69,7 +69,7 @@ static int put_member(struct import *import, const xmlNode *entry, const struct 
 
 	const struct member *member = group_find(group, row_get(&draft.row, "user"));
 
-	if (member && !is_known("user", "terminating", member->id)) {
+	if (member && !import_is_known("user", "terminating", member->id)) {
 		struct draft user;
 
 		draft_begin(&user, import, "user", entry);
@@ -94,11 +94,12 @@ static int put_member(struct import *import, const xmlNode *entry, const struct 
 static void use_rules(const xmlNode *ruleset)
 {
 	XML_FOREACH (rule, ruleset, "rule") {
-		use_child(xml_child(rule, "conditions"), "is-list-member");
+		import_use_child(xml_child(rule, "conditions"), "is-list-member");
 		XML_FOREACH (one, xml_child(xml_child(rule, "conditions"), "identity"), "one")
-			use(one);
+			import_use(one);
 		for (size_t i = 0; i < ARRAY_SIZE(rights); i++)
-			use(element_for(xml_child(rule, "actions"), rights[i].column));
+			import_use(
+				import_element_for(xml_child(rule, "actions"), rights[i].column));
 	}
 }
 
@@ -138,8 +139,8 @@ static int import_list_service(struct import *import, const xmlNode *node, struc
 	if (!err)
 		err = put_group(import, node, group, problem);
 	use_rules(xml_child(node, "ruleset"));
-	for (const xmlNode *entry = xml_child(use_child(node, "list"), "entry"); entry && !err;
-	     entry = xml_next(entry, "entry"))
+	for (const xmlNode *entry = xml_child(import_use_child(node, "list"), "entry");
+	     entry && !err; entry = xml_next(entry, "entry"))
 		err = put_member(import, entry, group, problem);
 	if (!err)
 		err = store_delete_others(ROW("member", "talkgroup", group->id), problem);
@@ -149,7 +150,7 @@ static int import_list_service(struct import *import, const xmlNode *node, struc
 	return err;
 }
 
-int import_group(struct import *import, xmlNode *root, struct problem *problem)
+int group_document_import(struct import *import, xmlNode *root, struct problem *problem)
 {
 	int err = 0;
 
@@ -177,7 +178,8 @@ static void put_duration(const struct row *row, const char *column, const char *
 static int put_name(const struct row *user, void *unused)
 {
 	(void)unused;
-	put_element("rl:display-name", *row_get(user, "name") ? row_get(user, "name") : NULL);
+	export_put_element("rl:display-name",
+			   *row_get(user, "name") ? row_get(user, "name") : NULL);
 	return 0;
 }
 
@@ -185,9 +187,10 @@ static int put_member_entry(const struct row *member, void *problem)
 {
 	re_printf("<entry uri=\"%H\">\n", xml_escape, row_get(member, "user"));
 
-	int err = each_row(ROW("user", "id", row_get(member, "user")), put_name, NULL, problem);
+	int err = export_each_row(ROW("user", "id", row_get(member, "user")), put_name, NULL,
+				  problem);
 
-	put_element("gi:user-priority", row_get(member, "user_priority"));
+	export_put_element("gi:user-priority", row_get(member, "user_priority"));
 	put_marker(member, "required", "on-network-required");
 	put_marker(member, "recvonly", "on-network-recvonly");
 	put_marker(member, "affiliation_to_group_required",
@@ -203,7 +206,7 @@ static int put_rule(const struct row *member, void *count)
 		"</cp:conditions><cp:actions>\n",
 		++*(unsigned *)count, xml_escape, row_get(member, "user"));
 	for (size_t i = 0; i < ARRAY_SIZE(rights); i++)
-		put_flag(rights[i].element, row_get(member, rights[i].column));
+		export_put_flag(rights[i].element, row_get(member, rights[i].column));
 	puts("</cp:actions></cp:rule>");
 	return 0;
 }
@@ -211,23 +214,25 @@ static int put_rule(const struct row *member, void *count)
 static int put_constituent(const struct row *row, void *unused)
 {
 	(void)unused;
-	put_element("gi:constituent-MCPTT-group-ID", row_get(row, "talkgroup"));
+	export_put_element("gi:constituent-MCPTT-group-ID", row_get(row, "talkgroup"));
 	return 0;
 }
 
 static void put_settings(const struct row *group)
 {
-	put_flag("gi:on-network-invite-members",
-		 str_cmp(row_get(group, "type"), "chat") ? "1" : "0");
+	export_put_flag("gi:on-network-invite-members",
+			str_cmp(row_get(group, "type"), "chat") ? "1" : "0");
 	put_marker(group, "disabled", "on-network-disabled");
-	put_flag("gi:preconfigured-group-use-only", row_get(group, "preconfigured_group_use_only"));
-	put_element("gi:on-network-max-participant-count", row_get(group, "max_participant_count"));
-	put_element("gi:on-network-minimum-number-to-start",
-		    row_get(group, "minimum_number_to_start"));
-	put_element("gi:on-network-minimum-number-of-affiliated-members",
-		    row_get(group, "minimum_number_of_affiliated_members"));
+	export_put_flag("gi:preconfigured-group-use-only",
+			row_get(group, "preconfigured_group_use_only"));
+	export_put_element("gi:on-network-max-participant-count",
+			   row_get(group, "max_participant_count"));
+	export_put_element("gi:on-network-minimum-number-to-start",
+			   row_get(group, "minimum_number_to_start"));
+	export_put_element("gi:on-network-minimum-number-of-affiliated-members",
+			   row_get(group, "minimum_number_of_affiliated_members"));
 	put_duration(group, TNG1, "timeout-for-acknowledgement-of-required-members");
-	put_element(
+	export_put_element(
 		"gi:on-network-action-upon-expiration-of-timeout-for-acknowledgement-of-required-members",
 		row_get(group, ACTION));
 	put_duration(group, "maximum_duration", "maximum-duration");
@@ -250,25 +255,25 @@ static int put_document(const struct row *group, void *problem)
 		  " xmlns:cp=\"urn:ietf:params:xml:ns:common-policy\"\n"
 		  " xmlns:oxe=\"urn:oma:xml:xdm:extensions\">\n<list-service uri=\"%H\">\n",
 		  xml_escape, id);
-	put_element("display-name", row_get(group, "name"));
+	export_put_element("display-name", row_get(group, "name"));
 	puts("<list>");
 
-	int err = each_row(members, put_member_entry, problem, problem);
+	int err = export_each_row(members, put_member_entry, problem, problem);
 
 	puts("</list>\n<cp:ruleset>");
-	err = err ? err : each_row(members, put_rule, &(unsigned){0}, problem);
+	err = err ? err : export_each_row(members, put_rule, &(unsigned){0}, problem);
 	puts("</cp:ruleset>");
 	put_settings(group);
 	if (!err && !store_each(constituents, NULL, NULL, problem)) {
 		puts("<gi:on-network-temporary><gi:constituent-MCPTT-group-IDs>");
-		err = each_row(constituents, put_constituent, NULL, problem);
+		err = export_each_row(constituents, put_constituent, NULL, problem);
 		puts("</gi:constituent-MCPTT-group-IDs></gi:on-network-temporary>");
 	}
 	puts("</list-service>\n</group>");
 	return err;
 }
 
-int export_group(const char *id, struct problem *problem)
+int group_document_export(const char *id, struct problem *problem)
 {
 	return store_each(ROW("talkgroup", "id", id), put_document, problem, problem);
 }

@@ -95,7 +95,7 @@ static int open_text(FILE **text, const char *path, struct problem *problem)
 	if (!original)
 		return problem_set(problem, errno, "%s: %m", path, errno);
 
-	int err = decode_file(text, original, path, problem);
+	int err = decoding_read_file(text, original, path, problem);
 
 	fclose(original);
 	return err;
@@ -118,13 +118,13 @@ static void report(const struct import *import, const struct invocation *invocat
 				     : "");
 	LIST_FOREACH (&import->unused->lst, le)
 		re_printf(unused, invocation->json && le->prev ? "," : "",
-			  text_printer(invocation->json),
+			  output_text_printer(invocation->json),
 			  ((const struct odict_entry *)le->data)->key);
 	if (invocation->json)
 		puts("]}");
 }
 
-int run_import(const struct invocation *invocation, struct problem *problem)
+int import_run(const struct invocation *invocation, struct problem *problem)
 {
 	struct import import = {invocation->arguments[0]};
 	FILE *text = NULL;

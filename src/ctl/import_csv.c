@@ -159,7 +159,7 @@ static int put(const struct row *row, char *const *values, uint64_t line,
 			     (unsigned long long)store_conflict());
 	for (size_t i = 0; i < COLUMNS_MAX && !err; i++) {
 		if (reading->header->columns[i] == &password && values[i] &&
-		    (err = set_password(row_get(row, "id"), values[i], reading->problem)) == EINVAL)
+		    (err = passwd_set(row_get(row, "id"), values[i], reading->problem)) == EINVAL)
 			import_error(reading->import, line, "%s", reading->problem->text);
 	}
 	return err;

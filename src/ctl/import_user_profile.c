@@ -64,7 +64,8 @@ static void put_profile(struct reading *reading)
 		const struct column *column = &draft.table.columns[i];
 
 		if (column->is_number)
-			draft_take(&draft, column->name, element_for(reading->root, column->name));
+			draft_take(&draft, column->name,
+				   import_element_for(reading->root, column->name));
 	}
 	draft_take(&draft, "mission_critical_organization",
 		   xml_child(common, "MissionCriticalOrganization"));
@@ -92,7 +93,7 @@ static void put_user(struct reading *reading)
 		draft_take(&draft, "name", xml_child(own, "display-name"));
 	for (size_t i = 0; i < ARRAY_SIZE(forwarding_columns); i++)
 		draft_take(&draft, forwarding_columns[i],
-			   element_for(reading->root, forwarding_columns[i]));
+			   import_element_for(reading->root, forwarding_columns[i]));
 	finish(reading, &draft, NULL);
 }
 
@@ -118,7 +119,7 @@ static void put_subject(struct reading *reading, const char *table, const xmlNod
 
 	draft_begin(&draft, reading->import, table, entry);
 	draft_take_entry(&draft, "id", entry);
-	if (!draft.err && is_known(table, "controlling", draft.row.values[0])) {
+	if (!draft.err && import_is_known(table, "controlling", draft.row.values[0])) {
 		mem_deref((char *)draft.row.values[0]);
 		return;
 	}
@@ -184,7 +185,7 @@ int import_user_profile(struct import *import, xmlNode *root, struct problem *pr
 	static const char *const lists[] = {"private_call_list", "incoming_private_call_list",
 					    "alias_to_call", "alias_called_from", "profile_alias"};
 	const xmlNode *network = xml_child(root, "OnNetwork");
-	const xmlNode *own = use(at(root, "Common/MCPTTUserID/uri-entry"));
+	const xmlNode *own = import_use(at(root, "Common/MCPTTUserID/uri-entry"));
 	const struct column own_id = {"Common/MCPTTUserID/uri-entry", .is_key = true,
 				      .is_identity = true};
 	struct reading reading = {import, root, .problem = problem};

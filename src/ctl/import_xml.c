@@ -1,4 +1,5 @@
 /* What the imports of the three 3GPP documents have in common. */
+#include "base/errors.h"
 #include "base/limits.h"
 #include "base/text.h"
 #include "ctl/provisioning.h"
@@ -10,11 +11,11 @@ static const struct {
 	document_importer *import;
 } documents[] = {
 	{"mcptt-user-profile", "a user profile", import_user_profile},
-	{"group", "a group document", import_group},
-	{"service-configuration-info", "a service configuration", import_service_configuration},
+	{"group", "a group document", group_document_import},
+	{"service-configuration-info", "a service configuration", service_configuration_import},
 };
 
-xmlNode *use(const xmlNode *element)
+xmlNode *import_use(const xmlNode *element)
 {
 	xmlNode *used = (xmlNode *)element;
 
@@ -23,9 +24,9 @@ xmlNode *use(const xmlNode *element)
 	return used;
 }
 
-xmlNode *use_child(const xmlNode *parent, const char *name)
+xmlNode *import_use_child(const xmlNode *parent, const char *name)
 {
-	return use(xml_child(parent, name));
+	return import_use(xml_child(parent, name));
 }
 
 static bool is_named_like(const xmlNode *element, const char *column)
@@ -39,7 +40,7 @@ static bool is_named_like(const xmlNode *element, const char *column)
 	return text_is(text_of(word), column);
 }
 
-const xmlNode *element_for(const xmlNode *parent, const char *column)
+const xmlNode *import_element_for(const xmlNode *parent, const char *column)
 {
 	const xmlNode *node = parent ? xml_walk(parent, parent) : NULL;
 
@@ -55,7 +56,7 @@ void draft_begin(struct draft *draft, struct import *import, const char *table,
 
 	draft->import = import;
 	draft->row = (struct row){table};
-	draft->line = (uint64_t)xmlGetLineNo(use(source));
+	draft->line = (uint64_t)xmlGetLineNo(import_use(source));
 	draft->err = store_describe(&draft->table, table, &problem);
 }
 
@@ -82,7 +83,7 @@ void draft_set(struct draft *draft, const char *column, struct pl text)
 
 void draft_take(struct draft *draft, const char *column, const xmlNode *element)
 {
-	set(draft, column, xml_text(use(element)),
+	set(draft, column, xml_text(import_use(element)),
 	    element ? (uint64_t)xmlGetLineNo(element) : draft->line);
 }
 
@@ -103,7 +104,7 @@ int draft_put(struct draft *draft, char **kept, struct problem *problem)
 	return err;
 }
 
-bool is_known(const char *table, const char *role, const char *id)
+bool import_is_known(const char *table, const char *role, const char *id)
 {
 	struct route_row *route = NULL;
 	struct problem problem;
@@ -123,7 +124,7 @@ static int print_path(struct re_printf *pf, const xmlNode *element)
 	     element = element->parent)
 		path[depth++] = element;
 	while (depth--)
-		err |= re_hprintf(pf, depth ? "%s/" : "%s", xml_name(path[depth]));
+		error_keep(&err, re_hprintf(pf, depth ? "%s/" : "%s", xml_name(path[depth])));
 	return err;
 }
 
@@ -146,7 +147,7 @@ int import_xml(struct import *import, struct pl text, struct problem *problem)
 			continue;
 		import->kind = documents[i].kind;
 
-		int err = documents[i].import(import, use(root), problem);
+		int err = documents[i].import(import, import_use(root), problem);
 
 		list_unused(import, root);
 		xml_free(root);

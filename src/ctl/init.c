@@ -32,7 +32,7 @@ static int write_config(FILE *file, const char *domain, const struct hop *hop, b
 		       : 0;
 }
 
-int make_folder_of(const char *file, mode_t mode, struct problem *problem)
+int init_make_folder_of(const char *file, mode_t mode, struct problem *problem)
 {
 	char path[PATH_MAX];
 
@@ -53,7 +53,7 @@ static int make_databases(const char *config_path, struct problem *problem)
 	if (!err)
 		err = settings_load(config, problem);
 	if (!err)
-		err = make_folder_of(settings->profiles_db, 0770, problem);
+		err = init_make_folder_of(settings->profiles_db, 0770, problem);
 	if (!err)
 		err = store_open(settings->profiles_db, settings->state_db, problem);
 	store_close();
@@ -61,7 +61,7 @@ static int make_databases(const char *config_path, struct problem *problem)
 	return err;
 }
 
-int run_init(const struct invocation *invocation, struct problem *problem)
+int init_run(const struct invocation *invocation, struct problem *problem)
 {
 	const char *path = invocation->config_path;
 	const char *domain = invocation->argument_count ? invocation->arguments[0] : "example.org";
@@ -78,7 +78,7 @@ int run_init(const struct invocation *invocation, struct problem *problem)
 		return problem_set(problem, EINVAL,
 				   "the domain must be a name, such as example.org");
 
-	int err = make_folder_of(path, 0755, problem);
+	int err = init_make_folder_of(path, 0755, problem);
 	FILE *file = err ? NULL : fopen(path, "wxe");
 
 	if (!file)
@@ -94,7 +94,7 @@ int run_init(const struct invocation *invocation, struct problem *problem)
 	}
 	re_printf(invocation->json ? "{\"configuration\":\"%H\",\"profiles_db\":\"%H\"}\n"
 				   : "Wrote %H. Users and groups go into %H.\n",
-		  text_printer(invocation->json), path, text_printer(invocation->json),
-		  settings->profiles_db);
+		  output_text_printer(invocation->json), path,
+		  output_text_printer(invocation->json), settings->profiles_db);
 	return 0;
 }

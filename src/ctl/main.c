@@ -25,31 +25,31 @@ static const struct tool_command {
 	command_runner *run;
 	const char *help;
 } commands[] = {
-	{"status",          "",                   0, 0,   run_remote,   "show that the server is alive, and what it holds"},
-	{"users",           "[TEXT]",             0, 1,   run_list,     "who is logged on; with TEXT, the rows that have it"},
-	{"calls",           "[TEXT]",             0, 1,   run_list,     "who is in which call, and who has the floor"},
-	{"groups",          "[TEXT]",             0, 1,   run_list,     "this server's groups"},
-	{"aliases",         "[TEXT]",             0, 1,   run_list,     "its functional aliases, and who holds them"},
-	{"regroups",        "[TEXT]",             0, 1,   run_regroups, "temporary groups"},
-	{"emergencies",     "[TEXT]",             0, 1,   run_list,     "groups in emergency, in peril or with an alert"},
-	{"partners",        "[TEXT]",             0, 1,   run_list,     "the servers that routes lead to"},
-	{"history",         "[TEXT] [COUNT]",     0, 2,   run_history,  "the last 50 calls, or COUNT, with their outcome"},
-	{"explain",         "FROM TO [HOW]...",   2, ANY, run_explain,  "run a call's checks, without calling"},
-	{"trace",           "USER [SECONDS]",     1, 2,   run_trace,    "show a user's SIP messages, with secrets masked"},
-	{"end",             "CALL",               1, 1,   run_remote,   "end a call"},
-	{"log-off",         "USER",               1, 1,   run_remote,   "log all of a user's devices off"},
-	{"clear-emergency", "GROUP",              1, 1,   run_remote,   "end a group's emergency, peril and alerts"},
-	{"regroup",         "NAME GROUP...",      2, ANY, run_regroup,  "join groups into a temporary one"},
-	{"ungroup",         "NAME",               1, 1,   run_ungroup,  "part them again"},
-	{"reload",          "",                   0, 0,   run_remote,   "read the configuration again"},
-	{"drain",           "[off]",              0, 1,   run_remote,   "refuse new calls, but for emergencies"},
-	{"log-level",       "[LEVEL]",            0, 1,   run_remote,   "show it, or set error, warning, info or debug"},
-	{"init",            "[DOMAIN [ADDRESS]]", 0, 2,   run_init,     "write a new site's configuration and databases"},
-	{"passwd",          "USER [PASSWORD]",    1, 2,   run_passwd,   "set a password; without one, ask or read it"},
-	{"import",          "FILE",               1, 1,   run_import,   "read CSV, or a 3GPP document; - is standard input"},
-	{"export",          "WHAT [NAME]",        1, 2,   run_export,   "write the same forms to standard output"},
-	{"backup",          "FOLDER",             1, 1,   run_backup,   "copy the databases and the configuration"},
-	{"restore",         "FOLDER",             1, 1,   run_restore,  "put those databases back, with the server stopped"},
+	{"status",          "",                   0, 0,   remote_run,   "show that the server is alive, and what it holds"},
+	{"users",           "[TEXT]",             0, 1,   remote_run_list,     "who is logged on; with TEXT, the rows that have it"},
+	{"calls",           "[TEXT]",             0, 1,   remote_run_list,     "who is in which call, and who has the floor"},
+	{"groups",          "[TEXT]",             0, 1,   remote_run_list,     "this server's groups"},
+	{"aliases",         "[TEXT]",             0, 1,   remote_run_list,     "its functional aliases, and who holds them"},
+	{"regroups",        "[TEXT]",             0, 1,   remote_run_regroups, "temporary groups"},
+	{"emergencies",     "[TEXT]",             0, 1,   remote_run_list,     "groups in emergency, in peril or with an alert"},
+	{"partners",        "[TEXT]",             0, 1,   remote_run_list,     "the servers that routes lead to"},
+	{"history",         "[TEXT] [COUNT]",     0, 2,   remote_run_history,  "the last 50 calls, or COUNT, with their outcome"},
+	{"explain",         "FROM TO [HOW]...",   2, ANY, remote_run_explain,  "run a call's checks, without calling"},
+	{"trace",           "USER [SECONDS]",     1, 2,   remote_run_trace,    "show a user's SIP messages, with secrets masked"},
+	{"end",             "CALL",               1, 1,   remote_run,   "end a call"},
+	{"log-off",         "USER",               1, 1,   remote_run,   "log all of a user's devices off"},
+	{"clear-emergency", "GROUP",              1, 1,   remote_run,   "end a group's emergency, peril and alerts"},
+	{"regroup",         "NAME GROUP...",      2, ANY, regroup_run,  "join groups into a temporary one"},
+	{"ungroup",         "NAME",               1, 1,   regroup_run_removal,  "part them again"},
+	{"reload",          "",                   0, 0,   remote_run,   "read the configuration again"},
+	{"drain",           "[off]",              0, 1,   remote_run,   "refuse new calls, but for emergencies"},
+	{"log-level",       "[LEVEL]",            0, 1,   remote_run,   "show it, or set error, warning, info or debug"},
+	{"init",            "[DOMAIN [ADDRESS]]", 0, 2,   init_run,     "write a new site's configuration and databases"},
+	{"passwd",          "USER [PASSWORD]",    1, 2,   passwd_run,   "set a password; without one, ask or read it"},
+	{"import",          "FILE",               1, 1,   import_run,   "read CSV, or a 3GPP document; - is standard input"},
+	{"export",          "WHAT [NAME]",        1, 2,   export_run,   "write the same forms to standard output"},
+	{"backup",          "FOLDER",             1, 1,   backup_run,   "copy the databases and the configuration"},
+	{"restore",         "FOLDER",             1, 1,   backup_run_restore,  "put those databases back, with the server stopped"},
 };
 /* clang-format on */
 
@@ -78,7 +78,7 @@ static int run(const struct tool_command *command, const struct invocation *invo
 	struct config *config = NULL;
 	struct problem problem = {"out of memory"};
 	/* The modules' keys are the server's to judge. */
-	int err = command->run == run_init
+	int err = command->run == init_run
 			  ? 0
 			  : config_load(&config, invocation->config_path, &problem);
 
@@ -109,8 +109,8 @@ static int dispatch(const struct invocation *invocation)
 	else if (invocation->argument_count < command->fewest_arguments ||
 		 invocation->argument_count > command->most_arguments)
 		fprintf(stderr, "mcpttctl: wrong number of arguments for %s\n", name);
-	else if ((invocation->dry_run && command->run != run_import) ||
-		 (invocation->like && command->run != run_regroup))
+	else if ((invocation->dry_run && command->run != import_run) ||
+		 (invocation->like && command->run != regroup_run))
 		fprintf(stderr, "mcpttctl: that option is not for %s\n", name);
 	else
 		return run(command, invocation);

@@ -3,6 +3,7 @@
 #include <string.h>
 #include <wchar.h>
 
+#include "base/errors.h"
 #include "ctl/ctl.h"
 
 enum {
@@ -27,12 +28,13 @@ static int print_text(struct re_printf *pf, const char *text)
 		bool is_c1 = at[0] == 0xc2 && at[1] >= 0x80 && at[1] < 0xa0;
 
 		at += is_c1;
-		err |= re_hprintf(pf, "%c", is_c1 || *at < ' ' || *at == 0x7f ? '?' : *at);
+		error_keep(&err,
+			   re_hprintf(pf, "%c", is_c1 || *at < ' ' || *at == 0x7f ? '?' : *at));
 	}
 	return err;
 }
 
-re_printf_h *text_printer(bool json)
+re_printf_h *output_text_printer(bool json)
 {
 	return json ? (re_printf_h *)utf8_encode : (re_printf_h *)print_text;
 }
@@ -55,11 +57,12 @@ static int print_value(struct re_printf *pf, const struct odict_entry *entry)
 	if (!entry || entry->type != ODICT_ARRAY || !entry->u.odict->lst.head)
 		return print_scalar(pf, entry);
 	for (struct le *item = entry->u.odict->lst.head; item; item = item->next)
-		err |= re_hprintf(pf, "%s%H", item->prev ? " " : "", print_scalar, item->data);
+		error_keep(&err,
+			   re_hprintf(pf, "%s%H", item->prev ? " " : "", print_scalar, item->data));
 	return err;
 }
 
-void print_fields(const struct odict *object, bool json)
+void output_print_fields(const struct odict *object, bool json)
 {
 	int width = 0;
 	struct le *le;

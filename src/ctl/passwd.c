@@ -83,7 +83,7 @@ static int store_digests(const struct user *user, const char *secret)
 	return err ? err : store_set_passwords(user->id, settings->domain, passwords, count);
 }
 
-int set_password(const char *name, const char *secret, struct problem *problem)
+int passwd_set(const char *name, const char *secret, struct problem *problem)
 {
 	struct user *user = NULL;
 	int err =
@@ -100,7 +100,7 @@ int set_password(const char *name, const char *secret, struct problem *problem)
 	return err;
 }
 
-int run_passwd(const struct invocation *invocation, struct problem *problem)
+int passwd_run(const struct invocation *invocation, struct problem *problem)
 {
 	struct user *user = NULL;
 	struct secret secret;
@@ -111,7 +111,7 @@ int run_passwd(const struct invocation *invocation, struct problem *problem)
 	if (!err)
 		err = get_password(&secret, invocation->arguments[1], problem);
 	if (!err)
-		err = set_password(user->id, secret.text, problem);
+		err = passwd_set(user->id, secret.text, problem);
 	if (!err && invocation->json)
 		re_printf("{\"user\":\"%H\"}\n", utf8_encode, user->id);
 	else if (!err)

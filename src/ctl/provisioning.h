@@ -25,7 +25,7 @@ int cell_read(char **value, const struct column *column, struct pl text, struct 
 bool cell_needs_guard(struct pl text);
 
 /* decoding.c. Gives a temporary file with the text as UTF-8, whatever it was saved as. */
-int decode_file(FILE **text, FILE *original, const char *path, struct problem *problem);
+int decoding_read_file(FILE **text, FILE *original, const char *path, struct problem *problem);
 
 /* csv_rows.c */
 struct csv_row {
@@ -48,8 +48,8 @@ typedef int(document_exporter)(const char *id, struct problem *problem);
 /* import_xml.c */
 int import_xml(struct import *import, struct pl text, struct problem *problem);
 /* These two mark it. They take NULL, and then find nothing. */
-xmlNode *use(const xmlNode *element);
-xmlNode *use_child(const xmlNode *parent, const char *name);
+xmlNode *import_use(const xmlNode *element);
+xmlNode *import_use_child(const xmlNode *parent, const char *name);
 
 /* A row that owns its values. End with draft_put. */
 struct draft {
@@ -70,21 +70,22 @@ void draft_set(struct draft *draft, const char *column, struct pl text);
 /* `kept`, if not NULL, gets a reference to the first value. */
 int draft_put(struct draft *draft, char **kept, struct problem *problem);
 /* Whether the table has the identity, or a route says that another server has. */
-bool is_known(const char *table, const char *role, const char *id);
+bool import_is_known(const char *table, const char *role, const char *id);
 
 /* The element that a column is named after, in any case and with or without on-network-. */
-const xmlNode *element_for(const xmlNode *parent, const char *column);
+const xmlNode *import_element_for(const xmlNode *parent, const char *column);
 
 /* export.c. These print a line of XML; the first does nothing for NULL. */
-void put_element(const char *name, const char *text);
-void put_flag(const char *name, const char *value);
+void export_put_element(const char *name, const char *text);
+void export_put_flag(const char *name, const char *value);
 
 /* For store_each, where no rows are no failure. */
-int each_row(const struct row *match, row_visitor *visit, void *arg, struct problem *problem);
+int export_each_row(const struct row *match, row_visitor *visit, void *arg,
+		    struct problem *problem);
 
 document_importer import_user_profile;
 document_exporter export_user_profile;
-document_importer import_group;
-document_exporter export_group;
-document_importer import_service_configuration;
-document_exporter export_service_configuration;
+document_importer group_document_import;
+document_exporter group_document_export;
+document_importer service_configuration_import;
+document_exporter service_configuration_export;

@@ -1,4 +1,5 @@
 /* Temporary groups: by rows of this server's table, or with --like by MESSAGE, across servers. */
+#include "base/errors.h"
 #include "base/identity.h"
 #include "base/settings.h"
 #include "base/text.h"
@@ -44,7 +45,8 @@ static int edit(const struct invocation *invocation, char **groups, struct probl
 	}
 	if (!err)
 		re_printf(invocation->json ? "{\"%s\":\"%H\"}\n" : "%s  %H\n",
-			  groups ? "created" : "removed", text_printer(invocation->json), id);
+			  groups ? "created" : "removed", output_text_printer(invocation->json),
+			  id);
 	store_close();
 	mem_deref(id);
 	return err;
@@ -55,7 +57,7 @@ static int print_names(struct re_printf *pf, char **names)
 	int err = 0;
 
 	for (; *names; names++)
-		err |= re_hprintf(pf, " %s", *names);
+		error_keep(&err, re_hprintf(pf, " %s", *names));
 	return err;
 }
 
@@ -66,18 +68,18 @@ static int ask(const struct invocation *invocation, struct problem *problem)
 			     invocation->like, print_names, invocation->arguments + 1);
 
 	if (!err)
-		print_fields(result, invocation->json);
+		output_print_fields(result, invocation->json);
 	mem_deref(result);
 	return err;
 }
 
-int run_regroup(const struct invocation *invocation, struct problem *problem)
+int regroup_run(const struct invocation *invocation, struct problem *problem)
 {
 	return invocation->like ? ask(invocation, problem)
 				: edit(invocation, invocation->arguments + 1, problem);
 }
 
-int run_ungroup(const struct invocation *invocation, struct problem *problem)
+int regroup_run_removal(const struct invocation *invocation, struct problem *problem)
 {
 	int err = edit(invocation, NULL, problem);
 

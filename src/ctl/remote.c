@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/command.h"
+#include "base/errors.h"
 #include "base/text.h"
 #include "ctl/ctl.h"
 
@@ -17,17 +18,17 @@ static int print_arguments(struct re_printf *pf, const struct invocation *invoca
 	int err = re_hprintf(pf, "%s", invocation->name);
 
 	for (char **argument = invocation->arguments; *argument; argument++)
-		err |= re_hprintf(pf, " %s", *argument);
+		error_keep(&err, re_hprintf(pf, " %s", *argument));
 	return err;
 }
 
-int run_remote(const struct invocation *invocation, struct problem *problem)
+int remote_run(const struct invocation *invocation, struct problem *problem)
 {
 	struct odict *result;
 	int err = server_ask(&result, problem, "%H", print_arguments, invocation);
 
 	if (!err)
-		print_fields(result, invocation->json);
+		output_print_fields(result, invocation->json);
 	mem_deref(result);
 	return err;
 }
@@ -108,17 +109,17 @@ static int list(const struct invocation *invocation, const char *second, const c
 	return err;
 }
 
-int run_list(const struct invocation *invocation, struct problem *problem)
+int remote_run_list(const struct invocation *invocation, struct problem *problem)
 {
 	return list(invocation, NULL, invocation->arguments[0], UINT64_MAX, problem);
 }
 
-int run_regroups(const struct invocation *invocation, struct problem *problem)
+int remote_run_regroups(const struct invocation *invocation, struct problem *problem)
 {
 	return list(invocation, "temporary-groups", invocation->arguments[0], UINT64_MAX, problem);
 }
 
-int run_history(const struct invocation *invocation, struct problem *problem)
+int remote_run_history(const struct invocation *invocation, struct problem *problem)
 {
 	uint64_t limit = HISTORY_ROWS;
 	const char *text = NULL;
@@ -159,14 +160,14 @@ static void print_verdict(const struct odict *result)
 		puts(advice);
 }
 
-int run_explain(const struct invocation *invocation, struct problem *problem)
+int remote_run_explain(const struct invocation *invocation, struct problem *problem)
 {
 	struct odict *result;
 	struct sheet *sheet;
 	int err = server_ask(&result, problem, "%H", print_arguments, invocation);
 
 	if (!err && invocation->json) {
-		print_fields(result, true);
+		output_print_fields(result, true);
 	} else if (!err && !sheet_open(&sheet, false)) {
 		for (struct le *le = odict_lookup(result, "steps")->u.odict->lst.head; le;
 		     le = le->next)
@@ -192,7 +193,7 @@ static void print_message(const struct odict *message)
 	       odict_string(message, "message"));
 }
 
-int run_trace(const struct invocation *invocation, struct problem *problem)
+int remote_run_trace(const struct invocation *invocation, struct problem *problem)
 {
 	uint64_t seconds = UINT32_MAX;
 	struct odict *result;
@@ -213,7 +214,7 @@ int run_trace(const struct invocation *invocation, struct problem *problem)
 		for (struct le *le = odict_lookup(result, "messages")->u.odict->lst.head; le;
 		     le = le->next) {
 			if (invocation->json)
-				print_fields(object_at(le), true);
+				output_print_fields(object_at(le), true);
 			else
 				print_message(object_at(le));
 		}

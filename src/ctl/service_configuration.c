@@ -24,7 +24,8 @@ static int put_user(struct import *import, const xmlNode *entry, const char *ali
 {
 	const struct column column = {"uri-entry", .is_key = true, .is_identity = true};
 	char *user = NULL;
-	int err = cell_read(&user, &column, xml_text(use_child(entry, "uri-entry")), problem);
+	int err =
+		cell_read(&user, &column, xml_text(import_use_child(entry, "uri-entry")), problem);
 	uint64_t line = (uint64_t)xmlGetLineNo(entry);
 
 	if (err)
@@ -38,9 +39,9 @@ static int put_user(struct import *import, const xmlNode *entry, const char *ali
 	return err;
 }
 
-int import_service_configuration(struct import *import, xmlNode *root, struct problem *problem)
+int service_configuration_import(struct import *import, xmlNode *root, struct problem *problem)
 {
-	const xmlNode *list = use(element_for(root, "functional_alias_list"));
+	const xmlNode *list = import_use(import_element_for(root, "functional_alias_list"));
 	char *alias = NULL;
 	int err = 0;
 
@@ -54,18 +55,19 @@ int import_service_configuration(struct import *import, xmlNode *root, struct pr
 			   xml_child(entry, "max-simultaneous-activations"));
 		draft_take(&draft, "allow_takeover", xml_child(entry, "allow-takeover"));
 		err = draft_put(&draft, &alias, problem);
-		for (const xmlNode *user = xml_child(use_child(entry, "mcptt-user-list"), "entry");
+		for (const xmlNode *user =
+			     xml_child(import_use_child(entry, "mcptt-user-list"), "entry");
 		     user && !err; user = xml_next(user, "entry"))
 			err = put_user(import, user, alias, problem);
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(keys); i++) {
-		const xmlNode *element = element_for(root, keys[i].column);
+		const xmlNode *element = import_element_for(root, keys[i].column);
 
 		if (element)
 			import_unused(import, "%s; set the key %s in the configuration",
 				      xml_name(element), keys[i].key);
 		for (const xmlNode *node = element; node; node = xml_walk(node, element))
-			use(node);
+			import_use(node);
 	}
 	mem_deref(alias);
 	return err;
@@ -80,25 +82,27 @@ static int put_holder(const struct row *user, void *unused)
 
 static int put_holders(const struct row *row, void *problem)
 {
-	return each_row(ROW("user", "profile", row_get(row, "profile")), put_holder, NULL, problem);
+	return export_each_row(ROW("user", "profile", row_get(row, "profile")), put_holder, NULL,
+			       problem);
 }
 
 static int put_alias(const struct row *alias, void *problem)
 {
 	puts("<functional-alias-entry>");
-	put_element("functional-alias", row_get(alias, "id"));
-	put_element("max-simultaneous-activations", row_get(alias, "max_simultaneous_activations"));
-	put_flag("allow-takeover", row_get(alias, "allow_takeover"));
+	export_put_element("functional-alias", row_get(alias, "id"));
+	export_put_element("max-simultaneous-activations",
+			   row_get(alias, "max_simultaneous_activations"));
+	export_put_flag("allow-takeover", row_get(alias, "allow_takeover"));
 	puts("<mcptt-user-list>");
 
-	int err = each_row(ROW("profile_alias", "alias", row_get(alias, "id")), put_holders,
-			   problem, problem);
+	int err = export_each_row(ROW("profile_alias", "alias", row_get(alias, "id")), put_holders,
+				  problem, problem);
 
 	puts("</mcptt-user-list>\n</functional-alias-entry>");
 	return err;
 }
 
-int export_service_configuration(const char *unused, struct problem *problem)
+int service_configuration_export(const char *unused, struct problem *problem)
 {
 	(void)unused;
 	printf(XML_DECLARATION
@@ -106,7 +110,7 @@ int export_service_configuration(const char *unused, struct problem *problem)
 	       "<service-configuration-params domain=\"%s\">\n<on-network><anyExt>\n<functional-alias-list>\n",
 	       settings->domain);
 
-	int err = each_row(&(struct row){"alias"}, put_alias, problem, problem);
+	int err = export_each_row(&(struct row){"alias"}, put_alias, problem, problem);
 
 	puts("</functional-alias-list>\n</anyExt></on-network>\n</service-configuration-params>\n"
 	     "</service-configuration-info>");

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/command.h"
+#include "base/errors.h"
 #include "base/text.h"
 #include "base/unix_socket.h"
 
@@ -86,7 +87,7 @@ static void answer(void *arg)
 		mbuf_rewind(mb);
 		err = mbuf_printf(mb, "{\"error\":%H", json_quote, problem.text);
 	}
-	err |= mbuf_write_str(mb, "}\n");
+	error_keep(&err, mbuf_write_str(mb, "}\n"));
 	mb->pos = 0;
 	tmr_start(&connection->patience, PATIENCE_MS, hang_up, connection);
 	if (err || fd_listen(connection->fd, FD_WRITE, on_writable, connection))

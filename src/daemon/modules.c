@@ -19,21 +19,25 @@ struct loaded {
 
 static struct list modules;
 
-/* Beside the program in the build tree, and under lib/ once installed. */
+/* In the site's own folder, beside the program in the build tree, and under lib/ once installed. */
 static int find_file(char *path, size_t size, const char *name)
 {
-	static const char *const places[] = {"../lib/mcpttd", "modules"};
+	static const char *const places[] = {"modules", "../lib/mcpttd"};
+	const char *own = settings->module_folder;
 	char program[PATH_MAX] = "";
 
+	if (own && re_snprintf(path, size, "%s/%s.so", own, name) > 0 && access(path, F_OK) == 0)
+		return 0;
 	if (readlink("/proc/self/exe", program, sizeof(program) - 1) < 0)
 		return errno;
 	const char *folder = dirname(program);
-	for (size_t i = ARRAY_SIZE(places); i-- > 0;) {
+	for (size_t i = 0; i < ARRAY_SIZE(places); i++) {
 		re_snprintf(path, size, "%s/%s/%s.so", folder, places[i], name);
 		if (access(path, F_OK) == 0)
 			return 0;
 	}
-	re_snprintf(path, size, "%s/%s or %s/%s", folder, places[1], folder, places[0]);
+	re_snprintf(path, size, "%s%s%s/%s or %s/%s", own ? own : "", own ? ", " : "", folder,
+		    places[0], folder, places[1]);
 	return ENOENT;
 }
 

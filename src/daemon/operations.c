@@ -7,7 +7,7 @@
 #include "call/explain.h"
 #include "call/ledger.h"
 #include "call/load.h"
-#include "call/partners.h"
+#include "call/operator/partners.h"
 #include "store/listings.h"
 #include "store/store.h"
 
@@ -116,6 +116,7 @@ void operations_open(void)
 		{.name = "log-level", .run = set_log_level},
 	};
 
+	partners_watch();
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
 		command_add(&commands[i]);
 }

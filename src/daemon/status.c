@@ -3,12 +3,13 @@
 #include <unistd.h>
 
 #include "base/command.h"
+#include "base/errors.h"
 #include "base/memory.h"
 #include "base/settings.h"
 #include "base/version.h"
 #include "call/leg.h"
+#include "call/legs/request_leg.h"
 #include "call/load.h"
-#include "call/request_leg.h"
 #include "libre/intake.h"
 #include "libre/parser.h"
 #include "libre/stream.h"
@@ -26,8 +27,8 @@ static int print_modules(struct re_printf *json, void *unused)
 
 	(void)unused;
 	LIST_FOREACH (&settings->modules, le)
-		err |= re_hprintf(json, "%s\"%H\"", le->prev ? "," : "", utf8_encode,
-				  ((const struct name_setting *)le->data)->name);
+		error_keep(&err, re_hprintf(json, "%s\"%H\"", le->prev ? "," : "", utf8_encode,
+					    ((const struct name_setting *)le->data)->name));
 	return err;
 }
 
@@ -70,8 +71,9 @@ static int run(struct re_printf *json, struct pl arguments, struct problem *prob
 			   shortage_names[load_shortage()], settings->domain, print_modules, NULL);
 
 	for (size_t i = 0; i < ARRAY_SIZE(figures); i++)
-		err |= re_hprintf(json, ",\"%s\":%llu", figures[i].name, figures[i].value);
-	return err | re_hprintf(json, "}");
+		error_keep(&err,
+			   re_hprintf(json, ",\"%s\":%llu", figures[i].name, figures[i].value));
+	return FIRST_ERROR(err, re_hprintf(json, "}"));
 }
 
 void status_open(void)

@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <string.h>
 
+#include "base/errors.h"
 #include "base/limits.h"
 #include "base/syntax.h"
 #include "base/text.h"
@@ -344,12 +345,12 @@ static struct mbuf *write_stand_in(const struct inspection *in)
 		return NULL;
 	int err = mbuf_printf(mb, "%r " STAND_IN_SCHEME ":%u SIP/2.0\r\n", &in->method, in->fault);
 	for (size_t i = 0; i < in->via_count; i++)
-		err |= mbuf_printf(mb, "%r\r\n", &in->via_lines[i]);
+		error_keep(&err, mbuf_printf(mb, "%r\r\n", &in->via_lines[i]));
 	for (enum field field = FIELD_FROM; field <= FIELD_CSEQ; field++) {
 		if (in->good_lines[field].l)
-			err |= mbuf_printf(mb, "%r\r\n", &in->good_lines[field]);
+			error_keep(&err, mbuf_printf(mb, "%r\r\n", &in->good_lines[field]));
 	}
-	err |= mbuf_write_str(mb, "Content-Length: 0\r\n\r\n");
+	error_keep(&err, mbuf_write_str(mb, "Content-Length: 0\r\n\r\n"));
 	mb->pos = 0;
 	return err ? mem_deref(mb) : mb;
 }

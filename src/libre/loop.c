@@ -14,7 +14,7 @@
 
 #include "base/log.h"
 #include "base/text.h"
-#include "libre/hints.h"
+#include "libre/prefetch.h"
 #include "libre/probe.h"
 #include "libre/version.h"
 
@@ -107,7 +107,7 @@ int epoll_wait(int epfd, struct epoll_event *events, int maxevents, int timeout)
 	int count = epoll_pwait(epfd, events, MIN(maxevents, EVENTS_PER_TURN), wait_ms, NULL);
 
 	put_busy_last(events, count);
-	hints_follow(events, count);
+	prefetch_for_events(events, count);
 	return count;
 }
 
@@ -143,6 +143,6 @@ void loop_close(void)
 		close(signals);
 		signals = -1;
 	}
-	hints_close();
+	prefetch_close();
 	libre_close();
 }

@@ -6,13 +6,14 @@
 
 #include "base/clock.h"
 #include "base/dscp.h"
+#include "base/errors.h"
 #include "base/limits.h"
 #include "base/log.h"
 #include "base/settings.h"
 #include "base/text.h"
 #include "libre/intake.h"
+#include "libre/time_slices.h"
 #include "libre/tls.h"
-#include "libre/turns.h"
 #include "libre/version.h"
 
 enum {
@@ -33,7 +34,7 @@ struct stream {
 	struct tcp_conn *connection;
 	int fd;
 	struct tls_session *tls;
-	struct turn turn;
+	struct time_slice slice;
 	struct tmr watch;
 	unsigned stalled;
 	bool is_connecting;
@@ -65,7 +66,7 @@ static void stream_destroy(void *arg)
 	list_unlink(&stream->le);
 	list_unlink(&stream->of_unknown);
 	tmr_cancel(&stream->watch);
-	turn_leave(&stream->turn);
+	time_slice_leave(&stream->slice);
 	mbuf_reset(&stream->pending);
 	mem_deref(stream->tls);
 	mem_deref(stream->connection);
@@ -130,7 +131,7 @@ static int take_head(struct stream *stream, uint8_t *bytes, size_t size)
 	stream->has_spoken |= report.sound;
 	stream->stalled = 0;
 	if (report.stand_in)
-		err |= hand_over(stream, report.stand_in);
+		error_keep(&err, hand_over(stream, report.stand_in));
 	else if (!report.sound)
 		intake_count_dropped(peer, terms.is_too_fast ? "too-fast" : "malformed");
 	return !head_size ? EOVERFLOW : err ? EBADMSG : 0;
@@ -219,15 +220,15 @@ static void set_paused(struct stream *stream, bool paused)
 static void work(void *arg)
 {
 	struct stream *stream = arg;
-	bool takes_turns = !is_trusted(stream);
+	bool is_sliced = !is_trusted(stream);
 	int err = 0;
 
-	while (!err && (!takes_turns || turn_is_now(&stream->turn))) {
-		uint64_t began = takes_turns ? clock_stopwatch_us() : 0;
+	while (!err && (!is_sliced || time_slice_is_now(&stream->slice))) {
+		uint64_t began = is_sliced ? clock_stopwatch_us() : 0;
 
 		err = step(stream);
-		if (takes_turns)
-			turn_spend(&stream->turn, began);
+		if (is_sliced)
+			time_slice_spend(&stream->slice, began);
 	}
 	if (err && err != EAGAIN) {
 		on_close(err, stream);
@@ -344,7 +345,7 @@ static const char *limit_against(const struct stream *stream)
 
 	bool is_known = settings_trusted_peer(address) || settings_tls_peer_at(address);
 
-	if (turn_sharers(&stream->turn) >
+	if (time_slice_sharers(&stream->slice) >
 	    (is_known ? limits.max_connections : limits.max_source_connections))
 		return is_known ? "max_connections" : "max_source_connections";
 	if (is_known)
@@ -374,7 +375,7 @@ int streams_add(struct tcp_conn *connection, const struct stream_setup *setup)
 	stream->connection = mem_ref(connection);
 	stream->fd = version_new_connection_fd(connection);
 
-	int err = turn_join(&stream->turn, &setup->peer.address, work, stream);
+	int err = time_slice_join(&stream->slice, &setup->peer.address, work, stream);
 
 	if (!err && (limit = limit_against(stream))) {
 		log_sparingly(LOG_WARNING, "connection-refused source=%J limit=%s",

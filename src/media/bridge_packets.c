@@ -1,5 +1,5 @@
 /* What arrives at a bridge's ports, and where it goes. */
-#include "libre/hints.h"
+#include "libre/prefetch.h"
 #include "media/bridge_private.h"
 #include "media/sources.h"
 #include "wire/call_control.h"
@@ -19,10 +19,10 @@ static void keep_for_latecomers(struct bridge *bridge, struct endpoint *talker,
 		backlog_take(bridge->backlog, talker, packet, format, has_listeners);
 }
 
-static void leave_hints(const struct bridge *bridge, const struct endpoint *talker)
+static void register_prefetch(const struct bridge *bridge, const struct endpoint *talker)
 {
 	const struct port_set *ports = talker->ports;
-	struct hints hints = {{
+	struct prefetch prefetch = {{
 		ports,
 		&ports->last_talker,
 		ports->sockets,
@@ -40,7 +40,7 @@ static void leave_hints(const struct bridge *bridge, const struct endpoint *talk
 		bridge->fan_out.hearers,
 	}};
 
-	hints_leave(port_set_socket(ports, CHANNEL_SPEECH), &hints);
+	prefetch_register(port_set_socket(ports, CHANNEL_SPEECH), &prefetch);
 }
 
 static void take_speech(struct bridge *bridge, struct endpoint *talker, struct packet *packet)
@@ -63,7 +63,7 @@ static void take_speech(struct bridge *bridge, struct endpoint *talker, struct p
 	keep_for_latecomers(bridge, talker, packet, format, speech == SPEECH_BEGINS);
 	fan_out_send(&bridge->fan_out, &bridge->connected, talker, packet, format);
 	if (speech == SPEECH_BEGINS)
-		leave_hints(bridge, talker);
+		register_prefetch(bridge, talker);
 }
 
 /* In a group, every listener's report would go to every other. */
@@ -113,35 +113,35 @@ static void take_floor_messages(struct bridge *bridge, struct endpoint *sender,
 }
 
 /* A party's first words follow its Acknowledgement at once, but by another port. */
-static bool acceptance_is_waiting(const struct endpoint *standing)
+static bool acceptance_is_waiting(const struct endpoint *lender)
 {
 	struct call_control message;
 	struct sa source = {.len = sizeof(source.u)};
 	char bytes[64];
-	ssize_t size = recvfrom(port_set_socket(standing->ports, CHANNEL_FLOOR), bytes,
-				sizeof(bytes), MSG_PEEK | MSG_DONTWAIT, &source.u.sa, &source.len);
+	ssize_t size = recvfrom(port_set_socket(lender->ports, CHANNEL_FLOOR), bytes, sizeof(bytes),
+				MSG_PEEK | MSG_DONTWAIT, &source.u.sa, &source.len);
 
-	return size > 0 && sa_cmp(&source, &standing->addresses[CHANNEL_FLOOR], SA_ALL) &&
+	return size > 0 && sa_cmp(&source, &lender->addresses[CHANNEL_FLOOR], SA_ALL) &&
 	       !call_control_read(&message, (struct pl){bytes, (size_t)size}) &&
 	       message.has_reason && message.reason == REASON_ACCEPTED;
 }
 
 /* Returns the endpoint of the session's call, if the packet is for that. */
-static struct endpoint *take_for_session(struct endpoint *standing, const struct packet *packet,
+static struct endpoint *take_for_session(struct endpoint *lender, const struct packet *packet,
 					 bool is_new)
 {
 	struct call_control message;
 
-	endpoint_update_lent(standing);
-	if (packet->channel == CHANNEL_SPEECH && standing->lent && standing->lent->is_muted)
-		standing->lent->is_muted = !acceptance_is_waiting(standing);
+	endpoint_update_lent(lender);
+	if (packet->channel == CHANNEL_SPEECH && lender->lent && lender->lent->is_muted)
+		lender->lent->is_muted = !acceptance_is_waiting(lender);
 	if (packet->channel != CHANNEL_FLOOR)
-		return standing->lent;
+		return lender->lent;
 	if (is_new)
-		relay_send_missed(standing);
+		relay_send_missed(lender);
 	if (call_control_read(&message, (struct pl){(const char *)packet->bytes, packet->size}))
-		return standing->lent;
-	standing->on_control(&message, standing->control_arg);
+		return lender->lent;
+	lender->on_control(&message, lender->control_arg);
 	return NULL;
 }
 

@@ -33,30 +33,30 @@ bool media_offer_is_usable(const struct description *offer)
 	return false;
 }
 
-void endpoint_update_lent(const struct endpoint *standing)
+void endpoint_update_lent(const struct endpoint *lender)
 {
-	if (!standing->lent)
+	if (!lender->lent)
 		return;
-	if (!sa_cmp(&standing->lent->addresses[CHANNEL_SPEECH],
-		    &standing->addresses[CHANNEL_SPEECH], SA_ALL) ||
-	    standing->lent->formats[0].their_type != standing->formats[0].their_type)
-		bridge_note_change(standing->lent);
-	memcpy(standing->lent->addresses, standing->addresses, sizeof(standing->addresses));
-	memcpy(standing->lent->learning, standing->learning, sizeof(standing->learning));
-	standing->lent->formats[0].our_type = standing->formats[0].our_type;
-	standing->lent->formats[0].their_type = standing->formats[0].their_type;
+	if (!sa_cmp(&lender->lent->addresses[CHANNEL_SPEECH], &lender->addresses[CHANNEL_SPEECH],
+		    SA_ALL) ||
+	    lender->lent->formats[0].their_type != lender->formats[0].their_type)
+		bridge_note_change(lender->lent);
+	memcpy(lender->lent->addresses, lender->addresses, sizeof(lender->addresses));
+	memcpy(lender->lent->learning, lender->learning, sizeof(lender->learning));
+	lender->lent->formats[0].our_type = lender->formats[0].our_type;
+	lender->lent->formats[0].their_type = lender->formats[0].their_type;
 }
 
 /* What a party says during a call on its session holds for that call. */
-static void pass_terms_to_call(const struct endpoint *standing)
+static void pass_terms_to_call(const struct endpoint *lender)
 {
-	struct description *of_call = standing->lent->remote;
+	struct description *of_call = lender->lent->remote;
 
-	of_call->direction = standing->remote->direction;
-	of_call->floor_terms.queueing = standing->remote->floor_terms.queueing;
-	of_call->floor_terms.priority = standing->remote->floor_terms.priority;
-	bridge_note_change(standing->lent);
-	bridge_update(standing->lent);
+	of_call->direction = lender->remote->direction;
+	of_call->floor_terms.queueing = lender->remote->floor_terms.queueing;
+	of_call->floor_terms.priority = lender->remote->floor_terms.priority;
+	bridge_note_change(lender->lent);
+	bridge_update(lender->lent);
 }
 
 static void set_remote(struct endpoint *endpoint, struct description *remote,
@@ -197,12 +197,12 @@ int endpoint_for_callee(struct endpoint **result, struct endpoint *caller,
 	return err;
 }
 
-int endpoint_lend(struct endpoint *standing, struct description *remote, struct endpoint *caller)
+int endpoint_lend(struct endpoint *lender, struct description *remote, struct endpoint *caller)
 {
 	if (caller && !caller->bridge)
 		return ENOTCONN;
 	struct endpoint *lent =
-		endpoint_alloc(caller ? caller->bridge : NULL, &standing->origin, true);
+		endpoint_alloc(caller ? caller->bridge : NULL, &lender->origin, true);
 	int err = !lent	   ? ENOMEM
 		  : caller ? take_ports_for(caller, caller->remote, &caller->origin)
 			   : 0;
@@ -213,26 +213,26 @@ int endpoint_lend(struct endpoint *standing, struct description *remote, struct 
 	}
 	if (caller)
 		formats_offer(lent, caller->remote);
-	set_remote(lent, remote, &standing->origin);
+	set_remote(lent, remote, &lender->origin);
 	formats_keep_common(lent, true);
-	lent->ports = mem_ref(standing->ports);
-	standing->lent = lent;
-	endpoint_update_lent(standing);
+	lent->ports = mem_ref(lender->ports);
+	lender->lent = lent;
+	endpoint_update_lent(lender);
 	return 0;
 }
 
 /* A session keeps the first AMR-WB of its party's offer, and no key outlasts its call. */
-static void keep_one_codec(struct endpoint *standing)
+static void keep_one_codec(struct endpoint *lender)
 {
-	formats_offer(standing, standing->remote);
-	standing->format_count = 1;
-	standing->keys = mem_deref(standing->keys);
+	formats_offer(lender, lender->remote);
+	lender->format_count = 1;
+	lender->keys = mem_deref(lender->keys);
 }
 
-static void follow_idle_offer(struct endpoint *standing)
+static void follow_idle_offer(struct endpoint *lender)
 {
-	keep_one_codec(standing);
-	standing->idle_terms = standing->remote->floor_terms;
+	keep_one_codec(lender);
+	lender->idle_terms = lender->remote->floor_terms;
 }
 
 int endpoint_follow(struct endpoint *endpoint, struct description *far_end)

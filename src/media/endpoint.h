@@ -103,7 +103,7 @@ struct endpoint {
 	struct floor_request *claim; /* that came before it was connected */
 	uint32_t floor_ssrc;	     /* of our messages to it, if it has named none */
 
-	/* For a pre-established session: see standing.h. */
+	/* For a pre-established session: see pre_established.h. */
 	call_control_handler *on_control;
 	void *control_arg;
 	struct endpoint *lent;	       /* the call's, which gets this one's packets */
@@ -127,11 +127,11 @@ int endpoint_from_offer(struct endpoint **endpoint, struct description *offer,
 int endpoint_for_callee(struct endpoint **endpoint, struct endpoint *caller,
 			const struct media_origin *origin);
 
-/* Makes `standing->lent`, in the caller's bridge, or for a NULL `caller`, in a new one. */
-int endpoint_lend(struct endpoint *standing, struct description *remote, struct endpoint *caller);
+/* Makes `lender->lent`, in the caller's bridge, or for a NULL `caller`, in a new one. */
+int endpoint_lend(struct endpoint *lender, struct description *remote, struct endpoint *caller);
 
 /* Gives the call's endpoint the session's addresses and payload types. */
-void endpoint_update_lent(const struct endpoint *standing);
+void endpoint_update_lent(const struct endpoint *lender);
 
 /*
  * Settles the answer to the party's first offer, from the far end's. EPROTO if no codec is common.

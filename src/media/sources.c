@@ -176,7 +176,8 @@ static bool goes_on(const struct endpoint *endpoint, enum channel channel, const
 		knows_ssrc |= all[each].last.has_ssrc;
 	}
 	/* STUN has none, so there only the end of the party's keep-alives shows a change. */
-	return (!knows_ssrc || (all[channel].was_stun && !mark->has_ssrc)) && silent_ms >= FORGOTTEN_MS;
+	return (!knows_ssrc || (all[channel].was_stun && !mark->has_ssrc)) &&
+	       silent_ms >= FORGOTTEN_MS;
 }
 
 /* One with no sign of NAT takes its SDP's port back from whoever at its address was quicker. */

@@ -1,5 +1,6 @@
 #include "sip/credentials.h"
 
+#include "base/errors.h"
 #include "base/text.h"
 #include "sip/header.h"
 
@@ -55,10 +56,11 @@ static int write_answer(struct mbuf *mb, const struct credentials *credentials,
 		&fields.realm, &fields.nonce, uri, response, digest_names[fields.algorithm]);
 
 	if (fields.opaque.l)
-		err |= mbuf_printf(mb, ", opaque=\"%r\"", &fields.opaque);
+		error_keep(&err, mbuf_printf(mb, ", opaque=\"%r\"", &fields.opaque));
 	if (fields.qop.l)
-		err |= mbuf_printf(mb, ", cnonce=\"%s\", qop=auth, nc=%s", cnonce, count);
-	return err | mbuf_write_str(mb, "\r\n");
+		error_keep(&err,
+			   mbuf_printf(mb, ", cnonce=\"%s\", qop=auth, nc=%s", cnonce, count));
+	return FIRST_ERROR(err, mbuf_write_str(mb, "\r\n"));
 }
 
 int credentials_write(struct mbuf *mb, struct credentials *credentials, const char *method,
@@ -68,8 +70,8 @@ int credentials_write(struct mbuf *mb, struct credentials *credentials, const ch
 
 	for (size_t i = 0; i < ARRAY_SIZE(credentials->challenges); i++) {
 		if (credentials->challenges[i].header)
-			err |= write_answer(mb, credentials, &credentials->challenges[i], method,
-					    uri);
+			error_keep(&err, write_answer(mb, credentials, &credentials->challenges[i],
+						      method, uri));
 	}
 	return err;
 }

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/settings.h"
 #include "base/syntax.h"
@@ -112,8 +113,8 @@ static int read_routes(struct dialog *dialog, const struct sip_msg *msg)
 	struct mbuf joined = {0};
 	int err = 0;
 	for (size_t i = 0; i < count; i++)
-		err |= mbuf_printf(&joined, i ? ", %r" : "%r",
-				   &routes[msg->req ? i : count - 1 - i]);
+		error_keep(&err, mbuf_printf(&joined, i ? ", %r" : "%r",
+					     &routes[msg->req ? i : count - 1 - i]));
 	if (!err)
 		err = text_store(&dialog->routes, (struct pl){(char *)joined.buf, joined.end});
 	mbuf_reset(&joined);
@@ -264,8 +265,8 @@ static int write_route(struct mbuf *mb, const struct dialog *dialog, char **uri)
 	if (read_uri(syntax_cut(&rest, ','), &first, &parts) ||
 	    syntax_parameter(parts.parameters, "lr", NULL))
 		return mbuf_printf(mb, "Route: %s\r\n", dialog->routes);
-	return text_store(uri, first) |
-	       mbuf_printf(mb, "Route:%r%s <%s>\r\n", &rest, rest.l ? "," : "", dialog->target);
+	return FIRST_ERROR(text_store(uri, first), mbuf_printf(mb, "Route:%r%s <%s>\r\n", &rest,
+							       rest.l ? "," : "", dialog->target));
 }
 
 static struct mbuf *write_head(const struct dialog *dialog, const char *method, uint32_t sequence,
@@ -276,17 +277,21 @@ static struct mbuf *write_head(const struct dialog *dialog, const char *method, 
 	if (!mb)
 		return NULL;
 	int err = write_route(mb, dialog, uri);
-	err |= mbuf_printf(mb,
-			   "Max-Forwards: %u\r\nFrom: %s;tag=%s\r\nTo: %s\r\nCall-ID: %s\r\n"
-			   "CSeq: %u %s\r\n",
-			   dialog->remote_tag ? MAX_FORWARDS : dialog->max_forwards, dialog->local,
-			   dialog->local_tag, dialog->remote, dialog->call_id, sequence, method);
+	error_keep(&err,
+		   mbuf_printf(mb,
+			       "Max-Forwards: %u\r\nFrom: %s;tag=%s\r\nTo: %s\r\nCall-ID: %s\r\n"
+			       "CSeq: %u %s\r\n",
+			       dialog->remote_tag ? MAX_FORWARDS : dialog->max_forwards,
+			       dialog->local, dialog->local_tag, dialog->remote, dialog->call_id,
+			       sequence, method));
 	if (dialog->charging_id)
-		err |= mbuf_printf(mb, "P-Charging-Vector: icid-value=%s;orig-ioi=%s\r\n",
-				   dialog->charging_id, settings->domain);
+		error_keep(&err, mbuf_printf(mb, "P-Charging-Vector: icid-value=%s;orig-ioi=%s\r\n",
+					     dialog->charging_id, settings->domain));
 	if (dialog->credentials)
-		err |= mbuf_write_str(mb, "User-Agent: mcptt-client/" MCPTTD_VERSION "\r\n") |
-		       credentials_write(mb, dialog->credentials, method, *uri);
+		error_keep(&err,
+			   FIRST_ERROR(mbuf_write_str(mb, "User-Agent: mcptt-client/" MCPTTD_VERSION
+							  "\r\n"),
+				       credentials_write(mb, dialog->credentials, method, *uri)));
 	return err ? mem_deref(mb) : mb;
 }
 

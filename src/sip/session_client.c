@@ -376,7 +376,8 @@ void session_take_late_answer(const struct sip_msg *response)
 		return;
 	}
 	/* With a dialog that is yet to be answered, it is from an address that we have given up. */
-	if (!dialog && !recent_has(recent_dialog_key(response->callid, response->from.tag, pl_null)))
+	if (!dialog &&
+	    !recent_has(recent_dialog_key(response->callid, response->from.tag, pl_null)))
 		return;
 	recent_key key = recent_dialog_key(response->callid, response->from.tag, response->to.tag);
 	if (!dialog_establish(&unwanted, response) &&

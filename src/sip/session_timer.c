@@ -1,5 +1,6 @@
 #include "sip/session_timer.h"
 
+#include "base/errors.h"
 #include "base/syntax.h"
 #include "base/text.h"
 #include "sip/header.h"
@@ -63,7 +64,8 @@ static int print_request(struct re_printf *pf, const struct session_terms *terms
 {
 	int err = re_hprintf(pf, "Session-Expires: %u%s\r\n", terms->interval, refresher);
 
-	return terms->minimum ? err | re_hprintf(pf, "Min-SE: %u\r\n", terms->minimum) : err;
+	return terms->minimum ? FIRST_ERROR(err, re_hprintf(pf, "Min-SE: %u\r\n", terms->minimum))
+			      : err;
 }
 
 int session_terms_print_first(struct re_printf *pf, const struct session_terms *terms)

@@ -1,5 +1,6 @@
 #include "sip/stack.h"
 
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/syntax.h"
 #include "base/text.h"
@@ -48,7 +49,7 @@ static int print_unsupported(struct re_printf *pf, const struct sip_msg *request
 	int err = 0;
 
 	for (const char *before = ""; next_unsupported(&required, &option); before = ", ")
-		err |= re_hprintf(pf, "%s%r", before, &option);
+		error_keep(&err, re_hprintf(pf, "%s%r", before, &option));
 	return err;
 }
 

@@ -185,35 +185,35 @@ int store_drop_enrolment(const struct enrolment *enrolment)
 			 enrolment->subject);
 }
 
-static void wish_destroy(void *arg)
+static void update_destroy(void *arg)
 {
-	struct wish *wish = arg;
+	struct owner_update *update = arg;
 
-	list_unlink(&wish->le);
-	mem_deref(wish->user);
-	mem_deref(wish->subject);
-	mem_deref(wish->request_id);
+	list_unlink(&update->le);
+	mem_deref(update->user);
+	mem_deref(update->subject);
+	mem_deref(update->request_id);
 }
 
-static int row_wish(sqlite3_stmt *row, void *wishes)
+static int row_wish(sqlite3_stmt *row, void *updates)
 {
-	struct wish *wish = mem_zalloc(sizeof(*wish), wish_destroy);
+	struct owner_update *update = mem_zalloc(sizeof(*update), update_destroy);
 
-	if (!wish || column_text(row, 0, &wish->user) || column_text(row, 1, &wish->subject) ||
-	    column_text(row, 2, &wish->request_id)) {
-		mem_deref(wish);
+	if (!update || column_text(row, 0, &update->user) ||
+	    column_text(row, 1, &update->subject) || column_text(row, 2, &update->request_id)) {
+		mem_deref(update);
 		return ENOMEM;
 	}
-	wish->wanted = sqlite3_column_int(row, 3);
-	wish->take_over = sqlite3_column_int(row, 4);
-	wish->is_hidden = sqlite3_column_int(row, 5);
-	wish->is_asking = sqlite3_column_int(row, 6);
-	wish->kind = (enum presence_kind)sqlite3_column_int(row, 7);
-	list_append(wishes, &wish->le, wish);
+	update->wanted = sqlite3_column_int(row, 3);
+	update->take_over = sqlite3_column_int(row, 4);
+	update->is_hidden = sqlite3_column_int(row, 5);
+	update->is_asking = sqlite3_column_int(row, 6);
+	update->kind = (enum presence_kind)sqlite3_column_int(row, 7);
+	list_append(updates, &update->le, update);
 	return 0;
 }
 
-int store_due_wishes(struct list *wishes, enum presence_kind kind)
+int store_due_updates(struct list *updates, enum presence_kind kind)
 {
 	static struct query queries[] = FOR_EACH_KIND(
 		"SELECT user, {subject}, max(iif(due_at IS NULL, NULL, request_id)),"
@@ -223,53 +223,54 @@ int store_due_wishes(struct list *wishes, enum presence_kind kind)
 		" FROM {entries} WHERE due_at <= ?1 ORDER BY due_at LIMIT ?2)"
 		" GROUP BY user, {subject}");
 
-	return none_is_fine(query_rows(&queries[kind], row_wish, wishes, "nnn", clock_wall_ms(),
+	return none_is_fine(query_rows(&queries[kind], row_wish, updates, "nnn", clock_wall_ms(),
 				       (int64_t)STORE_BATCH, (int64_t)kind));
 }
 
-int store_wish_sent(const struct wish *wish, int64_t due_at)
+int store_update_sent(const struct owner_update *update, int64_t due_at)
 {
 	static struct query queries[] =
 		FOR_EACH_KIND("UPDATE {entries} SET due_at = ?"
 			      " WHERE user = ? AND {subject} = ? AND due_at IS NOT NULL");
 
-	return query_run(&queries[wish->kind], "nss", due_at, wish->user, wish->subject);
+	return query_run(&queries[update->kind], "nss", due_at, update->user, update->subject);
 }
 
-int store_wish_put_off(const struct wish *wish, int64_t due_at)
+int store_update_put_off(const struct owner_update *update, int64_t due_at)
 {
 	static struct query queries[] = FOR_EACH_KIND("UPDATE {entries} SET due_at = ?3" OF_WISH);
 
-	return query_run(&queries[wish->kind], "ssn", wish->user, wish->subject, due_at);
+	return query_run(&queries[update->kind], "ssn", update->user, update->subject, due_at);
 }
 
-int store_wish_settled(const struct wish *wish, enum presence_status outcome, int64_t expires_at)
+int store_update_settled(const struct owner_update *update, enum presence_status outcome,
+			 int64_t expires_at)
 {
 	static struct query keep[] = FOR_EACH_KIND(
 		"UPDATE {entries} SET status = ?3, expires_at = ?4, due_at = NULL" OF_WISH
 		" AND status = {asking}");
 	static struct query drop[] = FOR_EACH_KIND("DELETE FROM {entries}" OF_ANSWERED_WISH);
-	int err = outcome ? query_run(&keep[wish->kind], "sssn", wish->user, wish->subject,
-				      presence_status_names[wish->kind][outcome], expires_at)
+	int err = outcome ? query_run(&keep[update->kind], "sssn", update->user, update->subject,
+				      presence_status_names[update->kind][outcome], expires_at)
 			  : 0;
 
 	return err ? err
-		   : query_run(&drop[wish->kind], "sssn", wish->user, wish->subject, NULL,
-			       (int64_t)wish->wanted);
+		   : query_run(&drop[update->kind], "sssn", update->user, update->subject, NULL,
+			       (int64_t)update->wanted);
 }
 
-int store_wish_lost(const struct wish *wish)
+int store_update_lost(const struct owner_update *update)
 {
 	static struct query hide[] = FOR_EACH_KIND(
 		"UPDATE {entries} SET status = {leaving}, expires_at = min(expires_at, ?3)" OF_ANSWERED_WISH);
 	static struct query give_up[] =
 		FOR_EACH_KIND("DELETE FROM {entries}" OF_WISH " AND expires_at < ?3");
 	int64_t now = clock_wall_ms();
-	int err = query_run(&hide[wish->kind], "ssnn", wish->user, wish->subject, now,
-			    (int64_t)wish->wanted);
+	int err = query_run(&hide[update->kind], "ssnn", update->user, update->subject, now,
+			    (int64_t)update->wanted);
 
 	return err ? err
-		   : query_run(&give_up[wish->kind], "ssn", wish->user, wish->subject,
+		   : query_run(&give_up[update->kind], "ssn", update->user, update->subject,
 			       now - WITHDRAWAL_MS);
 }
 

@@ -47,7 +47,7 @@ int store_withdraw(const struct enrolment *enrolment);
 int store_drop_enrolment(const struct enrolment *enrolment);
 
 /* What the owner of a subject has yet to be told about a user. A libre object. */
-struct wish {
+struct owner_update {
 	struct le le;
 	enum presence_kind kind;
 	char *user;
@@ -60,22 +60,23 @@ struct wish {
 };
 
 /* Appends a batch of those that are due. */
-int store_due_wishes(struct list *wishes, enum presence_kind kind);
+int store_due_updates(struct list *updates, enum presence_kind kind);
 
-/* The wish is on its way. Unless it is settled, it is due again at `due_at`. */
-int store_wish_sent(const struct wish *wish, int64_t due_at);
+/* The update is on its way. Unless it is settled, it is due again at `due_at`. */
+int store_update_sent(const struct owner_update *update, int64_t due_at);
 
 /* The same, for one that is on its way still. Entries that have changed since stay due. */
-int store_wish_put_off(const struct wish *wish, int64_t due_at);
+int store_update_put_off(const struct owner_update *update, int64_t due_at);
 
 /*
  * The owner has answered. Entries that were asking get `outcome`, or go if that is
- * PRESENCE_WANTED. Entries that have changed since the wish was sent are left alone.
+ * PRESENCE_WANTED. Entries that have changed since the update was sent are left alone.
  */
-int store_wish_settled(const struct wish *wish, enum presence_status outcome, int64_t expires_at);
+int store_update_settled(const struct owner_update *update, enum presence_status outcome,
+			 int64_t expires_at);
 
 /* The owner may or may not have heard. Its entries are hidden, and withdrawn for up to a day. */
-int store_wish_lost(const struct wish *wish);
+int store_update_lost(const struct owner_update *update);
 
 /* A NULL `entity_tag` ends the publication. */
 int store_put_publication(const struct enrolment *of_client, const char *entity_tag);

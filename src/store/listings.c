@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/command.h"
+#include "base/errors.h"
 #include "base/text.h"
 #include "store/query.h"
 
@@ -102,7 +103,7 @@ int store_list(struct re_printf *json, enum listing listing, struct pl after, li
 {
 	struct page page = {json, &listings[listing].more, extra, ""};
 	char *key = NULL;
-	int err = re_sdprintf(&key, "%r", &after) | re_hprintf(json, "[");
+	int err = FIRST_ERROR(re_sdprintf(&key, "%r", &after), re_hprintf(json, "["));
 
 	if (!err)
 		err = none_is_fine(query_rows(&listings[listing].rows, print_row, &page, "snn", key,

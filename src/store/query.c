@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "wire/uri_list.h"
@@ -70,10 +71,11 @@ static int bind_flow(sqlite3_stmt *statement, int *index, const struct flow *flo
 	re_snprintf(peer, sizeof(peer), "%H", hop_print, &flow->peer);
 	re_snprintf(local, sizeof(local), "%J", &flow->local);
 	int status = sqlite3_bind_text(statement, ++*index, peer, -1, SQLITE_TRANSIENT);
-	status |= sqlite3_bind_text(statement, ++*index, local, -1, SQLITE_TRANSIENT);
-	status |= sqlite3_bind_int(statement, ++*index, flow->listening_port);
-	status |= sqlite3_bind_int(statement, ++*index, flow->proxied);
-	return status | sqlite3_bind_int(statement, ++*index, flow->behind_nat);
+	error_keep(&status, sqlite3_bind_text(statement, ++*index, local, -1, SQLITE_TRANSIENT));
+	error_keep(&status, sqlite3_bind_int(statement, ++*index, flow->listening_port));
+	error_keep(&status, sqlite3_bind_int(statement, ++*index, flow->proxied));
+	error_keep(&status, sqlite3_bind_int(statement, ++*index, flow->behind_nat));
+	return status;
 }
 
 static char *fill_in(const struct query *query)

@@ -1,6 +1,7 @@
 #include "store/regroups.h"
 
 #include "base/clock.h"
+#include "base/errors.h"
 #include "base/text.h"
 #include "store/query.h"
 
@@ -54,7 +55,7 @@ int store_each_known_regroup(regroup_visitor *visit)
 
 static int write_body(struct mbuf *text, const struct regroup *body)
 {
-	return regroup_write(text, body) | mbuf_write_u8(text, 0);
+	return FIRST_ERROR(regroup_write(text, body), mbuf_write_u8(text, 0));
 }
 
 int store_put_regroup(const struct regroup *body, enum regroup_status status)

@@ -2,6 +2,7 @@
 
 #include <sqlite3.h>
 
+#include "base/errors.h"
 #include "base/text.h"
 
 #define PROFILE(change) "UPDATE profile SET " change " WHERE name = $profile;"
@@ -114,8 +115,9 @@ int store_remedy(char **advice, char **sql, const char *check, const struct reme
 					       : remedies[i].sql;
 
 		if (str_cmp(check, remedies[i].check) == 0)
-			return (remedies[i].advice ? str_dup(advice, remedies[i].advice) : 0) |
-			       (template ? fill_in(sql, template, about) : 0);
+			return FIRST_ERROR(remedies[i].advice ? str_dup(advice, remedies[i].advice)
+							      : 0,
+					   template ? fill_in(sql, template, about) : 0);
 	}
 	return 0;
 }

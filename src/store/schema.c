@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "store/copies.h"
@@ -140,7 +141,7 @@ static int print_uri_path(struct re_printf *pf, const char *path)
 	int err = 0;
 
 	for (; *path; path++)
-		err |= re_hprintf(pf, "%%%02x", (unsigned char)*path);
+		error_keep(&err, re_hprintf(pf, "%%%02x", (unsigned char)*path));
 	return err;
 }
 

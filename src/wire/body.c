@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/errors.h"
 #include "base/limits.h"
 #include "base/syntax.h"
 #include "base/text.h"
@@ -250,11 +251,12 @@ static int write_part_headers(struct mbuf *mb, const struct body_part *part)
 	int err = mbuf_printf(mb, "Content-Type: %r\r\n", &part->type);
 
 	if (part->type.p == type_names[BODY_RESOURCE_LIST])
-		err |= mbuf_write_str(mb, "Content-Disposition: recipient-list\r\n");
+		error_keep(&err, mbuf_write_str(mb, "Content-Disposition: recipient-list\r\n"));
 	if (part->id.l)
-		err |= mbuf_printf(mb, "Content-ID: %r\r\n", &part->id);
+		error_keep(&err, mbuf_printf(mb, "Content-ID: %r\r\n", &part->id));
 	if (part->encoding.l)
-		err |= mbuf_printf(mb, "Content-Transfer-Encoding: %r\r\n", &part->encoding);
+		error_keep(&err,
+			   mbuf_printf(mb, "Content-Transfer-Encoding: %r\r\n", &part->encoding));
 	return err;
 }
 
@@ -265,9 +267,9 @@ static int write_multipart(struct mbuf *mb, const struct body_part *all, size_t 
 	int err = parts ? 0 : ENOMEM;
 
 	for (size_t i = 0; !err && i < count; i++) {
-		err |= mbuf_printf(parts, "--mcptt%016llx\r\n", boundary);
-		err |= write_part_headers(parts, &all[i]);
-		err |= mbuf_printf(parts, "\r\n%r\r\n", &all[i].content);
+		error_keep(&err, mbuf_printf(parts, "--mcptt%016llx\r\n", boundary));
+		error_keep(&err, write_part_headers(parts, &all[i]));
+		error_keep(&err, mbuf_printf(parts, "\r\n%r\r\n", &all[i].content));
 	}
 	if (!err)
 		err = mbuf_printf(parts, "--mcptt%016llx--\r\n", boundary);
@@ -297,8 +299,8 @@ int body_write(struct mbuf *mb, const struct body *body)
 		return count ? write_multipart(mb, all, count)
 			     : mbuf_write_str(mb, "Content-Length: 0\r\n\r\n");
 	int err = write_part_headers(mb, all);
-	return err |
-	       mbuf_printf(mb, "Content-Length: %zu\r\n\r\n%r", all->content.l, &all->content);
+	return FIRST_ERROR(err, mbuf_printf(mb, "Content-Length: %zu\r\n\r\n%r", all->content.l,
+					    &all->content));
 }
 
 int body_print_types(struct re_printf *pf, void *unused)
@@ -307,6 +309,6 @@ int body_print_types(struct re_printf *pf, void *unused)
 
 	(void)unused;
 	for (enum body_type type = 0; type < BODY_TYPES; type++)
-		err |= re_hprintf(pf, ", %s", type_names[type]);
+		error_keep(&err, re_hprintf(pf, ", %s", type_names[type]));
 	return err;
 }

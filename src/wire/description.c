@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/address.h"
+#include "base/errors.h"
 #include "base/syntax.h"
 #include "base/text.h"
 
@@ -351,30 +352,33 @@ static int write_speech(struct mbuf *mb, const struct description *description,
 		mbuf_printf(mb, "m=audio %u %r", sa_port(&description->speech), &stream->protocol);
 
 	for (size_t i = 0; i < description->codec_count; i++)
-		err |= mbuf_printf(mb, " %u", description->codecs[i].payload_type);
-	err |= mbuf_write_str(mb, "\r\ni=speech\r\n");
+		error_keep(&err, mbuf_printf(mb, " %u", description->codecs[i].payload_type));
+	error_keep(&err, mbuf_write_str(mb, "\r\ni=speech\r\n"));
 	if (description->bandwidth)
-		err |= mbuf_printf(mb, "b=AS:%u\r\n", description->bandwidth);
+		error_keep(&err, mbuf_printf(mb, "b=AS:%u\r\n", description->bandwidth));
 	for (size_t i = 0; i < description->codec_count; i++) {
 		const struct codec *codec = &description->codecs[i];
 
-		err |= mbuf_printf(mb,
-				   codec->channels > 1 ? "a=rtpmap:%u %r/%u/%u\r\n"
-						       : "a=rtpmap:%u %r/%u\r\n",
-				   codec->payload_type, &codec->name, codec->rate, codec->channels);
+		error_keep(&err, mbuf_printf(mb,
+					     codec->channels > 1 ? "a=rtpmap:%u %r/%u/%u\r\n"
+								 : "a=rtpmap:%u %r/%u\r\n",
+					     codec->payload_type, &codec->name, codec->rate,
+					     codec->channels));
 		if (codec->parameters.l)
-			err |= mbuf_printf(mb, "a=fmtp:%u %r\r\n", codec->payload_type,
-					   &codec->parameters);
+			error_keep(&err, mbuf_printf(mb, "a=fmtp:%u %r\r\n", codec->payload_type,
+						     &codec->parameters));
 	}
 	if (description->ptime)
-		err |= mbuf_printf(mb, "a=ptime:%u\r\n", description->ptime);
+		error_keep(&err, mbuf_printf(mb, "a=ptime:%u\r\n", description->ptime));
 	if (description->max_ptime)
-		err |= mbuf_printf(mb, "a=maxptime:%u\r\n", description->max_ptime);
+		error_keep(&err, mbuf_printf(mb, "a=maxptime:%u\r\n", description->max_ptime));
 	if (sa_port(&description->speech_control) != sa_port(&description->speech) + 1)
-		err |= mbuf_printf(mb, "a=rtcp:%u\r\n", sa_port(&description->speech_control));
+		error_keep(&err,
+			   mbuf_printf(mb, "a=rtcp:%u\r\n", sa_port(&description->speech_control)));
 	for (size_t i = 0; i < description->key_count; i++)
-		err |= mbuf_printf(mb, "a=%r\r\n", &description->keys[i]);
-	return err | mbuf_printf(mb, "a=%s\r\n", direction_names[description->direction]);
+		error_keep(&err, mbuf_printf(mb, "a=%r\r\n", &description->keys[i]));
+	return FIRST_ERROR(err,
+			   mbuf_printf(mb, "a=%s\r\n", direction_names[description->direction]));
 }
 
 static int write_floor(struct mbuf *mb, const struct description *description,
@@ -397,7 +401,7 @@ static int write_floor(struct mbuf *mb, const struct description *description,
 
 	int err = mbuf_printf(mb, "m=application %u %r MCPTT\r\n", sa_port(&description->floor),
 			      &stream->protocol);
-	return all[0] ? err | mbuf_printf(mb, "a=fmtp:MCPTT %s\r\n", all + 1) : err;
+	return all[0] ? FIRST_ERROR(err, mbuf_printf(mb, "a=fmtp:MCPTT %s\r\n", all + 1)) : err;
 }
 
 int description_write(struct mbuf *mb, const struct description *description)
@@ -414,12 +418,12 @@ int description_write(struct mbuf *mb, const struct description *description)
 		const struct stream *stream = &description->streams[i];
 
 		if (stream->kind == STREAM_SPEECH)
-			err |= write_speech(mb, description, stream);
+			error_keep(&err, write_speech(mb, description, stream));
 		else if (stream->kind == STREAM_FLOOR && description_has_control_line(description))
-			err |= write_floor(mb, description, stream);
+			error_keep(&err, write_floor(mb, description, stream));
 		else
-			err |= mbuf_printf(mb, "m=%r 0 %r %r\r\n", &stream->media,
-					   &stream->protocol, &stream->format);
+			error_keep(&err, mbuf_printf(mb, "m=%r 0 %r %r\r\n", &stream->media,
+						     &stream->protocol, &stream->format));
 	}
 	return err;
 }

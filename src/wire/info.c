@@ -3,6 +3,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "base/errors.h"
 #include "base/identity.h"
 #include "base/text.h"
 #include "wire/xml.h"
@@ -351,7 +352,7 @@ static int write_elements(struct mbuf *mb, const struct info *info, size_t first
 
 	for (size_t i = first; i < end; i++) {
 		if (info->values[i])
-			err |= write_element(mb, &elements[i], info->values[i]);
+			error_keep(&err, write_element(mb, &elements[i], info->values[i]));
 	}
 	return err;
 }
@@ -363,9 +364,9 @@ static int write_entries(struct mbuf *mb, const char *name, const struct uri_lis
 	int err = mbuf_printf(mb, "<%s>", name);
 
 	for (size_t i = 0; i < list->count; i++)
-		err |= mbuf_printf(mb, "<entry><uri-entry>%H</uri-entry></entry>", xml_escape,
-				   list->uris[i]);
-	return err | mbuf_printf(mb, "</%s>", name);
+		error_keep(&err, mbuf_printf(mb, "<entry><uri-entry>%H</uri-entry></entry>",
+					     xml_escape, list->uris[i]));
+	return FIRST_ERROR(err, mbuf_printf(mb, "</%s>", name));
 }
 
 static int write_extensions(struct mbuf *mb, const struct info *info)
@@ -376,13 +377,13 @@ static int write_extensions(struct mbuf *mb, const struct info *info)
 	int err = mbuf_write_str(mb, "<anyExt>");
 	size_t opened = mb->end;
 
-	err |= write_elements(mb, info, FIRST_EXTENSION, INFO_ELEMENTS);
+	error_keep(&err, write_elements(mb, info, FIRST_EXTENSION, INFO_ELEMENTS));
 	for (size_t i = 0; users && i < users->count; i++)
-		err |= write_element(mb, &user, users->uris[i]);
+		error_keep(&err, write_element(mb, &user, users->uris[i]));
 	for (size_t i = 0; i < FORWARDER_LISTS; i++)
-		err |= write_entries(mb, forwarder_lists[i], info->forwarders[i]);
+		error_keep(&err, write_entries(mb, forwarder_lists[i], info->forwarders[i]));
 	if (mb->end > opened)
-		return err | mbuf_write_str(mb, "</anyExt>");
+		return FIRST_ERROR(err, mbuf_write_str(mb, "</anyExt>"));
 	mb->pos = mb->end = before;
 	return err;
 }
@@ -392,7 +393,7 @@ int info_write(struct mbuf *mb, const struct info *info)
 	int err = mbuf_write_str(mb, XML_DECLARATION "<mcpttinfo xmlns=\"" INFO_NAMESPACE "\">"
 						     "<mcptt-Params>");
 
-	err |= write_elements(mb, info, 0, FIRST_EXTENSION);
-	err |= write_extensions(mb, info);
-	return err | mbuf_write_str(mb, "</mcptt-Params></mcpttinfo>");
+	error_keep(&err, write_elements(mb, info, 0, FIRST_EXTENSION));
+	error_keep(&err, write_extensions(mb, info));
+	return FIRST_ERROR(err, mbuf_write_str(mb, "</mcptt-Params></mcpttinfo>"));
 }

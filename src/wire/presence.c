@@ -3,6 +3,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "base/errors.h"
 #include "base/identity.h"
 #include "base/text.h"
 #include "wire/xml.h"
@@ -208,12 +209,12 @@ static int write_entry(struct mbuf *mb, enum presence_kind kind, const struct pr
 			      entry->client ? entry->client : entry->subject);
 
 	if (entry->status)
-		err |= mbuf_printf(mb, " status=\"%s\"",
-				   presence_status_names[kind][entry->status]);
+		error_keep(&err, mbuf_printf(mb, " status=\"%s\"",
+					     presence_status_names[kind][entry->status]));
 	if (seconds && gmtime_r(&seconds, &fields) &&
 	    strftime(expires, sizeof(expires), "%FT%TZ", &fields))
-		err |= mbuf_printf(mb, " expires=\"%s\"", expires);
-	return err | mbuf_write_str(mb, "/>");
+		error_keep(&err, mbuf_printf(mb, " expires=\"%s\"", expires));
+	return FIRST_ERROR(err, mbuf_write_str(mb, "/>"));
 }
 
 /* Writes the entries of that tuple from `*next` on, and moves it past them. */
@@ -223,10 +224,10 @@ static int write_tuple(struct mbuf *mb, const struct presence *presence, const c
 	int err = mbuf_printf(mb, "<tuple id=\"%H\"><status>", xml_escape, id);
 
 	while (*next < presence->count && strcmp(presence->entries[*next].tuple, id) == 0)
-		err |= write_entry(mb, presence->kind, &presence->entries[(*next)++]);
+		error_keep(&err, write_entry(mb, presence->kind, &presence->entries[(*next)++]));
 	if (presence->take_over)
-		err |= mbuf_write_str(mb, "<fa:take-over>true</fa:take-over>");
-	return err | mbuf_write_str(mb, "</status></tuple>");
+		error_keep(&err, mbuf_write_str(mb, "<fa:take-over>true</fa:take-over>"));
+	return FIRST_ERROR(err, mbuf_write_str(mb, "</status></tuple>"));
 }
 
 int presence_write(struct mbuf *mb, const struct presence *presence)
@@ -239,12 +240,12 @@ int presence_write(struct mbuf *mb, const struct presence *presence)
 			      words->prefix, words->space, xml_escape, presence->entity);
 
 	if (!presence->count && presence->tuple)
-		err |= write_tuple(mb, presence, presence->tuple, &next);
+		error_keep(&err, write_tuple(mb, presence, presence->tuple, &next));
 	while (next < presence->count)
-		err |= write_tuple(mb, presence, presence->entries[next].tuple, &next);
+		error_keep(&err, write_tuple(mb, presence, presence->entries[next].tuple, &next));
 	if (presence->request_id)
-		err |= mbuf_printf(mb, "<%s:%s>%H</%s:%s>", words->prefix, words->request_id,
-				   xml_escape, presence->request_id, words->prefix,
-				   words->request_id);
-	return err | mbuf_write_str(mb, "</presence>");
+		error_keep(&err, mbuf_printf(mb, "<%s:%s>%H</%s:%s>", words->prefix,
+					     words->request_id, xml_escape, presence->request_id,
+					     words->prefix, words->request_id));
+	return FIRST_ERROR(err, mbuf_write_str(mb, "</presence>"));
 }

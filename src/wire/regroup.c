@@ -1,5 +1,6 @@
 #include "wire/regroup.h"
 
+#include "base/errors.h"
 #include "base/identity.h"
 #include "base/text.h"
 #include "wire/xml.h"
@@ -116,8 +117,9 @@ static int write_list(struct mbuf *mb, const char *name, const struct uri_list *
 	int err = mbuf_printf(mb, "<%ss-for-regroup>", name);
 
 	for (size_t i = 0; i < list->count; i++)
-		err |= mbuf_printf(mb, "<%s>%H</%s>", name, xml_escape, list->uris[i], name);
-	return err | mbuf_printf(mb, "</%ss-for-regroup>", name);
+		error_keep(&err,
+			   mbuf_printf(mb, "<%s>%H</%s>", name, xml_escape, list->uris[i], name));
+	return FIRST_ERROR(err, mbuf_printf(mb, "</%ss-for-regroup>", name));
 }
 
 int regroup_write(struct mbuf *mb, const struct regroup *regroup)
@@ -127,22 +129,24 @@ int regroup_write(struct mbuf *mb, const struct regroup *regroup)
 				 "<mcpttregroup-Params>");
 
 	if (regroup->preconfigured)
-		err |= mbuf_printf(
-			mb,
-			"<preconfig-group-id><preconfigured-group>%H</preconfigured-group>"
-			"</preconfig-group-id>",
-			xml_escape, regroup->preconfigured);
-	err |= mbuf_printf(mb,
-			   "<mcptt-regroup-uri><mcptt-regroup-uri>%H</mcptt-regroup-uri>"
-			   "</mcptt-regroup-uri>",
-			   xml_escape, regroup->id);
-	err |= write_list(mb, "group", regroup->groups);
-	err |= write_list(mb, "user", regroup->users);
-	err |= mbuf_printf(mb, "<regroup-action>%s</regroup-action>",
-			   regroup->removes ? "remove" : "create");
+		error_keep(
+			&err,
+			mbuf_printf(
+				mb,
+				"<preconfig-group-id><preconfigured-group>%H</preconfigured-group>"
+				"</preconfig-group-id>",
+				xml_escape, regroup->preconfigured));
+	error_keep(&err, mbuf_printf(mb,
+				     "<mcptt-regroup-uri><mcptt-regroup-uri>%H</mcptt-regroup-uri>"
+				     "</mcptt-regroup-uri>",
+				     xml_escape, regroup->id));
+	error_keep(&err, write_list(mb, "group", regroup->groups));
+	error_keep(&err, write_list(mb, "user", regroup->users));
+	error_keep(&err, mbuf_printf(mb, "<regroup-action>%s</regroup-action>",
+				     regroup->removes ? "remove" : "create"));
 	if (regroup->is_audited)
-		err |= mbuf_write_str(mb, "<audited xmlns=\"" OWN_NAMESPACE "\"/>");
+		error_keep(&err, mbuf_write_str(mb, "<audited xmlns=\"" OWN_NAMESPACE "\"/>"));
 	if (regroup->is_provisional)
-		err |= mbuf_write_str(mb, "<provisional xmlns=\"" OWN_NAMESPACE "\"/>");
-	return err | mbuf_write_str(mb, "</mcpttregroup-Params></mcpttregroup>");
+		error_keep(&err, mbuf_write_str(mb, "<provisional xmlns=\"" OWN_NAMESPACE "\"/>"));
+	return FIRST_ERROR(err, mbuf_write_str(mb, "</mcpttregroup-Params></mcpttregroup>"));
 }

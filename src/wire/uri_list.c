@@ -1,5 +1,6 @@
 #include "wire/uri_list.h"
 
+#include "base/errors.h"
 #include "base/identity.h"
 #include "base/limits.h"
 #include "wire/xml.h"
@@ -81,6 +82,6 @@ int resource_list_write(struct mbuf *mb, const struct uri_list *list)
 		"<resource-lists xmlns=\"urn:ietf:params:xml:ns:resource-lists\"><list>");
 
 	for (size_t i = 0; i < list->count; i++)
-		err |= mbuf_printf(mb, "<entry uri=\"%H\"/>", xml_escape, list->uris[i]);
-	return err | mbuf_write_str(mb, "</list></resource-lists>");
+		error_keep(&err, mbuf_printf(mb, "<entry uri=\"%H\"/>", xml_escape, list->uris[i]));
+	return FIRST_ERROR(err, mbuf_write_str(mb, "</list></resource-lists>"));
 }

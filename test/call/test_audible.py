@@ -176,6 +176,7 @@ def test_sdes_cannot_serve_a_group(net):
     cat.floor.expect(floor.TAKEN)
     assert ann.media.is_heard_by(bob.media, cat.media)
 
+
 @pytest.mark.parametrize("old, new", [("crypto:1", "crypto:2"), ("SHA1_80", "SHA1_32")])
 def test_a_key_of_a_kind_that_was_not_offered_is_refused(one, old, new):
     offer = one.ann.media.sdp(protocol=SAVP, extra=[Sdes().line])

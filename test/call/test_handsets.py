@@ -328,6 +328,7 @@ def test_a_radio_on_udp_behind_nat_is_kept_reachable(site, server):
     server.advance(60)
     inside.expect_nothing()
 
+
 def test_one_that_restarts_with_a_new_client_id_and_no_token_keeps_its_one_binding(one):
     cat = one.direct(CAT)
     for cat.tag in ("first-boot", "second-boot"):

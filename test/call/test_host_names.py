@@ -209,8 +209,11 @@ def test_our_own_addresses_may_be_names(site):
     ann.invite(bob.log_on())
     assert "203.0.113.7:5060" in bob.expect("INVITE")["Via"]
 
+
 @pytest.mark.parametrize("second_refuses", [False, True])
-def test_an_answer_from_an_address_that_was_given_up_is_acknowledged_and_ended(site, second_refuses):
+def test_an_answer_from_an_address_that_was_given_up_is_acknowledged_and_ended(
+    site, second_refuses
+):
     records = [service("_sip._udp.core.test", "a.test", port, port) for port in (5081, 5082)]
     ann = behind_core(site, Dns(site, host("a.test", site.host(9)), *records))
     first, second = node(site, 9, 5081), node(site, 9, 5082)

@@ -180,6 +180,7 @@ def test_those_whose_source_is_certain_share_a_port_and_no_others(one):
     assert ports["alone"] == ports["apart"] == ports["bob"] == shared
     assert ports["first"] != ports["second"] and ports["natted"] != shared
 
+
 def test_a_port_that_only_stun_keeps_open_is_followed_once_the_old_one_has_fallen_silent(one):
     cat, bob, _ = call_from_behind_nat(one)
     assert talk_both_ways(cat, bob)

@@ -77,7 +77,7 @@ void fuzz_import(struct pl input)
 	struct problem problem;
 
 	store_close();
-	run_import(&(struct invocation){"import", arguments, 1, .dry_run = true}, &problem);
+	import_run(&(struct invocation){"import", arguments, 1, .dry_run = true}, &problem);
 }
 
 static int append(const char *text, size_t size, void *mb)

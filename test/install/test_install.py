@@ -61,6 +61,10 @@ def package():
     return path
 
 
+def headers_of(package):
+    return package.with_name(package.name.replace("mcpttd_", "mcpttd-dev_"))
+
+
 def inside(box, script):
     (box / "script").write_text(SYSTEMCTL + script)
     command = ["unshare", "--mount", "--net", "--pid", "--fork", "--kill-child"]
@@ -71,7 +75,9 @@ def inside(box, script):
 
 
 def test_lintian_finds_no_error(package):
-    result = subprocess.run(["lintian", package], capture_output=True, text=True)
+    result = subprocess.run(
+        ["lintian", package, headers_of(package)], capture_output=True, text=True
+    )
     assert result.returncode == 0 and not re.search("^E:", result.stdout, re.M), result.stdout
 
 
@@ -96,6 +102,15 @@ def test_the_package_from_installation_to_upgrade(box, package):
     said = inside(box, install + manual("site") + checks + manual("upgrade") + again)
     assert tones_in(box / "heard.wav") == [400, 1000]
     assert re.search(r"private +sip:ann@example.org +sip:bob@example.org", said)
+
+
+def test_a_module_is_built_with_the_packaged_headers(box, package):
+    for each in (package, headers_of(package)):
+        shutil.copy(each, box)
+    blocks = dict(re.findall(r"(?s)```(\w+)\n(.*?)```", (ROOT / "docs/modules.md").read_text()))
+    (box / "greeting.c").write_text(blocks["c"])
+    script = "dpkg -i *.deb && mcpttctl init example.org 192.0.2.1\n" + blocks["sh"]
+    assert inside(box, script).splitlines()[-1] == '{"result":1}'
 
 
 def test_a_clone_and_make_install(box):

@@ -3,6 +3,7 @@
 #include "../emergency/emergency.h"
 #include "../participating/participating.h"
 #include "base/clock.h"
+#include "base/errors.h"
 #include "base/identity.h"
 #include "base/text.h"
 #include "call/bindings.h"
@@ -117,7 +118,7 @@ static const struct enrolment_rules rules = {
 
 int affiliation_open(void)
 {
-	return checks_add(checks) | enrolments_serve(&rules);
+	return FIRST_ERROR(checks_add(checks), enrolments_serve(&rules));
 }
 
 /* The groups that it has already are asked for again, since that is what brings late entry. */
@@ -243,8 +244,8 @@ int affiliation_imply(struct implicit **result, const struct message *request,
 	implicit->is_confirmed = true; /* until there is something to withdraw */
 	implicit->user = mem_ref(user->id);
 
-	int err = str_dup(&implicit->group, session_group(request)) |
-		  name_client(&implicit->client_id, request, user);
+	int err = FIRST_ERROR(str_dup(&implicit->group, session_group(request)),
+			      name_client(&implicit->client_id, request, user));
 	struct enrolment wanted = enrolment_of(implicit);
 
 	if (!err)
@@ -271,18 +272,18 @@ void affiliation_confirm(struct implicit *implicit, const char *group)
 	if (!implicit || implicit->is_confirmed)
 		return;
 
-	struct wish granted = {.kind = ABOUT_GROUPS,
-			       .user = implicit->user,
-			       .subject = implicit->group,
-			       .wanted = true};
+	struct owner_update granted = {.kind = ABOUT_GROUPS,
+				       .user = implicit->user,
+				       .subject = implicit->group,
+				       .wanted = true};
 	struct enrolment other = {ABOUT_GROUPS, implicit->user, implicit->client_id, group};
 	int err = store_write_begin();
 
 	/* If this fails, the group's server is asked by PUBLISH before long. */
 	implicit->is_confirmed = !group || str_cmp(group, implicit->group) == 0;
 	if (!err && implicit->is_confirmed)
-		err = store_wish_settled(&granted, PRESENCE_ACTIVATED,
-					 clock_wall_ms() + EXPIRES_NEVER * 1000LL);
+		err = store_update_settled(&granted, PRESENCE_ACTIVATED,
+					   clock_wall_ms() + EXPIRES_NEVER * 1000LL);
 	else if (!err)
 		err = store_enrol(&other, false);
 	store_write_end(err);

@@ -3,6 +3,7 @@
 #include "../controlling/controlling.h"
 #include "../seam/seam.h"
 #include "affiliation.h"
+#include "base/errors.h"
 #include "base/log.h"
 #include "call/review.h"
 #include "call/router.h"
@@ -347,8 +348,9 @@ static int review_group(const char *id, const void *unused)
 		err = store_each_affiliated(id, revoke_unless_member, &(struct audit){id, group});
 	if (!err && status == GROUP_UNKNOWN && !(err = store_settle_declarations())) {
 		err = store_write_begin();
-		err = store_write_end(err ? err
-					  : store_end_urgency(id) | store_delete_alerts(id, NULL));
+		err = store_write_end(
+			err ? err
+			    : FIRST_ERROR(store_end_urgency(id), store_delete_alerts(id, NULL)));
 	}
 	mem_deref(group);
 	return err;
@@ -369,7 +371,7 @@ void members_review(void)
 
 int members_open(void)
 {
-	return checks_add(checks) | clause_add(&clause);
+	return FIRST_ERROR(checks_add(checks), clause_add(&clause));
 }
 
 void members_close(void)

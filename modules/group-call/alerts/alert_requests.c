@@ -4,6 +4,7 @@
 #include "../emergency/emergency.h"
 #include "../seam/seam.h"
 #include "alerts.h"
+#include "base/errors.h"
 #include "call/participation.h"
 #include "call/request_relay.h"
 #include "store/store.h"
@@ -128,11 +129,12 @@ static void send_receipt(const struct admission *admission)
 	int err = receipt ? store_urgency(&urgency, admission->group->id, NULL) : ENOMEM;
 
 	if (!err && info_get(asked, INFO_ALERT))
-		err = message_set_info(receipt, INFO_ALERT, info_get(asked, INFO_ALERT)) |
-		      message_set_flag(receipt, INFO_ALERT_RECEIVED, true);
+		err = FIRST_ERROR(
+			message_set_info(receipt, INFO_ALERT, info_get(asked, INFO_ALERT)),
+			message_set_flag(receipt, INFO_ALERT_RECEIVED, true));
 	if (!err && act_is_asked(admission->request, CANCEL_EMERGENCY))
-		err = message_set_flag(receipt, INFO_EMERGENCY, urgency == EMERGENCY) |
-		      message_set_flag(receipt, INFO_EMERGENCY_RECEIVED, true);
+		err = FIRST_ERROR(message_set_flag(receipt, INFO_EMERGENCY, urgency == EMERGENCY),
+				  message_set_flag(receipt, INFO_EMERGENCY_RECEIVED, true));
 	if (!err && act_is_asked(admission->request, CANCEL_PERIL))
 		err = message_set_flag(receipt, INFO_IMMINENT_PERIL, urgency == IMMINENT_PERIL);
 	if (!err)
@@ -258,8 +260,8 @@ static bool has_indication(const struct message *request)
 {
 	const struct info *info = request->info;
 
-	return group_named_in(request) && !request->regroup && !info_get(info, INFO_REQUEST_TYPE) &&
-	       !info_get(info, INFO_RESPONSE_TYPE) &&
+	return group_named_in(request) && !seam_claims(request) &&
+	       !info_get(info, INFO_REQUEST_TYPE) && !info_get(info, INFO_RESPONSE_TYPE) &&
 	       (info_get(info, INFO_ALERT) || info_get(info, INFO_EMERGENCY) ||
 		info_get(info, INFO_IMMINENT_PERIL));
 }
@@ -276,6 +278,6 @@ int alert_requests_open(void)
 	};
 
 	request_type_add(&type);
-	return checks_add(checks) | clause_add(&originating) | clause_add(&controlling) |
-	       clause_add(&terminating);
+	return FIRST_ERROR(checks_add(checks), clause_add(&originating), clause_add(&controlling),
+			   clause_add(&terminating));
 }

@@ -3,6 +3,7 @@
  */
 #include "../affiliation/affiliation.h"
 #include "../emergency/emergency.h"
+#include "base/errors.h"
 #include "base/text.h"
 #include "call/explain.h"
 #include "media/focus.h"
@@ -188,8 +189,8 @@ static const struct check checks[] = {
 
 int admission_open(void)
 {
-	return checks_add(checks) | clause_add(&of_document) | clause_add(&of_start) |
-	       clause_add(&of_join) | clause_add(&of_rejoin) | clause_add(&of_chat);
+	return FIRST_ERROR(checks_add(checks), clause_add(&of_document), clause_add(&of_start),
+			   clause_add(&of_join), clause_add(&of_rejoin), clause_add(&of_chat));
 }
 
 static const struct clause *clause_for_document(const struct entry *entry)

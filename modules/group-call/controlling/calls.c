@@ -1,5 +1,6 @@
 /* A group call's life: its identities, its timers, and the release policy of 6.3.8.1. */
 
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/settings.h"
 #include "base/text.h"
@@ -391,7 +392,7 @@ void calls_review(void)
 
 int calls_open(void)
 {
-	return hash_alloc(&by_group, BUCKETS) | hash_alloc(&by_name, BUCKETS);
+	return FIRST_ERROR(hash_alloc(&by_group, BUCKETS), hash_alloc(&by_name, BUCKETS));
 }
 
 void calls_close(void)

@@ -1,6 +1,7 @@
 /* TS 24.379 10.1.3: the conference event package, which says who is in a call. */
 #include "wire/conference.h"
 #include "../participating/participating.h"
+#include "base/errors.h"
 #include "base/identity.h"
 #include "base/settings.h"
 #include "base/text.h"
@@ -91,7 +92,7 @@ static size_t list_users(struct mbuf *text, const struct group_call *call, const
 			if (is_present(call, user, party))
 				continue;
 			count++;
-			*err |= text ? conference_add_user(text, user) : 0;
+			error_keep(err, text ? conference_add_user(text, user) : 0);
 		}
 	}
 	return count;
@@ -114,14 +115,14 @@ static int describe(struct message *notice, const char *resource)
 
 	err = conference_begin(&text, call->group->id, ++call->roster.version, count);
 	list_users(&text, call, asker.l ? asker.p : NULL, &err);
-	err |= conference_end(&text);
+	error_keep(&err, conference_end(&text));
 	if (!err)
 		err = kept_part_alloc(
 			&notice->roster,
 			&(struct body_part){.content = {(const char *)text.buf, text.end}});
 	mbuf_reset(&text);
 	notice->asserted_identity = mem_ref(settings->identities[seam()->service_of(call)]);
-	return err | message_set_info(notice, INFO_CALLING_GROUP_ID, call->group->id);
+	return FIRST_ERROR(err, message_set_info(notice, INFO_CALLING_GROUP_ID, call->group->id));
 }
 
 static const struct topic topic = {describe, .names_subscriber = true};
@@ -248,5 +249,5 @@ int conference_open(void)
 	};
 
 	request_type_add(&type);
-	return checks_add(checks) | clause_add(&originating) | clause_add(&controlling);
+	return FIRST_ERROR(checks_add(checks), clause_add(&originating), clause_add(&controlling));
 }

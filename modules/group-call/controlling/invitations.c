@@ -1,6 +1,7 @@
 /* TS 24.379 6.3.3.1.2 and 6.3.5.5: whom a call invites, and with what. */
 #include "../affiliation/affiliation.h"
 #include "../emergency/emergency.h"
+#include "base/errors.h"
 #include "base/settings.h"
 #include "media/bridge.h"
 #include "private.h"
@@ -29,13 +30,14 @@ int invitations_prepare(struct group_call *call, const struct message *invite)
 	for (size_t i = 0; i < ARRAY_SIZE(copied) && !err; i++)
 		err = message_set_info(invitation, copied[i], info_get(invite->info, copied[i]));
 	return err ? err
-		   : message_set_info(invitation, INFO_CALLING_GROUP_ID, call->group->id) |
-			       message_set_info(
-				       invitation, INFO_SESSION_TYPE,
-				       (call->group->rules.is_chat ? &chat_type : &prearranged_type)
-					       ->name) |
-			       message_set_info(invitation, INFO_BROADCAST,
-						call->is_broadcast ? "true" : NULL);
+		   : FIRST_ERROR(
+			     message_set_info(invitation, INFO_CALLING_GROUP_ID, call->group->id),
+			     message_set_info(
+				     invitation, INFO_SESSION_TYPE,
+				     (call->group->rules.is_chat ? &chat_type : &prearranged_type)
+					     ->name),
+			     message_set_info(invitation, INFO_BROADCAST,
+					      call->is_broadcast ? "true" : NULL));
 }
 
 static bool has_room_to_invite(const struct group_call *call)

@@ -2,6 +2,7 @@
 #include "../alerts/alerts.h"
 #include "../emergency/emergency.h"
 #include "base/command.h"
+#include "base/errors.h"
 #include "base/identity.h"
 #include "base/log.h"
 #include "base/text.h"
@@ -27,7 +28,7 @@ static int print_parties(struct re_printf *json, void *arg)
 
 		if (!party_has_joined(party))
 			continue;
-		err |= re_hprintf(json, "%s%H", comma, json_quote, party->user);
+		error_keep(&err, re_hprintf(json, "%s%H", comma, json_quote, party->user));
 		comma = ",";
 	}
 	return err;

@@ -1,6 +1,7 @@
 /* TS 24.379 10.1.1.4.7 and 10.1.1.4.8: a participant declares or cancels by re-INVITE. */
 #include "../alerts/alerts.h"
 #include "../emergency/emergency.h"
+#include "base/errors.h"
 #include "base/text.h"
 #include "private.h"
 
@@ -58,7 +59,7 @@ static const struct check checks[] = {
 
 int reinvite_open(void)
 {
-	return checks_add(checks) | clause_add(&clause);
+	return FIRST_ERROR(checks_add(checks), clause_add(&clause));
 }
 
 static int cancel(struct message *response, const struct admission *admission, bool *in_part)
@@ -71,8 +72,8 @@ static int cancel(struct message *response, const struct admission *admission, b
 		   alert_stands(admission);
 	if (!err && asks_about_alert && act_is_granted(admission, CANCEL_ALERT))
 		err = alert_cancel(admission);
-	return err | emergency_indicate(response, ORDINARY, was) |
-	       (asks_about_alert ? message_set_flag(response, INFO_ALERT, *in_part) : 0);
+	return FIRST_ERROR(err, emergency_indicate(response, ORDINARY, was),
+			   asks_about_alert ? message_set_flag(response, INFO_ALERT, *in_part) : 0);
 }
 
 /* Warning 149: the request is granted in part, and an INFO gives the true state. */

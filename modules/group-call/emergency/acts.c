@@ -3,6 +3,7 @@
  * allow it. The controlling function judges, so that its refusals keep their order; it may not know
  * the profile, so the user's own server tells it what that withholds.
  */
+#include "base/errors.h"
 #include "base/syntax.h"
 #include "base/text.h"
 #include "call/location.h"
@@ -55,8 +56,8 @@ static int pass_alert(struct message *vouched, const struct message *from_client
 {
 	if (!vouched->location && !location_keep(from_client, user))
 		vouched->location = mem_ref(from_client->location);
-	return location_add_last(vouched, user) |
-	       message_set_info(vouched, INFO_MC_ORG, user->organisation);
+	return FIRST_ERROR(location_add_last(vouched, user),
+			   message_set_info(vouched, INFO_MC_ORG, user->organisation));
 }
 
 int acts_pass_on(struct message *vouched, const struct message *from_client,
@@ -70,11 +71,12 @@ int acts_pass_on(struct message *vouched, const struct message *from_client,
 	     act++) {
 		if (!act_is_asked(from_client, act))
 			continue;
-		err |= message_set_info(vouched, acts[act].indication, acts[act].value);
+		error_keep(&err, message_set_info(vouched, acts[act].indication, acts[act].value));
 		if (!act_is_in_profile(user, group, act))
-			err |= mbuf_printf(&lacks, "%s%s", lacks.end ? ", " : "", acts[act].name);
+			error_keep(&err, mbuf_printf(&lacks, "%s%s", lacks.end ? ", " : "",
+						     acts[act].name));
 		else if (act == RAISE_ALERT)
-			err |= pass_alert(vouched, from_client, user);
+			error_keep(&err, pass_alert(vouched, from_client, user));
 	}
 	if (!err && lacks.end)
 		err = text_store(&vouched->lacks, (struct pl){(const char *)lacks.buf, lacks.end});

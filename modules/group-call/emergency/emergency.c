@@ -4,6 +4,7 @@
 #include "../controlling/controlling.h"
 #include "../seam/seam.h"
 #include "base/clock.h"
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/settings.h"
 #include "base/text.h"
@@ -43,9 +44,10 @@ int emergency_indicate(struct message *message, enum urgency urgency, enum urgen
 	int err = 0;
 
 	if (urgency == EMERGENCY || told == EMERGENCY)
-		err |= message_set_flag(message, INFO_EMERGENCY, urgency == EMERGENCY);
+		error_keep(&err, message_set_flag(message, INFO_EMERGENCY, urgency == EMERGENCY));
 	if (urgency == IMMINENT_PERIL || told == IMMINENT_PERIL)
-		err |= message_set_flag(message, INFO_IMMINENT_PERIL, urgency == IMMINENT_PERIL);
+		error_keep(&err, message_set_flag(message, INFO_IMMINENT_PERIL,
+						  urgency == IMMINENT_PERIL));
 	return err;
 }
 
@@ -193,7 +195,7 @@ int emergency_answer(struct message *answer, const struct admission *admission, 
 
 	*in_part = lacks_alert || is_outranked;
 	if (act_is_asked(request, RAISE_ALERT))
-		err |= message_set_flag(answer, INFO_ALERT, !lacks_alert);
+		error_keep(&err, message_set_flag(answer, INFO_ALERT, !lacks_alert));
 	return err;
 }
 
@@ -248,7 +250,7 @@ static void on_tick(void *unused)
 int emergencies_open(void)
 {
 	tmr_start(&tick, TICK_MS, on_tick, NULL);
-	return checks_add(checks) | clause_add(&emergency_clause);
+	return FIRST_ERROR(checks_add(checks), clause_add(&emergency_clause));
 }
 
 void emergencies_close(void)

@@ -1,5 +1,6 @@
 /* TS 24.379 6.3.2.1.10: the originating function follows a 302, and copes with a lost partner. */
 #include "../seam/seam.h"
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "served_user.h"
@@ -13,8 +14,8 @@ static int readdress(struct message *invite, const char *group, const char *type
 	invite->session = mem_deref(invite->session);
 
 	invite->patience_ms = seam_patience_ms();
-	return message_set_info(invite, INFO_REQUEST_URI, group) |
-	       (type ? message_set_info(invite, INFO_SESSION_TYPE, type) : 0);
+	return FIRST_ERROR(message_set_info(invite, INFO_REQUEST_URI, group),
+			   type ? message_set_info(invite, INFO_SESSION_TYPE, type) : 0);
 }
 
 static int send_again(struct served_user *served, struct message *invite,

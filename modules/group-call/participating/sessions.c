@@ -4,6 +4,7 @@
  */
 #include <string.h>
 
+#include "base/errors.h"
 #include "base/text.h"
 #include "participating.h"
 
@@ -128,8 +129,8 @@ int session_address(struct message *request)
 	SHARE(request->session, session->focus);
 	if (session->is_remote)
 		SHARE(request->target, session->focus);
-	return message_set_info(request, INFO_REQUEST_URI, session->group) |
-	       message_set_info(request, INFO_SESSION_TYPE, session->type->name);
+	return FIRST_ERROR(message_set_info(request, INFO_REQUEST_URI, session->group),
+			   message_set_info(request, INFO_SESSION_TYPE, session->type->name));
 }
 
 /* One goes when two sweeps in a row find that no participant holds it. */
@@ -147,7 +148,7 @@ static void forget_idle(void *unused)
 int sessions_open(void)
 {
 	tmr_start(&sweep, SWEEP_MS, forget_idle, NULL);
-	return hash_alloc(&by_name, BUCKETS) | hash_alloc(&by_focus, BUCKETS);
+	return FIRST_ERROR(hash_alloc(&by_name, BUCKETS), hash_alloc(&by_focus, BUCKETS));
 }
 
 void sessions_close(void)

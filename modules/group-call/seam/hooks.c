@@ -92,6 +92,11 @@ bool seam_diverts(struct leg *leg, const struct message *invite, struct group *g
 	return regroup_service && regroup_service->divert(leg, invite, group);
 }
 
+bool seam_claims(const struct message *request)
+{
+	return request->regroup != NULL;
+}
+
 void seam_note_affiliation(const struct group *group, const char *user)
 {
 	if (regroup_service)

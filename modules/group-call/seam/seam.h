@@ -10,6 +10,8 @@ extern const struct group_service seam_service;
 const struct group_call_hooks *seam(void);
 /* Sees each INVITE for a group first. Returns whether it has taken the leg over. */
 bool seam_diverts(struct leg *leg, const struct message *invite, struct group *group);
+/* Whether a MESSAGE is that module's to serve. */
+bool seam_claims(const struct message *request);
 void seam_note_affiliation(const struct group *group, const char *user);
 
 /* served_users.c: at a participating function, which may run with no such module. */

@@ -1,0 +1,87 @@
+#include "client/mcptt/events.h"
+
+#include "base/text.h"
+#include "client/mcptt/options.h"
+#include "sip/header.h"
+
+enum {
+	WARNING_NO_SETTINGS = 146
+};
+
+#define EVENT_TEXT(name, text) text,
+const char *const event_names[EVENT_COUNT] = {EVENTS(EVENT_TEXT)};
+
+void (*event_printer)(enum event event, const struct detail *details, const char *sentence);
+static void (*event_watcher)(enum event event);
+
+void events_watch(void (*watcher)(enum event event))
+{
+	event_watcher = watcher;
+}
+
+void event_make_harmless(char *text)
+{
+	for (; *text; text++) {
+		if ((unsigned char)*text < ' ' || (unsigned char)*text > '~')
+			*text = '?';
+	}
+}
+
+void event_report(enum event event, const struct detail *details, const char *words, ...)
+{
+	char sentence[1536];
+	va_list arguments;
+
+	va_start(arguments, words);
+	re_vsnprintf(sentence, sizeof(sentence), words, arguments);
+	va_end(arguments);
+	event_make_harmless(sentence);
+	event_printer(event, details, sentence);
+	if (event_watcher)
+		event_watcher(event);
+}
+
+unsigned event_warning_of(const struct sip_msg *response, struct pl *text)
+{
+	struct pl warning = header_first(response, "Warning");
+	uint64_t code = 0;
+
+	text_cut(&warning, '"');
+	warning = text_cut(&warning, '"');
+	text_number(text_cut_word(&warning), 999, &code);
+	if (text)
+		*text = warning;
+	return (unsigned)code;
+}
+
+void event_report_refusal(enum event event, const char *what, const struct sip_msg *response)
+{
+	if (!response) {
+		event_report(event, DETAILS({"status", .number = 408}, {"warning", .number = 0}),
+			     "%s: the server at %H does not answer.", what, hop_print,
+			     &options.server);
+		return;
+	}
+	struct pl warning;
+	unsigned code = event_warning_of(response, &warning);
+	const struct detail *details =
+		DETAILS({"status", .number = response->scode}, {"warning", .number = code});
+	/* The standard's words for this one mean nothing to a user. */
+	if (code == WARNING_NO_SETTINGS)
+		warning = text_of("that user is unknown, or is not logged on");
+	if (code && warning.l)
+		event_report(event, details, "%s: %r (%u, warning %u).", what, &warning,
+			     response->scode, code);
+	else if (code)
+		event_report(event, details, "%s: %r (%u, warning %u).", what, &response->reason,
+			     response->scode, code);
+	else if (event == EVENT_LOG_ON_FAILED && (response->scode == 403 || response->scode == 401))
+		event_report(event, details,
+			     "%s: the server does not accept this user and password (%u).", what,
+			     response->scode);
+	else if (response->scode == 403)
+		event_report(event, details, "%s: you are not allowed to (403).", what);
+	else
+		event_report(event, details, "%s: %r (%u).", what, &response->reason,
+			     response->scode);
+}
