@@ -21,6 +21,7 @@ static struct {
 	{"tmr_poll", true},
 	{"udp_listen", true},
 	{"tcp_listen", true},
+	{"net_sockopt_reuse_set", LIBRE_VERSION >= 20000},
 	{"tcp_accept", true},
 	{"fd_listen", LIBRE_VERSION >= 30000},
 	{"tcp_conn_settos", LIBRE_VERSION >= 30000},

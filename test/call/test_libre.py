@@ -25,6 +25,7 @@ NEEDED = {
     "sip_transp_laddr": ((1, 1), (3, 3)),
     "tls_set_verify_server": ((2, 0), (5, 0)),
     **dict.fromkeys(["tmr_start_dbg", "tcp_conn_settos", "fd_listen"], ((3, 0), (5, 0))),
+    "net_sockopt_reuse_set": ((2, 0), (5, 0)),
     "fd_close": ((3, 6), (5, 0)),
     "tls_verify_client": ((3, 10), (5, 0)),
     "sip_ctrans_request": ((3, 12), (5, 0)),
