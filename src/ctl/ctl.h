@@ -20,6 +20,7 @@ typedef int(command_runner)(const struct invocation *invocation, struct problem 
 
 /* remote.c */
 command_runner remote_run;
+command_runner remote_run_any;
 command_runner remote_run_list;
 command_runner remote_run_history;
 command_runner remote_run_regroups;

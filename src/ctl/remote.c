@@ -33,6 +33,15 @@ int remote_run(const struct invocation *invocation, struct problem *problem)
 	return err;
 }
 
+int remote_run_any(const struct invocation *invocation, struct problem *problem)
+{
+	struct invocation inner = *invocation;
+
+	inner.name = *inner.arguments++;
+	inner.argument_count--;
+	return remote_run(&inner, problem);
+}
+
 static const struct odict *object_at(const struct le *le)
 {
 	return ((const struct odict_entry *)le->data)->u.odict;

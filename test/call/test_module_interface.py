@@ -33,7 +33,7 @@ def test_the_manuals_example_is_built_and_loaded(site, tmp_path, flags):
     source.write_text(re.search(r"(?s)```c\n(.*?)```", (ROOT / "docs/modules.md").read_text())[1])
     build(source, folder, flags)
     server = site.start(f'module_folder "{folder}"', "module greeting", "greeting_count 7")
-    assert server.command("greet") == 7
+    assert server.ask("ask", "greet") == {"count": 7}
     server.add("module absent")
     assert f"no such module in {folder}, " in run("mcpttd", "-c", server.config, "--check").stderr
 

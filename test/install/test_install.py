@@ -110,7 +110,7 @@ def test_a_module_is_built_with_the_packaged_headers(box, package):
     blocks = dict(re.findall(r"(?s)```(\w+)\n(.*?)```", (ROOT / "docs/modules.md").read_text()))
     (box / "greeting.c").write_text(blocks["c"])
     script = "dpkg -i *.deb && mcpttctl init example.org 192.0.2.1\n" + blocks["sh"]
-    assert inside(box, script).splitlines()[-1] == '{"result":1}'
+    assert inside(box, script).splitlines()[-1] == "count  1"
 
 
 def test_a_clone_and_make_install(box):
