@@ -75,7 +75,7 @@ void fuzz_group_document(struct pl input)
 	struct group *group = NULL;
 	const char *fault;
 
-	document_read(&group, input, "sip:crew@example.org", &fault);
+	notification_read_document(&group, input, "sip:crew@example.org", &fault);
 	mem_deref(group);
 }
 

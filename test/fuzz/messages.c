@@ -98,14 +98,14 @@ void fuzz_protection(struct pl input)
 	const char *fault;
 	xmlNode *root;
 
-	REQUIRE(is_open || (is_open = !signatures_open()));
+	REQUIRE(is_open || (is_open = !integrity_open()));
 	sa_set_in(&partner.hop.address, INADDR_LOOPBACK, SIP_PORT);
-	signatures_verify(&body, &partner);
+	integrity_verify(&body, &partner);
 	if (xml_read(&root, input, NULL, &fault))
 		return;
-	if (!document_decrypt(root, &partner, false) &&
-	    !document_encrypt(root, BODY_LOCATION, &key))
-		REQUIRE(!document_write(&written, root));
+	if (!confidentiality_decrypt(root, &partner, false) &&
+	    !confidentiality_encrypt(root, BODY_LOCATION, &key))
+		REQUIRE(!confidentiality_write(&written, root));
 	mem_deref(written);
 	xml_free(root);
 }
