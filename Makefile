@@ -250,6 +250,7 @@ $(TEST_MODULES): $(OUT)/%.so: $(OUT)/obj/test/%.o
 
 # A library that one module needs is linked into that alone.
 $(OUT)/modules/access-token.so: MODULE_LIBRARIES := -ljwt -lcrypto
+$(OUT)/modules/location.so: MODULE_LIBRARIES := -lm
 $(OUT)/modules/xml-protection.so: MODULE_LIBRARIES := -lxmlsec1-openssl -lxmlsec1 -lcrypto
 
 $(OUT)/modules/%.so: $$(call objects,modules/$$*)

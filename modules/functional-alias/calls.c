@@ -11,6 +11,13 @@ enum {
 	RESOLUTION_MS = 8000
 };
 
+/* The profile is asked too, so that an edit applies to the very next call. */
+static bool is_active(const struct user *user, const char *alias)
+{
+	return !store_alias_is_active(user->id, alias) &&
+	       !store_profile_has_alias(user->profile, alias);
+}
+
 /* 11.1.1.3.1.1 step 13 */
 static bool alias_may_call_alias(struct admission *admission)
 {
@@ -27,14 +34,14 @@ static bool alias_may_call_alias(struct admission *admission)
 	return listed;
 }
 
-/* 11.1.1.3.2 step 6b */
+/* 11.1.1.3.2 step 6b. An alias that the callee does not hold now is nothing to the call. */
 static bool alias_may_be_called(struct admission *admission)
 {
 	const struct info *info = admission->request->info;
 	const char *called = info_get(info, INFO_CALLED_FUNCTIONAL_ALIAS);
-	bool listed = !called;
+	bool listed = !called || !is_active(admission->user, called);
 
-	if (called)
+	if (!listed)
 		admission->err = store_alias_list_admits(&listed, ALIASES_CALLED_FROM,
 							 admission->user->profile, called,
 							 info_get(info, INFO_FUNCTIONAL_ALIAS));
@@ -46,13 +53,6 @@ const struct check call_checks[] = {
 	{"alias_may_be_called", alias_may_be_called},
 	{0},
 };
-
-/* The profile is asked too, so that an edit applies to the very next call. */
-static bool is_active(const struct user *user, const char *alias)
-{
-	return !store_alias_is_active(user->id, alias) &&
-	       !store_profile_has_alias(user->profile, alias);
-}
 
 #define HOLDER_CLAUSE "11.1.1.4"
 static const struct step holder_step = {"alias", "alias_has_holder", 403,
@@ -182,4 +182,4 @@ static bool explain_holders(struct call *call, struct message *invite,
 	return invite->callees != NULL;
 }
 
-const struct alias_service calls_to_aliases = {is_active, resolve, explain_holders};
+const struct alias_service calls_to_aliases = {is_active, resolve, explain_holders, binding_alias_for};

@@ -37,3 +37,7 @@ void holders_follow(const char *alias, bool afresh);
 /* calls.c */
 extern const struct check call_checks[];
 extern const struct alias_service calls_to_aliases;
+
+/* group_bindings.c */
+int group_bindings_open(void);
+char *binding_alias_for(const char *user, const char *group);

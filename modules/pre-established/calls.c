@@ -8,6 +8,7 @@
 #include "media/pre_established.h"
 #include "pre_established.h"
 #include "sip/transport.h"
+#include "base/errors.h"
 
 struct call_leg {
 	struct leg leg;
@@ -56,6 +57,10 @@ static void release(struct pre_established *established, const struct message *e
 	bool was_answered = call->leg.answered;
 
 	leg_log_ending(&call->leg, ending);
+	/* 11.1.6: a Disconnect has no room for the reason. */
+	if (disconnects && info_get(established->invite->info, INFO_AMBIENT_LISTENING_TYPE) &&
+	    info_get(ending->info, INFO_RELEASE_REASON))
+		leg_send(established->sip, LEG_INFO, ending);
 	disconnects &= !referral_conclude(&established->referral, ending);
 	disconnects &= call->leg.inbound || established->fsm.state != REINVITING;
 	if (established->reinvite == REINVITE_SETS_UP && !call->leg.inbound) {
@@ -130,6 +135,8 @@ static void answer_far_end(struct pre_established *established, const struct mes
 						.asserted_identity = established->user->sip_uri});
 
 	if (answer) {
+		if (sip_leg_dialog(established->sip))
+			answer->sender = sip_leg_dialog(established->sip)->flow.peer;
 		SHARE(answer->media, endpoint->remote);
 		SHARE(answer->endpoint, endpoint);
 	}
@@ -284,7 +291,7 @@ static int take_answer(struct pre_established *established, const struct message
 		is_private && !info_is(established->invite->info, INFO_SESSION_TYPE, "private");
 	bool confirms_emergency =
 		info_is_true((is_private ? established->invite : answer)->info, INFO_EMERGENCY) &&
-		warnings_code(&answer->warnings) != WARN_INFO_PENDING;
+		!warnings_have(&answer->warnings, WARN_INFO_PENDING);
 	int err = endpoint_follow(endpoint, answer->media);
 
 	if (!err && answer->session && sip_leg_dialog(established->sip))
@@ -311,14 +318,37 @@ static int take_answer(struct pre_established *established, const struct message
 	return err || !answer->endpoint ? err : bridge_connect(answer->endpoint);
 }
 
+/* A later INFO adds to the one that still waits for its turn. */
+static int add_earlier(struct message *request, const struct message *earlier)
+{
+	int err = 0;
+
+	for (enum info_element i = 0; earlier && i < INFO_ELEMENTS; i++) {
+		if (!info_get(request->info, i))
+			error_keep(&err, message_set_info(request, i, info_get(earlier->info, i)));
+	}
+	return err;
+}
+
+/* 11.1.1.3.1.2: in an emergency private call that a REFER has made, each becomes a re-INVITE. */
 static int take_info(struct pre_established *established, const struct message *info)
 {
-	if (!info_get(info->info, INFO_EMERGENCY)) {
+	bool is_referred_emergency = established->call->leg.inbound &&
+				     established->kind == KIND_PRIVATE &&
+				     info_is_true(established->invite->info, INFO_EMERGENCY);
+
+	if (!info_get(info->info, INFO_EMERGENCY) && !is_referred_emergency) {
 		leg_send(established->sip, LEG_INFO, info);
 		return 0;
 	}
-	struct message *request = reinvite_about(info, info_is_true(info->info, INFO_EMERGENCY));
+	if (info_get(info->info, INFO_EMERGENCY))
+		established->emergency_is_over = !info_is_true(info->info, INFO_EMERGENCY);
 
+	struct message *request = reinvite_about(info, !established->emergency_is_over);
+
+	if (request && (add_earlier(request, established->next_reinvite) ||
+			message_set_flag(request, INFO_EMERGENCY, !established->emergency_is_over)))
+		request = mem_deref(request);
 	if (established->reinvite)
 		SHARE(established->next_reinvite, request);
 	else
@@ -335,6 +365,8 @@ static int send_on_call_leg(struct leg *leg, enum leg_verb verb, const struct me
 		return take_answer(established, message);
 	if (verb == LEG_INFO)
 		return take_info(established, message);
+	if (info_get(message->info, INFO_EMERGENCY))
+		established->emergency_is_over = !info_is_true(message->info, INFO_EMERGENCY);
 	if (verb == LEG_MODIFIED) {
 		established->client_awaits_response = false;
 		leg_send(established->sip, verb, message);
@@ -434,6 +466,7 @@ static int occupy(struct pre_established *established, struct call *call, bool i
 {
 	static const struct leg_kind kind = {send_on_call_leg, close_call_leg};
 	become_idle(established);
+	established->emergency_is_over = false;
 	established->kind = signal_kind_of_call(invite);
 	if (name_call(established, inbound ? NULL : invite->session) ||
 	    !(established->call = mem_zalloc(sizeof(*established->call), call_leg_destroy))) {

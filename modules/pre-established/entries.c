@@ -94,6 +94,8 @@ static void take_header(struct message *invite, struct pl name, char *value)
 		invite->answer_mode_required = syntax_parameter(text_of(value), "require", NULL);
 	} else if (text_is(name, "Priv-Answer-Mode")) {
 		invite->priv_answer_mode = answer_mode_read(text_of(value));
+	} else if (text_is(name, "Privacy")) {
+		SHARE(invite->privacy, value);
 	} else if (text_is(name, "Resource-Priority") && !invite->resource_priority) {
 		invite->resource_priority = mem_ref(value);
 	}
@@ -160,10 +162,8 @@ static int take_list(struct reader *reader, struct pl text)
 
 static int points_to(struct reader *reader, bool *points, struct pl refer_to, struct pl content_id)
 {
-	if (text_skip(&refer_to, "<"))
-		refer_to = text_cut(&refer_to, '>');
-
-	int err = cid_names(points, refer_to, content_id);
+	struct name_addr address;
+	int err = syntax_name_addr(&address, refer_to) ? 0 : cid_names(points, text_trim(address.uri), content_id);
 
 	return err == EBADMSG ? fail(reader, BAD_ESCAPE) : err;
 }

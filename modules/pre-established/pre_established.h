@@ -46,6 +46,7 @@ struct pre_established {
 	struct message *next_reinvite;
 	char *withdrawn; /* the identity of the call that it rang for, if we have cancelled it */
 	bool client_awaits_response;
+	bool emergency_is_over; /* as the call has last said */
 
 	/* The call, as far as its Disconnect. */
 	struct call_leg *call;

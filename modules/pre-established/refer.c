@@ -12,6 +12,7 @@
 #include "pre_established.h"
 #include "sip/header.h"
 #include "store/store.h"
+#include "call/participation.h"
 
 #define CLAUSE "11.1.1.3.1.2"
 
@@ -99,7 +100,7 @@ static bool entries_suit_session_type(struct admission *admission)
 	if (is_of_type(admission, "first-to-answer"))
 		return is_single == is_call_to_alias(admission->request);
 	return is_single &&
-	       (is_of_type(admission, "private") || (admission->type && admission->type->is_group));
+	       (is_of_type(admission, "private") || (admission->type && admission->type->is_group) || is_of_type(admission, "ambient-listening"));
 }
 
 const struct check refer_checks[] = {
@@ -173,6 +174,8 @@ static bool admits_call(struct message *invite, struct admission *admission,
 		return false;
 	if (admission->type && admission->type->is_group)
 		return admits_group_call(invite, first, admission, refusal);
+	if (admission->type && is_of_type(admission, "ambient-listening"))
+		return clause_admits(admission->type->originating, admission, refusal);
 	return clause_admits(&of_call_to_user, admission, refusal) &&
 	       clause_admits(is_of_type(admission, "private") ? &of_private_call
 							      : &of_first_to_answer,
@@ -180,7 +183,7 @@ static bool admits_call(struct message *invite, struct admission *admission,
 	       clause_admits(&of_any_call, admission, refusal);
 }
 
-static bool admits_imagined_call(struct message *invite, struct admission *admission,
+static bool admits_trial_call(struct message *invite, struct admission *admission,
 				 struct message **refusal)
 {
 	return clause_admits(&of_caller, admission, refusal) &&
@@ -189,7 +192,7 @@ static bool admits_imagined_call(struct message *invite, struct admission *admis
 
 int refer_add_clauses(void)
 {
-	explain_referred = admits_imagined_call;
+	explain_referred = admits_trial_call;
 	return FIRST_ERROR(clause_add(&of_caller), clause_add(&of_list),
 			   clause_add(&of_call_to_user), clause_add(&of_private_call),
 			   clause_add(&of_first_to_answer), clause_add(&of_any_call),
@@ -234,6 +237,7 @@ static bool take_call(const struct sip_msg *refer, struct message *invite,
 
 	if (!established || !admits_call(invite, admission, refusal))
 		return false;
+	participations_make_way(admission->user->id, admission->type, SERVICE_ORIGINATING);
 	if (!calls_are_possible(established)) {
 		*refusal = message_ending(486, "the-session-is-in-use");
 		return false;
@@ -343,6 +347,8 @@ void refer_take(const struct sip_msg *refer, const char *identity)
 			 admission.call, refusal->status, refusal->cause);
 	if (!answered)
 		message_reply(refer, &sender, refusal, NULL);
+	if (admission.failed && admission.failed->follow_up)
+		admission.failed->follow_up(&admission);
 	neighbour_clear(&sender);
 	mem_deref(refusal);
 	mem_deref(invite);

@@ -29,23 +29,35 @@ bool signal_connect_suffices(const struct message *invite)
 	bool carries_keys = invite->media->key_count == (key_size > 0) &&
 			    key_size <= CALL_CONTROL_KEY_MAX && !invite->mikey;
 
-	return mode == ANSWER_MODE_AUTO && carries_keys && !invite->replaces &&
+	return mode == ANSWER_MODE_AUTO && carries_keys && !invite->replaces && !info_get(invite->info, INFO_AMBIENT_LISTENING_TYPE) &&
 	       !info_is_true(invite->info, INFO_EMERGENCY) &&
 	       !info_is_true(invite->info, INFO_IMMINENT_PERIL);
 }
 
 /*
- * The quoted text of the first Warning header that the client would get by SIP. It borrows from
- * `mb`.
+ * The field has room for one text: the first of those that the client would get by SIP and that is
+ * MCPTT's, since a proxy's own says nothing to it. It borrows from `mb`.
  */
 static struct pl warning_text(struct mbuf *mb, const struct message *message)
 {
+	struct pl first = PL_INIT;
+
 	if (warnings_write(mb, &message->warnings, false))
 		return pl_null;
-	struct pl rest = {(const char *)mb->buf, mb->end};
+	for (struct pl rest = {(const char *)mb->buf, mb->end}; rest.l;) {
+		struct pl line = text_cut_line(&rest);
+		uint64_t code;
 
-	text_cut(&rest, '"');
-	return text_cut(&rest, '"');
+		text_cut(&line, '"');
+
+		struct pl text = text_cut(&line, '"');
+
+		line = text;
+		if (!text_number(text_cut_word(&line), WARNING_CODES, &code))
+			return text;
+		first = first.p ? first : text;
+	}
+	return first;
 }
 
 enum call_kind signal_kind_of_call(const struct message *invite)
@@ -74,8 +86,9 @@ void signal_connect(struct pre_established *established, bool is_caller)
 		connect.invited =
 			text_of(info_get(established->outcome->info, INFO_CALLED_PARTY_ID));
 	} else {
-		connect.inviting =
-			text_of(info_get(established->invite->info, INFO_CALLING_USER_ID));
+		connect.inviting = text_of(message_is_private(established->invite)
+						   ? ANONYMOUS_URI
+						   : info_get(established->invite->info, INFO_CALLING_USER_ID));
 	}
 	if (established->kind != KIND_PRIVATE)
 		connect.group = text_of(
@@ -103,7 +116,7 @@ void signal_disconnect(struct pre_established *established)
 	else if (str_cmp(ending->cause, "floor-inactive") == 0)
 		disconnect.reason = CAUSE_INACTIVITY;
 	else if (str_cmp(ending->cause, "too-few-members") == 0 ||
-		 warnings_code(&ending->warnings) == WARN_TOO_FEW_AFFILIATED)
+		 warnings_have(&ending->warnings, WARN_TOO_FEW_AFFILIATED))
 		disconnect.reason = CAUSE_TOO_FEW_MEMBERS;
 	else if (str_cmp(ending->cause, "max-duration") == 0)
 		disconnect.reason = CAUSE_GROUP_TIME_LIMIT;

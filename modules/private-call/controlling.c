@@ -120,6 +120,7 @@ static void on_ringing(void *owner, const void *arg)
 		}
 		call->callee.endpoint = mem_ref(event->message->endpoint);
 		bridge_name_party(call->callee.endpoint, call->callee_id);
+		controlling_introduce(event->message, info ? info->values[INFO_FUNCTIONAL_ALIAS] : NULL);
 		call->has_floor = endpoint_has_floor(call->callee.endpoint);
 		fsm_enter(&call->fsm, CONNECTED);
 	}
@@ -213,6 +214,7 @@ static int begin(struct private_call *call, const struct message *invite,
 	call->names_winner = type != &private_type;
 	call->caller.endpoint = mem_ref(invite->endpoint);
 	bridge_name_party(invite->endpoint, invite->info->values[INFO_CALLING_USER_ID]);
+	controlling_introduce(invite, invite->info->values[INFO_FUNCTIONAL_ALIAS]);
 	set_emergency(&call->caller, info_is_true(invite->info, INFO_EMERGENCY));
 	if (!err) {
 		ledger_set_floor(call->caller.leg->call, call->floor);

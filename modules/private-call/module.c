@@ -29,6 +29,7 @@ struct session_type private_type = {
 	.terminating = &terminating_clause,
 	.take_part = party_take_part,
 	.pass_on = party_pass_on,
+	.max_duration = &private_call_settings.max_duration_with_floor_control,
 };
 
 static int start(void)

@@ -60,19 +60,42 @@ void emergency_follow_cancellation(struct link *link, const struct message *firs
 	CALLS->end_emergency(call.group, NULL, "cancelled-meanwhile");
 }
 
-void emergency_follow_answer(struct link *link, const struct message *answer)
+/* The partner stands for whoever has declared on its side. */
+static void adopt(struct link *link, const struct message *declaration)
 {
 	struct member member = {.id = link->group, .rights = MAY_DO_ALL, .is_group = true};
 
-	emergency_follow_cancellation(link, answer);
-
-	struct party_facts party = CALLS->about_party(link->party);
-
-	if (urgency_in(answer) <= party.told)
-		return;
-	CALLS->note_told(link->party, urgency_in(answer));
-	CALLS->declare(&(struct admission){party.leg->call, answer,
+	CALLS->note_told(link->party, urgency_in(declaration));
+	CALLS->declare(&(struct admission){CALLS->about_party(link->party).leg->call, declaration,
 					   .group = CALLS->about_call(link->call).group,
 					   .member = &member},
 		       false);
+}
+
+void emergency_follow_answer(struct link *link, const struct message *answer)
+{
+	emergency_follow_cancellation(link, answer);
+	if (urgency_in(answer) > CALLS->about_party(link->party).told)
+		adopt(link, answer);
+}
+
+/* A 403 that says no more counts too, unless the partner has never taken the emergency up. */
+void emergency_follow_response(struct link *link, const struct message *response)
+{
+	enum info_element indication =
+		link->told_before == EMERGENCY ? INFO_EMERGENCY : INFO_IMMINENT_PERIL;
+	bool cancels = CALLS->about_party(link->party).told < link->told_before;
+	bool stands = info_get(response->info, indication)
+			      ? info_is_true(response->info, indication)
+			      : response->status == 403 && !link->has_refused_urgency;
+
+	link->has_refused_urgency = !cancels && response->status >= 300;
+	if (!link->is_up || !cancels || !stands || response->status < 300)
+		return;
+
+	struct message *declaration = message_copy(NULL);
+
+	if (declaration && !message_set_flag(declaration, indication, true))
+		adopt(link, declaration);
+	mem_deref(declaration);
 }

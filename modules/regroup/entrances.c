@@ -36,19 +36,17 @@ static const struct clause of_constituent = {"10.1.1.5.y", constituent_steps};
 static const struct clause of_chat_constituent = {"10.1.2.5.1.z", chat_constituent_steps};
 static const struct clause of_link = {"10.1.1.5.2", link_steps};
 
-/*
- * When two servers invite each other, the constituent's invitation wins. A link that stands is
- * never displaced, since an INVITE that an outage has held up may arrive long after its time.
- */
+/* When two servers invite each other, the constituent's invitation wins. */
 static bool link_is_wanted(struct admission *admission)
 {
 	const struct group_call *call = CALLS->call_of(admission->group->id);
 	const struct party *party = CALLS->find_party(call, admission->member->id, NULL);
 	const struct link *uplink = joined_call_uplink(call);
+	struct link *same = party ? link_of(party) : NULL;
 
-	if (uplink)
-		return CALLS->about_party(uplink->party).state == DORMANT;
-	return !party || CALLS->about_party(party).state < WAITING;
+	if (same && link_has_joined(same))
+		return link_gives_way(same, admission->request->contact);
+	return !uplink || CALLS->about_party(uplink->party).state == DORMANT;
 }
 
 int entrances_open(void)
@@ -69,6 +67,7 @@ static int on_link_joined(struct party *party, const struct admission *admission
 
 	emergency_follow_cancellation(link, admission->request);
 	link->far_focus = mem_ref(admission->request->contact);
+	link->far_contact = mem_ref(admission->request->contact);
 	return 0;
 }
 
@@ -99,6 +98,10 @@ static void enter_link(struct leg *leg, const struct message *invite, struct gro
 
 static int on_member_joined(struct party *party, const struct admission *admission)
 {
+	struct link *uplink = joined_call_uplink(CALLS->about_party(party).call);
+
+	if (uplink)
+		link_wake(uplink);
 	return admission->named ? membership_set_home(party, admission->named->id) : 0;
 }
 

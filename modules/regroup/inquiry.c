@@ -54,9 +54,10 @@ static struct message *redirection_for(const struct question *question, const st
 /* `last` is the last response, or NULL. */
 static void refuse(struct inquiry *inquiry, const struct message *last)
 {
-	unsigned code = last && last->status == 403 ? warnings_code(&last->warnings) : 0;
-	bool is_relayed = code == WARN_MAY_NOT_JOIN_CHAT || code == WARN_NO_PREARRANGED_CALLS ||
-			  code == WARN_MAY_NOT_INITIATE;
+	bool is_relayed = last && last->status == 403 &&
+			  (warnings_have(&last->warnings, WARN_MAY_NOT_JOIN_CHAT) ||
+			   warnings_have(&last->warnings, WARN_NO_PREARRANGED_CALLS) ||
+			   warnings_have(&last->warnings, WARN_MAY_NOT_INITIATE));
 	const struct message *model = inquiry->not_found ? inquiry->not_found
 				      : is_relayed	 ? last
 							 : &(struct message){.status = 403};
@@ -71,13 +72,12 @@ static void on_response(const struct leg_event *event, void *arg)
 	struct question *question = arg;
 	struct inquiry *inquiry = question->inquiry;
 	const struct message *response = event->message;
-	unsigned code = warnings_code(&response->warnings);
 
-	if (response->status == 200 && code == WARN_MAY_CALL_TEMPORARY_GROUP) {
+	if (response->status == 200 && warnings_have(&response->warnings, WARN_MAY_CALL_TEMPORARY_GROUP)) {
 		conclude(inquiry, redirection_for(question, response));
 		return;
 	}
-	if (response->status == 404 && code == WARN_NO_GROUP_DOCUMENT)
+	if (response->status == 404 && warnings_have(&response->warnings, WARN_NO_GROUP_DOCUMENT))
 		SHARE(inquiry->not_found, (struct message *)response);
 	mem_deref(question);
 	if (list_isempty(&inquiry->questions))

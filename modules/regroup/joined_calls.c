@@ -92,7 +92,7 @@ static void on_call(struct group_call *call, enum call_event event)
 			link_wake(joined->uplink);
 		break;
 	case CALL_GROWS_URGENT:
-		each_link(joined, link_wake);
+		links_recall(call);
 		break;
 	case CALL_IS_WATCHED:
 		each_link(joined, far_roster_follow);

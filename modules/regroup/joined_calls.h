@@ -28,6 +28,14 @@ struct link {
 			  */
 	struct leg *far_subscription;
 	struct uri_list *far_users;
+
+	uint32_t retry_after;	  /* in seconds, as the partner has asked */
+	bool goes_plain;	  /* its INVITE tells of no emergency, since one that did was refused */
+	bool has_claimed_urgency; /* its INVITE does */
+	enum urgency told_before; /* our latest re-INVITE */
+	bool has_refused_urgency; /* the partner, by re-INVITE */
+	char *far_contact;	  /* of the dialog that stands */
+	uint64_t challenged_at;	  /* by an INVITE that would displace that */
 };
 
 /* Attached to a member's party, once there is any of this to know. */
@@ -65,8 +73,12 @@ int link_invite(struct party *party, struct leg **leg, struct call *branch,
 void link_take_event(struct link *link, enum party_event event, const struct message *message);
 /* The call's first invitations are going out, and it waits for what this one brings. */
 void link_expect_decision(struct link *link);
-/* Tries one that is down again now. */
+/* Tries one that is down again now, unless its partner has asked for time. */
 void link_wake(struct link *link);
+/* For an emergency: tries all that the call should have and has not, whatever became of them. */
+void links_recall(struct group_call *call);
+/* Whether a new INVITE from its partner, with that Contact, is to take the place of its dialog. */
+bool link_gives_way(struct link *link, const char *contact);
 bool link_is_connected(const struct link *link);
 bool link_has_joined(const struct link *link);
 enum start_advice links_advise(const struct group_call *call);
@@ -101,6 +113,8 @@ void emergency_let_go(struct group *group, const char *declarer);
 int emergency_take_over(const struct group *temporary);
 /* Adopts the emergency that another server's 200 tells of. */
 void emergency_follow_answer(struct link *link, const struct message *answer);
+/* Brings back an emergency whose cancellation the temporary group has refused. */
+void emergency_follow_response(struct link *link, const struct message *response);
 /* Ends one that the temporary group told us of, if a new link's first message no longer does. */
 void emergency_follow_cancellation(struct link *link, const struct message *first);
 

@@ -173,7 +173,7 @@ void link_legs_out(const struct leg_event *event, void *unused)
 	}
 	/* An INVITE would be repeated for half a minute, and might ring members long after its
 	 * time. */
-	if (partner_is_lost(&link->partner)) {
+	if (!partner_may_be_tried(&link->partner)) {
 		fail(link, message_ending(480, "unreachable"));
 		return;
 	}

@@ -7,10 +7,14 @@
 #include "base/text.h"
 #include "call/local_leg.h"
 #include "joined_calls.h"
+#include "base/clock.h"
 
 enum {
 	LOST_MS = 1000,
 	NOBODY_THERE_MS = 10000,
+	RETRY_AFTER_MAX = 3600,
+	SECOND_TRY_MIN_MS = 500,
+	SECOND_TRY_MAX_MS = 120000,
 };
 
 enum link_state {
@@ -19,6 +23,7 @@ enum link_state {
 		      */
 	LINK_UNDECIDED, /* its first response says whether it has required members, or a talker */
 	LINK_CONNECTED,
+	LINK_TOLD_TO_WAIT,
 	LINK_LOST,
 	LINK_NOBODY_THERE,
 	LINK_RESTING, /* after members have left or declined, so that nobody is rung twice */
@@ -74,6 +79,7 @@ static void note_split(struct link *link, enum log_level level, const char *caus
 	if (link->is_up)
 		tell_members(link->call);
 	invite_those_joined_elsewhere(link);
+	emergency_let_go(CALLS->about_call(link->call).group, link->group);
 }
 
 /* A partner that gives no mutual aid may list its members, for us to invite. */
@@ -102,22 +108,29 @@ static bool is_lost(const struct message *ending)
 /* The link ends with its party. Another takes its place, and waits for the next try. */
 static void take_ending(struct link *link, const struct message *ending)
 {
-	unsigned warning = warnings_code(&ending->warnings);
+	bool gives_no_aid = warnings_have(&ending->warnings, WARN_NO_MUTUAL_AID);
 
-	if (!link->is_up && warning == WARN_NO_MUTUAL_AID && ending->callees)
+	if (!link->is_up && gives_no_aid && ending->callees)
 		invite_guests(link, ending->callees);
-	if (link->is_up ? !CALLS->about_call(link->call).group->host_is_remote
-			: warning == WARN_NO_MUTUAL_AID)
+	if (link->is_up ? !CALLS->about_call(link->call).group->host_is_remote : gives_no_aid)
 		return;
 
-	struct party *next = CALLS->add_party(link->call, link->group,
-					      link->is_up ? PARTY_FOCUS : PARTY_SERVER, DORMANT);
+	struct party *party = CALLS->add_party(link->call, link->group,
+					       link->is_up ? PARTY_FOCUS : PARTY_SERVER, DORMANT);
+	struct link *next = party ? link_of(party) : NULL;
 
-	if (next)
-		fsm_enter(&link_of(next)->fsm, is_lost(ending) ? LINK_LOST
-					       : warning == WARN_TOO_FEW_AFFILIATED
-						       ? LINK_NOBODY_THERE
-						       : LINK_RESTING);
+	if (!next)
+		return;
+	next->retry_after = MIN(ending->retry_after, (uint32_t)RETRY_AFTER_MAX);
+	next->goes_plain = link->has_claimed_urgency && (ending->status == 403 || ending->status == 417);
+	if (next->retry_after)
+		fsm_enter(&next->fsm, LINK_TOLD_TO_WAIT);
+	else if (is_lost(ending) || next->goes_plain)
+		fsm_enter(&next->fsm, LINK_LOST);
+	else if (warnings_have(&ending->warnings, WARN_TOO_FEW_AFFILIATED))
+		fsm_enter(&next->fsm, LINK_NOBODY_THERE);
+	else
+		fsm_enter(&next->fsm, LINK_RESTING);
 }
 
 static void on_connecting(void *owner, const void *arg)
@@ -127,6 +140,10 @@ static void on_connecting(void *owner, const void *arg)
 
 	if (given->event == PARTY_ANSWERS) {
 		link->far_focus = mem_ref(given->message->contact);
+		link->far_contact = mem_ref(given->message->contact);
+		/* It may take from the declarer, by re-INVITE, what it would not from the group. */
+		if (link->goes_plain)
+			CALLS->note_told(link->party, ORDINARY);
 		emergency_follow_answer(link, given->message);
 	} else if (given->event == PARTY_IS_CONNECTED) {
 		note_merge(link);
@@ -141,10 +158,15 @@ static void on_undecided(void *link, const void *event)
 	on_connecting(link, event);
 }
 
-static void on_connected(void *link, const void *arg)
+static void on_connected(void *owner, const void *arg)
 {
+	struct link *link = owner;
 	const struct link_event *given = arg;
 
+	if (given->event == PARTY_HAS_ITS_TURN)
+		link->told_before = CALLS->about_party(link->party).told;
+	else if (given->event == PARTY_RESPONDS)
+		emergency_follow_response(link, given->message);
 	if (given->event != PARTY_HANGS_UP)
 		return;
 	if (is_lost(given->message))
@@ -183,6 +205,11 @@ static uint64_t undecided_ms(const void *link)
 	return regroup_settings.partner_timeout_ms / 4;
 }
 
+static uint64_t retry_after_ms(const void *link)
+{
+	return ((const struct link *)link)->retry_after * 1000ULL;
+}
+
 static uint64_t lost_ms(const void *link)
 {
 	(void)link;
@@ -195,13 +222,14 @@ static uint64_t nobody_there_ms(const void *link)
 	return NOBODY_THERE_MS;
 }
 
-/* LINK_CONNECTING has its party's timeout. LINK_RESTING ends with a talker, or an emergency. */
+/* LINK_CONNECTING has its party's timeout. LINK_RESTING ends with a talker, a caller or an emergency. */
 /* clang-format off */
 static const struct fsm_state states[] = {
 	[LINK_CONNECTING]   = {"connecting",   on_connecting},
 	[LINK_ASKING]       = {"asking",       on_connecting, asking_ms,       lose_patience},
 	[LINK_UNDECIDED]    = {"undecided",    on_undecided,  undecided_ms,    lose_patience},
 	[LINK_CONNECTED]    = {"connected",    on_connected},
+	[LINK_TOLD_TO_WAIT] = {"told-to-wait", NULL,          retry_after_ms,  try_again},
 	[LINK_LOST]         = {"lost",         NULL,          lost_ms,         try_again},
 	[LINK_NOBODY_THERE] = {"nobody-there", NULL,          nobody_there_ms, try_again},
 	[LINK_RESTING]      = {"resting"},
@@ -219,6 +247,7 @@ static void link_destroy(void *arg)
 	leg_close(&link->far_subscription, NULL);
 	mem_deref(link->far_users);
 	mem_deref(link->far_focus);
+	mem_deref(link->far_contact);
 }
 
 int link_adopt(struct party *party)
@@ -268,7 +297,7 @@ void link_to_superior(struct group_call *call)
 
 void link_ask_superior(struct group_call *call)
 {
-	struct link *link = add_uplink(call, TO_INVITE);
+	struct link *link = joined_call_uplink(call) ? joined_call_uplink(call) : add_uplink(call, TO_INVITE);
 
 	if (link)
 		fsm_enter(&link->fsm, LINK_ASKING);
@@ -276,7 +305,8 @@ void link_ask_superior(struct group_call *call)
 
 void link_retry_superior(struct group_call *call)
 {
-	add_uplink(call, DORMANT);
+	if (!joined_call_uplink(call))
+		add_uplink(call, DORMANT);
 }
 
 static bool has_required_members(const struct group *group)
@@ -292,7 +322,7 @@ static bool has_required_members(const struct group *group)
 int link_invite(struct party *party, struct leg **leg, struct call *branch,
 		struct message *invitation)
 {
-	const struct link *link = link_of(party);
+	struct link *link = link_of(party);
 	const struct group *group = CALLS->about_call(link->call).group;
 	int err = message_set_info(invitation, INFO_SESSION_TYPE, "prearranged");
 
@@ -306,12 +336,14 @@ int link_invite(struct party *party, struct leg **leg, struct call *branch,
 						     has_required_members(group) ? "true" : NULL)));
 	}
 	/* What it has told us before may have been cancelled since. */
-	if (link->is_up && emergency_rests_on(group->id, link->group)) {
+	if (link->goes_plain || (link->is_up && emergency_rests_on(group->id, link->group))) {
 		invitation->resource_priority = mem_deref(invitation->resource_priority);
 		error_keep(&err,
 			   FIRST_ERROR(message_set_info(invitation, INFO_EMERGENCY, NULL),
+				       message_set_info(invitation, INFO_ALERT, NULL),
 				       message_set_info(invitation, INFO_IMMINENT_PERIL, NULL)));
 	}
+	link->has_claimed_urgency = urgency_in(invitation) != ORDINARY;
 	return err ? err : local_leg_send(leg, branch, invitation, link_legs_out, NULL);
 }
 
@@ -328,8 +360,48 @@ void link_expect_decision(struct link *link)
 
 void link_wake(struct link *link)
 {
-	if (link->fsm.state > LINK_CONNECTED)
+	if (link->fsm.state > LINK_TOLD_TO_WAIT)
 		try_again(link);
+}
+
+/* A call that is starting is about to invite them all. */
+void links_recall(struct group_call *call)
+{
+	struct call_facts facts = CALLS->about_call(call);
+	const struct joined_call *joined = facts.attachment;
+
+	for (struct le *le = joined ? joined->links.head : NULL; le; le = le->next) {
+		if (((struct link *)le->data)->fsm.state > LINK_CONNECTED)
+			try_again(le->data);
+	}
+	for (size_t i = 0; facts.phase == RUNNING && i < facts.group->count; i++) {
+		if (facts.group->members[i].is_group)
+			CALLS->invite(call, &facts.group->members[i]);
+	}
+	if (facts.phase == RUNNING && facts.group->host_is_remote && !joined_call_uplink(call))
+		link_retry_superior(call);
+}
+
+/*
+ * An INVITE that an outage has held up may arrive long after its time, and must not displace the
+ * link that has been made since. It comes once, though, and from the focus that we know. A partner
+ * that has restarted has another, or tries again.
+ */
+bool link_gives_way(struct link *link, const char *contact)
+{
+	uint64_t now = clock_monotonic_ms();
+	uint64_t since = now - link->challenged_at;
+	struct pl theirs = text_of(contact);
+	struct pl known = text_of(link->far_contact);
+
+	theirs = text_cut(&theirs, '@');
+	known = text_cut(&known, '@');
+	if (pl_cmp(&theirs, &known) != 0)
+		return true;
+	if (link->challenged_at && since <= SECOND_TRY_MAX_MS)
+		return since >= SECOND_TRY_MIN_MS;
+	link->challenged_at = now;
+	return false;
 }
 
 bool link_is_connected(const struct link *link)
@@ -360,6 +432,7 @@ void link_dissolve(struct link *link)
 {
 	if (link_is_connected(link))
 		note_split(link, LOG_INFO, "no-longer-regrouped");
-	emergency_let_go(CALLS->about_call(link->call).group, link->group);
+	else
+		emergency_let_go(CALLS->about_call(link->call).group, link->group);
 	CALLS->remove(link->party, message_ending(480, "no-longer-regrouped"));
 }

@@ -98,6 +98,7 @@ void merging_merge(struct group_call *call, const char *id)
 	log_line(to ? LOG_INFO : LOG_WARNING, "%s group=%s into=%s", to ? "merged" : "merge-failed",
 		 from.group->id, id);
 	if (to) {
+		floor_deny_all_waiting(from.floor);
 		floor_release(from.floor);
 		if (party)
 			take_in(to, party, true);
@@ -174,6 +175,13 @@ bool merging_split(struct group_call *call, const struct group *now)
 
 	struct party *talker = talker_of(call);
 
+	/* Or the talker's leaving would give the floor to one who is about to leave too. */
+	for (struct party *party = NULL; (party = CALLS->next_party(call, party));) {
+		const struct endpoint *endpoint = CALLS->about_party(party).endpoint;
+
+		if (endpoint && endpoint->participant && CALLS->about_party(party).kind == PARTY_MEMBER && leaves(party, now))
+			floor_deny_waiting(endpoint->participant, DENY_TAKEN);
+	}
 	if (talker && leaves(talker, now))
 		give_back(talker, true, &homes);
 	for (struct party *party = CALLS->next_party(call, NULL), *next; party; party = next) {

@@ -59,6 +59,7 @@ static int start(void)
 
 	regroup_service = &service;
 	operations_add();
+	partners_open();
 	return FIRST_ERROR(documents_open(), entrances_open(), non_controlling_open(),
 			   requests_open(), owner_open(), local_regroups_open());
 }

@@ -3,6 +3,7 @@
 #include "base/syntax.h"
 #include "base/text.h"
 #include "regroup.h"
+#include "store/regroups.h"
 
 /* clang-format off */
 static const struct step first_steps[] = {
@@ -41,18 +42,35 @@ static struct pl domain_of(const char *identity)
 }
 
 /* Who has joined a group into another system's temporary group has given that system its aid. */
-static bool hosts_temporary_group(struct pl domain, const struct group *group)
+static bool hosts(struct pl domain, const char *temporary_group)
 {
 	struct destination host = {0};
 
-	if (group && group->regrouped_into)
-		router_find(&host, SERVICE_CONTROLLING, group->regrouped_into);
+	if (temporary_group)
+		router_find(&host, SERVICE_CONTROLLING, temporary_group);
 
 	struct pl its_domain = domain_of(host.identity);
-	bool hosts = its_domain.l && !pl_casecmp(&domain, &its_domain);
+	bool is_host = its_domain.l && !pl_casecmp(&domain, &its_domain);
 
 	destination_clear(&host);
-	return hosts;
+	return is_host;
+}
+
+/*
+ * Who has joined a group into another system's temporary group has given that system its aid. That
+ * system may also learn that a group does not exist.
+ */
+static bool hosts_temporary_group(struct pl domain, const struct group *group)
+{
+	struct uri_list *all = NULL;
+	bool found = group && hosts(domain, group->regrouped_into);
+
+	if (!group)
+		store_temporary_groups(&all);
+	for (size_t i = 0; all && i < all->count && !found; i++)
+		found = hosts(domain, all->uris[i]);
+	mem_deref(all);
+	return found;
 }
 
 bool non_controlling_has_mutual_aid(const struct message *request, const struct group *group)

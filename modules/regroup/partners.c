@@ -2,10 +2,12 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "regroup.h"
+#include "call/neighbour.h"
 
 enum {
 	LOST_MAX = 256,
 	PAUSE_MS = 250,
+	TRIAL_MS = 10000, /* between INVITEs, for one that would never answer OPTIONS */
 	FORGET_MS = 24 * 3600 * 1000, /* after a call has last needed it */
 };
 
@@ -13,23 +15,25 @@ struct lost_partner {
 	struct le le;
 	struct destination server;
 	uint64_t needed_at;
+	uint64_t tried_at;
 	struct leg *probe;
 	struct tmr pause;
 };
 
 static struct list lost;
 
+static struct lost_partner *find_by_hop(const struct hop *hop)
+{
+	struct le *le = lost.head;
+
+	while (le && !hop_equal(&((struct lost_partner *)le->data)->server.flow.peer, hop))
+		le = le->next;
+	return list_ledata(le);
+}
+
 static struct lost_partner *find(const struct destination *server)
 {
-	struct le *le;
-
-	LIST_FOREACH (&lost, le) {
-		struct lost_partner *partner = le->data;
-
-		if (server->identity && hop_equal(&partner->server.flow.peer, &server->flow.peer))
-			return partner;
-	}
-	return NULL;
+	return server->identity ? find_by_hop(&server->flow.peer) : NULL;
 }
 
 static void partner_destroy(void *arg)
@@ -54,7 +58,8 @@ static void on_response(const struct leg_event *event, void *arg)
 	struct lost_partner *partner = arg;
 
 	leg_close(&partner->probe, NULL);
-	if (partner_needs_retry(event->message))
+	/* A 408 may be a proxy's word for the same silence. */
+	if (message_is_unreachable(event->message) || event->message->status == 408)
 		tmr_start(&partner->pause, PAUSE_MS, probe, partner);
 	else
 		partner_note_heard(&partner->server);
@@ -91,6 +96,19 @@ bool partner_is_lost(const struct destination *server)
 	return partner != NULL;
 }
 
+bool partner_may_be_tried(const struct destination *server)
+{
+	if (!partner_is_lost(server))
+		return true;
+
+	struct lost_partner *partner = find(server);
+	bool is_due = partner->needed_at - partner->tried_at >= TRIAL_MS;
+
+	if (is_due)
+		partner->tried_at = partner->needed_at;
+	return is_due;
+}
+
 void partner_note_lost(const struct destination *server)
 {
 	if (!server->identity || partner_is_lost(server) || list_count(&lost) == LOST_MAX)
@@ -103,7 +121,7 @@ void partner_note_lost(const struct destination *server)
 	log_line(LOG_WARNING, "partner-lost server=%H", hop_print, &server->flow.peer);
 	partner->server = *server;
 	mem_ref(server->identity);
-	partner->needed_at = clock_monotonic_ms();
+	partner->needed_at = partner->tried_at = clock_monotonic_ms();
 	list_append(&lost, &partner->le, partner);
 	tmr_start(&partner->pause, PAUSE_MS, probe, partner);
 }
@@ -117,13 +135,19 @@ void partner_note_lost_by_group(const char *group)
 	destination_clear(&server);
 }
 
-void partner_note_heard(const struct destination *server)
+static void on_heard(const struct hop *server)
 {
-	struct lost_partner *partner = find(server);
+	struct lost_partner *partner = find_by_hop(server);
 
 	if (partner)
-		log_line(LOG_INFO, "partner-back server=%H", hop_print, &server->flow.peer);
+		log_line(LOG_INFO, "partner-back server=%H", hop_print, server);
 	mem_deref(partner);
+}
+
+void partner_note_heard(const struct destination *server)
+{
+	if (server->identity)
+		on_heard(&server->flow.peer);
 }
 
 bool partner_is_cut_off(const struct group *constituent)
@@ -137,7 +161,13 @@ bool partner_is_cut_off(const struct group *constituent)
 	return is_lost;
 }
 
+void partners_open(void)
+{
+	neighbour_on_heard = on_heard;
+}
+
 void partners_close(void)
 {
+	neighbour_on_heard = NULL;
 	list_flush(&lost);
 }

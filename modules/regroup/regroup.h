@@ -41,6 +41,9 @@ bool partner_is_lost(const struct destination *partner);
 void partner_note_lost(const struct destination *partner);
 void partner_note_lost_by_group(const char *group);
 void partner_note_heard(const struct destination *partner);
+/* Whether a link to it is worth an INVITE now. One that is lost gets one now and then. */
+bool partner_may_be_tried(const struct destination *partner);
+void partners_open(void);
 void partners_close(void);
 /* Whether a request's ending says that it may not have been served. */
 bool partner_needs_retry(const struct message *ending);

@@ -72,6 +72,12 @@ static const char *const texts[] = {
 	[173] = "user not authorised to make a private call forwarding request",
 	[174] = "maximum number of allowed forwardings exceeded",
 	[175] = "call is forwarded",
+	[176] = "user not authorized to request for binding/unbinding of a functional alias with the MCPTT group(s) for the MCPTT user",
+	[177] = "unable to determine target functional alias or group for creating/removing a binding information for the MCPTT user",
+	[178] = "MCPTT group binding already exists with other functional alias for the MCPTT user",
+	[192] = "invalid location request target client list",
+	[193] = "user not authorized to request location information",
+	[194] = "user not authorized to request location configuration changes",
 	[201] = "user not authorized to change the functional alias status",
 };
 

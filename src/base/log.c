@@ -157,6 +157,15 @@ void log_line(enum log_level level, const char *format, ...)
 	va_end(arguments);
 }
 
+void log_always(const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	write_line(LOG_WARNING, format, arguments);
+	va_end(arguments);
+}
+
 void log_sparingly(enum log_level level, const char *format, ...)
 {
 	va_list arguments;

@@ -23,6 +23,9 @@ void log_set_level(enum log_level level);
  */
 void log_line(enum log_level level, const char *format, ...);
 
+/* As a warning, whatever the level: for what must be on record. */
+void log_always(const char *format, ...);
+
 /* For what a stranger or a fault can cause at any rate: each format gets about a line a second. */
 void log_sparingly(enum log_level level, const char *format, ...);
 

@@ -14,6 +14,8 @@ struct alias_service {
 			const struct session_type *type);
 	/* For explain.h: puts the holders in the alias's place. Returns whether there are any. */
 	bool (*explain)(struct call *call, struct message *invite, const struct session_type *type);
+	/* The alias that the user has bound to the group and holds now: a libre string, or NULL. */
+	char *(*bound_to)(const char *user, const char *group);
 };
 
 /* NULL while no module provides it. */
@@ -21,6 +23,9 @@ extern const struct alias_service *alias_service;
 
 /* The alias that a client's message names as its sender's, if that is active. Otherwise NULL. */
 const char *alias_of_sender(const struct message *from_client, const struct user *user);
+
+/* In a group's call: that of a vouched message, or else the bound one. A libre string, or NULL. */
+char *alias_presented(const struct message *vouched, const char *user, const char *group);
 
 static inline bool is_call_to_alias(const struct message *invite)
 {

@@ -14,3 +14,6 @@ int controlling_invite(struct leg **leg, struct call *call, const struct message
  * A copy of a message as the focus passes it on, to `user` if that is not NULL. NULL if no memory.
  */
 struct message *controlling_copy(const struct message *message, const char *user);
+
+/* Has Floor Taken say who and where the sender of an INVITE or a 200 is. `alias` may be NULL. */
+void controlling_introduce(const struct message *from_party, char *alias);

@@ -6,6 +6,23 @@
 /* `arguments` are the caller, the callees with commas between them, and words that say how. */
 int explain(struct re_printf *json, struct pl arguments, struct problem *problem);
 
+/* A word of `explain` that a module adds: for a kind of call, or for a MESSAGE. */
+struct trial_kind {
+	struct le le;
+	const char *word; /* one that ends with "=" is followed by an identity */
+	/* Gets that identity, or NULL. For a call, it sets the session type. */
+	int (*prepare)(struct message *request, const char *identity);
+
+	const char *request; /* what a MESSAGE is called; NULL for a call */
+	const struct clause *originating;
+	/* These two may be NULL. The first is run at the server of its group, or else of its addressee. */
+	const struct clause *controlling;
+	const struct clause *terminating;
+};
+
+/* Keeps `kind`. */
+void trial_kind_add(struct trial_kind *kind);
+
 /* The rest is for a call that has an explanation. */
 
 bool explanation_admits(const struct clause *clause, struct admission *admission);

@@ -135,15 +135,16 @@ enum call_event {
 	CALL_HAS_INVITED, /* its first invitations are about to go out */
 	CALL_RUNS,
 	CALL_HAS_TALKER,
-	CALL_GROWS_URGENT,
+	CALL_GROWS_URGENT, /* or has a further declarer */
 	CALL_IS_WATCHED,
 	CALL_LOSES_ITS_GROUP,
 	CALL_ENDS,
 };
 
 enum party_event {
-	PARTY_PROGRESSES, /* these three come with the party's message */
+	PARTY_PROGRESSES, /* these four come with the party's message */
 	PARTY_ANSWERS,
+	PARTY_RESPONDS, /* to a re-INVITE that has told it of the call's state */
 	PARTY_HANGS_UP,
 	PARTY_IS_CONNECTED,
 	PARTY_HAS_ITS_TURN,

@@ -3,6 +3,7 @@
 
 #include "call/message.h"
 #include "store/users.h"
+#include "store/locations.h"
 
 /* Serves the MESSAGE that carries a report. */
 int locations_open(void);
@@ -15,3 +16,18 @@ int location_keep(const struct message *from_client, const struct user *user);
 
 /* 11.1.1.3.1.1 step 21: gives an INVITE that has no report the last one of its client, if any. */
 int location_add_last(struct message *invite, const struct user *user);
+
+/* Sees each report that is kept. `device` is NULL if we cannot tell which has sent it. */
+extern void (*location_observer)(const struct user *user, const struct binding *device,
+				 const struct location_info *report, struct pl text);
+
+/* These two give Floor Taken a party's position: that of a report, or the user's last. */
+void location_show(struct endpoint *endpoint, struct pl report);
+void location_show_last(struct endpoint *endpoint, const struct user *user);
+
+/* Whether a MESSAGE is about its location body, which does not merely go along. */
+bool location_stands_alone(const struct message *request);
+
+/* 13.2.5: a Request or a Configuration reaches a client only from its own server. */
+bool location_is_instruction(const struct message *message);
+void location_drop_instruction(struct message *to_client);

@@ -18,6 +18,8 @@
 #define SESSION_PREFIX "session-"
 #define FOCUS_PREFIX "focus-"
 
+#define ANONYMOUS_URI "sip:anonymous@anonymous.invalid"
+
 /* Of the request that begins a leg. */
 enum method {
 	METHOD_INVITE,
@@ -102,6 +104,15 @@ struct message {
 
 	const char *cause; /* for the log: why a call ends */
 	bool logged;
+
+	/* P-Asserted-Identity as it came, which is passed on while it is about the same identity. */
+	char *assertion;
+	char *assertion_is_about;
+	char *privacy; /* RFC 3323 */
+
+	/* For ambient listening: the device is to show nothing; its user may end the call. */
+	bool is_silent;
+	bool may_release;
 };
 
 /*
@@ -134,3 +145,6 @@ int message_set_flag(struct message *message, enum info_element element, bool va
 
 /* Whether it is the ending of a leg whose next hop has not answered. */
 bool message_is_unreachable(const struct message *ending);
+
+/* Whether its sender has asked that its identity be withheld (RFC 3325 9.3). */
+bool message_is_private(const struct message *message);

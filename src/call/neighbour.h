@@ -43,3 +43,5 @@ bool xml_looks_encrypted(struct pl text);
 /* Whether another server has answered a request. The observer may be NULL. */
 void neighbour_note_outcome(const struct hop *server, bool has_answered);
 extern void (*neighbour_observer)(const struct hop *server, bool has_answered);
+/* A module's, for each sign that a server lives. May be NULL. */
+extern void (*neighbour_on_heard)(const struct hop *server);

@@ -17,6 +17,7 @@ struct participation {
 	struct le in_unbound;
 	struct fsm fsm;
 	bool unconfirmed;
+	struct endpoint *endpoint; /* the client's, once that is known */
 };
 
 int participations_open(void);
@@ -51,6 +52,9 @@ void participation_end(struct participation *participation, const struct message
 
 /* Steps through a user's participations. `previous` is NULL for the first. */
 struct participation *participation_next(const char *user, const struct participation *previous);
+
+/* A call of that type has been admitted. Those of the user's that give way to it end. */
+void participations_make_way(const char *user, const struct session_type *type, enum service role);
 
 /* Whether the user takes part in `limit` private calls or more. */
 bool participation_is_at_limit(const char *user, uint32_t limit);

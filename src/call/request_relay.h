@@ -2,6 +2,7 @@
 #pragma once
 
 #include "call/check.h"
+#include "store/bindings.h"
 
 /* To where `service` is provided for `identity`. A NULL `request` is one that found no memory. */
 void request_relay(struct leg *leg, const struct message *request, enum service service,
@@ -14,6 +15,10 @@ void request_relay_then(struct leg *leg, const struct message *request, enum ser
 
 /* To all the devices that the admission has found. One that accepts is enough. */
 void request_relay_to_devices(struct leg *leg, const struct admission *admission);
+
+/* Starts a request to one device, as it is. The caller then sets the leg's handler. */
+int request_send_to_device(struct leg **leg, struct call *call, const struct message *request,
+			   const struct binding *device);
 
 /*
  * A user's SUBSCRIBE, as request_relay. It ends when the user logs off, or loses the right

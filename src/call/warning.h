@@ -50,7 +50,10 @@ enum warning {
 	WARN_NO_CALL_BACK = 151,
 	WARN_NO_CALL_BACK_CANCEL = 152,
 	WARN_NO_CALLEE_ALLOWED = 153,
+	WARN_NO_AMBIENT_LISTENING = 154,
+	WARN_NO_GROUP_SELECTION = 155,
 	WARN_NO_FIRST_TO_ANSWER = 156,
+	WARN_NO_REMOTE_GROUP_CALL = 157,
 	WARN_NO_REMOTE_PRIVATE_CALL = 158,
 	WARN_CALLER_NOT_ALLOWED = 159,
 	WARN_MAY_NOT_REGROUP = 160,
@@ -69,6 +72,12 @@ enum warning {
 	WARN_NO_FORWARDING = 173,
 	WARN_TOO_MANY_FORWARDINGS = 174,
 	WARN_CALL_FORWARDED = 175,
+	WARN_MAY_NOT_BIND = 176,
+	WARN_BINDING_UNCLEAR = 177,
+	WARN_BOUND_TO_ANOTHER = 178,
+	WARN_NO_LOCATION_TARGET = 192,
+	WARN_MAY_NOT_LOCATE = 193,
+	WARN_MAY_NOT_CONFIGURE_LOCATION = 194,
 	WARN_ALIAS_NOT_ALLOWED = 201,
 };
 
@@ -89,6 +98,8 @@ int warnings_add(struct warnings *warnings, enum warning code);
 
 /* Ours, or else the first MCPTT code among those received. 0 for none. */
 unsigned warnings_code(const struct warnings *warnings);
+/* Whether any of them has that code. A procedure asks this, since others may stand before it. */
+bool warnings_have(const struct warnings *warnings, enum warning code);
 
 /*
  * Appends the Warning headers. With no texts, a client gets only the codes that drive a procedure,

@@ -22,6 +22,8 @@
 #include "sip/session.h"
 #include "sip/stack.h"
 #include "wire/xml.h"
+#include "client/mcptt/positions.h"
+#include "client/mcptt/remote_control.h"
 
 enum {
 	BODY_MAX = 65536,
@@ -180,6 +182,8 @@ static int run(void)
 	groups_close();
 	regroups_close();
 	messages_close();
+	positions_close();
+	remote_control_close();
 	account_close();
 	stack_close();
 	certificates_use(NULL);

@@ -149,6 +149,9 @@ static int put_on_network(const struct row *profile, const struct writing *writi
 	error_keep(&err, put_list("IncomingPrivateCallList",
 				  ROW("incoming_private_call_list", "profile", name),
 				  (struct listing){"PrivateCallURI", "uri"}, writing->problem));
+	error_keep(&err, put_list("RemoteGroupSelectionURIList",
+				  ROW("remote_group_selection_list", "profile", name),
+				  (struct listing){"entry", "uri"}, writing->problem));
 	put_column(profile, "user_max_simultaneous_authorizations", false);
 	put_column(profile, "max_simultaneous_private_calls", false);
 	for (size_t i = 0; i < ARRAY_SIZE(forwarding_columns); i++)

@@ -54,6 +54,8 @@ static int put_group(struct import *import, const xmlNode *node, const struct gr
 	set_number(&draft, TNG1, node, rules->tng1);
 	set_number(&draft, "maximum_duration", node, rules->tng3);
 	set_number(&draft, "hang_timer", node, rules->hang_time);
+	import_use_child(node, "mcptt-on-network-audio-cut-in");
+	set_number(&draft, "audio_cut_in", NULL, rules->has_audio_cut_in);
 	return draft_put(&draft, NULL, problem);
 }
 
@@ -79,6 +81,7 @@ static int put_member(struct import *import, const xmlNode *entry, const struct 
 	}
 	draft_set(&draft, "talkgroup", text_of(group->id));
 	if (member) {
+		draft_take(&draft, "participant_type", xml_child(entry, "participant-type"));
 		set_number(&draft, "user_priority", entry, member->priority);
 		set_number(&draft, "required", entry, member->required);
 		set_number(&draft, "recvonly", entry, member->receive_only);
@@ -191,6 +194,7 @@ static int put_member_entry(const struct row *member, void *problem)
 				  problem);
 
 	export_put_element("gi:user-priority", row_get(member, "user_priority"));
+	export_put_element("gi:participant-type", row_get(member, "participant_type"));
 	put_marker(member, "required", "on-network-required");
 	put_marker(member, "recvonly", "on-network-recvonly");
 	put_marker(member, "affiliation_to_group_required",
@@ -237,6 +241,7 @@ static void put_settings(const struct row *group)
 		row_get(group, ACTION));
 	put_duration(group, "maximum_duration", "maximum-duration");
 	put_duration(group, "hang_timer", "hang-timer");
+	export_put_flag("gi:mcptt-on-network-audio-cut-in", row_get(group, "audio_cut_in"));
 	printf("<oxe:supported-services><oxe:service enabler=\"" MCPTT_SERVICE "\">"
 	       "<oxe:group-media>%s</oxe:group-media></oxe:service></oxe:supported-services>\n",
 	       str_cmp(row_get(group, "mcptt_speech"), "1") ? "" : "<gi:mcptt-speech/>");

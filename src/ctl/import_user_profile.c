@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "ctl/user_profile.h"
+#include "wire/user_profile.h"
 
 struct reading {
 	struct import *import;
@@ -100,14 +101,23 @@ static void put_user(struct reading *reading)
 static void put_call_list(struct reading *reading, const char *table, const xmlNode *list)
 {
 	XML_FOREACH (entry, list, "PrivateCallURI") {
-		const xmlNode *kms = at(entry, "anyExt/PrivateCallKMSURI/PrivateCallKMSURI");
 		struct draft draft;
 
 		begin(reading, &draft, table, "uri", entry);
 		if (table_column(&draft.table, text_of("kms_uri")))
 			draft_take_entry(
 				&draft, "kms_uri",
-				kms ? kms : at(list, "anyExt/PrivateCallKMSURI/PrivateCallKMSURI"));
+user_profile_kms(entry));
+		finish(reading, &draft, NULL);
+	}
+}
+
+static void put_selection_list(struct reading *reading, const xmlNode *list)
+{
+	XML_FOREACH (entry, list, "entry") {
+		struct draft draft;
+
+		begin(reading, &draft, "remote_group_selection_list", "uri", entry);
 		finish(reading, &draft, NULL);
 	}
 }
@@ -183,7 +193,7 @@ static void put_groups(struct reading *reading, const xmlNode *network, const ch
 int import_user_profile(struct import *import, xmlNode *root, struct problem *problem)
 {
 	static const char *const lists[] = {"private_call_list", "incoming_private_call_list",
-					    "alias_to_call", "alias_called_from", "profile_alias"};
+					    "alias_to_call", "alias_called_from", "profile_alias", "remote_group_selection_list"};
 	const xmlNode *network = xml_child(root, "OnNetwork");
 	const xmlNode *own = import_use(at(root, "Common/MCPTTUserID/uri-entry"));
 	const struct column own_id = {"Common/MCPTTUserID/uri-entry", .is_key = true,
@@ -200,6 +210,7 @@ int import_user_profile(struct import *import, xmlNode *root, struct problem *pr
 	if (!reading.err) {
 		put_call_list(&reading, lists[0], at(root, "Common/PrivateCall/PrivateCallList"));
 		put_call_list(&reading, lists[1], at(network, "anyExt/IncomingPrivateCallList"));
+		put_selection_list(&reading, at(network, "anyExt/RemoteGroupSelectionURIList"));
 		put_aliases(&reading, at(network, "anyExt/FunctionalAliasList"));
 		put_groups(&reading, network, "MCPTTGroupInfo");
 		put_groups(&reading, network, "ImplicitAffiliations");

@@ -36,6 +36,7 @@ static const struct tool_command {
 	{"history",         "[TEXT] [COUNT]",     0, 2,   remote_run_history,  "the last 50 calls, or COUNT, with their outcome"},
 	{"explain",         "FROM TO [HOW]...",   2, ANY, remote_run_explain,  "run a call's checks, without calling"},
 	{"trace",           "USER [SECONDS]",     1, 2,   remote_run_trace,    "show a user's SIP messages, with secrets masked"},
+	{"locate",          "USER",               1, 1,   remote_run,          "ask a user's devices where they are"},
 	{"end",             "CALL",               1, 1,   remote_run,          "end a call"},
 	{"log-off",         "USER",               1, 1,   remote_run,          "log all of a user's devices off"},
 	{"clear-emergency", "GROUP",              1, 1,   remote_run,          "end a group's emergency, peril and alerts"},
@@ -63,6 +64,7 @@ static void print_usage(FILE *file)
 			commands[i].help);
 	fputs("\nTO is a user, a group, an alias, or users with commas between them. HOW is emergency,\n"
 	      "peril, broadcast, auto, manual, force, first, alias, prearranged, chat, session or as=ALIAS.\n"
+	      "For remote control it is listen, be-heard, select=GROUP, call=GROUP, locate or bind=ALIAS.\n"
 	      "WHAT is users, groups, members, aliases, user-profile USER, group GROUP or\n"
 	      "service-configuration.\n\n"
 	      "  -c, --config FILE  the server's configuration (default " DEFAULT_CONFIG_PATH ")\n"

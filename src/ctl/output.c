@@ -5,6 +5,7 @@
 
 #include "base/errors.h"
 #include "ctl/ctl.h"
+#include "wire/location.h"
 
 enum {
 	SHEET_COLUMNS = 24
@@ -45,6 +46,8 @@ static int print_scalar(struct re_printf *pf, const struct odict_entry *entry)
 		return print_text(pf, entry->u.str);
 	if (entry && entry->type == ODICT_INT)
 		return re_hprintf(pf, "%lld", (long long)entry->u.integer);
+	if (entry && entry->type == ODICT_DOUBLE)
+		return re_hprintf(pf, "%H", degrees_print, &entry->u.dbl);
 	if (entry && entry->type == ODICT_BOOL)
 		return re_hprintf(pf, entry->u.boolean ? "yes" : "no");
 	return re_hprintf(pf, "-");

@@ -149,6 +149,7 @@ static void print_verdict(const struct odict *result)
 	const char *sql = odict_string(result, "sql");
 	const char *advice = odict_string(result, "advice");
 	const char *kind = odict_string(result, "kind");
+	const char *noun = text_contains(text_of(kind), "-request") ? "" : " call";
 	uint64_t status = 0;
 	uint64_t warning = 0;
 
@@ -157,12 +158,12 @@ static void print_verdict(const struct odict *result)
 		printf("\nThis server has no objection. The rest is up to %s.\n",
 		       odict_string(result, "by"));
 	else if (!odict_get_number(result, &status, "status"))
-		printf("\nThis %s call is allowed.\n", kind);
+		printf("\nThis %s%s is allowed.\n", kind, noun);
 	else if (warning)
-		printf("\nThis %s call is refused with %u and warning %u.\n", kind,
+		printf("\nThis %s%s is refused with %u and warning %u.\n", kind, noun,
 		       (unsigned)status, (unsigned)warning);
 	else
-		printf("\nThis %s call is refused with %u.\n", kind, (unsigned)status);
+		printf("\nThis %s%s is refused with %u.\n", kind, noun, (unsigned)status);
 	if (sql)
 		printf("To pass that step:\n\n    %s\n%s", sql, advice ? "\n" : "");
 	if (advice)

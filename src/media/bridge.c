@@ -3,6 +3,10 @@
 #include "base/text.h"
 #include "media/bridge_private.h"
 
+enum {
+	DECLARERS_MAX = 64 /* behind one trunk */
+};
+
 static void bridge_destroy(void *arg)
 {
 	struct bridge *bridge = arg;
@@ -86,6 +90,8 @@ void bridge_admit(struct bridge *bridge, struct endpoint *caller)
 
 void bridge_decline_request(struct endpoint *caller)
 {
+	if (caller->in_emergency || caller->in_peril)
+		return;
 	caller->joins_late = true;
 	caller->requests_floor = false;
 }
@@ -110,6 +116,27 @@ void bridge_expect_nobody(struct bridge *bridge)
 void bridge_name_party(struct endpoint *endpoint, char *identity)
 {
 	SHARE(endpoint->identity, identity);
+}
+
+void bridge_set_alias(struct endpoint *endpoint, char *alias)
+{
+	SHARE(endpoint->details.alias, alias);
+}
+
+void bridge_set_location(struct endpoint *endpoint, struct floor_location location)
+{
+	endpoint->details.location = endpoint->hides_location ? (struct floor_location){0} : location;
+}
+
+void bridge_hide_location(struct endpoint *endpoint, bool hides)
+{
+	endpoint->hides_location = hides;
+	bridge_set_location(endpoint, endpoint->details.location);
+}
+
+void bridge_give_floor(struct endpoint *endpoint)
+{
+	endpoint->is_given_floor = true;
 }
 
 /* A non-controlling function tells its own participants when one of them talks. */
@@ -144,7 +171,8 @@ struct floor_member bridge_member_of(struct endpoint *endpoint)
 	return (struct floor_member){
 		.identity = endpoint->identity,
 		.max_priority = priority_of(endpoint),
-		.queueing = endpoint->remote->floor_terms.queueing && settings->floor.queue_size,
+		.queueing = endpoint->remote->floor_terms.queueing && settings->floor.queue_size &&
+ !(endpoint->bridge && floor_cuts_in(endpoint->bridge->floor)),
 		.receive_only = !(endpoint->remote->direction & DIRECTION_SENDS) ||
 				endpoint->rights.receive_only,
 		.in_emergency = endpoint->in_emergency,
@@ -152,6 +180,9 @@ struct floor_member bridge_member_of(struct endpoint *endpoint)
 		.has_rank = endpoint->rights.apply,
 		.send = send_floor_message,
 		.arg = endpoint,
+		.is_dispatcher = endpoint->rights.is_dispatcher,
+		.agrees_priority = endpoint->remote->floor_terms.has_priority,
+		.details = &endpoint->details,
 	};
 }
 
@@ -167,7 +198,7 @@ static int join_floor(struct endpoint *endpoint, bool claims)
 	if (claims)
 		return floor_join_claiming(&endpoint->participant, bridge->floor, &member);
 	return floor_join(&endpoint->participant, bridge->floor, &member,
-			  endpoint->requests_floor && !endpoint->trunk);
+			  endpoint->is_given_floor || (endpoint->requests_floor && !endpoint->trunk));
 }
 
 static int connect_endpoint(struct endpoint *endpoint, bool is_new, bool claims)
@@ -208,6 +239,8 @@ int bridge_move(struct endpoint *endpoint, struct bridge *bridge, bool was_talki
 {
 	bool was_connected = endpoint->in_bridge.list;
 
+	if (endpoint->participant)
+		floor_deny_waiting(endpoint->participant, DENY_TAKEN);
 	bridge_disconnect(endpoint);
 	bridge_admit(bridge, endpoint);
 	endpoint->requests_floor = false;
@@ -219,6 +252,20 @@ void bridge_take_claim(struct endpoint *trunk, struct floor_request *claim)
 	if (trunk->participant)
 		trunk_take_claim(trunk, trunk->bridge->floor, claim);
 	SHARE(trunk->claim, trunk->participant ? NULL : claim);
+}
+
+void bridge_add_declarer(struct endpoint *trunk, const char *user)
+{
+	if (user && uri_list_length(trunk->declarers) < DECLARERS_MAX &&
+	    !uri_list_has(trunk->declarers, user))
+		uri_list_add(&trunk->declarers, text_of(user));
+	trunk_update(trunk);
+}
+
+void bridge_forget_declarers(struct endpoint *trunk)
+{
+	trunk->declarers = mem_deref(trunk->declarers);
+	trunk_update(trunk);
 }
 
 struct floor_request *bridge_claim(const struct endpoint *trunk)
@@ -262,7 +309,7 @@ void bridge_update(struct endpoint *endpoint)
 {
 	struct floor_member member = bridge_member_of(endpoint);
 
-	trunk_tidy(endpoint);
+	trunk_update(endpoint);
 	if (endpoint->participant)
 		floor_set_terms(endpoint->participant, &member);
 }

@@ -40,7 +40,7 @@ int bridge_open_floor(struct floor **floor, struct endpoint *caller,
 /* For the controlling function: has a later caller join a running call's bridge, not its own. */
 void bridge_admit(struct bridge *bridge, struct endpoint *caller);
 
-/* TS 24.380 14.3.5: one who joins a call that is running has to ask for the floor. */
+/* TS 24.380 14.3.5: one who joins a call that is running has to ask for the floor, unless in danger. */
 void bridge_decline_request(struct endpoint *caller);
 
 /*
@@ -52,6 +52,15 @@ void bridge_expect_nobody(struct bridge *bridge);
 
 /* For the controlling function, before the endpoint is connected: whom the others see talking. */
 void bridge_name_party(struct endpoint *endpoint, char *identity);
+
+/* What Floor Taken says of it besides. `alias` may be NULL. */
+void bridge_set_alias(struct endpoint *endpoint, char *alias);
+void bridge_set_location(struct endpoint *endpoint, struct floor_location location);
+/* For a client whose profile withholds its location: its floor messages lose theirs. */
+void bridge_hide_location(struct endpoint *endpoint, bool hides);
+
+/* For the controlling function: it has the floor once it is connected. */
+void bridge_give_floor(struct endpoint *endpoint);
 
 /* For the controlling function: a party in an emergency outranks all others on the floor. */
 void bridge_set_emergency(struct endpoint *endpoint, bool in_emergency);
@@ -87,6 +96,9 @@ int bridge_move(struct endpoint *endpoint, struct bridge *bridge, bool was_talki
 
 /* Set an endpoint's `trunk` before it is connected. These two are for its two ends. */
 void bridge_take_claim(struct endpoint *trunk, struct floor_request *claim);
+/* That user, behind the trunk, has declared the call's present state. */
+void bridge_add_declarer(struct endpoint *trunk, const char *user);
+void bridge_forget_declarers(struct endpoint *trunk);
 /* A new libre object, or NULL if nobody on our side talks. */
 struct floor_request *bridge_claim(const struct endpoint *trunk);
 

@@ -1,5 +1,7 @@
 /* What arrives at a bridge's ports, and where it goes. */
 #include "libre/prefetch.h"
+
+#include <string.h>
 #include "media/bridge_private.h"
 #include "media/sources.h"
 #include "wire/call_control.h"
@@ -56,10 +58,17 @@ static void take_speech(struct bridge *bridge, struct endpoint *talker, struct p
 		participant ? floor_hear(participant, rtp_ssrc(packet)) : SPEECH_GOES_ON;
 	if (speech == SPEECH_FORBIDDEN) {
 		media_counts.without_floor++;
+		relay_withhold(talker, packet);
 		return;
 	}
-	if (talker->participant)
-		relay_mend(&bridge->connected, talker, packet, speech == SPEECH_BEGINS);
+
+	uint32_t named = participant ? floor_named_ssrc(participant) : 0;
+
+	if (named && talker->secure && named != rtp_ssrc(packet))
+		floor_rename_ssrc(participant, rtp_ssrc(packet));
+	if (participant &&
+	    !relay_mend(&bridge->connected, talker, packet, speech == SPEECH_BEGINS, named))
+		return;
 	keep_for_latecomers(bridge, talker, packet, format, speech == SPEECH_BEGINS);
 	fan_out_send(&bridge->fan_out, &bridge->connected, talker, packet, format);
 	if (speech == SPEECH_BEGINS)
@@ -68,8 +77,9 @@ static void take_speech(struct bridge *bridge, struct endpoint *talker, struct p
 
 /* In a group, every listener's report would go to every other. */
 static void take_report(struct bridge *bridge, const struct endpoint *sender,
-			const struct packet *packet)
+			struct packet *packet)
 {
+	relay_mend_report(sender, packet);
 	if (!bridge->floor || bridge->is_for_two || floor_is_held_by(sender->participant) ||
 	    trunk_talker(sender))
 		relay_unchanged(&bridge->connected, sender, packet);
@@ -90,14 +100,45 @@ static bool holds_floor_messages(const struct packet *packet)
 	return true;
 }
 
+/* In place, so that it holds also where the floor is on another server. */
+static void blank_locations(struct packet *packet)
+{
+	struct pl rest = {(const char *)packet->bytes, packet->size};
+	struct floor_message message;
+
+	while (rest.l) {
+		const struct pl *location = &message.fields[FIELD_LOCATION].text;
+
+		if (!floor_message_read(&message, &rest) && location->l)
+			memset(packet->bytes + (location->p - (const char *)packet->bytes), 0,
+			       location->l);
+	}
+}
+
+/* A trunk's speech is for many, so no one of them can stop it. */
+static void take_flow_control(struct endpoint *sender, const struct floor_message *message)
+{
+	struct floor_message ack = floor_message_ack(message, SOURCE_CONTROLLING);
+
+	if (message->wants_ack)
+		relay_floor_message(sender, &ack);
+	if (sender->trunk || !message->fields[FIELD_FLOW].present)
+		return;
+	sender->is_paused = !(message->fields[FIELD_FLOW].number & FLOW_RESUMES);
+	backlog_leave(sender);
+	bridge_note_change(sender);
+}
+
 static void take_floor_messages(struct bridge *bridge, struct endpoint *sender,
-				const struct packet *packet)
+				struct packet *packet)
 {
 	struct pl rest = {(const char *)packet->bytes, packet->size};
 	struct floor_message message;
 
 	if (!holds_floor_messages(packet))
 		return;
+	if (sender->hides_location)
+		blank_locations(packet);
 	if (!bridge->floor)
 		relay_unchanged(&bridge->connected, sender, packet);
 	while (sender->participant && rest.l) {
@@ -105,7 +146,9 @@ static void take_floor_messages(struct bridge *bridge, struct endpoint *sender,
 			continue;
 		if (message.type == FLOOR_REQUEST)
 			backlog_leave(sender);
-		if (sender->trunk == TRUNK_TO_CONSTITUENT)
+		if (message.type == FLOOR_FLOW_CONTROL)
+			take_flow_control(sender, &message);
+		else if (sender->trunk == TRUNK_TO_CONSTITUENT)
 			trunk_take_message(sender, bridge->floor, &message);
 		else
 			floor_receive(sender->participant, &message);
@@ -154,6 +197,7 @@ void bridge_take_packet(struct port_set *ports, struct packet *packet)
 		media_counts.strangers++;
 		return;
 	}
+	sender->has_sent = true;
 	if (sender->on_control)
 		sender = take_for_session(sender, packet, is_new);
 	if (!sender || !sender->in_bridge.list || sender->is_muted)

@@ -18,7 +18,7 @@ void bridge_take_request(struct endpoint *endpoint, const struct description *fa
 
 	if (!in_call->bridge->floor)
 		endpoint->mentions_request = far_end && far_end->floor_terms.implicit_request;
-	else if (in_call->participant && (in_call->in_emergency || in_call->in_peril))
+	else if (in_call->participant && !in_call->trunk && (in_call->in_emergency || in_call->in_peril))
 		endpoint->mentions_request = floor_ask(in_call->participant);
 }
 
@@ -31,7 +31,7 @@ static struct floor_terms first_offer_terms(struct endpoint *endpoint)
 
 	endpoint->offered_priority = (uint8_t)MIN(settings->floor.max_priority, priority);
 	return (struct floor_terms){
-		.queueing = settings->floor.queue_size > 0,
+		.queueing = settings->floor.queue_size && !floor_cuts_in(endpoint->bridge->floor),
 		.has_priority = endpoint->offered_priority > 0,
 		.priority = endpoint->offered_priority,
 	};
@@ -52,7 +52,8 @@ static struct floor_terms agreed_terms(struct endpoint *endpoint)
 		.ssrc = (uint32_t)endpoint->session_id,
 	};
 
-	if (!endpoint->in_bridge.list) {
+	/* A trunk's request would name nobody behind it. */
+	if (!endpoint->in_bridge.list && !endpoint->trunk) {
 		ours.implicit_request = endpoint->requests_floor =
 			theirs->implicit_request && !member.receive_only && !endpoint->joins_late;
 		ours.granted = ours.implicit_request && theirs->granted && !endpoint->on_control &&

@@ -140,6 +140,8 @@ static void endpoint_destroy(void *arg)
 	mem_deref(endpoint->model);
 	mem_deref(endpoint->keys);
 	mem_deref(endpoint->identity);
+	mem_deref(endpoint->details.alias);
+	mem_deref(endpoint->declarers);
 	mem_deref(endpoint->missed);
 	mem_deref(endpoint->claim);
 	mem_deref(endpoint->lent);

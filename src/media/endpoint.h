@@ -4,6 +4,7 @@
 #include "media/floor.h"
 #include "media/ports.h"
 #include "wire/description.h"
+#include "wire/uri_list.h"
 
 enum {
 	ENDPOINT_FORMATS_MAX = 8
@@ -34,6 +35,7 @@ struct floor_rights {
 	bool apply; /* if not, the party's SDP alone decides */
 	uint8_t priority;
 	bool receive_only;
+	bool is_dispatcher;
 };
 
 /* For a temporary group: whether the party is another server, and on which side of the floor. */
@@ -58,6 +60,8 @@ struct talk_stream {
 	uint32_t ssrc_out;
 	uint16_t sequence_shift;
 	uint16_t highest_sequence;
+	uint16_t highest_in;	/* of all that it has sent, withheld or not */
+	uint16_t burst_start;	/* those below have been used under an earlier shift */
 };
 
 struct call_control;
@@ -90,7 +94,10 @@ struct endpoint {
 	bool mentions_request; /* our next description has mc_implicit_request, though the call is
 				  up */
 	bool joins_late;       /* and so gets no floor by an implicit request */
+	bool is_given_floor;   /* on being connected, whatever its description says */
 	struct floor_rights rights;
+	struct talker_details details;
+	bool hides_location;
 	bool in_emergency;
 	bool in_peril;
 	bool floor_messages_held;
@@ -98,7 +105,10 @@ struct endpoint {
 	struct talk_stream stream;
 	struct replay replay;
 	bool is_deaf; /* its party hears the same speech in another call */
+	bool has_sent;  /* a packet, since its leg last cleared this */
+	bool is_paused; /* by its own Media Flow Control */
 	enum trunk trunk;
+	struct uri_list *declarers; /* of the call's present state, among those behind a trunk */
 	struct list riders;	     /* see trunk.h */
 	struct floor_request *claim; /* that came before it was connected */
 	uint32_t floor_ssrc;	     /* of our messages to it, if it has named none */

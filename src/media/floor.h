@@ -18,7 +18,18 @@ struct floor_policy {
 	void (*on_inactive)(void *arg);
 	void *arg;
 	void (*on_taken)(void *arg); /* may be NULL, and must not call back into the floor */
+	bool has_no_time_limit; /* neither T1 nor T2 runs */
+	bool confirms_grants;	/* Floor Granted asks for an Ack, and is repeated until speech comes */
 };
+
+/* What Floor Taken says of a talker besides its identity. */
+struct talker_details {
+	char *alias; /* may be NULL */
+	struct floor_location location;
+};
+
+/* From another server's Floor Taken or Floor Request. */
+void talker_details_read(struct talker_details *details, const struct floor_message *message);
 
 struct floor_member {
 	char *identity; /* a libre string, kept by reference */
@@ -31,6 +42,9 @@ struct floor_member {
 	/* Fills in the header's SSRC, and must not call back into the floor. */
 	void (*send)(struct floor_message *message, void *arg);
 	void *arg;
+	bool is_dispatcher;		      /* and so may cancel others' requests */
+	bool agrees_priority;		      /* its description has mc_priority */
+	const struct talker_details *details; /* outlives the participant; may be NULL */
 };
 
 enum floor_speech {
@@ -47,6 +61,11 @@ void floor_release(struct floor *floor);
 
 /* The kind of call, as bits of the Floor Indicator. */
 void floor_set_indicator(struct floor *floor, uint16_t bits);
+uint16_t floor_kind_of_call(const struct floor *floor);
+
+/* Audio cut-in: any request takes the floor at once, and nobody queues. */
+void floor_set_cut_in(struct floor *floor, bool cuts_in);
+bool floor_cuts_in(const struct floor *floor);
 
 /* While others are about to join, one who is alone may talk. */
 void floor_expect_company(struct floor *floor, bool expected);
@@ -75,6 +94,18 @@ void floor_receive(struct participant *participant, const struct floor_message *
 
 /* Call for each RTP packet. Says whether it may be relayed. */
 enum floor_speech floor_hear(struct participant *participant, uint32_t ssrc);
+
+/* The SSRC that Floor Taken has named for it, or 0. */
+uint32_t floor_named_ssrc(const struct participant *talker);
+/* Has Floor Taken name another, since its speech cannot be given that one. */
+void floor_rename_ssrc(struct participant *talker, uint32_t ssrc);
+
+
+
+
+/* Denies whatever request of its waits. The second does so for all, before they are moved. */
+void floor_deny_waiting(struct participant *participant, enum deny_cause cause);
+void floor_deny_all_waiting(struct floor *floor);
 
 /* Tells the floor's state again, to a participant whom the last message may not have reached. */
 void floor_remind(struct participant *participant);

@@ -13,6 +13,8 @@ static void on_timer(void *arg)
 
 void general_start(struct floor *floor, enum general_input timer, uint32_t ms)
 {
+	if (floor->policy.has_no_time_limit && (timer == G_T1 || timer == G_T2))
+		return;
 	/* Every packet of speech restarts T1. */
 	if (timer_postpone(&floor->timers[timer].tmr, ms))
 		return;
@@ -53,25 +55,58 @@ void general_tell_state(struct floor *floor, struct participant *participant)
 	participant_take(participant, floor->talker ? U_TELL_TAKEN : U_TELL_IDLE);
 }
 
-static void enter_taken(struct floor *floor, struct participant *talker)
+static bool ssrc_is_anothers(const struct participant *talker)
 {
-	general_stop_all(floor);
-	floor->state = G_TAKEN;
+	struct le *le;
+
+	LIST_FOREACH (&talker->floor->participants, le) {
+		if (le->data != talker &&
+		    ((const struct participant *)le->data)->named_ssrc == talker->ssrc)
+			return true;
+	}
+	return false;
+}
+
+/* No two talkers are heard under one SSRC, and each keeps its own from burst to burst. */
+static void name_ssrc(struct participant *talker)
+{
+	if (talker->ssrc && !ssrc_is_anothers(talker))
+		talker->named_ssrc = talker->ssrc;
+	while (!talker->named_ssrc)
+		talker->named_ssrc = (uint32_t)rand_u64();
+}
+
+void general_seat_talker(struct floor *floor, struct participant *talker)
+{
 	floor->talker = talker;
 	floor->talker_has_spoken = false;
+	talker->has_just_declared = false;
 	SHARE(floor->talker_name, talker->member.identity);
-	if (floor->policy.on_taken)
-		floor->policy.on_taken(floor->policy.arg);
+	if (settings->floor.extended_fields)
+		name_ssrc(talker);
 	participant_take(talker, U_TELL_GRANTED);
 	general_tell_listeners(floor, U_TELL_TAKEN);
-	queue_remove(talker);
-	general_start(floor, G_T1, settings->floor.t1_ms);
 }
 
 static void await_first_words(struct floor *floor)
 {
 	if (++floor->grants_sent < settings->floor.c20)
 		general_start(floor, G_T20, settings->floor.t20_ms);
+}
+
+
+static void enter_taken(struct floor *floor, struct participant *talker)
+{
+	general_stop_all(floor);
+	floor->state = G_TAKEN;
+	if (floor->policy.on_taken)
+		floor->policy.on_taken(floor->policy.arg);
+	general_seat_talker(floor, talker);
+	queue_remove(talker);
+	general_start(floor, G_T1, settings->floor.t1_ms);
+	floor->grants_sent = 0;
+	if (floor->policy.confirms_grants)
+		await_first_words(floor);
 }
 
 static void announce_idle(struct floor *floor, struct participant *unused)
@@ -137,13 +172,27 @@ static bool queue_is_full_for(const struct participant *requester)
 	       list_count(&requester->floor->queue) >= settings->floor.queue_size;
 }
 
+/* No grace is given. Only one who has declared as much cuts in on a call for help. */
+static void cut_in(struct floor *floor, struct participant *requester)
+{
+	if (urgency_of(&requester->member) < urgency_of(&floor->talker->member)) {
+		send_deny(requester, DENY_TAKEN);
+		return;
+	}
+	floor->talker->revoke_cause = REVOKE_PRE_EMPTED;
+	send_revoke(floor->talker);
+	enter_taken(floor, requester);
+}
+
 static void queue_or_deny(struct floor *floor, struct participant *requester)
 {
 	const struct participant *next = list_ledata(floor->queue.head);
 	bool is_next = floor->state == G_PENDING_REVOKE && pre_empts(requester, floor->talker) &&
 		       (!next || next == requester || rank_of(requester) > rank_of(next));
 
-	if (!is_next && !requester->member.queueing) {
+	if (floor->cuts_in) {
+		cut_in(floor, requester);
+	} else if (!is_next && !requester->member.queueing) {
 		queue_remove(requester);
 		send_deny(requester, DENY_TAKEN);
 	} else if (!is_next && queue_is_full_for(requester)) {
@@ -155,9 +204,23 @@ static void queue_or_deny(struct floor *floor, struct participant *requester)
 
 static void pre_empt_or_queue(struct floor *floor, struct participant *requester)
 {
-	if (pre_empts(requester, floor->talker))
+	if (!floor->cuts_in && pre_empts(requester, floor->talker))
 		enter_pending_revoke(floor, REVOKE_PRE_EMPTED);
 	queue_or_deny(floor, requester);
+}
+
+/* One who declares while being revoked keeps the floor, unless the next in line is as urgent. */
+static void reconsider(struct floor *floor, struct participant *talker)
+{
+	struct participant *next = list_ledata(floor->queue.head);
+
+	if (next && rank_of(next) >= rank_of(talker)) {
+		send_revoke(talker);
+		return;
+	}
+	enter_taken(floor, talker);
+	if (next && !next->member.queueing)
+		floor_deny_waiting(next, DENY_TAKEN);
 }
 
 static void welcome_requester(struct floor *floor, struct participant *newcomer)
@@ -273,6 +336,7 @@ static general_action *const rules[GENERAL_STATES][GENERAL_INPUTS] = {
 		[G_JOINS_REQUESTING] = welcome_requester,
 		[G_CLAIMS]           = settle_claim,
 		[G_OTHER_REQUESTS]   = queue_or_deny,
+		[G_TALKER_REQUESTS]  = reconsider,
 		[G_TALKER_SPEAKS]    = note_speech,
 		[G_TALKER_RELEASES]  = enter_idle,
 		[G_T1]               = enter_idle,
@@ -313,8 +377,11 @@ void floor_release(struct floor *floor)
 
 static void floor_destroy(void *arg)
 {
-	general_stop_all(arg);
-	mem_deref(((struct floor *)arg)->talker_name);
+	struct floor *floor = arg;
+
+	general_stop_all(floor);
+	mem_deref(floor->talker_name);
+	mem_deref(floor->superior_talker.alias);
 }
 
 int floor_alloc(struct floor **floor, const struct floor_policy *policy)
@@ -329,6 +396,32 @@ int floor_alloc(struct floor **floor, const struct floor_policy *policy)
 void floor_set_indicator(struct floor *floor, uint16_t bits)
 {
 	floor->indicator = bits;
+}
+
+uint16_t floor_kind_of_call(const struct floor *floor)
+{
+	return floor->indicator;
+}
+
+void floor_set_cut_in(struct floor *floor, bool cuts_in)
+{
+	floor->cuts_in = cuts_in;
+}
+
+bool floor_cuts_in(const struct floor *floor)
+{
+	return floor && floor->cuts_in;
+}
+
+uint32_t floor_named_ssrc(const struct participant *talker)
+{
+	return talker->named_ssrc;
+}
+
+void floor_rename_ssrc(struct participant *talker, uint32_t ssrc)
+{
+	talker->named_ssrc = ssrc;
+	general_tell_listeners(talker->floor, U_TELL_TAKEN);
 }
 
 void floor_expect_company(struct floor *floor, bool expected)

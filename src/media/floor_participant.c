@@ -83,6 +83,14 @@ static void request_again(struct participant *participant)
 	general_take(participant->floor, G_TALKER_REQUESTS, participant);
 }
 
+static void request_while_revoked(struct participant *participant)
+{
+	if (participant->has_just_declared)
+		request_again(participant);
+	else
+		send_revoke(participant);
+}
+
 static void release(struct participant *participant)
 {
 	general_take(participant->floor, G_TALKER_RELEASES, participant);
@@ -150,12 +158,13 @@ static participant_action *const rules[PARTICIPANT_STATES][PARTICIPANT_INPUTS] =
 		[U_TELL_REVOKED]     = become_revoked,
 	},
 	[U_PENDING_REVOKE] = {
-		[U_REQUEST]          = send_revoke,
+		[U_REQUEST]          = request_while_revoked,
 		[U_RELEASE]          = release,
 		[U_SPEECH]           = speak,
 		[U_T8]               = repeat_revoke,
 		[U_TELL_IDLE]        = become_idle,
 		[U_TELL_TAKEN]       = become_listener,
+		[U_TELL_GRANTED]     = become_talker,
 	},
 	[U_SENDS_MEDIA] = {
 		[U_REQUEST]          = request,
@@ -186,6 +195,7 @@ static void take_request(struct participant *participant, const struct floor_mes
 
 		participant->priority =
 			(uint8_t)MIN(wanted, (uint32_t)participant->member.max_priority);
+		participant->location = floor_location_read(message->fields[FIELD_LOCATION].text);
 		if (!participant->has_spoken)
 			participant->ssrc = message->ssrc;
 		if (!participant->in_queue.list)
@@ -206,7 +216,7 @@ bool floor_ask(struct participant *participant)
 void floor_receive(struct participant *participant, const struct floor_message *message)
 {
 	bool is_for_server = message->type == FLOOR_REQUEST || message->type == FLOOR_RELEASE ||
-			     message->type == FLOOR_POSITION_REQUEST;
+			     message->type == FLOOR_POSITION_REQUEST || message->type == FLOOR_QUEUED_REQUESTS;
 
 	if (participant->floor->state == G_RELEASING)
 		return;
@@ -223,6 +233,8 @@ void floor_receive(struct participant *participant, const struct floor_message *
 	}
 	if (message->type == FLOOR_REQUEST)
 		take_request(participant, message);
+	else if (message->type == FLOOR_QUEUED_REQUESTS)
+		queue_cancel(participant, message);
 	else
 		participant_take(participant,
 				 message->type == FLOOR_RELEASE ? U_RELEASE : U_POSITION_REQUEST);
@@ -257,9 +269,7 @@ void floor_remind(struct participant *participant)
 
 void floor_bar(struct participant *participant)
 {
-	if (participant->in_queue.list)
-		send_deny(participant, DENY_RECEIVE_ONLY);
-	queue_remove(participant);
+	floor_deny_waiting(participant, DENY_RECEIVE_ONLY);
 	if (participant != participant->floor->talker)
 		return;
 	participant->revoke_cause = REVOKE_NO_PERMISSION;
@@ -269,18 +279,26 @@ void floor_bar(struct participant *participant)
 
 void floor_set_terms(struct participant *participant, const struct floor_member *member)
 {
-	participant->member.max_priority = member->max_priority;
-	participant->member.queueing = member->queueing;
-	participant->member.receive_only = member->receive_only;
-	if (participant->member.in_emergency == member->in_emergency &&
-	    participant->member.in_peril == member->in_peril)
-		return;
+	struct floor_member *ours = &participant->member;
+	bool rises = urgency_of(member) > urgency_of(ours);
+	bool falls = urgency_of(member) < urgency_of(ours);
 
-	participant->floor->emergencies -= participant->member.in_emergency;
+	participant->floor->emergencies -= ours->in_emergency;
 	participant->floor->emergencies += member->in_emergency;
-	participant->member.in_emergency = member->in_emergency;
-	participant->member.in_peril = member->in_peril;
-	if (participant->in_queue.list)
+	participant->has_just_declared = rises || (participant->has_just_declared && !falls);
+	ours->max_priority = member->max_priority;
+	ours->agrees_priority = member->agrees_priority;
+	ours->queueing = member->queueing;
+	ours->receive_only = member->receive_only;
+	ours->is_dispatcher = member->is_dispatcher;
+	ours->in_emergency = member->in_emergency;
+	ours->in_peril = member->in_peril;
+
+	if (member->receive_only)
+		floor_deny_waiting(participant, DENY_RECEIVE_ONLY);
+	else if (rises && (participant->in_queue.list || participant->awaits_superior))
+		general_take(participant->floor, G_OTHER_REQUESTS, participant);
+	else if (falls && participant->in_queue.list)
 		queue_add(participant);
 }
 

@@ -71,6 +71,7 @@ struct floor {
 	struct participant *talker;
 	bool talker_has_spoken;
 	bool expects_company;
+	bool cuts_in;
 	uint16_t indicator;
 	unsigned emergencies; /* participants who are in one */
 	uint16_t sequence;
@@ -84,6 +85,7 @@ struct floor {
 	bool superior_is_taken;
 	uint16_t superior_indicator;
 	uint32_t superior_duration;
+	struct talker_details superior_talker;
 };
 
 struct participant {
@@ -95,21 +97,29 @@ struct participant {
 	uint8_t priority;      /* of its latest request */
 	uint8_t told_position; /* in the queue */
 	uint32_t ssrc;	       /* of its speech, as far as we know */
+	uint32_t named_ssrc;   /* of its speech as the others hear it; 0 unless they are told */
 	bool has_spoken;
+	bool has_just_declared; /* it has not had the floor since it rose in urgency */
+	struct floor_location location; /* of its latest request */
 	enum revoke_cause revoke_cause;
 	uint64_t last_forbidden_speech;
 	struct tmr t8;
 	uint64_t t9_until;
 	uint64_t requested_us; /* 0 unless a Floor Request of its awaits the grant */
 	uint32_t reference;    /* for the superior; 0 until it has been told of this one */
+	bool awaits_superior;
 };
 
-/* What requests are compared by: an emergency outranks imminent peril, and that every priority. */
+/* An emergency outranks imminent peril, and that every priority. */
+static inline unsigned urgency_of(const struct floor_member *member)
+{
+	return member->in_emergency ? 2 : member->in_peril;
+}
+
+/* What requests are compared by. */
 static inline unsigned rank_of(const struct participant *participant)
 {
-	unsigned urgency = participant->member.in_emergency ? 2 : participant->member.in_peril;
-
-	return urgency << 8 | participant->priority;
+	return urgency_of(&participant->member) << 8 | participant->priority;
 }
 
 /* An input for which a state has no rule is dropped. `from` is NULL for a timer. */
@@ -118,6 +128,9 @@ void participant_take(struct participant *participant, enum participant_input in
 
 /* Tells one participant that the floor is idle or taken, as is the case. */
 void general_tell_state(struct floor *floor, struct participant *participant);
+
+/* Makes it the talker, and tells everyone. */
+void general_seat_talker(struct floor *floor, struct participant *talker);
 
 void general_tell_listeners(struct floor *floor, enum participant_input news);
 void general_start(struct floor *floor, enum general_input timer, uint32_t ms);
@@ -138,6 +151,8 @@ general_action subordinate_pass_release;
 general_action subordinate_note_speech;
 general_action subordinate_give_up_claim;
 void subordinate_pass_position_request(struct participant *participant);
+void subordinate_pass_cancellation(struct participant *participant,
+ const struct floor_message *original);
 void subordinate_take(struct floor *floor, const struct floor_message *message);
 void subordinate_end(struct floor *floor);
 
@@ -145,8 +160,12 @@ void subordinate_end(struct floor *floor);
 void queue_add(struct participant *participant);
 void queue_remove(struct participant *participant);
 void queue_tell_position(struct participant *participant);
+/* Serves a Queued Floor Requests message. */
+void queue_cancel(struct participant *sender, const struct floor_message *message);
 
 /* floor_send.c */
+uint16_t indicator_of_call(const struct floor *floor);
+const struct floor_location *location_of(const struct participant *talker);
 void send_granted(struct participant *participant);
 void send_taken(struct participant *participant);
 void send_idle(struct participant *participant);

@@ -7,15 +7,20 @@
 #include "base/text.h"
 #include "media/floor_private.h"
 
-static uint32_t indicator_for(const struct participant *participant)
+uint16_t indicator_of_call(const struct floor *floor)
 {
-	const struct floor *floor = participant->floor;
-	uint32_t bits = floor->indicator | floor->superior_indicator |
+	uint16_t bits = floor->indicator | floor->superior_indicator |
 			(floor->emergencies ? INDICATOR_EMERGENCY : 0);
 
-	if (!(bits & (INDICATOR_EMERGENCY | INDICATOR_IMMINENT_PERIL | INDICATOR_BROADCAST)))
-		bits |= INDICATOR_NORMAL;
-	return bits | (participant->member.queueing ? INDICATOR_QUEUEING : 0);
+	return bits & (INDICATOR_EMERGENCY | INDICATOR_IMMINENT_PERIL | INDICATOR_BROADCAST)
+		       ? bits
+		       : bits | INDICATOR_NORMAL;
+}
+
+static uint32_t indicator_for(const struct participant *participant)
+{
+	return indicator_of_call(participant->floor) |
+	       (participant->member.queueing ? INDICATOR_QUEUEING : 0U);
 }
 
 static void send_to(struct participant *participant, struct floor_message *message,
@@ -32,8 +37,11 @@ void send_granted(struct participant *participant)
 {
 	const struct tmr *t2 = &participant->floor->timers[G_T2].tmr;
 	uint64_t left_ms = tmr_isrunning(t2) ? tmr_get_expire(t2) : settings->floor.t2_ms;
-	struct floor_message message = {FLOOR_GRANTED};
+	const struct floor_policy *policy = &participant->floor->policy;
+	struct floor_message message = {FLOOR_GRANTED, policy->confirms_grants};
 
+	if (policy->has_no_time_limit)
+		left_ms = UINT16_MAX * 1000ULL;
 	floor_set_number(&message, FIELD_DURATION,
 			 participant->floor->superior_duration
 				 ? participant->floor->superior_duration
@@ -46,6 +54,25 @@ void send_granted(struct participant *participant)
 	participant->requested_us = 0;
 }
 
+/* Where it was when it asked, or else where it last reported to be. */
+const struct floor_location *location_of(const struct participant *talker)
+{
+	const struct talker_details *details = talker->member.details;
+
+	return details && !talker->location.bytes[0] ? &details->location : &talker->location;
+}
+
+static void describe_talker(struct floor_message *message, const struct participant *talker)
+{
+	const struct talker_details *details = talker->member.details;
+
+	if (talker->named_ssrc)
+		floor_set_number(message, FIELD_SSRC, talker->named_ssrc);
+	if (details && details->alias)
+		floor_set_text(message, FIELD_ALIAS, text_of(details->alias));
+	floor_set_text(message, FIELD_LOCATION, floor_location_text(location_of(talker)));
+}
+
 void send_taken(struct participant *participant)
 {
 	const struct floor *floor = participant->floor;
@@ -55,7 +82,7 @@ void send_taken(struct participant *participant)
 	floor_set_number(&message, FIELD_PERMISSION, !participant->member.receive_only);
 	floor_set_number(&message, FIELD_SEQUENCE, floor->sequence);
 	if (settings->floor.extended_fields && floor->talker)
-		floor_set_number(&message, FIELD_SSRC, floor->talker->ssrc);
+		describe_talker(&message, floor->talker);
 	send_to(participant, &message, true);
 }
 

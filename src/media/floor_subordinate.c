@@ -5,27 +5,33 @@
 #include "base/identity.h"
 #include "base/text.h"
 #include "media/floor_private.h"
+#include "base/settings.h"
 
 enum {
 	CLAIM_MS = 1500,
 	CALL_KINDS = INDICATOR_BROADCAST | INDICATOR_EMERGENCY | INDICATOR_IMMINENT_PERIL,
 };
 
+/* Another maker's server knows a declarer only by the priority, which is why that is the highest. */
 static struct floor_request request_of(struct participant *participant)
 {
 	const struct floor_member *member = &participant->member;
+	const struct participant *superior = participant->floor->superior;
+	uint8_t agreed = superior ? superior->member.max_priority : UINT8_MAX;
 
 	while (!participant->reference)
 		participant->reference = (uint32_t)rand_u64();
 	return (struct floor_request){
 		.user = member->identity,
 		.reference = participant->reference,
-		.ssrc = participant->ssrc,
-		.indicator = member->in_emergency ? INDICATOR_EMERGENCY
-			     : member->in_peril	  ? INDICATOR_IMMINENT_PERIL
-						  : INDICATOR_NORMAL,
-		.priority = participant->priority,
+		.ssrc = participant->named_ssrc ? participant->named_ssrc : participant->ssrc,
+		.indicator = indicator_of_call(participant->floor) & (CALL_KINDS | INDICATOR_NORMAL),
+		.priority = urgency_of(member) ? agreed : MIN(participant->priority, agreed),
 		.queueing = member->queueing,
+		.type = member->in_emergency	? PARTICIPANT_IN_EMERGENCY
+			: member->in_peril	? PARTICIPANT_IN_PERIL
+			: member->is_dispatcher ? PARTICIPANT_DISPATCHER
+						: PARTICIPANT_PLAIN,
 	};
 }
 
@@ -42,19 +48,12 @@ static void send_up(const struct floor *floor, struct floor_message *message)
 	floor->superior->member.send(message, floor->superior->member.arg);
 }
 
-static void pass_up(const struct floor *floor, enum floor_type type,
+static void pass_up(const struct floor *floor, struct floor_message message,
 		    const struct floor_request *request)
 {
-	struct floor_message message = {type};
-	uint8_t track[TRACK_INFO_SIZE];
+	uint8_t track[TRACK_INFO_MAX];
 
-	floor_set_text(&message, FIELD_TRACK_INFO,
-		       track_info_write(track, request->reference, request->queueing));
-	if (type == FLOOR_REQUEST) {
-		floor_set_number(&message, FIELD_PRIORITY, request->priority);
-		floor_set_text(&message, FIELD_USER_ID, text_of(request->user));
-		floor_set_number(&message, FIELD_INDICATOR, request->indicator);
-	}
+	floor_set_text(&message, FIELD_TRACK_INFO, track_info_write(track, request));
 	send_up(floor, &message);
 }
 
@@ -62,13 +61,38 @@ static void pass_up_for(struct participant *participant, enum floor_type type)
 {
 	struct floor_request request = request_of(participant);
 
-	pass_up(participant->floor, type, &request);
+	pass_up(participant->floor, (struct floor_message){type}, &request);
 }
 
 void subordinate_pass_request(struct floor *floor, struct participant *from)
 {
-	(void)floor;
-	pass_up_for(from, FLOOR_REQUEST);
+	const struct talker_details *details = from->member.details;
+	struct floor_request request = request_of(from);
+	struct floor_message message = {FLOOR_REQUEST};
+
+	if (floor->superior->member.agrees_priority)
+		floor_set_number(&message, FIELD_PRIORITY, request.priority);
+	floor_set_text(&message, FIELD_USER_ID, text_of(request.user));
+	floor_set_number(&message, FIELD_INDICATOR, request.indicator);
+	if (settings->floor.extended_fields && details && details->alias)
+		floor_set_text(&message, FIELD_ALIAS, text_of(details->alias));
+	if (settings->floor.extended_fields)
+		floor_set_text(&message, FIELD_LOCATION, floor_location_text(location_of(from)));
+	from->awaits_superior = from != floor->talker;
+	pass_up(floor, message, &request);
+}
+
+void subordinate_pass_cancellation(struct participant *participant,
+				   const struct floor_message *original)
+{
+	struct floor_request request = request_of(participant);
+	struct floor_message message = {FLOOR_QUEUED_REQUESTS};
+
+	request.type = PARTICIPANT_DISPATCHER;
+	floor_set_number(&message, FIELD_PURPOSE, CANCEL_REQUEST);
+	floor_set_text(&message, FIELD_USER_ID, text_of(request.user));
+	message.fields[FIELD_QUEUED_USERS] = original->fields[FIELD_QUEUED_USERS];
+	pass_up(participant->floor, message, &request);
 }
 
 void subordinate_welcome_requester(struct floor *floor, struct participant *newcomer)
@@ -87,6 +111,7 @@ void subordinate_pass_position_request(struct participant *participant)
 
 void subordinate_pass_release(struct floor *floor, struct participant *from)
 {
+	from->awaits_superior = false;
 	if (from == floor->talker) {
 		floor->talker = NULL;
 		floor->claim_is_open = false;
@@ -118,15 +143,25 @@ static void follow_superior(struct floor *floor)
 	general_tell_listeners(floor, floor->talker ? U_TELL_TAKEN : U_TELL_IDLE);
 }
 
+void talker_details_read(struct talker_details *details, const struct floor_message *message)
+{
+	details->alias = mem_deref(details->alias);
+	if (message->fields[FIELD_ALIAS].present)
+		identity_read(&details->alias, message->fields[FIELD_ALIAS].text);
+	details->location = floor_location_read(message->fields[FIELD_LOCATION].text);
+}
+
 static void take_state(struct floor *floor, const struct floor_message *message)
 {
 	const struct participant *talker = floor->talker;
 	char **name = &floor->superior->member.identity;
 
 	floor->superior_is_taken = message->type == FLOOR_TAKEN;
+	floor->superior->named_ssrc =
+		settings->floor.extended_fields ? message->fields[FIELD_SSRC].number : 0;
 	if (floor->superior_is_taken) {
 		identity_read(name, message->fields[FIELD_GRANTED_PARTY].text);
-		floor->superior->ssrc = message->fields[FIELD_SSRC].number;
+		talker_details_read(&floor->superior_talker, message);
 	}
 
 	bool is_about_ours = floor->superior_is_taken && talker && talker != floor->superior &&
@@ -141,16 +176,12 @@ static void take_grant(struct floor *floor, struct participant *talker,
 {
 	floor->claim_is_open = false;
 	floor->superior_duration = message->fields[FIELD_DURATION].number;
-	if (talker == floor->talker) {
+	if (talker == floor->talker && talker->state == U_PERMITTED) {
 		send_granted(talker);
 		return;
 	}
-	floor->talker = talker;
-	floor->talker_has_spoken = false;
-	SHARE(floor->talker_name, talker->member.identity);
 	talker->state = U_IDLE;
-	participant_take(talker, U_TELL_GRANTED);
-	general_tell_listeners(floor, U_TELL_TAKEN);
+	general_seat_talker(floor, talker);
 }
 
 static void take_verdict(struct floor *floor, struct participant *participant,
@@ -158,8 +189,16 @@ static void take_verdict(struct floor *floor, struct participant *participant,
 {
 	uint32_t cause = message->fields[FIELD_CAUSE].number;
 
+	if (message->type == FLOOR_GRANTED || message->type == FLOOR_DENY ||
+	    message->fields[FIELD_PURPOSE].number == CANCEL_NOTIFICATION)
+		participant->awaits_superior = false;
 	if (message->type == FLOOR_GRANTED) {
 		take_grant(floor, participant, message);
+	} else if (message->type == FLOOR_QUEUED_REQUESTS) {
+		struct floor_message passed = *message;
+
+		passed.wants_ack = passed.fields[FIELD_TRACK_INFO].present = false;
+		participant->member.send(&passed, participant->member.arg);
 	} else if (participant == floor->talker) {
 		bool has_lost_claim = floor->claim_is_open || message->type != FLOOR_REVOKE;
 
@@ -211,9 +250,8 @@ void subordinate_take(struct floor *floor, const struct floor_message *message)
 		return;
 	}
 	if ((type != FLOOR_GRANTED && type != FLOOR_DENY && type != FLOOR_REVOKE &&
-	     type != FLOOR_POSITION_INFO) ||
-	    track_info_read(&named.reference, &named.queueing,
-			    message->fields[FIELD_TRACK_INFO].text))
+	     type != FLOOR_POSITION_INFO && type != FLOOR_QUEUED_REQUESTS) ||
+	    track_info_read(&named, message->fields[FIELD_TRACK_INFO].text))
 		return;
 
 	struct participant *participant = find(floor, named.reference);
@@ -221,7 +259,7 @@ void subordinate_take(struct floor *floor, const struct floor_message *message)
 	if (participant)
 		take_verdict(floor, participant, message);
 	else if (type == FLOOR_GRANTED)
-		pass_up(floor, FLOOR_RELEASE, &named); /* it has left */
+		pass_up(floor, (struct floor_message){FLOOR_RELEASE}, &named); /* it has left */
 }
 
 int floor_join_superior(struct participant **superior, struct floor *floor,
@@ -234,7 +272,9 @@ int floor_join_superior(struct participant **superior, struct floor *floor,
 
 	if (err)
 		return err;
+	floor_deny_all_waiting(floor);
 	general_stop_all(floor);
+	(*superior)->member.details = &floor->superior_talker;
 	floor->state = G_SUBORDINATE;
 	floor->superior = *superior;
 	floor->superior_indicator = INDICATOR_TEMPORARY_GROUP;
@@ -242,12 +282,6 @@ int floor_join_superior(struct participant **superior, struct floor *floor,
 	floor->claim_is_open = floor->talker != NULL;
 	if (floor->claim_is_open)
 		general_start(floor, G_T1, CLAIM_MS);
-	while (floor->queue.head) {
-		struct participant *waiting = floor->queue.head->data;
-
-		list_unlink(&waiting->in_queue);
-		send_deny(waiting, DENY_TAKEN);
-	}
 	return 0;
 }
 
@@ -260,4 +294,13 @@ void subordinate_end(struct floor *floor)
 	floor->superior_duration = 0;
 	if (floor->state == G_SUBORDINATE)
 		general_resume(floor);
+	/* What it has left unanswered, or queued, is ours to judge now. */
+	for (struct le *le = floor->participants.head; le; le = le->next) {
+		struct participant *participant = le->data;
+		bool waits = participant->awaits_superior;
+
+		participant->awaits_superior = false;
+		if (waits)
+			participant_take(participant, U_REQUEST);
+	}
 }

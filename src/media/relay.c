@@ -7,7 +7,10 @@
 enum {
 	RTP_SSRC_AT = 8,
 	RTCP_MIN_SIZE = 8,
+	RTCP_SSRC_AT = 4,
 	BATCH_MAX = 64,
+	REORDER_MAX = 16, /* packets that may overtake a burst's first */
+	BURST_IS_YOUNG = 1000,
 };
 
 /* Packets that leave by one socket. */
@@ -123,33 +126,85 @@ static bool is_ssrc_of_another(const struct list *endpoints, uint32_t ssrc,
 	return false;
 }
 
-void relay_mend(const struct list *endpoints, struct endpoint *talker, struct packet *packet,
-		bool begins_burst)
+static uint16_t rtp_sequence(const struct packet *packet)
+{
+	return (uint16_t)(packet->bytes[2] << 8 | packet->bytes[3]);
+}
+
+static void keep_higher(uint16_t *highest, uint16_t sequence)
+{
+	if ((int16_t)(sequence - *highest) > 0)
+		*highest = sequence;
+}
+
+void relay_withhold(struct endpoint *talker, const struct packet *packet)
+{
+	if (talker->stream.ssrc_in == rtp_ssrc(packet))
+		keep_higher(&talker->stream.highest_in, rtp_sequence(packet));
+}
+
+/* The packet that arrives first may have overtaken some, whose numbers are kept free. */
+static void begin_burst(struct talk_stream *stream, uint16_t sequence, uint32_t ssrc)
+{
+	uint16_t first = (uint16_t)(stream->highest_in + 1);
+
+	if (stream->ssrc_in != ssrc || (uint16_t)(sequence - first) > REORDER_MAX)
+		first = sequence;
+	stream->ssrc_in = ssrc;
+	stream->highest_in = sequence;
+	stream->burst_start = (uint16_t)(stream->highest_sequence + 1);
+	stream->sequence_shift = (uint16_t)(stream->burst_start - first);
+}
+
+static void put_ssrc(uint8_t *at, uint32_t ssrc)
+{
+	ssrc = htonl(ssrc);
+	memcpy(at, &ssrc, sizeof(ssrc));
+}
+
+bool relay_mend(const struct list *endpoints, struct endpoint *talker, struct packet *packet,
+		bool begins_burst, uint32_t named_ssrc)
 {
 	struct talk_stream *stream = &talker->stream;
-	uint8_t *bytes = packet->bytes;
-	uint16_t sequence = (uint16_t)(bytes[2] << 8 | bytes[3]);
+	uint16_t sequence = rtp_sequence(packet);
 	uint32_t ssrc = rtp_ssrc(packet);
 
 	if (talker->secure)
-		return;
-	if (!stream->started || stream->ssrc_in != ssrc) {
-		*stream = (struct talk_stream){true, ssrc, ssrc, 0, sequence};
+		return true;
+	if (!stream->started ||
+	    (named_ssrc ? stream->ssrc_out != named_ssrc : stream->ssrc_in != ssrc)) {
+		*stream = (struct talk_stream){true, ssrc, named_ssrc ? named_ssrc : ssrc, 0,
+					       sequence, sequence, (uint16_t)(sequence - BURST_IS_YOUNG)};
 		/* With two parties, each hears one talker only, and no SSRC can clash. */
-		if (list_count(endpoints) > 2 && is_ssrc_of_another(endpoints, ssrc, talker))
+		if (!named_ssrc && list_count(endpoints) > 2 &&
+		    is_ssrc_of_another(endpoints, ssrc, talker))
 			stream->ssrc_out = (uint32_t)rand_u64();
-	} else if (begins_burst) {
-		stream->sequence_shift = (uint16_t)(stream->highest_sequence + 1 - sequence);
+	} else if (begins_burst || stream->ssrc_in != ssrc) {
+		begin_burst(stream, sequence, ssrc);
 	}
+	keep_higher(&stream->highest_in, sequence);
 	sequence = (uint16_t)(sequence + stream->sequence_shift);
-	if ((int16_t)(sequence - stream->highest_sequence) > 0)
-		stream->highest_sequence = sequence;
+	keep_higher(&stream->highest_sequence, sequence);
 
-	bytes[1] |= begins_burst ? RTP_MARKER : 0;
-	bytes[2] = (uint8_t)(sequence >> 8);
-	bytes[3] = (uint8_t)sequence;
-	ssrc = htonl(stream->ssrc_out);
-	memcpy(bytes + RTP_SSRC_AT, &ssrc, sizeof(ssrc));
+	packet->bytes[1] |= begins_burst ? RTP_MARKER : 0;
+	packet->bytes[2] = (uint8_t)(sequence >> 8);
+	packet->bytes[3] = (uint8_t)sequence;
+	put_ssrc(packet->bytes + RTP_SSRC_AT, stream->ssrc_out);
+	return (uint16_t)(stream->highest_sequence - stream->burst_start) >= BURST_IS_YOUNG ||
+	       (int16_t)(sequence - stream->burst_start) >= 0;
+}
+
+/* Each packet of a compound one begins with its sender's SSRC (RFC 3550 6.4 to 6.7). */
+void relay_mend_report(const struct endpoint *sender, struct packet *packet)
+{
+	const struct talk_stream *stream = &sender->stream;
+	uint32_t own = htonl(stream->ssrc_in);
+
+	for (size_t at = 0; stream->ssrc_in != stream->ssrc_out && at + RTCP_MIN_SIZE <= packet->size;
+	     at += ((size_t)(packet->bytes[at + 2] << 8 | packet->bytes[at + 3]) + 1) * 4) {
+		if (!memcmp(packet->bytes + at + RTCP_SSRC_AT, &own, sizeof(own)))
+			put_ssrc(packet->bytes + at + RTCP_SSRC_AT, stream->ssrc_out);
+	}
 }
 
 void relay_unchanged(const struct list *endpoints, const struct endpoint *sender,

@@ -21,9 +21,16 @@ uint32_t rtp_ssrc(const struct packet *packet);
 /*
  * Makes plain RTP play cleanly from burst to burst: a burst starts with the marker, a talker's
  * numbers run on without the packets that were withheld, and no two talkers share an SSRC.
+ * `named_ssrc` is the one that the listeners expect, or 0. Returns false for a packet that is so
+ * late that its number has been used.
  */
-void relay_mend(const struct list *endpoints, struct endpoint *talker, struct packet *packet,
-		bool begins_burst);
+bool relay_mend(const struct list *endpoints, struct endpoint *talker, struct packet *packet,
+		bool begins_burst, uint32_t named_ssrc);
+/* For one that is not passed on. */
+void relay_withhold(struct endpoint *talker, const struct packet *packet);
+
+/* Gives plain RTCP the SSRC that its sender is heard under. */
+void relay_mend_report(const struct endpoint *sender, struct packet *packet);
 
 void relay_send(int socket, struct mmsghdr *messages, unsigned count);
 

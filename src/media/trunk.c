@@ -5,6 +5,8 @@
 #include "base/identity.h"
 #include "base/settings.h"
 #include "media/relay.h"
+#include "base/text.h"
+#include "media/bridge_private.h"
 
 enum {
 	RIDERS_MAX = 512 /* who talk, wait or are held back at one time */
@@ -14,7 +16,8 @@ struct rider {
 	struct le le;
 	struct endpoint *trunk;
 	struct participant *participant;
-	uint32_t reference;
+	struct floor_request request; /* its latest; it owns `user` */
+	struct talker_details details;
 	size_t track_size;
 	char track[]; /* as it came */
 };
@@ -25,6 +28,8 @@ static void rider_destroy(void *arg)
 
 	list_unlink(&rider->le);
 	mem_deref(rider->participant);
+	mem_deref(rider->request.user);
+	mem_deref(rider->details.alias);
 }
 
 static void send_to_rider(struct floor_message *message, void *arg)
@@ -85,41 +90,86 @@ static struct rider *find(const struct endpoint *trunk, uint32_t reference)
 	struct le *le;
 
 	LIST_FOREACH (&trunk->riders, le) {
-		if (((const struct rider *)le->data)->reference == reference)
+		if (((const struct rider *)le->data)->request.reference == reference)
 			return le->data;
 	}
 	return NULL;
 }
 
-/* The other server has judged its participant's priority and emergency. */
+/*
+ * The other server has judged its participant's priority. The Floor Indicator says only what kind
+ * of call this is: a declarer is one whom the signalling has named, or the participant type marks.
+ */
+static struct floor_member terms_of(struct rider *rider)
+{
+	const struct floor_request *request = &rider->request;
+	struct endpoint *trunk = rider->trunk;
+	const struct floor *floor = trunk->bridge->floor;
+	uint16_t declared = request->user && uri_list_has(trunk->declarers, request->user)
+				    ? floor_kind_of_call(floor)
+				    : 0;
+
+	return (struct floor_member){
+		.identity = request->user ? request->user : trunk->identity,
+		.max_priority = MIN(request->priority, bridge_member_of(trunk).max_priority),
+		.queueing = request->queueing && settings->floor.queue_size && !floor_cuts_in(floor),
+		.receive_only = trunk->rights.receive_only,
+		.in_emergency = request->type == PARTICIPANT_IN_EMERGENCY ||
+				declared & INDICATOR_EMERGENCY,
+		.in_peril = request->type == PARTICIPANT_IN_PERIL ||
+			    declared & INDICATOR_IMMINENT_PERIL,
+		.is_dispatcher = request->type == PARTICIPANT_DISPATCHER,
+		.details = &rider->details,
+		.send = send_to_rider,
+		.arg = rider,
+	};
+}
+
+static void apply_terms(struct rider *rider)
+{
+	struct floor_member member = terms_of(rider);
+
+	floor_set_terms(rider->participant, &member);
+}
+
+void trunk_update(struct endpoint *trunk)
+{
+	struct le *le;
+
+	trunk_tidy(trunk);
+	LIST_FOREACH (&trunk->riders, le)
+		apply_terms(le->data);
+}
+
+static void keep_request(struct rider *rider, const struct floor_request *request)
+{
+	mem_ref(request->user);
+	mem_deref(rider->request.user);
+	rider->request = *request;
+}
+
 static struct rider *seat(struct endpoint *trunk, struct floor *floor,
 			  const struct floor_request *request, struct pl track)
 {
 	struct rider *rider = find(trunk, request->reference);
-	struct floor_member member = {
-		.identity = request->user ? request->user : trunk->identity,
-		.max_priority =
-			(uint8_t)MIN((uint32_t)request->priority, settings->floor.max_priority),
-		.queueing = request->queueing && settings->floor.queue_size,
-		.receive_only = trunk->rights.receive_only,
-		.in_emergency = request->indicator & INDICATOR_EMERGENCY,
-		.in_peril = request->indicator & INDICATOR_IMMINENT_PERIL,
-		.send = send_to_rider,
-	};
 
 	if (rider) {
-		floor_set_terms(rider->participant, &member);
+		keep_request(rider, request);
+		apply_terms(rider);
 		return rider;
 	}
 	if (list_count(&trunk->riders) == RIDERS_MAX ||
 	    !(rider = mem_zalloc(sizeof(*rider) + track.l, rider_destroy)))
 		return NULL;
-	*rider = (struct rider){
-		.trunk = trunk, .reference = request->reference, .track_size = track.l};
+	rider->trunk = trunk;
+	rider->track_size = track.l;
 	if (track.l)
 		memcpy(rider->track, track.p, track.l);
-	member.arg = rider;
+	keep_request(rider, request);
 	list_append(&trunk->riders, &rider->le, rider);
+
+	struct floor_member member = terms_of(rider);
+
 	return floor_join(&rider->participant, floor, &member, false) ? mem_deref(rider) : rider;
 }
 
@@ -127,12 +177,10 @@ void trunk_take_message(struct endpoint *trunk, struct floor *floor,
 			const struct floor_message *message)
 {
 	const struct floor_value *fields = message->fields;
-	struct floor_request request = {
-		.indicator = (uint16_t)fields[FIELD_INDICATOR].number,
-		.priority = (uint8_t)fields[FIELD_PRIORITY].number,
-	};
+	struct floor_request request = {.priority = (uint8_t)fields[FIELD_PRIORITY].number};
+	struct floor_message passed = *message;
 
-	track_info_read(&request.reference, &request.queueing, fields[FIELD_TRACK_INFO].text);
+	track_info_read(&request, fields[FIELD_TRACK_INFO].text);
 	identity_read(&request.user, fields[FIELD_USER_ID].text);
 
 	struct rider *rider = find(trunk, request.reference);
@@ -140,8 +188,12 @@ void trunk_take_message(struct endpoint *trunk, struct floor *floor,
 
 	if (!rider || message->type == FLOOR_REQUEST)
 		rider = seat(trunk, floor, &request, fields[FIELD_TRACK_INFO].text);
+	if (rider && message->type == FLOOR_REQUEST)
+		talker_details_read(&rider->details, message);
+	/* The header has the link's SSRC, which says nothing of this talker's speech. */
+	passed.ssrc = request.reference;
 	if (rider)
-		floor_receive(rider->participant, message);
+		floor_receive(rider->participant, &passed);
 	/* It may have missed the Idle that followed an earlier copy. */
 	if (message->type == FLOOR_RELEASE && !had_floor)
 		floor_remind(trunk->participant);
@@ -152,9 +204,8 @@ void trunk_take_message(struct endpoint *trunk, struct floor *floor,
 void trunk_take_claim(struct endpoint *trunk, struct floor *floor,
 		      const struct floor_request *claim)
 {
-	uint8_t track[TRACK_INFO_SIZE];
-	struct rider *rider = seat(trunk, floor, claim,
-				   track_info_write(track, claim->reference, claim->queueing));
+	uint8_t track[TRACK_INFO_MAX];
+	struct rider *rider = seat(trunk, floor, claim, track_info_write(track, claim));
 
 	if (rider)
 		floor_claim(rider->participant, claim->ssrc);

@@ -18,4 +18,6 @@ struct participant *trunk_talker(const struct endpoint *trunk);
 
 /* Forgets those who have nothing to do with the floor at present. */
 void trunk_tidy(struct endpoint *trunk);
+/* The same, and applies the trunk's terms and declarers to the rest. */
+void trunk_update(struct endpoint *trunk);
 void trunk_clear(struct endpoint *trunk);

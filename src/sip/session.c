@@ -253,6 +253,7 @@ void session_on_request(const struct sip_msg *request, void *arg)
 {
 	struct session *session = mem_ref(arg);
 
+	supervision_hear(session);
 	supervision_end_doubt(session);
 	take_request(session, request);
 	mem_deref(session);

@@ -49,6 +49,8 @@ struct session_handlers {
 	void (*on_early_answer)(const struct sip_msg *response, void *arg);
 	/* After session_doubt: the peer still has the dialog. */
 	void (*on_alive)(void *arg);
+	/* For a supervised session: whether media has come from the peer since the last time. */
+	bool (*has_heard_media)(void *arg);
 };
 
 struct session_setup {

@@ -3,7 +3,8 @@
 #include "sip/session_private.h"
 
 enum {
-	TICKS = 4 /* in the time that the peer may be silent */
+	TICKS = 4, /* in the time that the peer may be silent */
+	TICK_MAX_MS = 15000,
 };
 
 struct supervision {
@@ -12,6 +13,8 @@ struct supervision {
 	uint32_t tick_ms;
 	unsigned silent_ticks;
 	bool has_heard;
+	bool answers_probes;
+	bool has_refreshed; /* for want of an answer to a probe */
 	struct delivery *probe;
 };
 
@@ -47,10 +50,25 @@ static void on_response(int err, const struct sip_msg *response, void *arg)
 
 	if (err || response->scode == 408 || !supervision->session->handlers)
 		return;
+	supervision->answers_probes = true;
 	if (response->scode == 481)
 		tmr_start(&supervision->tick, 0, give_up, supervision->session);
 	else
 		supervision_hear(supervision->session);
+}
+
+/*
+ * Nothing depends on OPTIONS in a dialog. A peer that ignores it is asked by a session refresh, which
+ * it must answer, and less often from then on.
+ */
+static void ask_otherwise(struct supervision *supervision)
+{
+	if (supervision->has_refreshed && supervision->silent_ticks <= 1) {
+		supervision->has_refreshed = false;
+		supervision->tick_ms = MIN(2 * supervision->tick_ms, MAX(supervision->tick_ms, (uint32_t)TICK_MAX_MS));
+	} else if (supervision->silent_ticks == TICKS / 2) {
+		supervision->has_refreshed = session_doubt(supervision->session, 0);
+	}
 }
 
 static void on_tick(void *arg)
@@ -65,6 +83,8 @@ static void on_tick(void *arg)
 
 	if (!session->handlers)
 		return;
+	if (session->handlers->has_heard_media && session->handlers->has_heard_media(session->arg))
+		supervision_hear(session);
 	if (!is_ringing && ++supervision->silent_ticks >= (is_calling ? TICKS / 2 : TICKS)) {
 		give_up(session);
 		return;
@@ -72,6 +92,8 @@ static void on_tick(void *arg)
 	tmr_start(&supervision->tick, supervision->tick_ms, on_tick, supervision);
 	if (!session_is_up(session))
 		return;
+	if (!supervision->answers_probes)
+		ask_otherwise(supervision);
 	/* A slow link may need longer than a tick, so the last probe is not replaced at once. */
 	if (supervision->probe && supervision->silent_ticks < TICKS - 1)
 		return;

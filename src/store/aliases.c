@@ -105,3 +105,39 @@ int store_held_aliases(struct uri_list **aliases, const char *after)
 	return none_is_fine(
 		query_rows(&query, row_uri, aliases, "sn", after, (int64_t)STORE_BATCH));
 }
+
+int store_holds_alias(const char *user, const char *alias)
+{
+	static struct query query = {
+		STATE, "SELECT 1 FROM alias_holder WHERE alias = ? AND user = ? AND expires_at > ?"};
+
+	return query_rows(&query, NULL, NULL, "ssn", alias, user, clock_wall_ms());
+}
+
+int store_bound_alias(char **alias, const char *user, const char *group)
+{
+	static struct query query = {
+		STATE, "SELECT alias FROM alias_binding WHERE user = ? AND talkgroup = ?"};
+
+	return query_rows(&query, row_text, alias, "ss", user, group);
+}
+
+int store_bind_alias(const char *user, const char *group, const char *alias, uint32_t limit)
+{
+	static struct query count = {
+		STATE, "SELECT count(*) FROM alias_binding WHERE user = ? AND talkgroup <> ?"};
+	static struct query put = {
+		STATE, "REPLACE INTO alias_binding (user, talkgroup, alias) VALUES (?, ?, ?)"};
+	int64_t others = 0;
+	int err = query_rows(&count, row_number, &others, "ss", user, group);
+
+	return err ? err : others >= limit ? E2BIG : query_run(&put, "sss", user, group, alias);
+}
+
+int store_unbind_alias(const char *user, const char *group, const char *alias)
+{
+	static struct query query = {
+		STATE, "DELETE FROM alias_binding WHERE user = ? AND talkgroup = ? AND alias = ?"};
+
+	return query_run(&query, "sss", user, group, alias);
+}

@@ -35,3 +35,12 @@ int store_delete_expired_holders(struct uri_list **aliases);
 
 /* Lists a batch of the aliases that have holders, in order, from after `after`. */
 int store_held_aliases(struct uri_list **aliases, const char *after);
+
+/* 0 if the user holds an alias that this server owns, and ENOENT if not. */
+int store_holds_alias(const char *user, const char *alias);
+
+/* The alias that the user has bound to the group, as a libre string. */
+int store_bound_alias(char **alias, const char *user, const char *group);
+/* E2BIG if the user has `limit` other bindings. */
+int store_bind_alias(const char *user, const char *group, const char *alias, uint32_t limit);
+int store_unbind_alias(const char *user, const char *group, const char *alias);

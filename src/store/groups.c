@@ -5,6 +5,7 @@
 #include "store/bindings.h"
 #include "store/query.h"
 #include "store/store.h"
+#include "wire/floor_request.h"
 
 enum {
 	REMEMBERED = 256
@@ -35,6 +36,7 @@ static int row_rules(sqlite3_stmt *row, void *rules)
 		.tng1 = column_limit(row, 10),
 		.tng3 = column_limit(row, 11),
 		.hang_time = column_limit(row, 12),
+		.has_audio_cut_in = sqlite3_column_int(row, 13),
 	};
 	return 0;
 }
@@ -49,6 +51,7 @@ static int row_member(sqlite3_stmt *row, void *group)
 		.required = sqlite3_column_int(row, 2),
 		.must_be_affiliated = sqlite3_column_int(row, 3),
 		.receive_only = sqlite3_column_int(row, 4),
+.is_dispatcher = participant_type_read(text_of((const char *)sqlite3_column_text(row, 11))) == PARTICIPANT_DISPATCHER,
 	};
 	int err = column_text(row, 0, &member.id);
 
@@ -69,13 +72,15 @@ static int read_group(struct group **result, const char *id)
 		" = 'abandon', ends_when_initiator_leaves, keeps_last_participant,"
 		" max_participant_count, minimum_number_to_start,"
 		" minimum_number_of_affiliated_members,"
-		" timeout_for_acknowledgement_of_required_members, maximum_duration, hang_timer"
+		" timeout_for_acknowledgement_of_required_members, maximum_duration, hang_timer,"
+" audio_cut_in"
 		" FROM talkgroup WHERE id = ?"};
 	static struct query members = {
 		PROFILES,
 		"SELECT user, user_priority, required, affiliation_to_group_required, recvonly,"
 		" allow_initiate_conference, join_handling, allow_mcptt_emergency_call,"
-		" allow_imminent_peril_call, allow_mcptt_emergency_alert, allow_conference_state"
+		" allow_imminent_peril_call, allow_mcptt_emergency_alert, allow_conference_state,"
+" participant_type"
 		" FROM member WHERE talkgroup = ? ORDER BY user"};
 	struct group *group = NULL;
 	int err = group_alloc(&group, id);
@@ -121,6 +126,13 @@ int store_implicit_groups(struct uri_list **groups, const char *user)
 				     " WHERE user = ? AND implicit_affiliation = 1 LIMIT ?"};
 
 	return none_is_fine(query_rows(&query, row_uri, groups, "sn", user, (int64_t)URI_LIST_MAX));
+}
+
+int store_is_member(const char *group, const char *user)
+{
+	static struct query query = {PROFILES, "SELECT 1 FROM member WHERE talkgroup = ? AND user = ?"};
+
+	return query_rows(&query, NULL, NULL, "ss", group, user);
 }
 
 int store_is_affiliated(const char *group, const char *user)
@@ -169,6 +181,43 @@ int store_put_affiliated(const char *group, const char *user)
 					    " (talkgroup, user, affiliated_at) VALUES (?, ?, ?)"};
 
 	return query_run(&query, "ssn", group, user, clock_wall_ms());
+}
+
+static int row_clients(sqlite3_stmt *row, void *arg)
+{
+	struct presence *document = arg;
+	const char *client = (const char *)sqlite3_column_text(row, 0);
+	int err = presence_add(document, document->tuple, document->entity, PRESENCE_ACTIVATED,
+			       sqlite3_column_int64(row, 1) + UINT32_MAX * 1000LL);
+
+	return err ? err : str_dup(&document->entries[document->count - 1].client, client);
+}
+
+int store_affiliated_clients(struct presence *document)
+{
+	static struct query query = {
+		STATE, "SELECT coalesce(value, user), affiliated_at FROM affiliated_member"
+		       " LEFT JOIN json_each(clients) WHERE talkgroup = ? AND user = ?"};
+
+	return none_is_fine(
+		query_rows(&query, row_clients, document, "ss", document->entity, document->tuple));
+}
+
+int store_set_affiliated_clients(const char *group, const char *user,
+				 const struct presence *document)
+{
+	static struct query clear = {
+		STATE, "UPDATE affiliated_member SET clients = '[]' WHERE talkgroup = ? AND user = ?"};
+	static struct query add = {
+		STATE, "UPDATE affiliated_member SET clients = json_insert(clients, '$[#]', ?3)"
+		       " WHERE talkgroup = ?1 AND user = ?2"};
+	int err = query_run(&clear, "ss", group, user);
+
+	for (size_t i = 0; i < document->count && !err; i++) {
+		if (document->entries[i].client)
+			err = query_run(&add, "sss", group, user, document->entries[i].client);
+	}
+	return err;
 }
 
 int store_delete_affiliated(const char *group, const char *user)

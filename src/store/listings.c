@@ -12,6 +12,10 @@
 	"(SELECT json_group_array(item) FROM (SELECT DISTINCT " column " AS item " rest \
 	" LIMIT 100))"
 
+#define LAST_POSITION(value) \
+	"(SELECT " value " FROM location WHERE user = b.user AND located_at NOT NULL" \
+	" ORDER BY located_at DESC LIMIT 1)"
+
 /*
  * `rows` gives a key and an object, for the key before (?1), the page's size (?2) and the time
  * (?3). `more`, in the other database, gives a further object for a key.
@@ -25,7 +29,9 @@ static struct {
 			 "SELECT user, json_object('user', user, 'devices', count(*),"
 			 " 'via', json_group_array(DISTINCT peer), 'since', " UTC("min(authorised_at)") ","
 			 " 'groups', json(" ARRAY("talkgroup", "FROM affiliation WHERE user = b.user AND status = 'affiliated'") "),"
-			 " 'aliases', json(" ARRAY("alias", "FROM alias_activation WHERE user = b.user AND status = 'activated'") "))"
+			 " 'aliases', json(" ARRAY("alias", "FROM alias_activation WHERE user = b.user AND status = 'activated'") "),"
+			 " 'latitude', " LAST_POSITION("round(latitude, 5)") ", 'longitude', " LAST_POSITION("round(longitude, 5)") ","
+			 " 'position_age', " LAST_POSITION("max(?3 - located_at, 0) / 1000") ")"
 			 " FROM binding b WHERE user > ?1 AND +expires_at > ?3 GROUP BY user ORDER BY user LIMIT ?2"},
 			{PROFILES, "SELECT json_object('name', name, 'profile', profile) FROM user WHERE id = ?"}},
 	[LIST_GROUPS] = {{PROFILES,

@@ -15,6 +15,14 @@ int store_constituents(struct uri_list **groups, const char *temporary_group)
 	return none_is_fine(query_rows(&query, row_uri, groups, "s", temporary_group));
 }
 
+int store_temporary_groups(struct uri_list **groups)
+{
+	static struct query query = {PROFILES,
+				     "SELECT DISTINCT temporary_group FROM constituent LIMIT ?"};
+
+	return none_is_fine(query_rows(&query, row_uri, groups, "n", (int64_t)URI_LIST_MAX));
+}
+
 int store_temporary_group_of(char **temporary_group, const char *group)
 {
 	static struct query query = {PROFILES,

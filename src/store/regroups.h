@@ -7,6 +7,7 @@
 int store_constituents(struct uri_list **groups, const char *temporary_group);
 
 /* `*temporary_group` is a libre string. */
+int store_temporary_groups(struct uri_list **groups);
 int store_temporary_group_of(char **temporary_group, const char *group);
 
 /* Those that this server controls. */

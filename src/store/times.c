@@ -19,7 +19,7 @@ int store_shift_times(int64_t step_ms)
 		SHIFT(binding, PAST(authorised_at) ", " FUTURE(expires_at)),
 		SHIFT(setting, FUTURE(expires_at)),
 		SHIFT(registration, FUTURE(expires_at)),
-		SHIFT(location, PAST(reported_at)),
+		SHIFT(location, PAST(reported_at) ", " PAST(located_at)),
 		SHIFT(alias_holder, PAST(activated_at) ", " FUTURE(expires_at)),
 		SHIFT(alias_activation, FUTURE(expires_at) ", " DUE),
 		SHIFT(alias_publication, PAST(published_at)),

@@ -115,6 +115,14 @@ int store_list_admits(bool *admits, enum call_list list, const char *profile, co
 	return query_rows(&queries[list], row_truth, admits, "ss", profile, uri);
 }
 
+int store_may_select_group_for(const char *profile, const char *user)
+{
+	static struct query query = {
+		PROFILES, "SELECT 1 FROM remote_group_selection_list WHERE profile = ? AND uri = ?"};
+
+	return query_rows(&query, NULL, NULL, "ss", profile, user);
+}
+
 static int row_password(sqlite3_stmt *row, void *arg)
 {
 	struct password *password = arg;

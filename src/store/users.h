@@ -34,7 +34,12 @@
 	RIGHT(RIGHT_CANCEL_IMMINENT_PERIL, "allow_cancel_imminent_peril") \
 	RIGHT(RIGHT_QUERY_AFFILIATIONS, "allow_request_affiliated_groups") \
 	RIGHT(RIGHT_AFFILIATE_OTHERS, "allow_request_to_affiliate_other_users") \
-	RIGHT(RIGHT_REGROUP, "allow_regroup")
+	RIGHT(RIGHT_REGROUP, "allow_regroup") \
+	RIGHT(RIGHT_LISTEN, "allow_request_remote_initiated_ambient_listening") \
+	RIGHT(RIGHT_BE_HEARD, "allow_request_locally_initiated_ambient_listening") \
+	RIGHT(RIGHT_REMOTE_GROUP_CALL, "allow_request_remote_init_group_call") \
+	RIGHT(RIGHT_BIND_ALIAS, "allow_functional_alias_binding_with_group") \
+	RIGHT(RIGHT_REQUEST_LOCATION, "allow_request_location")
 
 #define RIGHT_NAME(name, column) name,
 enum right {
@@ -83,6 +88,9 @@ enum call_list {
 
 /* A list admits those who are on it, and everyone if it is empty. */
 int store_list_admits(bool *admits, enum call_list list, const char *profile, const char *uri);
+
+/* 0 if the profile's users may change that user's selected group, and ENOENT if not. */
+int store_may_select_group_for(const char *profile, const char *user);
 
 struct password {
 	const char *username;

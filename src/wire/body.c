@@ -236,12 +236,16 @@ int cid_names(bool *names, struct pl url, struct pl content_id)
 {
 	char *plain = NULL;
 
+	content_id = text_trim(content_id);
 	if (text_skip(&content_id, "<"))
-		content_id = text_cut(&content_id, '>');
+		content_id = text_trim(text_cut(&content_id, '>'));
 
 	int err = text_skip(&url, "cid:") ? text_unescape(&plain, url) : 0;
 
-	*names = !err && plain && content_id.l && !pl_strcmp(&content_id, plain);
+	/* TS 24.379 has the header "set to the cid URL", where RFC 2392 has the bare ID. */
+	*names = !err && plain && content_id.l &&
+		 (!pl_strcmp(&content_id, plain) || (text_skip(&content_id, "cid:") &&
+		  (!pl_strcmp(&content_id, plain) || !pl_cmp(&content_id, &url))));
 	mem_deref(plain);
 	return err;
 }

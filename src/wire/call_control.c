@@ -15,13 +15,14 @@ enum field {
 	PCK_MESSAGE = 192,
 };
 
-static int read_field(struct call_control *message, uint8_t id, struct pl value)
+/* One with a wrong length is ignored (TS 24.380 8.1.4). */
+static void read_field(struct call_control *message, uint8_t id, struct pl value)
 {
 	bool is_number = id == MEDIA_STREAMS || id == ANSWER_STATE || id == REASON_CODE ||
 			 id == REASON_CAUSE;
 
 	if (is_number ? value.l != 2 : id == SESSION_IDENTITY && !value.l)
-		return EBADMSG;
+		return;
 	if (id == MEDIA_STREAMS) {
 		message->speech_line = (uint8_t)value.p[0];
 		message->floor_line = (uint8_t)value.p[1];
@@ -42,7 +43,6 @@ static int read_field(struct call_control *message, uint8_t id, struct pl value)
 		message->has_reason = true;
 		message->reason = (uint16_t)app_number(value, 2);
 	}
-	return 0;
 }
 
 int call_control_read(struct call_control *message, struct pl datagram)
@@ -59,7 +59,7 @@ int call_control_read(struct call_control *message, struct pl datagram)
 
 		err = app_field_read(&id, &value, &fields);
 		if (!err)
-			err = read_field(message, id, value);
+			read_field(message, id, value);
 	}
 	return err;
 }

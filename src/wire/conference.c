@@ -17,14 +17,17 @@ int conference_begin(struct mbuf *mb, const char *group, uint32_t version, size_
 			   xml_escape, group, version, count);
 }
 
-int conference_add_user(struct mbuf *mb, const char *user)
+int conference_add_user(struct mbuf *mb, const char *user, const char *alias)
 {
 	if (mb->end > LISTED_MAX)
 		return 0;
-	return mbuf_printf(mb,
-			   "<user entity=\"%H\"><endpoint entity=\"%H\">"
-			   "<status>connected</status></endpoint></user>",
-			   xml_escape, user, xml_escape, user);
+
+	int err = mbuf_printf(mb, "<user entity=\"%H\"><endpoint entity=\"%H\"><status>connected</status>",
+			      xml_escape, user, xml_escape, user);
+
+	if (!err && alias)
+		err = mbuf_printf(mb, "<functional-alias xmlns=\"urn:3gpp:ns:mcpttConfInfo:1.0\">%H</functional-alias>", xml_escape, alias);
+	return err ? err : mbuf_write_str(mb, "</endpoint></user>");
 }
 
 int conference_end(struct mbuf *mb)

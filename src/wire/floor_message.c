@@ -1,5 +1,7 @@
 #include "wire/floor_message.h"
 
+#include <string.h>
+
 #include "wire/app_packet.h"
 
 #define NAME "MCPT"
@@ -28,6 +30,11 @@ static const struct layout layouts[FLOOR_FIELDS] = {
 	[FIELD_INDICATOR] = {2, 0, false, 116},
 	[FIELD_SSRC] = {4, 2, false},
 	[FIELD_ALIAS] = {0, 0, true},
+	[FIELD_LOCATION] = {0, 0, true},
+	[FIELD_PURPOSE] = {2},
+	[FIELD_QUEUED_USERS] = {0, 0, true},
+	[FIELD_RESULT] = {2},
+	[FIELD_FLOW] = {2},
 };
 
 /* FLOOR_FIELDS for one that we do not know. */
@@ -55,7 +62,7 @@ static int read_field(struct floor_message *message, struct pl *fields)
 	const struct layout *layout = &layouts[field];
 	size_t fixed = layout->number_size + layout->spare;
 	if (value.l < fixed || (value.l > fixed && !layout->has_text))
-		return EBADMSG;
+		return 0;
 	message->fields[field] = (struct floor_value){
 		true, app_number(value, layout->number_size), {value.p + fixed, value.l - fixed}};
 	return 0;
@@ -99,4 +106,46 @@ struct floor_message floor_message_ack(const struct floor_message *message, uint
 	floor_set_number(&ack, FIELD_SOURCE, source);
 	floor_set_number(&ack, FIELD_MESSAGE_TYPE, message->type);
 	return ack;
+}
+
+static const uint8_t location_sizes[] = {1, 8, 6, 4, 3, 2, 7, 3};
+
+struct floor_location floor_location_read(struct pl value)
+{
+	struct floor_location location = {0};
+	uint8_t type = value.l ? (uint8_t)value.p[0] : 0;
+
+	if (type && type < ARRAY_SIZE(location_sizes) && value.l == location_sizes[type])
+		memcpy(location.bytes, value.p, value.l);
+	return location;
+}
+
+struct pl floor_location_text(const struct floor_location *location)
+{
+	return (struct pl){(const char *)location->bytes, location_sizes[location->bytes[0]]};
+}
+
+struct pl floor_users_next(struct pl *rest, bool is_first)
+{
+	if (is_first && rest->l)
+		pl_advance(rest, 1); /* the count, which the lengths make needless */
+
+	size_t size = rest->l ? (uint8_t)rest->p[0] : 0;
+
+	if (!size || size >= rest->l)
+		return pl_null;
+	pl_advance(rest, (ssize_t)size + 1);
+	return (struct pl){rest->p - size, size};
+}
+
+void floor_users_add(struct floor_users *users, struct pl user)
+{
+	size_t at = MAX(users->size, (size_t)1);
+
+	if (!user.l || at + 1 + user.l > sizeof(users->bytes))
+		return;
+	users->bytes[0]++;
+	users->bytes[at] = (uint8_t)user.l;
+	memcpy(users->bytes + at + 1, user.p, user.l);
+	users->size = at + 1 + user.l;
 }

@@ -18,6 +18,8 @@ enum floor_type {
 	FLOOR_POSITION_REQUEST = 8,
 	FLOOR_POSITION_INFO = 9,
 	FLOOR_ACK = 10,
+	FLOOR_FLOW_CONTROL = 11,
+	FLOOR_QUEUED_REQUESTS = 14,
 };
 
 /* Those that we read and write, by their numbers. */
@@ -38,6 +40,11 @@ enum floor_field {
 	FIELD_INDICATOR = 13,
 	FIELD_SSRC = 14,
 	FIELD_ALIAS = 17,
+	FIELD_LOCATION = 19,
+	FIELD_PURPOSE = 21,
+	FIELD_QUEUED_USERS = 22,
+	FIELD_RESULT = 23,
+	FIELD_FLOW = 24,
 	FLOOR_FIELDS,
 };
 
@@ -56,7 +63,29 @@ enum revoke_cause {
 	REVOKE_PRE_EMPTED = 4,
 };
 
+/* These two are for Queued Floor Requests. */
+enum cancel_purpose {
+	CANCEL_REQUEST = 0,
+	CANCEL_RESULT = 1,
+	CANCEL_NOTIFICATION = 2,
+};
+
+enum cancel_result {
+	CANCEL_DONE = 0,
+	CANCEL_NOT_AUTHORISED = 1,
+	CANCEL_QUEUE_IS_EMPTY = 2,
+	CANCEL_NO_SUCH_REQUEST = 3,
+	CANCEL_PARTLY_DONE = 5,
+};
+
+/* The value of the field Location: a type, and what that type takes. Type 0 says nothing. */
+struct floor_location {
+	uint8_t bytes[8];
+};
+
 enum {
+	LOCATION_COORDINATES = 6,
+	FLOW_RESUMES = 0x8000,
 	INDICATOR_NORMAL = 0x8000,
 	INDICATOR_BROADCAST = 0x4000,
 	INDICATOR_EMERGENCY = 0x1000,
@@ -87,7 +116,8 @@ struct floor_message {
 };
 
 /*
- * Takes the first message off a datagram, and skips the fields that we do not know. ENOENT for an
+ * Takes the first message off a datagram, and skips the fields that we do not know or that have a
+ * wrong length (8.1.4). ENOENT for an
  * RTCP packet of another kind, which is taken off too. After EBADMSG, the rest cannot be trusted.
  */
 int floor_message_read(struct floor_message *message, struct pl *datagram);
@@ -97,6 +127,20 @@ size_t floor_message_write(uint8_t bytes[FLOOR_MESSAGE_MAX], const struct floor_
 
 /* The Floor Ack that `message` asks for. */
 struct floor_message floor_message_ack(const struct floor_message *message, uint32_t source);
+
+/* The first gives type 0 for a value that is absent or malformed. The second borrows. */
+struct floor_location floor_location_read(struct pl value);
+struct pl floor_location_text(const struct floor_location *location);
+
+/* The value of a list of users. The first takes one off `*rest`, which starts as the whole. */
+struct floor_users {
+	uint8_t bytes[UINT8_MAX];
+	size_t size;
+};
+
+struct pl floor_users_next(struct pl *rest, bool is_first);
+/* One that does not fit is left out. */
+void floor_users_add(struct floor_users *users, struct pl user);
 
 static inline void floor_set_number(struct floor_message *message, enum floor_field field,
 				    uint32_t number)

@@ -22,6 +22,7 @@ struct member {
 	bool receive_only;
 	bool is_group; /* a constituent on another server, which stands for all its members */
 	bool counts_as_affiliated;
+	bool is_dispatcher; /* by its participant type */
 };
 
 /* Times are in seconds. UINT32_MAX stands for a limit or a timer that the document lacks. */
@@ -39,6 +40,7 @@ struct group_rules {
 	uint32_t tng1;
 	uint32_t tng3;
 	uint32_t hang_time;
+	bool has_audio_cut_in;
 };
 
 /* A libre object. Once it has been handed out, it does not change. */

@@ -5,6 +5,7 @@
 #include "base/identity.h"
 #include "base/text.h"
 #include "wire/service.h"
+#include "wire/floor_request.h"
 
 enum {
 	DEFAULT_TNG1 = 10,
@@ -135,6 +136,7 @@ static struct group_rules read_rules(struct reader *reader, const xmlNode *node)
 		.tng1 = MIN(MAX(tng1, 1U), (uint32_t)TNG1_MAX),
 		.tng3 = tng3 ? tng3 : UINT32_MAX,
 		.hang_time = read_duration(reader, node, "on-network-hang-timer", UINT32_MAX),
+		.has_audio_cut_in = read_flag(reader, node, "mcptt-on-network-audio-cut-in"),
 	};
 }
 
@@ -148,6 +150,7 @@ static void read_members(struct reader *reader, struct group *group, const xmlNo
 			.must_be_affiliated = read_marker(
 				reader, entry, "on-network-affiliation-to-group-required"),
 			.receive_only = read_marker(reader, entry, "on-network-recvonly"),
+			.is_dispatcher = participant_type_read(xml_text(xml_child(entry, "participant-type"))) == PARTICIPANT_DISPATCHER,
 		};
 
 		note(reader, identity_read(&member.id, xml_attribute(entry, "uri")),

@@ -12,7 +12,8 @@
 #define NON_ACKNOWLEDGED_USER "non-acknowledged-user"
 
 enum {
-	FIRST_EXTENSION = INFO_AMBIENT_LISTENING_TYPE
+	FIRST_EXTENSION = INFO_AMBIENT_LISTENING_TYPE,
+	UNKNOWN_MAX = 2048, /* bytes; later elements are left out */
 };
 
 enum value_type {
@@ -72,7 +73,8 @@ static const struct element elements[INFO_ELEMENTS] = {
 							  "remotely-initiated-private-call-request|"
 							  "transfer-private-call-request|"
 							  "forward-private-call-request|"
-							  "functional-alias-status-determination"},
+							  "functional-alias-status-determination|"
+"fa-group-binding-req"},
 	[INFO_RESPONSE_TYPE] = {"response-type", .choices =
 							 "private-call-call-back-response|"
 							 "private-call-call-back-cancel-response|"
@@ -107,6 +109,12 @@ static const struct element elements[INFO_ELEMENTS] = {
 	[INFO_FORWARDED_BY] = {"forwarded-by-mcptt-id", TYPE_URI},
 	[INFO_FORWARDING_TARGET] = {"forwarding-target-id", TYPE_URI},
 	[INFO_FORWARDING_TARGET_IS_ALIAS] = {"forwarding-target-is-functional-alias", TYPE_BOOLEAN},
+	[INFO_BINDING] = {"binding-ind", TYPE_BOOLEAN},
+	[INFO_BINDING_ALIAS] = {"binding-fa-uri", TYPE_URI},
+	[INFO_UNBINDING_ALIAS] = {"unbinding-fa-uri", TYPE_URI},
+	[INFO_REMOTE_CALL_PRIORITY] = {"ric-app-level-priority", TYPE_STRING},
+	[INFO_REMOTELY_INITIATED] = {"remotely-initiated-call-request-ind", TYPE_BOOLEAN, .wrapped = true},
+	[INFO_LOCATION_OF_ALIAS] = {"location-of-functional-alias-URI", TYPE_URI, .wrapped = true},
 };
 
 static const char *const forwarder_lists[FORWARDER_LISTS] = {
@@ -123,6 +131,7 @@ static void info_destroy(void *arg)
 			mem_deref(info->values[i]);
 	}
 	mem_deref(info->non_acknowledged_users);
+	mem_deref(info->unknown);
 	for (size_t i = 0; i < FORWARDER_LISTS; i++)
 		mem_deref(info->forwarders[i]);
 }
@@ -139,6 +148,7 @@ struct info *info_copy(const struct info *original)
 			mem_ref(info->values[i]);
 	}
 	mem_ref(info->non_acknowledged_users);
+	mem_ref(info->unknown);
 	for (size_t i = 0; i < FORWARDER_LISTS; i++)
 		mem_ref(info->forwarders[i]);
 	return info;
@@ -271,6 +281,25 @@ static int read_entries(struct uri_list **list, const xmlNode *node)
 	return 0;
 }
 
+static bool holds_elements(const xmlNode *node)
+{
+	return xml_is(node, "mcptt-Params") || text_is(text_of(xml_name(node)), "anyExt");
+}
+
+static int keep_unknown(struct info *info, const xmlNode *node)
+{
+	char *element = NULL;
+	char *all = NULL;
+	int err = str_len(info->unknown) < UNKNOWN_MAX / 2 ? read_as_xml(&element, node) : 0;
+
+	if (element && strlen(element) <= UNKNOWN_MAX / 2 &&
+	    !(err = re_sdprintf(&all, "%s%s", info->unknown, element)))
+		SHARE(info->unknown, all);
+	mem_deref(element);
+	mem_deref(all);
+	return err;
+}
+
 static int read_element(struct info *info, const xmlNode *node)
 {
 	const char *name = xml_name(node);
@@ -286,8 +315,10 @@ static int read_element(struct info *info, const xmlNode *node)
 		return err == ENOMEM ? err : 0;
 	}
 	for (size_t i = 0; i < INFO_ELEMENTS; i++) {
-		if (strcmp(name, elements[i].name) != 0 || info->values[i])
+		if (strcmp(name, elements[i].name) != 0)
 			continue;
+		if (info->values[i])
+			return 0;
 		info->encrypted |= encrypted;
 		return encrypted ? 0 : read_value(&info->values[i], &elements[i], node);
 	}
@@ -295,12 +326,7 @@ static int read_element(struct info *info, const xmlNode *node)
 		if (strcmp(name, forwarder_lists[i]) == 0)
 			return read_entries(&info->forwarders[i], node);
 	}
-	return 0;
-}
-
-static bool holds_elements(const xmlNode *node)
-{
-	return xml_is(node, "mcptt-Params") || text_is(text_of(xml_name(node)), "anyExt");
+	return encrypted || holds_elements(node) ? 0 : keep_unknown(info, node);
 }
 
 /* Leaves alone an element of a known name inside one that we do not know. */
@@ -382,6 +408,8 @@ static int write_extensions(struct mbuf *mb, const struct info *info)
 		error_keep(&err, write_element(mb, &user, users->uris[i]));
 	for (size_t i = 0; i < FORWARDER_LISTS; i++)
 		error_keep(&err, write_entries(mb, forwarder_lists[i], info->forwarders[i]));
+	if (info->keeps_unknown && info->unknown)
+		error_keep(&err, mbuf_write_str(mb, info->unknown));
 	if (mb->end > opened)
 		return FIRST_ERROR(err, mbuf_write_str(mb, "</anyExt>"));
 	mb->pos = mb->end = before;

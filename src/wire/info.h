@@ -53,6 +53,12 @@ enum info_element {
 	INFO_FORWARDED_BY,
 	INFO_FORWARDING_TARGET,
 	INFO_FORWARDING_TARGET_IS_ALIAS,
+	INFO_BINDING,
+	INFO_BINDING_ALIAS,
+	INFO_UNBINDING_ALIAS,
+	INFO_REMOTE_CALL_PRIORITY,
+	INFO_REMOTELY_INITIATED,
+	INFO_LOCATION_OF_ALIAS,
 	INFO_ELEMENTS,
 };
 
@@ -69,6 +75,8 @@ struct info {
 	struct uri_list *non_acknowledged_users;
 	struct uri_list *forwarders[FORWARDER_LISTS];
 	bool encrypted; /* an element was, and has no value here */
+	char *unknown;	/* the elements that we do not know, as XML; may be NULL */
+	bool keeps_unknown; /* they are written too */
 };
 
 /* A copy of `original`, or an empty body for NULL. Returns NULL when out of memory. */

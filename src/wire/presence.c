@@ -131,10 +131,12 @@ static int read_entry(struct presence *presence, const char *tuple, const xmlNod
 	const struct vocabulary *words = &vocabularies[presence->kind];
 	struct pl id = xml_attribute(element, words->subject);
 	struct pl status = xml_attribute(element, "status");
+	struct pl party = xml_attribute(element, words->party);
+	bool is_owners = !id.l && party.l;
 	char *subject = NULL;
 
 	*fault = words->bad_subject;
-	if (!id.l && xml_attribute(element, words->party).l)
+	if (is_owners)
 		id = text_of(presence->entity);
 
 	int err = identity_read(&subject, id);
@@ -142,6 +144,9 @@ static int read_entry(struct presence *presence, const char *tuple, const xmlNod
 	if (!err)
 		err = presence_add(presence, tuple, subject,
 				   presence_status_read(presence->kind, status), 0);
+	if (!err && presence->kind == ABOUT_GROUPS && is_owners &&
+	    read_id(&presence->entries[presence->count - 1].client, party) == ENOMEM)
+		err = ENOMEM;
 	mem_deref(subject);
 	if (err == E2BIG)
 		*fault = words->too_many;

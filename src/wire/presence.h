@@ -31,7 +31,7 @@ enum presence_status presence_status_read(enum presence_kind kind, struct pl tex
 struct presence_entry {
 	char *tuple;   /* a client ID in a user's document, and a user in an owner's */
 	char *subject; /* the alias or the group */
-	char *client;  /* in a group's own document; it is written, and not read */
+	char *client;  /* in a group's own document */
 	enum presence_status status;
 	int64_t expires_at; /* 0 for none. It is written, and not read */
 };

@@ -161,7 +161,7 @@ def test_the_module_of_the_manual_works(site, tmp_path):
     source = (ROOT / "docs" / "modules.md").read_text().split("```c\n")[1].split("```")[0]
     server = site.configure("module greeting", "greeting_count 7")
     server.program = build_module(tmp_path, "greeting", source)
-    assert server.start().command("greet") == 7
+    assert server.start().command("greet") == {"count": 7}
 
 
 def test_a_second_server_leaves_the_first_alone(server):

@@ -8,6 +8,7 @@
 #include "wire/amr_wb.h"
 #include "wire/call_control.h"
 #include "wire/description.h"
+#include "wire/location.h"
 
 struct group_management_settings group_management_settings = {.max_size = 1 << 20};
 
@@ -79,20 +80,47 @@ void fuzz_group_document(struct pl input)
 	mem_deref(group);
 }
 
+void fuzz_location(struct pl input)
+{
+	struct location_info first;
+	struct location_info second;
+	struct mbuf written = {0};
+
+	if (location_read(&first, input))
+		return;
+	/* A report's ID may have been cut, in the middle of a letter. */
+	if (first.kind == LOCATION_REPORT)
+		first.id[0] = '\0';
+	REQUIRE(!location_write(&written, &first) && !location_read(&second, text_in(&written)));
+	REQUIRE(first.kind == second.kind && first.has_position == second.has_position);
+	REQUIRE(!first.has_position || (first.position.latitude == second.position.latitude &&
+					first.position.longitude == second.position.longitude));
+	mbuf_rewind(&written);
+	REQUIRE(!location_write_answer(&written, input, "1", "sip:ann@example.org") == (first.kind == LOCATION_REPORT));
+	mbuf_reset(&written);
+}
+
 void fuzz_floor(struct pl input)
 {
 	uint8_t bytes[FLOOR_MESSAGE_MAX + CALL_CONTROL_MAX];
 	struct floor_message message;
 	struct call_control control;
-	uint32_t reference;
-	bool queueing;
+	struct floor_request request;
 
 	if (!call_control_read(&control, input))
 		call_control_write(bytes, &control);
-	track_info_read(&reference, &queueing, input);
+	track_info_read(&request, input);
 	for (int err; input.l && (err = floor_message_read(&message, &input)) != EBADMSG;) {
 		if (err)
 			continue;
+
+		struct floor_location location = floor_location_read(message.fields[FIELD_LOCATION].text);
+		struct pl list = message.fields[FIELD_QUEUED_USERS].text;
+		struct floor_users users = {0};
+
+		REQUIRE(floor_location_text(&location).l <= sizeof(location.bytes));
+		for (struct pl user = floor_users_next(&list, true); user.l; user = floor_users_next(&list, false))
+			floor_users_add(&users, user);
 
 		struct pl written = {(const char *)bytes, floor_message_write(bytes, &message)};
 

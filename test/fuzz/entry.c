@@ -20,6 +20,7 @@ static const struct {
 	{"group-document", fuzz_group_document},
 	{"protection", fuzz_protection},
 	{"refer", fuzz_refer},
+	{"location", fuzz_location},
 	{"floor", fuzz_floor},
 	{"amr-wb", fuzz_amr_wb},
 	{"configuration", fuzz_configuration},

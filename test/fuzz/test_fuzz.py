@@ -10,7 +10,7 @@ import pytest
 from call.test_bad_input import HABITS, MALFORMED_BODIES, MALFORMED_HEADS, edited
 from call.test_group_management import diff, document, list_service
 from call.test_provisioning import CLEAN
-from support import aliases, floor, standing
+from support import aliases, floor, positions, standing
 from support.bodies import info, resource_list, settings
 from support.device import SERVICE, Device
 from support.groups import CREW, NAMESPACE
@@ -91,7 +91,7 @@ def imports(site):
 
 
 def packets():
-    fields = [floor.field(number, b"\x01\x02sip:a@b"[: 2 + number]) for number in range(18)]
+    fields = [floor.field(number, b"\x01\x02sip:a@b"[: 2 + number]) for number in range(25)]
     return [
         floor.message(kind, *fields[kind:], name=name)
         for kind in range(11)
@@ -161,6 +161,11 @@ SEEDS = {
             standing.entry(BOB, headers={"Answer-Mode": "Auto"}, parts=parts), standing.entry(ANN)
         )[1]
         for parts in ([], [ann.media.sdp()])
+    ],
+    "location": lambda site, ann: [
+        positions.report(4473924, 93206)[1],
+        positions.request("7", refresh=True)[1],
+        positions.CONFIGURATION[1],
     ],
     "floor": lambda site, ann: packets(),
     "amr-wb": lambda site, ann: [

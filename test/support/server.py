@@ -14,7 +14,9 @@ ROOT = Path(__file__).resolve().parents[2]
 RELEASE = ROOT / "build"
 BUILD = RELEASE / "sanitize"
 ALL_MODULES = tuple(sorted(path.name for path in (ROOT / "modules").iterdir()))
-MODULES = tuple(name for name in ALL_MODULES if name not in ("access-token", "xml-protection"))
+# These change what every device sends or gets, so a test asks for them by name.
+INTRUSIVE = ("access-token", "xml-protection", "location")
+MODULES = tuple(name for name in ALL_MODULES if name not in INTRUSIVE)
 
 
 def run(program, *arguments, **options):

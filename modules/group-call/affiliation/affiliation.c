@@ -112,6 +112,7 @@ static const struct enrolment_rules rules = {
 	.to_watch_others = RIGHT_QUERY_AFFILIATIONS,
 	.outlasts_outages = true,
 	.owner_take_publish = members_take_publish,
+	.owner_take_subscribe = clients_take_subscribe,
 	.take_revocation = take_revocation,
 	.limit = limit_of,
 };

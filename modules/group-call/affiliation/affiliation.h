@@ -37,5 +37,13 @@ int member_is_affiliated(const struct group *group, const struct member *member)
 int members_affiliated(bool **marks, const struct group *group);
 /* `*is_new` says that the user was not affiliated before. */
 int member_affiliate(const struct group *group, const char *user, bool *is_new);
-/* Tells one who has affiliated what stands on the group. */
-void member_brief(const struct group *group, const char *user);
+/* Tells one who has affiliated what stands on the group. `request_id` may be NULL. */
+void member_brief(const struct group *group, const char *user, char *request_id);
+
+/* clients.c: also at the group's controlling function. */
+request_role clients_take_subscribe;
+/* Tells those who watch. `request_id` may be NULL. */
+void clients_changed(const char *group, const char *user, char *request_id);
+/* Inside a write transaction. `*has_new` says that one of them was not affiliated before. */
+int clients_keep(const char *group, const char *user, const struct presence *published,
+		 bool *has_new);

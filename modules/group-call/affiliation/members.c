@@ -144,8 +144,9 @@ int member_affiliate(const struct group *group, const char *user, bool *is_new)
 	return err;
 }
 
-void member_brief(const struct group *group, const char *user)
+void member_brief(const struct group *group, const char *user, char *request_id)
 {
+	clients_changed(group->id, user, request_id);
 	seam_note_affiliation(group, user);
 	alerts_tell_newcomer(group, user);
 }
@@ -178,6 +179,7 @@ static int deaffiliate(const char *group, const char *user, const char *cause)
 	if (err)
 		return err;
 	log_line(LOG_INFO, "deaffiliated group=%s user=%s cause=%s", group, user, cause);
+	clients_changed(group, user, NULL);
 	leave_call(group, user);
 	return 0;
 }
@@ -195,13 +197,22 @@ static void affiliate(struct leg *leg, const struct message *request, struct gro
 	if (!member_admits(&admission, &clause, leg, request, group))
 		return;
 
-	bool is_new;
-	int err = member_affiliate(group, admission.member->id, &is_new);
+	const char *user = admission.member->id;
+	bool is_new = false;
+	bool has_new_client = false;
+	int err = store_write_begin();
+
+	if (!err)
+		err = member_affiliate(group, user, &is_new);
+	err = store_write_end(err ? err : clients_keep(group->id, user, request->presence, &has_new_client));
 	answer_publish(leg, request, err);
-	if (!err) {
-		member_brief(group, admission.member->id);
-		invitations_welcome(call_serving(group), admission.member->id);
-	}
+	if (err)
+		return;
+	/* Our own server is not told of a client's leaving, and never rings one twice. */
+	if (request->presence->count > 1 && !sa_af(&request->sender.address))
+		has_new_client = true;
+	member_brief(group, user, request->presence->request_id);
+	invitations_welcome(call_serving(group), user, has_new_client);
 }
 
 void members_take_publish(struct leg *leg, const struct message *request)

@@ -13,6 +13,7 @@
 static const struct step originating_steps[] = {
 	{"sender",        "caller_is_bound",                404, WARN_USER_UNKNOWN},
 	{"route",         "group_has_controlling_function", 404, WARN_NO_CONTROLLING_FUNCTION},
+	{"right",         "its_purpose_is_in_profile",      403, WARN_NONE},
 	{"affiliation",   "has_room_for_affiliation",       486, WARN_TOO_MANY_AFFILIATIONS},
 	{0},
 };
@@ -60,6 +61,15 @@ static bool its_purpose_is_granted(struct admission *admission)
 	return act_is_granted(admission, purpose_of(admission->request));
 }
 
+/* A group's server that is not this one cannot read the profile. */
+static bool its_purpose_is_in_profile(struct admission *admission)
+{
+	enum urgent_act act = purpose_of(admission->request);
+
+	return !admission->next.identity || act == URGENT_ACTS ||
+	       act_is_in_profile(admission->user, group_named_in(admission->request), act);
+}
+
 static void tell_true_state(struct message *refusal, const struct admission *admission)
 {
 	enum urgent_act act = purpose_of(admission->request);
@@ -73,6 +83,7 @@ static void tell_true_state(struct message *refusal, const struct admission *adm
 
 static const struct check checks[] = {
 	{"raises_or_cancels", raises_or_cancels},
+	{"its_purpose_is_in_profile", its_purpose_is_in_profile, tell_true_state},
 	{"its_purpose_is_granted", its_purpose_is_granted, tell_true_state},
 	{0},
 };
@@ -101,8 +112,8 @@ static int raise_alert(const struct admission *admission)
 	if (err)
 		return err;
 	if (is_newcomer) {
-		member_brief(admission->group, admission->member->id);
-		invitations_welcome(call_serving(admission->group), admission->member->id);
+		member_brief(admission->group, admission->member->id, NULL);
+		invitations_welcome(call_serving(admission->group), admission->member->id, false);
 	}
 	return 0;
 }
@@ -213,6 +224,8 @@ static void originate_alert(struct leg *leg, const struct message *request)
 						 group_named_in(request))
 				  : ENOMEM;
 
+		if (!err && admission.next.identity)
+			err = acts_withhold(vouched);
 		if (!err)
 			err = affiliation_imply(&implicit, request, admission.user);
 		if (err)

@@ -168,8 +168,7 @@ static bool call_has_room(struct admission *admission)
 	const struct party *displaced = party_displaced_by(call, admission);
 
 	return !call ||
-	       count_participants(call) + call->start.awaited <
-		       admission->group->rules.max_participants ||
+	       count_places(call, WAITING) + call->start.awaited < max_places(call) ||
 	       (displaced && (party_has_joined(displaced) || displaced->part == AWAITED));
 }
 
@@ -231,7 +230,7 @@ void admission_admit(struct leg *leg, const struct message *invite, struct group
 	}
 	joining_take(leg, &admission, entry);
 	if (is_newcomer)
-		member_brief(home, admission.member->id);
+		member_brief(home, admission.member->id, NULL);
 }
 
 static void admit(struct leg *leg, const struct message *invite, struct group *group)

@@ -189,9 +189,15 @@ static void on_talker(void *call)
 	seam()->on_call(call, CALL_HAS_TALKER);
 }
 
+static void restart_tng3(struct group_call *call);
+
+/* Under another focus, that one's timer applies. */
 static void on_tng3(void *call)
 {
-	call_end(call, message_ending(480, "max-duration"));
+	if (seam()->focus_of(call))
+		restart_tng3(call);
+	else
+		call_end(call, message_ending(480, "max-duration"));
 }
 
 /* 6.3.3.5: it rests while the group is in emergency, and then starts afresh. */
@@ -202,7 +208,7 @@ static void restart_tng3(struct group_call *call)
 		tmr_start(&call->tng3, call->group->rules.tng3 * 1000ULL, on_tng3, call);
 }
 
-static void set_indicator(const struct group_call *call)
+static void set_floor_rules(const struct group_call *call)
 {
 	static const uint16_t bits[] = {
 		[IMMINENT_PERIL] = INDICATOR_IMMINENT_PERIL, [EMERGENCY] = INDICATOR_EMERGENCY};
@@ -210,6 +216,7 @@ static void set_indicator(const struct group_call *call)
 	floor_set_indicator(call->floor, bits[call->urgency] |
 						 (call->is_broadcast ? INDICATOR_BROADCAST : 0) |
 						 seam()->floor_indicator(call->group));
+	floor_set_cut_in(call->floor, call->group->rules.has_audio_cut_in);
 }
 
 static uint64_t no_answer_timeout(const void *owner)
@@ -270,7 +277,7 @@ int call_begin(struct group_call **result, struct group *group, struct call *log
 	hash_append(by_group, hash_joaat_str(group->id), &call->le, call);
 	operations_show_call(call, phase == RUNNING);
 	fsm_start(&call->fsm, states, phase, call);
-	set_indicator(call);
+	set_floor_rules(call);
 	restart_tng3(call);
 	return 0;
 }
@@ -328,7 +335,7 @@ void call_set_document(struct group_call *call, struct group *group)
 	SHARE(call->group, group);
 	if (tng3 != group->rules.tng3)
 		restart_tng3(call);
-	set_indicator(call);
+	set_floor_rules(call);
 }
 
 void call_set_urgency(struct group_call *call, enum urgency urgency, struct message *declaration)
@@ -339,12 +346,14 @@ void call_set_urgency(struct group_call *call, enum urgency urgency, struct mess
 	call->urgency = urgency;
 	ledger_set_emergency(call->log, urgency == EMERGENCY);
 	SHARE(call->declaration, declaration);
-	set_indicator(call);
+	set_floor_rules(call);
 	if ((before == EMERGENCY) != (urgency == EMERGENCY))
 		restart_tng3(call);
 	LIST_FOREACH (&call->parties, le) {
 		struct party *party = le->data;
 
+		if (party->endpoint && urgency != before)
+			bridge_forget_declarers(party->endpoint);
 		if (party_is_present(party))
 			party_schedule(party);
 	}

@@ -92,7 +92,7 @@ static size_t list_users(struct mbuf *text, const struct group_call *call, const
 			if (is_present(call, user, party))
 				continue;
 			count++;
-			error_keep(err, text ? conference_add_user(text, user) : 0);
+			error_keep(err, text ? conference_add_user(text, user, party->alias) : 0);
 		}
 	}
 	return count;

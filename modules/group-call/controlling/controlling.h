@@ -43,7 +43,7 @@ int invitations_add_members(struct group_call *call, const struct group *except)
 /* A chat's absent members, for whom what is said meanwhile is kept. */
 void invitations_add_absent(struct group_call *call);
 /* Late entry. `call` may be NULL. */
-void invitations_welcome(struct group_call *call, const char *user);
+void invitations_welcome(struct group_call *call, const char *user, bool has_new_client);
 
 /* document.c: has the group's call, if any, go by this document. That may end it. */
 void document_apply(struct group *group);

@@ -7,6 +7,23 @@
 #include "private.h"
 #include "sip/dialog.h"
 
+/* 6.3.4.1.2 step 6. The call's state is added as each invitation goes, since it may change. */
+static int copy_superiors_info(struct message *invitation, const struct message *invite)
+{
+	static const enum info_element left_out[] = {
+		INFO_ACCESS_TOKEN, INFO_REQUIRED,	INFO_FLOOR_STATE,	  INFO_EMERGENCY,
+		INFO_ALERT,	   INFO_IMMINENT_PERIL, INFO_ASSOCIATED_GROUP_ID, INFO_ORIGINATED_BY,
+	};
+
+	invitation->info = info_copy(invite->info);
+	if (!invitation->info)
+		return ENOMEM;
+	invitation->info->keeps_unknown = true;
+	for (size_t i = 0; i < ARRAY_SIZE(left_out); i++)
+		info_set(invitation->info, left_out[i], NULL);
+	return 0;
+}
+
 /* 6.3.3.1.2. Of the initiator's request, it has only what concerns the members. */
 int invitations_prepare(struct group_call *call, const struct message *invite)
 {
@@ -16,8 +33,9 @@ int invitations_prepare(struct group_call *call, const struct message *invite)
 		.focus = true,
 		.max_forwards = MAX_FORWARDS,
 		.asserted_identity = settings->identities[SERVICE_CONTROLLING],
-		.referred_by = invite->focus ? invite->referred_by : invite->asserted_identity,
+		.referred_by = message_is_private(invite) ? NULL : invite->focus ? invite->referred_by : invite->asserted_identity,
 		.answer_mode = invite->answer_mode,
+		.answer_mode_required = invite->answer_mode_required,
 		.session = call->name,
 		.mikey = invite->mikey,
 		.location = act_is_asked(invite, RAISE_ALERT) ? NULL : invite->location,
@@ -27,6 +45,8 @@ int invitations_prepare(struct group_call *call, const struct message *invite)
 	int err = invitation ? 0 : ENOMEM;
 
 	call->invitation = invitation;
+	if (!err && invite->focus && info_get(invite->info, INFO_CALLING_GROUP_ID))
+		err = copy_superiors_info(invitation, invite);
 	for (size_t i = 0; i < ARRAY_SIZE(copied) && !err; i++)
 		err = message_set_info(invitation, copied[i], info_get(invite->info, copied[i]));
 	return err ? err
@@ -42,7 +62,7 @@ int invitations_prepare(struct group_call *call, const struct message *invite)
 
 static bool has_room_to_invite(const struct group_call *call)
 {
-	return count_participants(call) + count_pending(call) < call->group->rules.max_participants;
+	return count_places(call, TO_INVITE) < max_places(call);
 }
 
 /* Who may not join a call is not brought into one that runs, or into a chat. */
@@ -94,7 +114,7 @@ void invitations_fill_places(struct group_call *call)
 		party_enter(call->reserve.head->data, TO_INVITE);
 }
 
-void invitations_welcome(struct group_call *call, const char *user)
+void invitations_welcome(struct group_call *call, const char *user, bool has_new_client)
 {
 	struct party *party = party_find(call, user, NULL);
 	const struct member *member = call ? group_find(call->group, user) : NULL;
@@ -104,6 +124,10 @@ void invitations_welcome(struct group_call *call, const char *user)
 	if (party && party_is_present(party)) {
 		party->may_be_stale = true;
 		party_schedule(party);
+		/* The user's server rings only the devices that are not in the call. */
+		if (has_new_client && (!call->group->rules.is_chat || call->urgency) &&
+		    !party_find(call, user, party))
+			party_add(call, party->user, PARTY_MEMBER, TO_INVITE);
 	} else if (party && party->fsm.state == INVITED) {
 		leg_close(&party->leg, NULL);
 		party_enter(party, TO_INVITE);

@@ -64,6 +64,7 @@ void joining_take(struct leg *leg, const struct admission *admission, const stru
 	party_apply_rights(party);
 	if (!err)
 		err = emergency_apply(admission, is_new && invites);
+	party_note_declarer(party, admission->request);
 
 	struct message *answer = err ? NULL : make_answer(call, admission);
 

@@ -4,6 +4,8 @@
 #include "call/ledger.h"
 #include "media/bridge.h"
 #include "private.h"
+#include "call/aliases.h"
+#include "call/controlling.h"
 
 enum {
 	BUCKETS = 4096
@@ -74,13 +76,25 @@ static void take_place(struct party *party)
 		conference_changed(party->call, NULL);
 }
 
+static void count_in(const struct party *party)
+{
+	party->call->counts[party->fsm.state]++;
+	party->call->server_counts[party->fsm.state] += party->kind != PARTY_MEMBER;
+}
+
+static void count_out(const struct party *party)
+{
+	party->call->counts[party->fsm.state]--;
+	party->call->server_counts[party->fsm.state] -= party->kind != PARTY_MEMBER;
+}
+
 void party_enter(struct party *party, enum party_state state)
 {
 	bool stays_present = party_is_present(party) && state >= PRESENT;
 
-	party->call->counts[party->fsm.state]--;
-	party->call->counts[state]++;
+	count_out(party);
 	fsm_enter(&party->fsm, state);
+	count_in(party);
 	if (!stays_present)
 		take_place(party);
 }
@@ -96,7 +110,7 @@ struct party *party_add(struct group_call *call, char *user, enum party_kind kin
 	party->user = mem_ref(user);
 	party->kind = kind;
 	fsm_start(&party->fsm, party_states, state, party);
-	call->counts[state]++;
+	count_in(party);
 	list_append(&call->parties, &party->in_call, party);
 	hash_append(by_user, hash_joaat_str(party->user), &party->in_by_user, party);
 	take_place(party);
@@ -110,7 +124,7 @@ void party_drop(struct party *party, const struct message *ending)
 {
 	struct group_call *call = party->call;
 
-	call->counts[party->fsm.state]--;
+	count_out(party);
 	if (party_is_present(party))
 		conference_changed(call, NULL);
 	if (party->endpoint)
@@ -124,6 +138,7 @@ void party_drop(struct party *party, const struct message *ending)
 	fsm_stop(&party->fsm);
 	mem_deref(party->endpoint);
 	mem_deref(party->client_id);
+	mem_deref(party->alias);
 	mem_deref(party->user);
 	mem_deref(party);
 }
@@ -137,7 +152,7 @@ static bool takes_call_along(const struct party *party)
 	    party_find(call, party->user, party))
 		return false;
 	return call->is_broadcast || (call->group->rules.ends_when_initiator_leaves &&
-				      !call->group->rules.is_chat && party->kind == PARTY_MEMBER);
+				      !call->group->rules.is_chat && party->kind == PARTY_MEMBER && !seam()->focus_of(call));
 }
 
 void party_remove(struct party *party, struct message *ending)
@@ -170,9 +185,9 @@ void party_move(struct party *party, struct group_call *to, bool was_talking)
 	}
 	if (party_is_present(party))
 		conference_changed(party->call, NULL);
-	party->call->counts[party->fsm.state]--;
+	count_out(party);
 	party->call = to;
-	to->counts[party->fsm.state]++;
+	count_in(party);
 	list_unlink(&party->in_call);
 	list_append(&to->parties, &party->in_call, party);
 	take_place(party);
@@ -191,7 +206,8 @@ struct floor_rights party_rights(const struct party *party)
 
 	return (struct floor_rights){
 		.apply = true,
-		.priority = member ? member->priority : 0,
+		.priority = party->kind != PARTY_MEMBER ? UINT8_MAX : member ? member->priority : 0,
+.is_dispatcher = member && member->is_dispatcher,
 		.receive_only = !member || member->receive_only ||
 				(call->is_broadcast && str_cmp(party->user, call->initiator) != 0),
 	};
@@ -215,12 +231,23 @@ void party_apply_rights(struct party *party)
 	bridge_set_peril(party->endpoint, declared == IMMINENT_PERIL);
 }
 
-void party_take_endpoint(struct party *party, struct endpoint *endpoint)
+void party_take_endpoint(struct party *party, const struct message *message)
 {
-	party->endpoint = mem_ref(endpoint);
-	bridge_admit(party->call->focus->bridge, endpoint);
-	bridge_name_party(endpoint, party->user);
+	party->endpoint = mem_ref(message->endpoint);
+	bridge_admit(party->call->focus->bridge, party->endpoint);
+	bridge_name_party(party->endpoint, party->user);
 	party_apply_rights(party);
+	if (party->kind != PARTY_MEMBER)
+		return;
+	party->alias = alias_presented(message, party->user, party->call->group->id);
+	controlling_introduce(message, party->alias);
+}
+
+void party_note_declarer(struct party *party, const struct message *message)
+{
+	if (party->kind == PARTY_SERVER && party->call->urgency &&
+	    urgency_in(message) == party->call->urgency)
+		bridge_add_declarer(party->endpoint, user_named_in(message));
 }
 
 /* Only two clients that have named themselves can be told apart. */
@@ -249,7 +276,7 @@ int party_join(struct party **result, struct group_call *call, struct leg *leg,
 	party->client_id = mem_ref(invite->info->values[INFO_CLIENT_ID]);
 	leg_set_handler(leg, party_take_event, party);
 
-	party_take_endpoint(party, invite->endpoint);
+	party_take_endpoint(party, invite);
 	*result = party;
 	if (!displaced)
 		return 0;

@@ -41,7 +41,11 @@ static struct message *with_urgency(const struct party *party, const struct mess
 
 static void on_no_answer(void *party)
 {
-	party_remove(party, message_ending(480, "no-answer"));
+	struct message *ending = message_ending(480, "no-answer");
+
+	if (ending)
+		seam()->on_party(party, PARTY_HANGS_UP, ending);
+	party_remove(party, ending);
 }
 
 /* 10.1.1.4.1.1 */
@@ -97,13 +101,17 @@ static void take_answer(struct party *party, const struct message *answer)
 		return;
 	}
 	if (party->kind == PARTY_MEMBER && party->part != AWAITED &&
-	    count_participants(call) >= call->group->rules.max_participants) {
+	    count_places(call, WAITING) >= max_places(call)) {
 		party_remove(party, message_ending(486, "call-is-full"));
 		return;
 	}
-	party_take_endpoint(party, answer->endpoint);
+	party_take_endpoint(party, answer);
 	party_enter(party, WAITING);
 	seam()->on_party(party, PARTY_ANSWERS, answer);
+	party_note_declarer(party, answer);
+	if (party->kind == PARTY_MEMBER && info_get(answer->info, INFO_CALLED_PARTY_ID) &&
+	    !info_is(answer->info, INFO_CALLED_PARTY_ID, party->user))
+		start_note_stand_in(party);
 	start_note_answer(party);
 	if (call->fsm.state == RUNNING || party->kind != PARTY_MEMBER)
 		connect_party(party);
@@ -147,6 +155,7 @@ static void take_response(struct party *party, const struct message *response)
 	party->told = party->telling;
 	party->may_be_stale &= response->status == 487; /* which comes just before a BYE */
 	party->tries = 0;
+	seam()->on_party(party, PARTY_RESPONDS, response);
 	if (party->told != party->call->urgency)
 		party_schedule(party);
 }
@@ -248,14 +257,24 @@ void party_take_turn(struct party *party)
 		fsm_dispatch(&party->fsm, NULL);
 }
 
+/* Whether its user has another part that has yet to join. */
+static bool is_being_invited(const struct party *party)
+{
+	const struct party *other = party_find(party->call, party->user, NULL);
+
+	while (other && (other == party || party_has_joined(other)))
+		other = party_find(party->call, party->user, other);
+	return other != NULL;
+}
+
 /* The device that has logged on again had lost its dialog, so it is invited anew. */
 static void take_ending(struct party *party, const struct message *ending)
 {
 	struct group_call *call = party->call;
 
 	seam()->on_party(party, PARTY_HANGS_UP, ending);
-	if (party->may_be_stale && party->kind == PARTY_MEMBER &&
-	    warnings_code(&ending->warnings) != WARN_SESSION_EXISTS &&
+	if (party->may_be_stale && party->kind == PARTY_MEMBER && !is_being_invited(party) &&
+	    !warnings_have(&ending->warnings, WARN_SESSION_EXISTS) &&
 	    group_find(call->group, party->user) && !call->group->rules.is_chat)
 		party_add(call, party->user, PARTY_MEMBER, TO_INVITE);
 	party_remove(party, message_copy(ending));

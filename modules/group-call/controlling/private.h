@@ -28,6 +28,7 @@ struct party {
 	struct endpoint *endpoint;
 	void *attachment;
 	bool has_called;
+	char *alias; /* that it presents, or NULL */
 
 	bool may_be_stale; /* its user has logged on again */
 	enum urgency told;
@@ -81,6 +82,7 @@ struct group_call {
 
 	struct list parties;
 	uint32_t counts[PARTY_STATES];
+	uint32_t server_counts[PARTY_STATES]; /* among those */
 	struct list reserve;
 	struct list work; /* parties that wait for their turn */
 	struct job job;
@@ -106,6 +108,22 @@ static inline uint32_t count_present(const struct group_call *call)
 static inline uint32_t count_participants(const struct group_call *call)
 {
 	return call->counts[WAITING] + count_present(call);
+}
+
+/* The members' places that those in state `first` and after it take. A server takes none. */
+static inline uint32_t count_places(const struct group_call *call, enum party_state first)
+{
+	uint32_t count = 0;
+
+	for (enum party_state state = first; state < PARTY_STATES; state++)
+		count += call->counts[state] - call->server_counts[state];
+	return count;
+}
+
+/* Under another focus, that one's limits apply. */
+static inline uint32_t max_places(const struct group_call *call)
+{
+	return seam()->focus_of(call) ? NO_LIMIT : call->group->rules.max_participants;
 }
 
 static inline bool party_has_joined(const struct party *party)
@@ -138,7 +156,10 @@ struct party *party_displaced_by(const struct group_call *call, const struct adm
 void party_enter(struct party *party, enum party_state state);
 /* Sends a caller its 200. */
 void party_answer(struct party *party, struct message *answer);
-void party_take_endpoint(struct party *party, struct endpoint *endpoint);
+/* `message` is its INVITE or its 200. */
+void party_take_endpoint(struct party *party, const struct message *message);
+/* For a server's message: whom that names as the declarer has a declarer's rank on the floor. */
+void party_note_declarer(struct party *party, const struct message *message);
 struct floor_rights party_rights(const struct party *party);
 
 /* party_states.c */
@@ -152,6 +173,8 @@ int start_begin(struct party *initiator, struct message *answer, bool is_held);
 void start_pass_to(struct party *initiator, struct message *answer);
 void start_note_progress(struct party *party, const struct message *progress);
 void start_note_answer(struct party *party);
+/* Another user has answered in its place. */
+void start_note_stand_in(struct party *party);
 void start_note_leaver(struct party *party);
 void start_note_failure(struct party *party, const struct message *failure);
 void start_advance(struct group_call *call);

@@ -114,6 +114,7 @@ static int drop_repetition(struct message *request, const struct party *party,
 	if (err || !urgency || !act_is_asked(request, act) || act_is_asked(request, RAISE_ALERT) ||
 	    (act_is_granted(admission, act) && declared != urgency))
 		return err;
+	request->lacks = mem_deref(request->lacks);
 	return message_set_info(request,
 				urgency == EMERGENCY ? INFO_EMERGENCY : INFO_IMMINENT_PERIL, NULL);
 }
@@ -138,6 +139,7 @@ void reinvite_take(struct party *party, const struct message *received)
 	    clause_admits(&clause, &admission, &refusal) &&
 	    clause_admits(&emergency_clause, &admission, &refusal)) {
 		accept_change(party, &admission);
+		party_note_declarer(party, received);
 	} else {
 		leg_send(party->leg, LEG_MODIFIED, refusal);
 		if (admission.failed && admission.failed->follow_up)

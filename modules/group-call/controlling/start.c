@@ -151,6 +151,13 @@ void start_note_answer(struct party *party)
 	start->answers += party->part == COUNTED;
 }
 
+/* 10.1.1.4.2: the answer counts, but not as the required member's. */
+void start_note_stand_in(struct party *party)
+{
+	if (party->call->fsm.state == STARTING && party->part == AWAITED)
+		uri_list_add(&party->call->start.refusers, text_of(party->user));
+}
+
 void start_note_leaver(struct party *party)
 {
 	if (party->call->fsm.state == STARTING)
@@ -178,7 +185,7 @@ void start_note_failure(struct party *party, const struct message *failure)
 		return;
 	}
 	/* That member is in the call already, by another group. */
-	if (failure && warnings_code(&failure->warnings) == WARN_SESSION_EXISTS) {
+	if (failure && warnings_have(&failure->warnings, WARN_SESSION_EXISTS)) {
 		start->awaited -= party->part == AWAITED;
 		return;
 	}

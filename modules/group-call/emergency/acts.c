@@ -1,7 +1,8 @@
 /*
  * TS 24.379 6.3.3.1.13: who may declare and cancel. The profile and the group's document must both
  * allow it. The controlling function judges, so that its refusals keep their order; it may not know
- * the profile, so the user's own server tells it what that withholds.
+ * the profile, so the user's own server tells it what that withholds. Another maker's would not
+ * understand, and so never sees such an indication: see participating/rights.c.
  */
 #include "base/errors.h"
 #include "base/syntax.h"
@@ -26,17 +27,30 @@ static const struct {
 };
 /* clang-format on */
 
-/*
- * Clients send alert-ind false with ordinary calls. It cancels only together with the emergency.
- */
+bool act_is_lacked(const struct message *request, enum urgent_act act)
+{
+	return request->lacks && syntax_find(text_of(request->lacks), ',', acts[act].name, NULL);
+}
+
+/* Clients send alert-ind false with ordinary calls. It cancels only together with the emergency. */
 bool act_is_asked(const struct message *request, enum urgent_act act)
 {
-	const struct info *info = request->info;
-
 	if (act == CANCEL_ALERT && request->method == METHOD_INVITE &&
-	    !info_is(info, INFO_EMERGENCY, "false"))
+	    !info_is(request->info, INFO_EMERGENCY, "false") && !act_is_lacked(request, CANCEL_EMERGENCY))
 		return false;
-	return info_is(info, acts[act].indication, acts[act].value);
+	return info_is(request->info, acts[act].indication, acts[act].value) ||
+	       act_is_lacked(request, act);
+}
+
+int acts_withhold(struct message *vouched)
+{
+	int err = 0;
+
+	for (enum urgent_act act = 0; act < URGENT_ACTS; act++) {
+		if (act_is_lacked(vouched, act))
+			error_keep(&err, message_set_info(vouched, acts[act].indication, NULL));
+	}
+	return err;
 }
 
 bool act_is_in_profile(const struct user *user, const char *group, enum urgent_act act)
@@ -92,7 +106,7 @@ bool act_is_granted(const struct admission *admission, enum urgent_act act)
 
 	if (!act_is_asked(admission->request, act) ||
 	    (member->rights & acts[act].in_group) != acts[act].in_group ||
-	    syntax_find(text_of(admission->request->lacks), ',', acts[act].name, NULL))
+	    act_is_lacked(admission->request, act))
 		return false;
 
 	int err = store_user_by_id(&user, member->id);

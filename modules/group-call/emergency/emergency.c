@@ -147,6 +147,8 @@ static void tell_of_declaration(const struct admission *admission, enum urgency 
 		notice_send(mem_ref(notice), group, ALL_OTHERS);
 	else if (!call_starts && !group->rules.is_chat && has_alert)
 		notice_send(mem_ref(notice), group, THOSE_NOT_IN_THE_CALL);
+	if (!changes_state)
+		seam()->on_call(call, CALL_GROWS_URGENT);
 	if (group->rules.is_chat && !call_starts)
 		invitations_add_absent(call);
 	mem_deref(notice);

@@ -19,6 +19,9 @@ bool act_is_in_profile(const struct user *user, const char *group, enum urgent_a
 /* Gives a vouched copy the client's indications back, with what its profile says of them. */
 int acts_pass_on(struct message *vouched, const struct message *from_client,
 		 const struct user *user, const char *group);
+/* Whether a vouched request asks for it without the right. The second takes all those out. */
+bool act_is_lacked(const struct message *request, enum urgent_act act);
+int acts_withhold(struct message *vouched);
 /* At the controlling function: whether the member asks for it, and may. */
 bool act_is_granted(const struct admission *admission, enum urgent_act act);
 

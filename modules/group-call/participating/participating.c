@@ -8,6 +8,8 @@
 #include "served_user.h"
 #include "sip/mcptt_tags.h"
 #include "store/store.h"
+#include "base/errors.h"
+#include "call/aliases.h"
 
 /* clang-format off */
 #define ORIGINATING_STEPS(right, warning) { \
@@ -19,6 +21,8 @@
 	{"media",       "offers_speech_codec",            488, WARN_NONE}, \
 	{"limit",       "has_room_for_group_call",        486, WARN_TOO_MANY_GROUP_CALLS}, \
 	{"route",       "group_has_controlling_function", 404, WARN_NO_CONTROLLING_FUNCTION}, \
+	{"emergency",   "profile_allows_emergency",       403, WARN_NONE}, \
+	{"emergency",   "profile_allows_imminent_peril",  403, WARN_NONE}, \
 	{"affiliation", "has_room_for_affiliation",       486, WARN_TOO_MANY_AFFILIATIONS}, \
 	{0}, \
 }
@@ -82,7 +86,7 @@ static bool group_has_controlling_function(struct admission *admission)
 	const char *group = session_group(admission->request);
 	const struct shown_session *session = session_of(admission->request);
 	int err = session ? router_find_focus(&admission->next,
-					      session->is_remote ? session->focus : NULL, group)
+					      session->is_remote ? session->focus : NULL, &session->sender, group)
 		  : group ? router_find(&admission->next, SERVICE_CONTROLLING, group)
 			  : ENXIO;
 
@@ -106,7 +110,7 @@ static const struct check checks[] = {
 
 int participating_open(void)
 {
-	return checks_add(checks);
+	return FIRST_ERROR(checks_add(checks), rights_open());
 }
 
 /* The focus gives each client ID a place in the call, so only those that are logged on count. */
@@ -121,6 +125,15 @@ static int vouch_for_client_id(struct message *invite, const struct user *user)
 				    ((const struct binding *)le->data)->client_id);
 	list_flush(&devices);
 	return err || is_bound ? err : message_set_info(invite, INFO_CLIENT_ID, NULL);
+}
+
+static int present_alias(struct message *vouched, const struct user *user, const char *group)
+{
+	char *alias = alias_presented(vouched, user->id, group);
+	int err = message_set_info(vouched, INFO_FUNCTIONAL_ALIAS, alias);
+
+	mem_deref(alias);
+	return err;
 }
 
 /* 6.3.2.1.3. The controlling function is to see an INVITE's want of Accept-Contact. */
@@ -138,9 +151,32 @@ int participating_originate(struct message *invite, const struct admission *admi
 		err = vouch_for_client_id(invite, admission->user);
 	if (!err)
 		err = seam_originate(invite, admission);
-	return err ? err
-		   : acts_pass_on(invite, admission->request, admission->user,
-				  group_named_in(invite));
+	if (!err)
+		err = present_alias(invite, admission->user, group_named_in(invite));
+	if (!err)
+		err = acts_pass_on(invite, admission->request, admission->user,
+				   group_named_in(invite));
+	return err || !admission->next.identity ? err : acts_withhold(invite);
+}
+
+static bool holds_call(const struct served_user *served, const struct binding *device)
+{
+	return served->client_id ? str_cmp(served->client_id, device->client_id) == 0
+				 : hop_equal(&served->device, &device->flow.peer);
+}
+
+/* A further invitation to a call that the user is in is for the user's other devices. */
+static int leave_out_devices_in(const struct shown_session *session, struct admission *admission)
+{
+	for (const struct served_user *served = NULL;
+	     session && (served = served_user_next(admission->user->id, served));) {
+		for (struct le *le = admission->bindings.head, *next; le; le = next) {
+			next = le->next;
+			if (served->session == session && served->endpoint && holds_call(served, le->data))
+				mem_deref(le->data);
+		}
+	}
+	return admission->bindings.head ? 0 : EALREADY;
 }
 
 int participating_terminate(struct message *invite, struct admission *admission)
@@ -149,9 +185,12 @@ int participating_terminate(struct message *invite, struct admission *admission)
 	struct shown_session *session;
 	int err = session_show(&session, invite, group, admission->type);
 
+	if (!err)
+		err = affiliation_choose_devices(&admission->bindings, admission->user->id, group);
+	if (!err)
+		err = leave_out_devices_in(session, admission);
 	mem_deref(session);
-	return err ? err
-		   : affiliation_choose_devices(&admission->bindings, admission->user->id, group);
+	return err;
 }
 
 int participating_take_part(struct participation *participation, const struct admission *admission)
@@ -164,9 +203,14 @@ int participating_take_part(struct participation *participation, const struct ad
 	if (admission->role == SERVICE_TERMINATING) {
 		served_user_note_groups(served, invite->info);
 		served->session = mem_ref((struct shown_session *)session_of(invite));
+		rights_note_urgency(served, invite);
+		if (admission->bindings.head == admission->bindings.tail)
+			served->client_id = mem_ref(((struct binding *)admission->bindings.head->data)->client_id);
 		return 0;
 	}
 
+	served->client_id = mem_ref(invite->info->values[INFO_CLIENT_ID]);
+	served->device = invite->sender;
 	served->group = mem_ref(invite->info->values[INFO_REQUEST_URI]);
 	served->invite = mem_ref(invite);
 	if (act_is_asked(invite, DECLARE_EMERGENCY) != act_is_asked(invite, DECLARE_PERIL) &&
@@ -203,36 +247,75 @@ static int take_answer(struct served_user *served, struct message *answer)
 		return err;
 	served_user_note_groups(served, answer->info);
 	served_user_note_endpoint(served, invite->endpoint);
+	rights_note_urgency(served, invite);
+	rights_note_urgency(served, answer);
 	affiliation_confirm(served->implicit, served->group);
 	served->implicit = mem_deref(served->implicit);
 	served->invite = mem_deref(served->invite);
 	return session_show(&served->session, answer, served->group, type);
 }
 
+/* Returns whether it is to go on. */
+static bool take_change(struct served_user *served, const struct message *from_client,
+			struct message *outgoing)
+{
+	struct participation *participation = served->participation;
+	struct message *refusal = NULL;
+
+	if (acts_pass_on(outgoing, from_client, participation->user, served->group) ||
+	    !rights_admit_change(&refusal, served, outgoing)) {
+		leg_send(participation->client, LEG_MODIFIED, refusal);
+		mem_deref(refusal);
+		return false;
+	}
+	SHARE(served->change, outgoing);
+	return true;
+}
+
+static void pass_on_from_client(struct served_user *served, const struct leg_event *event,
+				struct message *outgoing)
+{
+	if (event->verb == LEG_ANSWER) {
+		served->device = outgoing->sender;
+		served_user_note_endpoint(served, outgoing->endpoint);
+		present_alias(outgoing, served->participation->user, served->group);
+	}
+	if (event->verb != LEG_MODIFY || take_change(served, event->message, outgoing))
+		participation_pass_on(served->participation, event, outgoing);
+}
+
+/* Another maker's server does not say when it has ended an affiliation: its refusal does. */
+static bool disowns_affiliation(const struct message *refusal)
+{
+	return warnings_have(&refusal->warnings, WARN_NOT_AFFILIATED) ||
+	       warnings_have(&refusal->warnings, WARN_NOT_A_MEMBER);
+}
+
 void participating_pass_on(struct participation *participation, const struct leg_event *event,
 			   struct message *outgoing)
 {
 	struct served_user *served = participation->procedure;
-	bool is_from_client = event->leg == participation->client;
-	bool is_for_caller = served->invite && !is_from_client;
 	int err = 0;
 
-	if (is_for_caller && event->verb == LEG_REJECT && redirection_take(served, outgoing))
+	if (event->leg == participation->client) {
+		pass_on_from_client(served, event, outgoing);
 		return;
-	if (!is_from_client && event->verb == LEG_INFO && seam_renames_call(outgoing)) {
+	}
+	if (served->invite && event->verb == LEG_REJECT && redirection_take(served, outgoing))
+		return;
+	if (event->verb == LEG_INFO && seam_renames_call(outgoing)) {
 		served_user_note_groups(served, outgoing->info);
 		return;
 	}
 
-	if (is_for_caller && warnings_code(&outgoing->warnings) == WARN_NOT_AFFILIATED &&
-	    !served->implicit)
+	if (event->verb == LEG_MODIFIED && served->change && outgoing->status < 300)
+		rights_note_urgency(served, served->change);
+	if (event->verb == LEG_MODIFY || outgoing->status < 300)
+		rights_note_urgency(served, outgoing);
+	if (served->invite && disowns_affiliation(outgoing) && !served->implicit)
 		affiliate_again(participation->user->id, served->group);
-	else if (is_for_caller && event->verb == LEG_ANSWER)
+	else if (served->invite && event->verb == LEG_ANSWER)
 		err = take_answer(served, outgoing);
-	else if (is_from_client && event->verb == LEG_ANSWER)
-		served_user_note_endpoint(served, outgoing->endpoint);
-	else if (is_from_client && event->verb == LEG_MODIFY)
-		err = acts_pass_on(outgoing, event->message, participation->user, served->group);
 
 	if (err)
 		participation_end(participation, NULL);

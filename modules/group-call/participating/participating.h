@@ -25,6 +25,7 @@ struct shown_session {
 	/* The controlling function's identity for it: a URI, or if that is here, a name. */
 	char *focus;
 	char *key; /* that, less its transport, which may differ from one dialog to the next */
+	struct hop sender; /* of the message that has named a remote one */
 	bool is_remote;
 	bool is_idle;
 };

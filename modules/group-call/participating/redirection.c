@@ -22,7 +22,15 @@ static int send_again(struct served_user *served, struct message *invite,
 		      const struct destination *next)
 {
 	struct participation *participation = served->participation;
+	struct message *refusal = NULL;
 	struct leg *network;
+
+	if (!rights_admit_call(&refusal, served, invite, next)) {
+		participation_end(participation, refusal);
+		mem_deref(refusal);
+		return 0;
+	}
+
 	int err = router_send(&network, participation->client->call, invite, next);
 
 	if (err)

@@ -22,6 +22,8 @@ static void served_user_destroy(void *arg)
 	mem_deref(served->host_group);
 	mem_deref(served->session);
 	mem_deref(served->endpoint);
+	mem_deref(served->client_id);
+	mem_deref(served->change);
 	mem_deref(served->invite);
 	mem_deref(served->implicit);
 }

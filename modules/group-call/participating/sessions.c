@@ -100,6 +100,7 @@ int session_show(struct shown_session **result, struct message *from_focus, cons
 	if (!session)
 		return ENOMEM;
 	session->is_idle = false;
+	session->sender = from_focus->sender;
 	SHARE(from_focus->session, session->name);
 	*result = mem_ref(session);
 	return 0;

@@ -4,6 +4,7 @@
 
 #include "base/settings.h"
 #include "base/text.h"
+#include "base/syntax.h"
 
 enum {
 	RETRY_AFTER_S = 5
@@ -65,6 +66,9 @@ static void each_reference(struct message *message, void *(*apply)(void *object)
 		message->lacks,
 		message->regroup,
 		message->floor_request,
+		message->assertion,
+		message->assertion_is_about,
+		message->privacy,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(references); i++) {
@@ -109,6 +113,8 @@ struct message *message_for_error(int err)
 		refusal = (struct message){.status = 488, .cause = "no-common-codec"};
 	else if (err == ENXIO)
 		refusal = (struct message){.status = 404, .cause = "no-route"};
+	else if (err == EALREADY)
+		refusal = (struct message){.status = 486, .warnings.code = WARN_SESSION_EXISTS, .cause = "in-the-call-already"};
 	else if (err == ENOMEM)
 		refusal.cause = "out-of-memory";
 	else if (err == EIO || err == EBUSY)
@@ -171,4 +177,11 @@ bool message_is_unreachable(const struct message *ending)
 {
 	return str_cmp(ending->cause, "unreachable") == 0 ||
 	       str_cmp(ending->cause, "no-acknowledgement") == 0;
+}
+
+bool message_is_private(const struct message *message)
+{
+	struct pl values = text_of(message->privacy);
+
+	return syntax_find(values, ';', "id", NULL) || syntax_find(values, ';', "user", NULL);
 }

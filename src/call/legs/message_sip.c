@@ -15,6 +15,8 @@ enum {
 };
 
 #define LACKS_HEADER "MCPTT-Lacks"
+#define SILENCE "<file:///dev/null>"
+#define MAY_RELEASE "+g.3gpp.mcptt.ambient-listening-call-release"
 
 static const char *const answer_modes[] = {
 	[ANSWER_MODE_AUTO] = "Auto", [ANSWER_MODE_MANUAL] = "Manual"};
@@ -71,6 +73,18 @@ static bool names_session(struct pl user)
 	return text_skip(&user, SESSION_PREFIX) || text_skip(&user, FOCUS_PREFIX);
 }
 
+static bool mentions(const struct sip_msg *msg, const char *name, const char *text)
+{
+	struct header_values values = header_values(msg, name);
+	struct pl line;
+
+	while (header_next_line(&values, &line)) {
+		if (text_contains(line, text))
+			return true;
+	}
+	return false;
+}
+
 static int read_contact(struct message *message, const struct sip_msg *msg)
 {
 	struct name_addr contact;
@@ -79,6 +93,8 @@ static int read_contact(struct message *message, const struct sip_msg *msg)
 	if (syntax_name_addr(&contact, header_first(msg, "Contact")))
 		return 0;
 	message->focus = syntax_parameter(contact.parameters, "isfocus", NULL);
+	message->is_silent = message->focus && mentions(msg, "Alert-Info", SILENCE);
+	message->may_release = message->focus && mentions(msg, "Feature-Caps", MAY_RELEASE);
 	if ((!message->focus && msg->scode != 302) || !syntax_is_header_value(contact.uri) ||
 	    syntax_uri(&uri, contact.uri))
 		return 0;
@@ -112,6 +128,23 @@ static int read_group_headers(struct message *message, const struct sip_msg *msg
 	if (!err && referred_by.l &&
 	    identity_read_header(&message->referred_by, referred_by) == ENOMEM)
 		err = ENOMEM;
+	return err;
+}
+
+static int read_identity_headers(struct message *message, const struct sip_msg *msg)
+{
+	struct pl privacy = header_get(msg, "Privacy");
+	int err = trust_asserted_identity(&message->asserted_identity, msg);
+
+	if (err == ENOMEM ||
+	    (syntax_is_header_value(privacy) && privacy.l <= PASSED_ON_MAX && text_store(&message->privacy, privacy)))
+		return ENOMEM;
+	if (err)
+		return 0;
+	message->assertion_is_about = mem_ref(message->asserted_identity);
+	err = keep_values(&message->assertion, msg, "P-Asserted-Identity");
+	if (!syntax_is_header_value(text_of(message->assertion)))
+		message->assertion = mem_deref(message->assertion);
 	return err;
 }
 
@@ -223,8 +256,9 @@ int message_read(struct message **result, const struct sip_msg *msg, struct neig
 	message->method = method_of(msg);
 	message->sender = (struct hop){msg->tp, msg->src};
 
-	int err = trust_asserted_identity(&message->asserted_identity, msg);
-	if (err != ENOMEM)
+	int err = read_identity_headers(message, msg);
+
+	if (!err)
 		err = msg->req ? read_request_headers(message, msg)
 			       : read_response_headers(message, msg);
 	if (!err)
@@ -287,15 +321,27 @@ int message_write_service(struct mbuf *content, const struct message *message)
 			   message->preferences ? message->preferences : MCPTT_ACCEPT_CONTACT);
 }
 
+/* RFC 3325 7: a private identity goes only to a hop that is trusted to withhold it. */
+static int write_identity_headers(struct mbuf *mb, const struct message *message,
+				  const struct neighbour *to)
+{
+	int err = message->privacy ? mbuf_printf(mb, "Privacy: %s\r\n", message->privacy) : 0;
+
+	if (err || !message->asserted_identity ||
+	    (message_is_private(message) && !trust_peer(&to->hop)))
+		return err;
+	if (message->assertion &&
+	    str_cmp(message->assertion_is_about, message->asserted_identity) == 0)
+		return mbuf_printf(mb, "P-Asserted-Identity: %s\r\n", message->assertion);
+	return mbuf_printf(mb, "P-Asserted-Identity: <%s>\r\n", message->asserted_identity);
+}
+
 static int write_headers(struct mbuf *mb, const struct message *message, bool to_server)
 {
 	int err = warnings_write(mb, &message->warnings, to_server);
 
 	if (message->status >= 400)
 		refusal_counts[warnings_code(&message->warnings) % WARNING_CODES]++;
-	if (message->asserted_identity)
-		error_keep(&err, mbuf_printf(mb, "P-Asserted-Identity: <%s>\r\n",
-					     message->asserted_identity));
 	if (message->retry_after)
 		error_keep(&err, mbuf_printf(mb, "Retry-After: %u\r\n", message->retry_after));
 	if (message->resource_priority)
@@ -303,7 +349,7 @@ static int write_headers(struct mbuf *mb, const struct message *message, bool to
 					     message->resource_priority));
 	if (message->replaces)
 		error_keep(&err, mbuf_printf(mb, "Replaces: %s\r\n", message->replaces));
-	if (message->referred_by)
+	if (message->referred_by && !message_is_private(message))
 		error_keep(&err, mbuf_printf(mb, "Referred-By: <%s>\r\n", message->referred_by));
 	if (message->lacks && to_server)
 		error_keep(&err, mbuf_printf(mb, LACKS_HEADER ": %s\r\n", message->lacks));
@@ -316,6 +362,10 @@ static int write_headers(struct mbuf *mb, const struct message *message, bool to
 	if (message->priv_answer_mode)
 		error_keep(&err, mbuf_printf(mb, "Priv-Answer-Mode: %s\r\n",
 					     answer_modes[message->priv_answer_mode]));
+	if (message->is_silent)
+		error_keep(&err, mbuf_write_str(mb, "Alert-Info: " SILENCE "\r\n"));
+	if (message->may_release)
+		error_keep(&err, mbuf_write_str(mb, "Feature-Caps: *;" MAY_RELEASE "\r\n"));
 	if (message->answer_state)
 		error_keep(&err, mbuf_printf(mb, "P-Answer-State: %s\r\n",
 					     answer_states[message->answer_state]));
@@ -345,7 +395,7 @@ int message_write(struct mbuf *content, const struct message *message, const str
 {
 	struct mbuf texts[BODY_TYPES] = {0};
 	struct body body = {0};
-	int err = FIRST_ERROR(write_headers(content, message, to->is_server),
+	int err = FIRST_ERROR(write_identity_headers(content, message, to), write_headers(content, message, to->is_server),
 			      write_texts(texts, message));
 
 	for (enum body_type type = 0; type < BODY_TYPES; type++)

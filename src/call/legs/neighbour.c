@@ -52,9 +52,12 @@ int body_open(struct body *body, struct neighbour *from, bool is_inside_xml, enu
 }
 
 void (*neighbour_observer)(const struct hop *server, bool has_answered);
+void (*neighbour_on_heard)(const struct hop *server);
 
 void neighbour_note_outcome(const struct hop *server, bool has_answered)
 {
 	if (neighbour_observer)
 		neighbour_observer(server, has_answered);
+	if (neighbour_on_heard && has_answered)
+		neighbour_on_heard(server);
 }

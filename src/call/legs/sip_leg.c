@@ -349,6 +349,18 @@ static void note_partner(const struct sip_leg *sip, bool has_answered)
 		neighbour_note_outcome(&session_dialog(sip->session)->flow.peer, has_answered);
 }
 
+static bool has_heard_media(void *arg)
+{
+	struct sip_leg *sip = arg;
+	bool has_heard = sip->endpoint && sip->endpoint->has_sent;
+
+	if (has_heard) {
+		sip->endpoint->has_sent = false;
+		note_partner(sip, true);
+	}
+	return has_heard;
+}
+
 static void take_first_answer(struct sip_leg *sip, const struct sip_msg *response,
 			      struct message *answer)
 {
@@ -434,6 +446,7 @@ static const struct session_handlers handlers = {
 	on_refer,
 	.on_early_answer = on_early_answer,
 	.on_alive = on_alive,
+	.has_heard_media = has_heard_media,
 };
 
 static void sip_destroy(void *arg)
@@ -532,7 +545,7 @@ struct dialog_plan sip_target_plan(const struct sip_target *target, const struct
 	return (struct dialog_plan){
 		.flow = target->flow,
 		.uri = target->uri,
-		.from = request->asserted_identity ? request->asserted_identity
+		.from = message_is_private(request) ? ANONYMOUS_URI : request->asserted_identity ? request->asserted_identity
 						   : settings->identities[SERVICE_CONTROLLING],
 		.to = target->to,
 		.max_forwards = request->max_forwards,

@@ -51,6 +51,16 @@ unsigned warnings_code(const struct warnings *warnings)
 	return value.code;
 }
 
+bool warnings_have(const struct warnings *warnings, enum warning code)
+{
+	struct pl rest = text_of(warnings->received);
+	struct warning_value value = {.code = warnings->code};
+
+	while (value.code != code && rest.l)
+		cut_value(&rest, &value);
+	return value.code == code;
+}
+
 int warnings_add(struct warnings *warnings, enum warning code)
 {
 	char *all = NULL;

@@ -9,6 +9,7 @@
 #include "call/participation.h"
 #include "call/routing/explanation.h"
 #include "store/store.h"
+#include "call/groups.h"
 
 static bool goes_elsewhere(struct call *call, const struct destination *next)
 {
@@ -38,7 +39,7 @@ static bool is_served_here(struct call *call, const struct message *invite, enum
 }
 
 static void ring(struct call *call, const struct message *invite, const struct session_type *type,
-		 const char *callee)
+		 const struct clause *clause, const char *callee)
 {
 	struct message *outgoing = controlling_copy(invite, callee);
 	struct admission admission = {call, outgoing, type, SERVICE_TERMINATING};
@@ -47,7 +48,7 @@ static void ring(struct call *call, const struct message *invite, const struct s
 		call->explanation->err = ENOMEM;
 	else if (is_served_here(call, outgoing, SERVICE_TERMINATING, callee))
 		call->explanation->reaches_someone |=
-			explanation_admits(type->terminating, &admission);
+			explanation_admits(clause, &admission);
 	admission_clear(&admission);
 	mem_deref(outgoing);
 }
@@ -69,7 +70,7 @@ static void control(struct call *call, struct message *invite, const struct sess
 					     invite->callees->uris[0]) &&
 			      alias_service->explain(call, invite, type);
 	for (size_t i = 0; is_admitted && i < invite->callees->count; i++)
-		ring(call, invite, type, invite->callees->uris[i]);
+		ring(call, invite, type, type->terminating, invite->callees->uris[i]);
 }
 
 static void follow(struct call *call, const struct trial_call *trial)
@@ -92,6 +93,37 @@ static void follow(struct call *call, const struct trial_call *trial)
 	admission_clear(&admission);
 	mem_deref(refusal);
 	mem_deref(invite);
+}
+
+static bool controlling_admits(struct call *call, const struct message *request,
+			       const struct clause *clause)
+{
+	struct admission admission = {call, request, .role = SERVICE_CONTROLLING};
+	const char *group = info_get(request->info, INFO_REQUEST_URI);
+
+	if (!is_served_here(call, request, SERVICE_CONTROLLING, group ? group : request->callees->uris[0]))
+		return false;
+	if (group)
+		groups_find(&admission.group, group);
+
+	bool is_admitted = explanation_admits(clause, &admission);
+
+	mem_deref(admission.group);
+	admission_clear(&admission);
+	return is_admitted;
+}
+
+static void follow_request(struct call *call, const struct message *request,
+			   const struct trial_kind *kind)
+{
+	struct admission admission = {call, request, .role = SERVICE_ORIGINATING};
+	bool is_admitted = explanation_admits(kind->originating, &admission) &&
+			   (!kind->controlling || controlling_admits(call, request, kind->controlling));
+
+	admission_clear(&admission);
+	call->explanation->reaches_someone = is_admitted && !kind->terminating;
+	for (size_t i = 0; is_admitted && kind->terminating && i < request->callees->count; i++)
+		ring(call, request, NULL, kind->terminating, request->callees->uris[i]);
 }
 
 static int print(struct re_printf *json, const struct explanation *explanation, const char *kind)
@@ -130,10 +162,13 @@ int explain(struct re_printf *json, struct pl arguments, struct problem *problem
 		err = problem_set(problem, ENOTSUP, "no module serves pre-established sessions");
 	if (!err) {
 		call->explanation = &explanation;
-		follow(call, &trial);
+		if (trial.type)
+			follow(call, &trial);
+		else
+			follow_request(call, trial.invite, trial.kind);
 		err = explanation.err ? problem_set(problem, EIO,
 						    "a check could not run; see the server's log")
-				      : print(json, &explanation, trial.type->name);
+				      : print(json, &explanation, trial.type ? trial.type->name : trial.kind->request);
 	}
 	store_read_end();
 	mbuf_reset(&explanation.steps);

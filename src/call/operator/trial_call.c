@@ -7,6 +7,7 @@
 #include "sip/dialog.h"
 #include "sip/mcptt_tags.h"
 #include "store/aliases.h"
+#include "call/explain.h"
 
 static int offer_speech(struct message *invite)
 {
@@ -69,6 +70,37 @@ static const char *guess_kind(struct message *invite)
 	return kind;
 }
 
+static struct list kinds;
+
+void trial_kind_add(struct trial_kind *kind)
+{
+	list_append(&kinds, &kind->le, kind);
+}
+
+/* ENOENT if the word is none of theirs. */
+static int take_modules_word(struct trial_call *trial, struct pl word, struct problem *problem)
+{
+	struct le *le;
+
+	LIST_FOREACH (&kinds, le) {
+		const struct trial_kind *kind = le->data;
+		bool has_value = text_has(text_of(kind->word), '=');
+		char *identity = NULL;
+
+		if (has_value ? !text_skip(&word, kind->word) : !text_is(word, kind->word))
+			continue;
+		trial->kind = kind;
+
+		int err = has_value ? identity_of_name(&identity, word, settings->domain, problem) : 0;
+
+		if (!err)
+			err = kind->prepare(trial->invite, identity);
+		mem_deref(identity);
+		return err;
+	}
+	return ENOENT;
+}
+
 static int take_word(struct trial_call *trial, struct pl word, struct pl *kind,
 		     struct problem *problem)
 {
@@ -80,7 +112,10 @@ static int take_word(struct trial_call *trial, struct pl word, struct pl *kind,
 		     {"broadcast", INFO_BROADCAST},
 		     {"alias", INFO_CALL_TO_FUNCTIONAL_ALIAS}};
 	struct message *invite = trial->invite;
+	int err = take_modules_word(trial, word, problem);
 
+	if (err != ENOENT)
+		return err;
 	for (size_t i = 0; i < ARRAY_SIZE(flags); i++) {
 		if (text_is(word, flags[i].word))
 			return message_set_flag(invite, flags[i].element, true);
@@ -135,5 +170,9 @@ int trial_call_read(struct trial_call *trial, struct pl words, struct problem *p
 
 	while (words.l && !err)
 		err = take_word(trial, text_cut_word(&words), &kind, problem);
-	return err ? err : set_kind(trial, kind, problem);
+	if (err || (trial->kind && trial->kind->request))
+		return err;
+	if (trial->kind)
+		kind = text_of(info_get(invite->info, INFO_SESSION_TYPE));
+	return set_kind(trial, kind, problem);
 }

@@ -6,6 +6,7 @@
 struct trial_call {
 	struct message *invite; /* the caller's to release, also on failure */
 	const struct session_type *type;
+	const struct trial_kind *kind; /* NULL unless a module's word has said so */
 	bool is_referred;
 };
 

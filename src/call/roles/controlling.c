@@ -3,6 +3,9 @@
 #include "call/aliases.h"
 #include "call/roles.h"
 #include "store/store.h"
+#include "base/settings.h"
+#include "call/location.h"
+#include "media/bridge.h"
 
 void controlling_role(const struct leg_event *event, void *unused)
 {
@@ -43,4 +46,13 @@ int controlling_invite(struct leg **leg, struct call *call, const struct message
 
 	mem_deref(outgoing);
 	return err;
+}
+
+void controlling_introduce(const struct message *from_party, char *alias)
+{
+	if (!settings->floor.extended_fields)
+		return;
+	bridge_set_alias(from_party->endpoint, message_is_private(from_party) ? NULL : alias);
+	if (from_party->location)
+		location_show(from_party->endpoint, from_party->location->part.content);
 }

@@ -126,7 +126,7 @@ static int publish(struct errand *errand)
 	return err;
 }
 
-static void send_wish(struct owner_update *update, const struct hop *server)
+static void send_update(struct owner_update *update, const struct hop *server)
 {
 	/* The owner counts users, so one device's leaving is no news while another stays. */
 	if (update->wanted && !update->is_asking) {
@@ -201,7 +201,7 @@ static void send_due(void *unused)
 		if (!is_under_way(update) &&
 		    !store_update_sent(update, clock_wall_ms() + (has_room ? RETRY_MS : TICK_MS))) {
 			if (has_room)
-				send_wish(update, &server);
+				send_update(update, &server);
 			owner_updates_send_soon();
 		} else {
 			store_update_put_off(update, clock_wall_ms() + TICK_MS);

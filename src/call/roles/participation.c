@@ -6,6 +6,7 @@
 #include "call/bindings.h"
 #include "call/ledger.h"
 #include "call/location.h"
+#include "media/bridge.h"
 
 enum {
 	BUCKETS = 4096,
@@ -45,7 +46,7 @@ struct message *participation_vouch(const struct message *from_client, const str
 	if (!message)
 		return NULL;
 	SHARE(message->asserted_identity, user->sip_uri);
-	message->focus = false;
+	message->focus = message->is_silent = message->may_release = false;
 	message->replaces = mem_deref(message->replaces);
 	message->referred_by = mem_deref(message->referred_by);
 	message->lacks = mem_deref(message->lacks);
@@ -91,6 +92,15 @@ void participation_pass_on(struct participation *participation, const struct leg
 			 event->verb, outgoing);
 }
 
+static void take_endpoint(struct participation *participation, struct endpoint *endpoint)
+{
+	if (!endpoint)
+		return;
+	SHARE(participation->endpoint, endpoint);
+	bridge_hide_location(endpoint, !participation->user->may[RIGHT_LOCATION_WHEN_TALKING]);
+	location_show_last(endpoint, participation->user);
+}
+
 static struct message *vouch_for_event(struct participation *participation,
 				       const struct leg_event *event)
 {
@@ -101,9 +111,15 @@ static struct message *vouch_for_event(struct participation *participation,
 		SHARE(participation->user, fresh);
 	mem_deref(fresh);
 	struct message *vouched = participation_vouch(event->message, participation->user);
-	if (vouched && event->verb == LEG_ANSWER)
-		vouched->answer_state =
-			participation->unconfirmed ? ANSWER_STATE_CONFIRMED : ANSWER_STATE_NONE;
+	if (!vouched || event->verb != LEG_ANSWER)
+		return vouched;
+	vouched->answer_state =
+		participation->unconfirmed ? ANSWER_STATE_CONFIRMED : ANSWER_STATE_NONE;
+	take_endpoint(participation, vouched->endpoint);
+	/* 10.1.1.4.2: a focus may know a required member's answer by nothing else. */
+	if ((participation->type->is_group || info_get(event->message->info, INFO_CALLED_PARTY_ID)) &&
+	    message_set_info(vouched, INFO_CALLED_PARTY_ID, participation->user->id))
+		return mem_deref(vouched);
 	return vouched;
 }
 
@@ -115,6 +131,8 @@ static void pass_on(void *owner, const void *arg)
 					   ? vouch_for_event(participation, event)
 					   : message_copy(event->message);
 
+	if (outgoing && event->leg == participation->network)
+		location_drop_instruction(outgoing);
 	if (outgoing && participation->type->pass_on)
 		participation->type->pass_on(participation, event, outgoing);
 	else
@@ -161,6 +179,7 @@ static void participation_destroy(void *arg)
 	list_unlink(&participation->in_unbound);
 	fsm_stop(&participation->fsm);
 	mem_deref(participation->procedure);
+	mem_deref(participation->endpoint);
 	mem_deref(participation->user);
 }
 
@@ -183,6 +202,8 @@ void participation_start(const struct admission *admission, struct leg *client, 
 	participation->unconfirmed = unconfirmed;
 	if (admission->outgoing && info_is_true(admission->outgoing->info, INFO_EMERGENCY))
 		ledger_set_emergency(admission->call, true);
+	if (admission->role == SERVICE_ORIGINATING)
+		take_endpoint(participation, admission->request->endpoint);
 	leg_set_handler(client, on_leg_event, participation);
 	leg_set_handler(network, on_leg_event, participation);
 	hash_append(by_user, hash_joaat_str(admission->user->id), &participation->le,
@@ -221,6 +242,15 @@ struct participation *participation_next(const char *user, const struct particip
 	while (le && str_cmp(((const struct participation *)le->data)->user->id, user) != 0)
 		le = le->next;
 	return list_ledata(le);
+}
+
+void participations_make_way(const char *user, const struct session_type *type, enum service role)
+{
+	for (struct participation *each = participation_next(user, NULL), *next; each; each = next) {
+		next = participation_next(user, each);
+		if (each->type != type && each->type->on_other_call)
+			each->type->on_other_call(each, role);
+	}
 }
 
 bool participation_is_at_limit(const char *user, uint32_t limit)

@@ -4,6 +4,7 @@
 #include "call/bindings.h"
 #include "call/legs/locating_leg.h"
 #include "call/race.h"
+#include "call/location.h"
 
 enum {
 	BUCKETS = 4096,
@@ -48,12 +49,16 @@ static void on_leg_event(const struct leg_event *event, void *arg)
 {
 	struct relay *relay = arg;
 
-	if (leg_event_ends(event)) {
-		end(relay, event->message);
-		return;
-	}
 	struct message *state = message_copy(event->message);
 
+	if (leg_event_ends(event)) {
+		/* The roles that relay answer any success with a 200 of their own. */
+		if (state && state->status / 100 == 2)
+			state->status = 200;
+		end(relay, state);
+		mem_deref(state);
+		return;
+	}
 	/* Clients check that a NOTIFY comes from the service that they subscribed at. */
 	if (state && relay->subscriber && !state->roster)
 		SHARE(state->asserted_identity, settings->identities[SERVICE_ORIGINATING]);
@@ -106,23 +111,33 @@ void request_relay_then(struct leg *leg, const struct message *request, enum ser
 	relay->arg = arg;
 }
 
+int request_send_to_device(struct leg **leg, struct call *call, const struct message *request,
+			   const struct binding *device)
+{
+	struct sip_target target = binding_target(device);
+
+	return locating_leg_start(leg, call, request, &target, leg_start_on_network, NULL);
+}
+
 void request_relay_to_devices(struct leg *leg, const struct admission *admission)
 {
 	static const struct race_rules rules = {0};
+	struct message *request = message_copy(admission->request);
 	struct leg *race = NULL;
-	int err = race_alloc(&race, leg->call, &rules);
+	int err = request ? race_alloc(&race, leg->call, &rules) : ENOMEM;
 
+	if (!err)
+		location_drop_instruction(request);
 	for (struct le *le = admission->bindings.head; le && !err; le = le->next) {
-		struct sip_target target = binding_target(le->data);
 		struct leg *device = NULL;
-		int sent = locating_leg_start(&device, leg->call, admission->request, &target,
-					      leg_start_on_network, NULL);
+		int sent = request_send_to_device(&device, leg->call, request, le->data);
 
 		race_add(race, device, sent, NULL);
 	}
 	if (!err)
 		race_start(race);
 	join(leg, race, err);
+	mem_deref(request);
 }
 
 /* Ends the user's oldest subscriptions, until `kept` are left. */

@@ -5,6 +5,7 @@
 #include "call/participation.h"
 #include "call/race.h"
 #include "call/roles.h"
+#include "call/location.h"
 
 static device_inviter *shortcut;
 
@@ -92,6 +93,8 @@ static void ring(struct admission *admission, struct leg *network)
 		leg_close(&network, NULL);
 		return;
 	}
+	participations_make_way(admission->user->id, admission->type, SERVICE_TERMINATING);
+	location_drop_instruction(admission->outgoing);
 	LIST_FOREACH (&admission->bindings, le)
 		unconfirmed |= invite_device(race, admission, le->data);
 	race_start(race);

@@ -56,7 +56,7 @@ static request_role *find_role(const struct message *request, enum service servi
 	LIST_FOREACH (&types, le) {
 		const struct request_type *type = le->data;
 
-		if (type->method == request->method &&
+		if (type->method == request->method && type->roles[service] &&
 		    (!type->event || text_is(text_of(request->event), type->event)) &&
 		    type->claims(request))
 			return type->roles[service];

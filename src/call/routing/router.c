@@ -115,13 +115,28 @@ static int reach_address_in(struct destination *destination, const char *contact
 	return reach(destination, &named.hop, contact);
 }
 
-/* A temporary group's call has a focus on each of its servers, so the group's route will not do. */
-int router_find_focus(struct destination *destination, const char *focus, const char *group)
+/*
+ * A temporary group's call has a focus on each of its servers, so the group's route comes last. A
+ * connection's source port leads nowhere once that has closed, so there the route comes before it.
+ */
+int router_find_focus(struct destination *destination, const char *focus, const struct hop *sender,
+		      const char *group)
 {
+	char *identity = NULL;
+
 	*destination = (struct destination){SERVICE_CONTROLLING};
 	if (!focus || !reach_address_in(destination, focus))
 		return 0;
-	return router_find(destination, SERVICE_CONTROLLING, group);
+	if (!identity_read(&identity, text_of(focus)))
+		router_find(destination, SERVICE_CONTROLLING, identity);
+	mem_deref(identity);
+	if (destination->identity ||
+	    (sender && sender->transport == SIP_TRANSP_UDP && !reach(destination, sender, focus)))
+		return 0;
+
+	int err = router_find(destination, SERVICE_CONTROLLING, group);
+
+	return !err && !destination->identity && sender ? reach(destination, sender, focus) : err;
 }
 
 static enum service service_named(const struct uri_parts *uri)
@@ -200,7 +215,7 @@ int router_send_to(struct leg **leg, struct call *call, const struct message *re
 {
 	struct destination destination;
 	int err = request->session && !request->focus
-			  ? router_find_focus(&destination, request->target, identity)
+			  ? router_find_focus(&destination, request->target, NULL, identity)
 			  : router_find(&destination, service, identity);
 
 	if (!err)

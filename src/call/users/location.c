@@ -1,47 +1,100 @@
 #include "call/location.h"
 
-#include <string.h>
 
 #include "base/text.h"
 #include "call/bindings.h"
 #include "call/request_type.h"
 #include "store/locations.h"
+#include "media/bridge.h"
+#include "call/participation.h"
+#include "base/settings.h"
 #include "wire/xml.h"
 
-enum {
-	REPORT_MAX = 8192
-};
+void (*location_observer)(const struct user *user, const struct binding *device,
+ const struct location_info *report, struct pl text);
 
-static int check_report(struct pl text)
+static void show_position(const struct user *user, struct position position)
 {
-	const char *fault;
-	xmlNode *root;
+	for (struct participation *each = NULL; (each = participation_next(user->id, each));) {
+		if (each->endpoint)
+			bridge_set_location(each->endpoint, position_for_floor(position));
+	}
+}
 
-	if (text.l > REPORT_MAX)
-		return EMSGSIZE;
-	int err = memchr(text.p, '\0', text.l) ? EBADMSG
-					       : xml_read(&root, text, "location-info", &fault);
-	if (err)
-		return err;
-	err = xml_child(root, "Report") ? 0 : ENOENT;
-	xml_free(root);
-	return err;
+/* A report that cannot be kept is still good to pass on. */
+static void keep(const struct message *from_client, const struct user *user,
+		 const struct location_info *report)
+{
+	struct pl text = from_client->location->part.content;
+	struct list sender = LIST_INIT;
+	const struct binding *device = bindings_of_sender(&sender, from_client, user) ? NULL : sender.head->data;
+	char *copy = NULL;
+
+	if (device && !text_store(&copy, text))
+		store_put_location(device, copy, report->has_position ? &report->position : NULL);
+	if (report->has_position)
+		show_position(user, report->position);
+	if (location_observer)
+		location_observer(user, device, report, text);
+	mem_deref(copy);
+	list_flush(&sender);
+}
+
+static int read_report(struct location_info *report, const struct message *message)
+{
+	int err = message->location ? location_read(report, message->location->part.content) : ENOENT;
+
+	return err ? err : report->kind == LOCATION_REPORT ? 0 : ENOENT;
 }
 
 int location_keep(const struct message *from_client, const struct user *user)
 {
-	struct list sender = LIST_INIT;
-	char *report = NULL;
-	int err =
-		from_client->location ? check_report(from_client->location->part.content) : ENOENT;
+	struct location_info report;
+	int err = read_report(&report, from_client);
 
-	/* A report that cannot be kept is still good to pass on. */
-	if (!err && !bindings_of_sender(&sender, from_client, user) &&
-	    !text_store(&report, from_client->location->part.content))
-		store_put_location(sender.head->data, report);
-	mem_deref(report);
-	list_flush(&sender);
+	if (!err)
+		keep(from_client, user, &report);
 	return err;
+}
+
+void location_show(struct endpoint *endpoint, struct pl text)
+{
+	struct location_info report;
+
+	if (!location_read(&report, text) && report.has_position)
+		bridge_set_location(endpoint, position_for_floor(report.position));
+}
+
+void location_show_last(struct endpoint *endpoint, const struct user *user)
+{
+	struct position position;
+	int64_t age_ms;
+
+	if (settings->floor.extended_fields && !store_last_position(&position, &age_ms, user->id))
+		bridge_set_location(endpoint, position_for_floor(position));
+}
+
+/* Most are reports, and need not be parsed to know that. */
+bool location_is_instruction(const struct message *message)
+{
+	struct pl text = message->location ? message->location->part.content : pl_null;
+	const char *fault;
+	xmlNode *root;
+
+	if ((!text_find(text, "Request") && !text_find(text, "Configuration")) ||
+	    xml_read(&root, text, NULL, &fault))
+		return false;
+
+	bool found = xml_child(root, "Request") || xml_child(root, "Configuration");
+
+	xml_free(root);
+	return found;
+}
+
+void location_drop_instruction(struct message *to_client)
+{
+	if (location_is_instruction(to_client))
+		to_client->location = mem_deref(to_client->location);
 }
 
 int location_add_last(struct message *invite, const struct user *user)
@@ -59,13 +112,18 @@ int location_add_last(struct message *invite, const struct user *user)
 	return err;
 }
 
-static bool is_only_location(const struct message *request)
+bool location_stands_alone(const struct message *request)
 {
 	return request->location && !info_get(request->info, INFO_REQUEST_TYPE) &&
 	       !info_get(request->info, INFO_RESPONSE_TYPE) &&
 	       !info_get(request->info, INFO_ALERT) &&
 	       !info_get(request->info, INFO_IMMINENT_PERIL) &&
 	       !info_get(request->info, INFO_EMERGENCY);
+}
+
+static bool is_report(const struct message *request)
+{
+	return location_stands_alone(request) && !location_is_instruction(request);
 }
 
 static const struct step steps[] = {
@@ -80,8 +138,13 @@ static void take_report(struct leg *leg, const struct message *request)
 	struct admission admission;
 
 	if (request_admits(&admission, &clause, leg, request)) {
-		int err = location_keep(request, admission.user);
+		struct location_info report;
+		int err = read_report(&report, request);
 
+		if (!err && report.has_bad_position)
+			err = EBADMSG;
+		if (!err)
+			keep(request, admission.user, &report);
 		if (err == EMSGSIZE)
 			leg_close_with(&leg, message_ending(413, "location-report-too-large"));
 		else if (err)
@@ -96,7 +159,7 @@ int locations_open(void)
 {
 	static struct request_type type = {
 		.method = METHOD_MESSAGE,
-		.claims = is_only_location,
+		.claims = is_report,
 		.roles[SERVICE_ORIGINATING] = take_report,
 	};
 

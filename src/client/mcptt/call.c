@@ -13,6 +13,7 @@
 #include "sip/reply.h"
 #include "wire/amr_wb.h"
 #include "wire/poc_settings.h"
+#include "client/mcptt/remote_control.h"
 
 enum {
 	SESSION_SECONDS = 1800,
@@ -68,7 +69,9 @@ void call_let_go(struct call **holder)
 
 void call_tell_asker(struct call *call, bool succeeded)
 {
-	if (call->asker)
+	if (call->asker && call->plan.is_remotely_initiated)
+		remote_control_respond(REMOTE_CALL, call->asker, call->plan.callees->uris[0], succeeded);
+	else if (call->asker)
 		messages_tell_outcome(call->plan.hand_over, call->asker, succeeded);
 	call->asker = mem_deref(call->asker);
 }
@@ -197,6 +200,8 @@ void call_connect(struct call *call)
 	if (call->plan.emergency)
 		report_emergency(call, true);
 	talk_start(call->talk);
+	if (call->plan.listening_type && call->plan.is_hidden && !call->plan.talk.implicit_request)
+		talk_expect_grant(call->talk);
 }
 
 static void on_progress(const struct sip_msg *response, void *arg)
@@ -439,6 +444,23 @@ void call_take_disconnect(struct call *call, unsigned warning, const char *why)
 	}
 }
 
+static const char *reason_for_release(const struct info *info)
+{
+	static const char *const reasons[][2] = {
+		{"private-call-expiry", "it has lasted as long as a call may"},
+		{"not selected for call", "it was answered elsewhere"},
+		{"administrator-action", "the operator ended it"},
+		{"call-request-for-listened-to-client", "that user is being called"},
+		{"call-request-initiated-by-listened-to-client", "that user is making a call"},
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(reasons); i++) {
+		if (info_is(info, INFO_RELEASE_REASON, reasons[i][0]))
+			return reasons[i][1];
+	}
+	return NULL;
+}
+
 static void on_end(enum session_cause cause, const struct sip_msg *msg, void *arg)
 {
 	struct call *call = arg;
@@ -456,10 +478,8 @@ static void on_end(enum session_cause cause, const struct sip_msg *msg, void *ar
 		call_let_go(&parked);
 	else if (call->state == CALL_CALLING)
 		call_take_refusal(call, msg);
-	else if (info_is(content.info, INFO_RELEASE_REASON, "private-call-expiry"))
-		call_end_current("it has lasted as long as a call may");
-	else if (info_is(content.info, INFO_RELEASE_REASON, "not selected for call"))
-		call_end_current("it was answered elsewhere");
+	else if (reason_for_release(content.info))
+		call_end_current(reason_for_release(content.info));
 	else
 		call_end_current(cause == SESSION_BYE	      ? "the other side ended it"
 				 : cause == SESSION_CANCELLED ? "it has stopped ringing"
@@ -493,6 +513,7 @@ bool call_take_incoming_connect(struct call *call, const char *caller,
 	if (connect->group.l)
 		call->plan.group_type = connect->kind == KIND_CHAT ? "chat" : "prearranged";
 	current = call;
+	events_hide_call(false);
 	report_incoming(caller, NULL);
 	return true;
 }
@@ -511,6 +532,11 @@ static void take_invite(const struct sip_msg *invite)
 	if (group)
 		current->plan.group_type =
 			info_is(content.info, INFO_SESSION_TYPE, "chat") ? "chat" : "prearranged";
+
+	if (info_get(content.info, INFO_AMBIENT_LISTENING_TYPE))
+		current->plan.listening_type = info_is(content.info, INFO_AMBIENT_LISTENING_TYPE, "remote-init") ? "remote-init" : "local-init";
+	current->plan.is_hidden = str_cmp(current->plan.listening_type, "remote-init") == 0;
+	events_hide_call(current->plan.is_hidden);
 
 	const char *peer = group ? group : caller;
 	int err = current->is_pre_established ? text_store(&current->peer, text_of(peer))

@@ -21,6 +21,9 @@ struct content content_read(const struct sip_msg *msg)
 		presence_read(&content.presence, body.parts[BODY_PRESENCE].content, &fault);
 	if (body_has(&body, BODY_REGROUP))
 		regroup_read(&content.regroup, body.parts[BODY_REGROUP].content, &fault);
+	if (body_has(&body, BODY_LOCATION) && !content_set_location(&content, &(struct location_info){0}) &&
+	    location_read(content.location, body.parts[BODY_LOCATION].content))
+		content.location = mem_deref(content.location);
 	return content;
 }
 
@@ -38,6 +41,8 @@ int content_write(struct mbuf *mb, const struct content *content)
 		error_keep(&err, presence_write(&texts[BODY_PRESENCE], content->presence));
 	if (content->regroup)
 		error_keep(&err, regroup_write(&texts[BODY_REGROUP], content->regroup));
+	if (content->location)
+		error_keep(&err, location_write(&texts[BODY_LOCATION], content->location));
 	for (enum body_type type = 0; type < BODY_TYPES; type++)
 		body_set(&body, type, type == BODY_SDP ? content->sdp : &texts[type]);
 	if (!err)
@@ -68,6 +73,15 @@ int content_set(struct content *content, enum info_element element, const char *
 	return content->info ? info_set(content->info, element, value) : ENOMEM;
 }
 
+int content_set_location(struct content *content, const struct location_info *location)
+{
+	if (!content->location)
+		content->location = mem_alloc(sizeof(*location), NULL);
+	if (content->location)
+		*content->location = *location;
+	return content->location ? 0 : ENOMEM;
+}
+
 void content_clear(struct content *content)
 {
 	mem_deref(content->media);
@@ -75,5 +89,6 @@ void content_clear(struct content *content)
 	mem_deref(content->callees);
 	mem_deref(content->presence);
 	mem_deref(content->regroup);
+	mem_deref(content->location);
 	*content = (struct content){0};
 }

@@ -5,6 +5,7 @@
 #include "wire/info.h"
 #include "wire/presence.h"
 #include "wire/regroup.h"
+#include "wire/location.h"
 
 /* Any may be NULL. */
 struct content {
@@ -14,6 +15,7 @@ struct content {
 	struct uri_list *callees;
 	struct presence *presence;
 	struct regroup *regroup;
+	struct location_info *location; /* a libre object */
 };
 
 /* Leaves out what cannot be read. `msg` may be NULL. End with content_clear. */
@@ -27,5 +29,7 @@ struct mbuf *content_of_request(const struct content *content, const char *heade
 
 /* Makes its mcptt-info if need be. A NULL value sets nothing. */
 int content_set(struct content *content, enum info_element element, const char *value);
+
+int content_set_location(struct content *content, const struct location_info *location);
 
 void content_clear(struct content *content);

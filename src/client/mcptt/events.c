@@ -27,6 +27,19 @@ void event_make_harmless(char *text)
 	}
 }
 
+static bool hides_call;
+
+void events_hide_call(bool hides)
+{
+	hides_call = hides;
+}
+
+static bool is_hidden(enum event event)
+{
+	return hides_call && event != EVENT_REFUSED &&
+	       ((event >= EVENT_CALLING && event <= EVENT_REVOKED) || event == EVENT_SENT);
+}
+
 void event_report(enum event event, const struct detail *details, const char *words, ...)
 {
 	char sentence[1536];
@@ -36,7 +49,8 @@ void event_report(enum event event, const struct detail *details, const char *wo
 	re_vsnprintf(sentence, sizeof(sentence), words, arguments);
 	va_end(arguments);
 	event_make_harmless(sentence);
-	event_printer(event, details, sentence);
+	if (!is_hidden(event))
+		event_printer(event, details, sentence);
 	if (event_watcher)
 		event_watcher(event);
 }

@@ -36,6 +36,10 @@
 	EVENT(EVENT_REQUEST, "request") \
 	EVENT(EVENT_SESSION_OPENED, "session-opened") \
 	EVENT(EVENT_SESSION_CLOSED, "session-closed") \
+	EVENT(EVENT_SELECTED, "selected") \
+	EVENT(EVENT_DONE, "done") \
+	EVENT(EVENT_LOCATED, "located") \
+	EVENT(EVENT_AREA, "area") \
 	EVENT(EVENT_SENT, "sent") \
 	EVENT(EVENT_ERROR, "error")
 
@@ -66,6 +70,9 @@ void event_report_refusal(enum event event, const char *what, const struct sip_m
 
 /* The program sets this before anything is reported. */
 extern void (*event_printer)(enum event event, const struct detail *details, const char *sentence);
+
+/* For one who is being listened to: nothing of the call is shown, though a script still sees it. */
+void events_hide_call(bool hides);
 
 void events_watch(void (*watcher)(enum event event));
 

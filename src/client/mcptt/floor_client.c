@@ -8,7 +8,9 @@
 #include "wire/floor_message.h"
 
 enum {
-	POSITION_POLL_MS = 3000 /* shows a grant, or a loss of our place, that we have missed */
+	POSITION_POLL_MS = 3000, /* shows a grant, or a loss of our place, that we have missed */
+	T134_MS = 2000,
+	SIDE_REQUEST_TRIES = 3,
 };
 
 enum state {
@@ -39,6 +41,12 @@ struct floor_client {
 	const struct repeat *repeat;
 	unsigned sends;
 	struct tmr repeat_timer; /* T100, T101 or T104 */
+
+	/* Flow control or a cancellation, which leave the state as it is. */
+	struct floor_message side_request;
+	struct floor_users listed;
+	unsigned side_sends;
+	struct tmr t134;
 };
 
 typedef void(action)(struct floor_client *floor, const struct floor_message *message);
@@ -132,6 +140,7 @@ void floor_client_hear(struct floor_client *floor)
 static void note_taken(struct floor_client *floor, const struct floor_message *message)
 {
 	struct pl talker = message->fields[FIELD_GRANTED_PARTY].text;
+	char alias[IDENTITY_MAX + 1] = "";
 
 	if (!talker.l)
 		talker = (struct pl)PL("someone");
@@ -139,9 +148,10 @@ static void note_taken(struct floor_client *floor, const struct floor_message *m
 	pl_strcpy(&talker, floor->talker, sizeof(floor->talker));
 	floor->told_idle = false;
 	floor_client_hear(floor);
+	pl_strcpy(&message->fields[FIELD_ALIAS].text, alias, sizeof(alias));
 	if (is_news)
-		event_report(EVENT_TAKEN, DETAILS({"talker", floor->talker}), "%s is talking.",
-			     floor->talker);
+		event_report(EVENT_TAKEN, DETAILS({"talker", floor->talker}, {"alias", alias}), "%s%s%s is talking.",
+			     floor->talker, alias[0] ? " as " : "", alias);
 }
 
 static void listen_again(struct floor_client *floor, const struct floor_message *message)
@@ -227,6 +237,49 @@ static void take_position(struct floor_client *floor, const struct floor_message
 			     position);
 }
 
+static void send_side_request(void *arg)
+{
+	struct floor_client *floor = arg;
+
+	if (floor->side_sends++ == SIDE_REQUEST_TRIES) {
+		event_report_refusal(EVENT_REFUSED, "The request failed", NULL);
+		return;
+	}
+	transmit(floor, &floor->side_request);
+	tmr_start(&floor->t134, T134_MS, send_side_request, floor);
+}
+
+static bool answers_side_request(struct floor_client *floor, enum floor_type type)
+{
+	bool answers = tmr_isrunning(&floor->t134) && floor->side_request.type == type;
+
+	if (answers)
+		tmr_cancel(&floor->t134);
+	return answers;
+}
+
+static void take_cancellation(struct floor_client *floor, const struct floor_message *message)
+{
+	uint32_t result = message->fields[FIELD_RESULT].number;
+
+	if (message->fields[FIELD_PURPOSE].number == CANCEL_NOTIFICATION && floor->state == QUEUED) {
+		enter(floor, NO_PERMISSION);
+		event_report(EVENT_DENIED, DETAILS({"cause", .number = 0}),
+			     "You cannot talk: a dispatcher has cancelled your request.");
+	}
+	if (message->fields[FIELD_PURPOSE].number != CANCEL_RESULT ||
+	    !answers_side_request(floor, FLOOR_QUEUED_REQUESTS))
+		return;
+	if (result == CANCEL_NOT_AUTHORISED)
+		event_report(EVENT_REFUSED, DETAILS({"status", .number = 403}, {"warning", .number = 0}),
+			     "Only a dispatcher may cancel others' requests.");
+	else
+		event_report(EVENT_DONE, DETAILS({"what", "queue"}, {"result", .number = result}),
+			     result == CANCEL_DONE	    ? "The requests are cancelled."
+			     : result == CANCEL_PARTLY_DONE ? "Those that were queued are cancelled."
+							    : "There was no such request.");
+}
+
 /* clang-format off */
 static action *const rules[STATES][FLOOR_ACK] = {
 	[NO_PERMISSION] = {
@@ -261,6 +314,22 @@ static action *const rules[STATES][FLOOR_ACK] = {
 };
 /* clang-format on */
 
+static void take_message(struct floor_client *floor, const struct floor_message *message)
+{
+	if (message->wants_ack) {
+		struct floor_message ack = floor_message_ack(message, SOURCE_PARTICIPANT);
+
+		transmit(floor, &ack);
+	}
+	if (message->type == FLOOR_QUEUED_REQUESTS)
+		take_cancellation(floor, message);
+	else if (message->type == FLOOR_ACK && answers_side_request(floor, FLOOR_FLOW_CONTROL))
+		event_report(EVENT_DONE, DETAILS({"what", "mute"}),
+			     floor->side_request.fields[FIELD_FLOW].number ? "You hear the call again." : "The call is muted.");
+	else if (message->type < FLOOR_ACK && rules[floor->state][message->type])
+		rules[floor->state][message->type](floor, message);
+}
+
 static void on_datagram(const struct sa *source, struct mbuf *mb, void *arg)
 {
 	struct floor_client *floor = arg;
@@ -277,15 +346,8 @@ static void on_datagram(const struct sa *source, struct mbuf *mb, void *arg)
 	}
 	while (sa_cmp(source, &floor->server, SA_ALL) && rest.l && err != EBADMSG) {
 		err = floor_message_read(&message, &rest);
-		if (err || message.type >= FLOOR_ACK)
-			continue;
-		if (message.wants_ack) {
-			struct floor_message ack = floor_message_ack(&message, SOURCE_PARTICIPANT);
-
-			transmit(floor, &ack);
-		}
-		if (rules[floor->state][message.type])
-			rules[floor->state][message.type](floor, &message);
+		if (!err)
+			take_message(floor, &message);
 	}
 }
 
@@ -296,6 +358,7 @@ static void floor_destroy(void *arg)
 	keep_alive_stop(&floor->keep_alive);
 	tmr_cancel(&floor->repeat_timer);
 	tmr_cancel(&floor->t103);
+	tmr_cancel(&floor->t134);
 	mem_deref(floor->socket);
 }
 
@@ -368,8 +431,34 @@ void floor_client_reset(struct floor_client *floor)
 {
 	enter(floor, NO_PERMISSION);
 	tmr_cancel(&floor->t103);
+	tmr_cancel(&floor->t134);
 	floor->talker[0] = '\0';
 	floor->told_idle = false;
+}
+
+void floor_client_expect_grant(struct floor_client *floor)
+{
+	enter(floor, PENDING_REQUEST);
+}
+
+void floor_client_control_flow(struct floor_client *floor, bool resumes)
+{
+	floor->side_request = (struct floor_message){FLOOR_FLOW_CONTROL, true};
+	floor_set_number(&floor->side_request, FIELD_FLOW, resumes ? FLOW_RESUMES : 0);
+	floor->side_sends = 0;
+	send_side_request(floor);
+}
+
+void floor_client_cancel_queued(struct floor_client *floor, const struct floor_users *users)
+{
+	floor->listed = *users;
+	floor->side_request = (struct floor_message){FLOOR_QUEUED_REQUESTS};
+	floor_set_number(&floor->side_request, FIELD_PURPOSE, CANCEL_REQUEST);
+	if (users->size)
+		floor_set_text(&floor->side_request, FIELD_QUEUED_USERS,
+			       (struct pl){(const char *)floor->listed.bytes, users->size});
+	floor->side_sends = 0;
+	send_side_request(floor);
 }
 
 void floor_client_press(struct floor_client *floor, uint8_t priority)

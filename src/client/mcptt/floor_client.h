@@ -3,6 +3,7 @@
 
 #include "wire/call_control.h"
 #include "wire/description.h"
+#include "wire/floor_message.h"
 
 struct floor_client;
 
@@ -29,6 +30,11 @@ void floor_client_listen_for_control(struct floor_client *floor,
 				     void (*on_control)(const struct call_control *message));
 void floor_client_send_control(struct floor_client *floor, struct call_control *message);
 void floor_client_reset(struct floor_client *floor);
+
+void floor_client_expect_grant(struct floor_client *floor);
+/* These two are repeated until they are answered. An empty list stands for the whole queue. */
+void floor_client_control_flow(struct floor_client *floor, bool resumes);
+void floor_client_cancel_queued(struct floor_client *floor, const struct floor_users *users);
 
 void floor_client_press(struct floor_client *floor, uint8_t priority);
 void floor_client_release(struct floor_client *floor);

@@ -2,11 +2,9 @@
 
 #include "base/errors.h"
 #include "base/text.h"
-#include "client/mcptt/account.h"
-#include "client/mcptt/content.h"
 #include "client/mcptt/events.h"
 #include "client/mcptt/options.h"
-#include "sip/request.h"
+#include "client/mcptt/messages.h"
 
 struct known_group {
 	struct le le;
@@ -87,17 +85,12 @@ static void on_alerted(const struct sip_msg *response, void *unused)
 
 int groups_alert(const char *group, bool on, struct problem *problem)
 {
-	struct dialog_plan plan = account_plan();
 	struct content content = {0};
 	int err = FIRST_ERROR(content_set(&content, INFO_REQUEST_URI, group),
 			      content_set(&content, INFO_ALERT, on ? "true" : "false"),
 			      content_set(&content, INFO_CLIENT_ID, options.client_id));
-	struct mbuf *text = err ? NULL : content_of_request(&content, NULL);
 
-	alerting = mem_deref(alerting);
-	err = text ? request_send(&alerting, &plan, "MESSAGE", text, on_alerted, NULL) : ENOMEM;
-	mem_deref(text);
-	content_clear(&content);
+	error_keep(&err, messages_send(&alerting, NULL, &content, on_alerted));
 	return err ? problem_set(problem, err, "cannot send: %m", err) : 0;
 }
 

@@ -3,7 +3,7 @@
 #include "base/identity.h"
 #include "base/text.h"
 #include "base/text_file.h"
-#include "wire/xml.h"
+#include "wire/user_profile.h"
 
 enum {
 	DOCUMENT_MAX = 4 << 20
@@ -34,29 +34,6 @@ static bool names_user(const xmlNode *entry, const char *user)
 	return same;
 }
 
-/* The schema nests the element in itself; writers also leave one level out. */
-static struct pl kms_in(const xmlNode *extension)
-{
-	const xmlNode *outer = xml_child(extension, "PrivateCallKMSURI");
-	const xmlNode *inner = xml_child(outer, "PrivateCallKMSURI");
-
-	return xml_text(xml_child(inner ? inner : outer, "uri-entry"));
-}
-
-/* A list may hold several users. An anyExt belongs to the entry before it, or to a sole one. */
-static struct pl kms_of(const xmlNode *entry)
-{
-	bool is_sole = xml_child(entry->parent, "PrivateCallURI") == entry &&
-		       !xml_next(entry, "PrivateCallURI");
-	const xmlNode *node = is_sole ? xml_child(entry->parent, NULL) : xml_next(entry, NULL);
-
-	for (; node && (is_sole || !xml_is(node, "PrivateCallURI")); node = xml_next(node, NULL)) {
-		if (xml_is(node, "anyExt") && kms_in(node).l)
-			return kms_in(node);
-	}
-	return kms_in(xml_child(entry, "anyExt"));
-}
-
 /* Step 1a */
 static struct pl search_profile(const xmlNode *root, const char *user)
 {
@@ -64,8 +41,8 @@ static struct pl search_profile(const xmlNode *root, const char *user)
 
 	for (const xmlNode *node = common; node; node = xml_walk(node, common)) {
 		if (xml_is(node, "PrivateCallURI") && xml_is(node->parent, "PrivateCallList") &&
-		    names_user(node, user) && kms_of(node).l)
-			return kms_of(node);
+		    names_user(node, user) && user_profile_kms(node))
+			return xml_text(xml_child(user_profile_kms(node), "uri-entry"));
 	}
 	return pl_null;
 }

@@ -9,6 +9,8 @@
 #include "client/mcptt/regroups.h"
 #include "sip/reply.h"
 #include "sip/request.h"
+#include "client/mcptt/positions.h"
+#include "client/mcptt/remote_control.h"
 
 static const struct {
 	const char *request_type;
@@ -27,12 +29,11 @@ static struct request *asking;
 static struct request *telling;
 static char *asked; /* the party whose response we await */
 
-/* Clears `content`. */
-static int send_to(struct request **request, const char *addressee, struct content *content,
+int messages_send(struct request **request, const char *addressee, struct content *content,
 		   response_handler *on_response)
 {
 	struct dialog_plan plan = account_plan();
-	struct mbuf *text = uri_list_add(&content->callees, text_of(addressee))
+	struct mbuf *text = addressee && uri_list_add(&content->callees, text_of(addressee))
 				    ? NULL
 				    : content_of_request(content, NULL);
 
@@ -65,7 +66,7 @@ int messages_ask(enum hand_over how, const char *target, struct problem *problem
 			      content_set(&content, INFO_REQUEST_TYPE, kinds[how].request_type),
 			      content_set(&content, kinds[how].target, target));
 
-	error_keep(&err, send_to(&asking, peer, &content, on_asked));
+	error_keep(&err, messages_send(&asking, peer, &content, on_asked));
 	return err ? problem_set(problem, err, "cannot send: %m", err) : 0;
 }
 
@@ -75,7 +76,7 @@ void messages_tell_outcome(enum hand_over how, const char *asker, bool succeeded
 
 	content_set(&content, INFO_RESPONSE_TYPE, kinds[how].response_type);
 	content_set(&content, kinds[how].outcome, succeeded ? "success" : "fail");
-	send_to(&telling, asker, &content, NULL);
+	messages_send(&telling, asker, &content, NULL);
 }
 
 static void take_outcome(enum hand_over how, const struct info *info, const char *sender)
@@ -109,11 +110,14 @@ void messages_take(const struct sip_msg *message)
 		phone_hand_over(how, sender, info_get(info, kinds[how].target),
 				info_is_true(info, INFO_FORWARDING_TARGET_IS_ALIAS));
 	}
+
+	bool is_taken = remote_control_take(info) || positions_take(&content);
+
 	if (content.regroup)
 		regroups_take_notice(content.regroup);
-	else if (info_get(info, INFO_CALLING_GROUP_ID))
+	else if (!is_taken && info_get(info, INFO_CALLING_GROUP_ID))
 		groups_take_notice(info);
-	else if (sender && type)
+	else if (!is_taken && sender && type)
 		event_report(EVENT_REQUEST, DETAILS({"peer", sender}, {"type", type}),
 			     "%s sends a %s.", sender, type);
 	content_clear(&content);

@@ -12,6 +12,11 @@
 
 int phone_call(const struct call_plan *plan, struct problem *problem)
 {
+	/* The server ends the listening when it sees the new call, and tells the listener why. */
+	if (current && current->plan.listening_type && current->plan.is_hidden && !parked) {
+		parked = current;
+		current = NULL;
+	}
 	if (current)
 		return problem_set(problem, EBUSY, "there is a call already; hang up first");
 	current = pre_established_idle() ? pre_established_idle() : call_alloc();
@@ -19,12 +24,21 @@ int phone_call(const struct call_plan *plan, struct problem *problem)
 		return problem_set(problem, ENOMEM, "out of memory");
 	current->plan = *plan;
 	mem_ref(plan->callees);
+	events_hide_call(plan->is_hidden);
 	if (plan->group_type)
 		groups_complete_plan(&current->plan);
 	int err = call_dial(current);
 	if (err)
 		call_drop_current();
 	return err ? problem_set(problem, err, "cannot call: %m", err) : 0;
+}
+
+int phone_call_for(const struct call_plan *plan, const char *asker)
+{
+	struct problem problem;
+	int err = phone_call(plan, &problem);
+
+	return err ? err : text_store(&current->asker, text_of(asker));
 }
 
 static bool is_in(enum call_state state)
@@ -157,7 +171,7 @@ struct talk *phone_talk(void)
 int phone_print(struct re_printf *pf, void *unused)
 {
 	(void)unused;
-	if (!current)
+	if (!current || current->plan.is_hidden)
 		return re_hprintf(pf, "%s", options.user);
 	if (is_in(CALL_RINGING))
 		return re_hprintf(pf, "%s is calling: answer or hangup", current->peer);

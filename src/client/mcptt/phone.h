@@ -6,6 +6,9 @@
 /* Ends in EVENT_CONNECTED or EVENT_REFUSED. It follows a 300 and a forwarding by itself. */
 int phone_call(const struct call_plan *plan, struct problem *problem);
 
+/* The same, at another user's request. That user is told how it goes, unless this fails. */
+int phone_call_for(const struct call_plan *plan, const char *asker);
+
 int phone_answer(struct problem *problem);
 
 /* Also declines or cancels. */

@@ -15,6 +15,7 @@ struct talk {
 	struct floor_client *line;  /* NULL with no m=application line */
 	struct floor_client *floor; /* the same, or NULL in a full-duplex call */
 	bool implicit_request;
+	bool only_listens;
 	bool is_up;
 	bool is_speaking;
 	struct description *theirs; /* the latest, whose m= lines ours repeats */
@@ -90,6 +91,7 @@ int talk_alloc(struct talk **result, const struct talk_plan *plan)
 		return ENOMEM;
 	talk->sdp_id = rand_u64() >> 33;
 	talk->implicit_request = plan->implicit_request;
+	talk->only_listens = plan->only_listens;
 	int err = voice_alloc(&talk->voice, on_heard, talk);
 	if (!err && !plan->full_duplex)
 		err = floor_client_alloc(&talk->line, on_permission, talk);
@@ -140,8 +142,14 @@ void talk_start(struct talk *talk)
 	talk->is_up = true;
 	if (!talk->floor)
 		speak_live(talk);
-	else if (talk->implicit_request)
+	else if (talk->implicit_request && !talk->only_listens)
 		floor_client_follow_implicit_request(talk->floor, &talk->theirs->floor_terms);
+}
+
+void talk_expect_grant(struct talk *talk)
+{
+	if (talk->floor)
+		floor_client_expect_grant(talk->floor);
 }
 
 void talk_listen_for_control(struct talk *talk,
@@ -163,6 +171,7 @@ bool talk_has_control_line(const struct talk *talk)
 void talk_plan_call(struct talk *talk, const struct talk_plan *plan)
 {
 	talk->implicit_request = plan->implicit_request;
+	talk->only_listens = plan->only_listens;
 	talk->floor = plan->full_duplex ? NULL : talk->line;
 }
 
@@ -222,6 +231,36 @@ int talk_toggle(struct talk *talk, struct problem *problem)
 		return ENOTCONN;
 	bool is_pressed = talk->floor ? floor_client_is_pressed(talk->floor) : talk->is_speaking;
 	return is_pressed ? talk_release(talk, problem) : talk_press(talk, -1, problem);
+}
+
+static int check_floor(const struct talk *talk, struct problem *problem)
+{
+	if (check_call(talk, problem))
+		return ENOTCONN;
+	return talk->floor ? 0 : problem_set(problem, ENOTSUP, "this call has no floor control");
+}
+
+int talk_mute(struct talk *talk, bool mutes, struct problem *problem)
+{
+	int err = check_floor(talk, problem);
+
+	if (!err)
+		floor_client_control_flow(talk->floor, !mutes);
+	return err;
+}
+
+int talk_cancel_queued(struct talk *talk, const struct uri_list *users, struct problem *problem)
+{
+	struct floor_users listed = {0};
+
+	for (size_t i = 0; users && i < users->count; i++)
+		floor_users_add(&listed, text_of(users->uris[i]));
+	if (check_floor(talk, problem))
+		return ENOTCONN;
+	if (users && listed.bytes[0] != users->count)
+		return problem_set(problem, E2BIG, "too many users for one request");
+	floor_client_cancel_queued(talk->floor, &listed);
+	return 0;
 }
 
 int talk_send(struct talk *talk, struct speech *speech, struct problem *problem)

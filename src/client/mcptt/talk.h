@@ -4,12 +4,14 @@
 #include "client/audio/wav.h"
 #include "wire/call_control.h"
 #include "wire/description.h"
+#include "wire/uri_list.h"
 
 struct talk;
 
 struct talk_plan {
 	bool full_duplex;
 	bool implicit_request;
+	bool only_listens; /* so that request is for the other party */
 };
 
 /* `*talk` is a libre object. */
@@ -24,6 +26,9 @@ int talk_take_description(struct talk *talk, struct description *theirs, bool is
 /* The call is up. */
 void talk_start(struct talk *talk);
 
+/* The floor will be given to us unasked. */
+void talk_expect_grant(struct talk *talk);
+
 /* For a pre-established session, whose talk serves one call after another. */
 void talk_listen_for_control(struct talk *talk,
 			     void (*on_control)(const struct call_control *message));
@@ -37,6 +42,11 @@ void talk_stop(struct talk *talk);
 int talk_press(struct talk *talk, int priority, struct problem *problem);
 int talk_release(struct talk *talk, struct problem *problem);
 int talk_toggle(struct talk *talk, struct problem *problem);
+
+/* Has the server stop or resume sending us speech. */
+int talk_mute(struct talk *talk, bool mutes, struct problem *problem);
+/* With no `users`, the whole queue. Ends in EVENT_DONE or EVENT_REFUSED. */
+int talk_cancel_queued(struct talk *talk, const struct uri_list *users, struct problem *problem);
 
 /*
  * Takes the floor for it if need be, and then gives that back. Ends in EVENT_SENT, or with the

@@ -11,6 +11,9 @@
 #include "client/mcptt/options.h"
 #include "client/mcptt/pre_established.h"
 #include "client/mcptt/regroups.h"
+#include "client/terminal/arguments.h"
+#include "client/terminal/remote_commands.h"
+#include "client/mcptt/remote_control.h"
 
 #define CALL_WORDS "auto, manual, force, talk, duplex, alias, first, emergency or alert"
 #define GROUP_WORDS "talk, emergency, alert, peril or broadcast"
@@ -18,10 +21,8 @@
 enum {
 	DEFAULT_WAIT_MS = 30000,
 	WAIT_MAX_S = 86400,
-	CALL_WAIT_MS = 320000, /* the server gives up sooner */
 };
 
-typedef int(command_runner)(struct pl arguments, struct outcome *outcome, struct problem *problem);
 
 static int read_seconds(struct pl text, uint64_t *ms, struct problem *problem)
 {
@@ -74,44 +75,6 @@ static bool take_call_word(struct call_plan *plan, struct pl word)
 	return false;
 }
 
-static int read_identity(char **identity, struct pl name, struct problem *problem)
-{
-	if (!name.l || options_identity(identity, name))
-		return problem_set(problem, EINVAL,
-				   "expected a user, such as bob or sip:bob@example.org");
-	return 0;
-}
-
-/* Commas stand between them, with or without spaces. */
-static int read_callees(struct uri_list **callees, struct pl *arguments, struct problem *problem)
-{
-	char *callee = NULL;
-	bool more = true;
-	int err = 0;
-
-	while (more && !err) {
-		struct pl names = text_cut_word(arguments);
-
-		more = (names.l && names.p[names.l - 1] == ',') || text_skip(arguments, ",");
-		*arguments = text_trim(*arguments);
-		do {
-			err = read_identity(&callee, text_cut(&names, ','), problem);
-			if (!err && (err = uri_list_add(callees, text_of(callee))))
-				problem_set(problem, err, "too many users");
-		} while (names.l && !err);
-	}
-	mem_deref(callee);
-	return err;
-}
-
-static int read_group(char **group, struct pl name, struct problem *problem)
-{
-	if (!name.l || options_identity(group, name))
-		return problem_set(problem, EINVAL,
-				   "expected a group, such as crew or sip:crew@example.org");
-	return 0;
-}
-
 /* `group_type` is NULL for a call to users. */
 static int dial(const char *group_type, struct pl arguments, struct problem *problem)
 {
@@ -156,7 +119,7 @@ static int run_call(struct pl arguments, struct outcome *outcome, struct problem
 static int run_group(struct pl arguments, struct outcome *outcome, struct problem *problem)
 {
 	*outcome = until_connected;
-	return dial("prearranged", arguments, problem);
+	return dial("prearranged", arguments.l ? arguments : text_of(remote_control_selected_group()), problem);
 }
 
 static int run_chat(struct pl arguments, struct outcome *outcome, struct problem *problem)
@@ -177,11 +140,6 @@ static int run_hang_up(struct pl arguments, struct outcome *outcome, struct prob
 	(void)arguments;
 	(void)outcome;
 	return phone_hang_up(problem);
-}
-
-static struct outcome unless_refused(enum event event)
-{
-	return (struct outcome){EVENT_BIT(event), EVENT_BIT(EVENT_REFUSED), CALL_WAIT_MS};
 }
 
 static int hand_over(enum hand_over how, struct pl name, struct outcome *outcome,
@@ -205,14 +163,6 @@ static int run_transfer(struct pl arguments, struct outcome *outcome, struct pro
 static int run_forward(struct pl arguments, struct outcome *outcome, struct problem *problem)
 {
 	return hand_over(HAND_OVER_FORWARDING, arguments, outcome, problem);
-}
-
-static int read_switch(bool *on, struct pl word, struct problem *problem)
-{
-	*on = !text_is(word, "off");
-	if (word.l && *on && !text_is(word, "on"))
-		return problem_set(problem, EINVAL, "expected on, off or nothing");
-	return 0;
 }
 
 static int run_emergency(struct pl arguments, struct outcome *outcome, struct problem *problem)
@@ -466,6 +416,16 @@ static const struct {
 	{"forward", "USER", run_forward, "send the call that is ringing to that user"},
 	{"activate", "ALIAS [take-over]", run_activate, "take on a role, such as signaller"},
 	{"deactivate", "[ALIAS]", run_deactivate, "give up a role, or all of them"},
+	{"bind", "ALIAS GROUPS", run_bind, "have that role on those groups"},
+	{"unbind", "ALIAS GROUPS", run_unbind, "undo that"},
+	{"listen", "USER", run_listen, "listen to a user, who is shown nothing"},
+	{"be-heard", "USER", run_be_heard, "have a user listen to you, with nothing shown here"},
+	{"select", "USER GROUP", run_select, "change a user's selected group"},
+	{"remote-call", "USER GROUP", run_remote_call, "have a user's radio call a group"},
+	{"position", "NORTH EAST", run_position, "report where you are, in degrees"},
+	{"locate", "USER [fresh]", run_locate, "ask where a user is"},
+	{"mute", "[off]", run_mute, "have the server stop sending you the call's speech"},
+	{"clear-queue", "[USERS]", run_clear_queue, "as a dispatcher, cancel requests for the floor"},
 	{"session", "[URI|off]", run_session, "open a pre-established session, for faster calls"},
 	{"wait", "EVENT [SECONDS]", run_wait, "in a script: wait for an event, such as granted"},
 	{"sleep", "SECONDS", run_sleep, "in a script: do nothing for a while"},
