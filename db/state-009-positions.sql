@@ -5,8 +5,16 @@ ALTER TABLE location ADD latitude REAL;
 ALTER TABLE location ADD longitude REAL;
 ALTER TABLE location ADD located_at INTEGER;
 
--- A JSON array of client IDs.
-ALTER TABLE affiliated_member ADD clients TEXT NOT NULL DEFAULT '[]';
+CREATE TABLE affiliated_client (
+	-- The clients by which a member is affiliated, as the member's server has named them.
+	talkgroup TEXT NOT NULL,
+	user TEXT NOT NULL,
+	client_id TEXT NOT NULL,
+	PRIMARY KEY (talkgroup, user, client_id)
+) STRICT, WITHOUT ROWID;
+
+CREATE TRIGGER affiliated_client_ends_with_member AFTER DELETE ON affiliated_member
+BEGIN DELETE FROM affiliated_client WHERE talkgroup = OLD.talkgroup AND user = OLD.user; END;
 
 CREATE TABLE area_presence (
 	-- The areas that a device has been told it is in.

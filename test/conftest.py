@@ -34,6 +34,13 @@ def net(site, request):
     return site.deploy(servers=request.param)
 
 
+@pytest.fixture(params=[True, False], ids=["with-extensions", "without-extensions"])
+def partners(site, request):
+    """An empty site whose servers have, or have not, what we add to the standard between them."""
+    site.has_extensions = request.param
+    return site
+
+
 @pytest.fixture
 def shared():
     """Other people's samples and schemas, which are not part of the project."""

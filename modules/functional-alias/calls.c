@@ -182,4 +182,5 @@ static bool explain_holders(struct call *call, struct message *invite,
 	return invite->callees != NULL;
 }
 
-const struct alias_service calls_to_aliases = {is_active, resolve, explain_holders, binding_alias_for};
+const struct alias_service calls_to_aliases = {is_active, resolve, explain_holders,
+					       binding_alias_for};

@@ -90,9 +90,10 @@ static bool groups_have_no_other_alias(struct admission *admission)
 	bool is_taken = false;
 
 	for (size_t i = 0; binds(request) && i < request->callees->count && !is_taken; i++)
-		is_taken = admission_found(admission, store_bound_alias(&bound, sender_of(admission),
-									request->callees->uris[i])) &&
-			   str_cmp(bound, alias_in(request)) != 0;
+		is_taken =
+			admission_found(admission, store_bound_alias(&bound, sender_of(admission),
+								     request->callees->uris[i])) &&
+			str_cmp(bound, alias_in(request)) != 0;
 	mem_deref(bound);
 	return !is_taken;
 }
@@ -111,7 +112,8 @@ static int keep(const struct message *vouched)
 	int err = store_write_begin();
 
 	for (size_t i = 0; i < groups->count && !err; i++)
-		err = binds(vouched) ? store_bind_alias(user, groups->uris[i], alias_in(vouched), BINDINGS_MAX)
+		err = binds(vouched) ? store_bind_alias(user, groups->uris[i], alias_in(vouched),
+							BINDINGS_MAX)
 				     : store_unbind_alias(user, groups->uris[i], alias_in(vouched));
 	return store_write_end(err);
 }

@@ -47,7 +47,8 @@ static int start(void)
 	alias_service = &calls_to_aliases;
 	tmr_start(&tick, 0, on_tick, NULL);
 	return FIRST_ERROR(holders_open(), checks_add(call_checks),
-			   checks_add(participating_checks), enrolments_serve(&activation_rules), group_bindings_open());
+			   checks_add(participating_checks), enrolments_serve(&activation_rules),
+			   group_bindings_open());
 }
 
 static void stop(void)

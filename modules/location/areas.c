@@ -1,4 +1,5 @@
-/* Which areas a position is in. They are kept in memory for as long as the profiles are unchanged. */
+/* Which areas a position is in. They are kept in memory for as long as the profiles are unchanged.
+ */
 #include <math.h>
 
 #include "location.h"
@@ -8,39 +9,64 @@
 #define EARTH_RADIUS 6371008.8 /* in metres: the mean */
 #define RADIANS (M_PI / 180)
 
-/* Most areas are passed over by their latitudes, which are kept apart so that this is quick. */
-struct band {
+/* Most areas are passed over by these, which are kept apart so that this is quick. In degrees. */
+struct bounds {
 	double south;
 	double north;
+	double longitude;
+	double reach; /* east and west of that */
 };
 
 static struct area *areas;
-static struct band *bands;
+static struct bounds *all_bounds;
 static size_t count;
 static size_t capacity;
 static int64_t version;
 static bool is_loaded;
 
-static struct band band_of(const struct area *area)
+/* The shorter way round, so that an area may lie across 180 degrees. */
+static double east_of(double origin, double longitude)
+{
+	double east = longitude - origin;
+
+	return east > 180 ? east - 360 : east < -180 ? east + 360 : east;
+}
+
+static struct bounds bounds_of(const struct area *area)
 {
 	double reach = area->radius / EARTH_RADIUS / RADIANS;
-	struct band band = {area->centre.latitude - reach, area->centre.latitude + reach};
+	double farthest = fabs(area->centre.latitude) + reach;
+	struct bounds bounds = {area->centre.latitude - reach, area->centre.latitude + reach,
+				area->corner_count ? area->corners[0].longitude
+						   : area->centre.longitude,
+				farthest < 90 ? reach / cos(farthest * RADIANS) : 180};
 
-	for (size_t i = 0; i < area->corner_count; i++)
-		band = (struct band){fmin(band.south, area->corners[i].latitude),
-				     fmax(band.north, area->corners[i].latitude)};
-	return band;
+	for (const struct position *corner = area->corners;
+	     corner < area->corners + area->corner_count; corner++) {
+		bounds.south = fmin(bounds.south, corner->latitude);
+		bounds.north = fmax(bounds.north, corner->latitude);
+		bounds.reach =
+			fmax(bounds.reach, fabs(east_of(bounds.longitude, corner->longitude)));
+	}
+	return bounds;
+}
+
+static bool is_within(const struct bounds *bounds, struct position position)
+{
+	return position.latitude >= bounds->south && position.latitude <= bounds->north &&
+	       fabs(east_of(bounds->longitude, position.longitude)) <= bounds->reach;
 }
 
 static int grow(void)
 {
 	size_t wanted = 2 * capacity + 16;
 	struct area *more_areas = mem_reallocarray(areas, wanted, sizeof(*areas), NULL);
-	struct band *more_bands = mem_reallocarray(bands, wanted, sizeof(*bands), NULL);
+	struct bounds *more_bounds =
+		mem_reallocarray(all_bounds, wanted, sizeof(*all_bounds), NULL);
 
 	areas = more_areas ? more_areas : areas;
-	bands = more_bands ? more_bands : bands;
-	if (!more_areas || !more_bands)
+	all_bounds = more_bounds ? more_bounds : all_bounds;
+	if (!more_areas || !more_bounds)
 		return ENOMEM;
 	capacity = wanted;
 	return 0;
@@ -53,7 +79,7 @@ static int keep(const struct area *area, void *unused)
 		return ENOMEM;
 	mem_ref(area->group);
 	areas[count] = *area;
-	bands[count++] = band_of(area);
+	all_bounds[count++] = bounds_of(area);
 	return 0;
 }
 
@@ -62,7 +88,7 @@ void areas_close(void)
 	while (count)
 		mem_deref(areas[--count].group);
 	areas = mem_deref(areas);
-	bands = mem_deref(bands);
+	all_bounds = mem_deref(all_bounds);
 	capacity = 0;
 	is_loaded = false;
 }
@@ -91,27 +117,22 @@ static bool is_in_circle(const struct area *area, struct position position)
 	double from = area->centre.latitude * RADIANS;
 	double to = position.latitude * RADIANS;
 	double east = (position.longitude - area->centre.longitude) * RADIANS;
-	double haversine = pow(sin((to - from) / 2), 2) + cos(from) * cos(to) * pow(sin(east / 2), 2);
+	double haversine =
+		pow(sin((to - from) / 2), 2) + cos(from) * cos(to) * pow(sin(east / 2), 2);
 
 	if (haversine > pow(sin(area->radius / EARTH_RADIUS / 2), 2))
 		return false;
 
-	double bearing = atan2(sin(east) * cos(to), cos(from) * sin(to) - sin(from) * cos(to) * cos(east));
+	double bearing =
+		atan2(sin(east) * cos(to), cos(from) * sin(to) - sin(from) * cos(to) * cos(east));
 
 	return fmod(bearing / RADIANS - area->offset_angle + 720, 360) <= area->included_angle;
-}
-
-/* Longitudes count from the first corner's, so that a polygon may lie across 180 degrees. */
-static double east_of_first(const struct area *area, struct position position)
-{
-	double east = position.longitude - area->corners[0].longitude;
-
-	return east > 180 ? east - 360 : east < -180 ? east + 360 : east;
 }
 
 /* A line due east from inside crosses an odd number of sides. */
 static bool is_in_polygon(const struct area *area, struct position position)
 {
+	double origin = area->corners[0].longitude;
 	bool is_inside = false;
 
 	for (size_t i = 0; i < area->corner_count; i++) {
@@ -123,8 +144,9 @@ static bool is_in_polygon(const struct area *area, struct position position)
 
 		double share = (position.latitude - a.latitude) / (b.latitude - a.latitude);
 
-		is_inside ^= east_of_first(area, position) <
-			     east_of_first(area, a) * (1 - share) + east_of_first(area, b) * share;
+		is_inside ^= east_of(origin, position.longitude) <
+			     east_of(origin, a.longitude) * (1 - share) +
+				     east_of(origin, b.longitude) * share;
 	}
 	return is_inside;
 }
@@ -134,7 +156,7 @@ int areas_around(struct position position, void (*visit)(char *group, void *arg)
 	int err = load();
 
 	for (size_t i = 0; i < count && !err; i++) {
-		if (position.latitude >= bands[i].south && position.latitude <= bands[i].north &&
+		if (is_within(&all_bounds[i], position) &&
 		    (areas[i].corner_count ? is_in_polygon : is_in_circle)(&areas[i], position))
 			visit(areas[i].group, arg);
 	}

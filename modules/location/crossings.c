@@ -78,8 +78,12 @@ static int send_notice(struct notice *notice)
 {
 	struct message *request = message_for_user(notice->device->user);
 	struct call *call = request ? call_alloc_for_request() : NULL;
-	int err = call ? FIRST_ERROR(message_set_flag(request, notice->group ? INFO_GROUP_GEO_AREA : INFO_EMERGENCY_ALERT_AREA, notice->enters),
-				     message_set_info(request, INFO_ASSOCIATED_GROUP_ID, notice->group))
+	int err = call ? FIRST_ERROR(
+				 message_set_flag(request,
+						  notice->group ? INFO_GROUP_GEO_AREA
+								: INFO_EMERGENCY_ALERT_AREA,
+						  notice->enters),
+				 message_set_info(request, INFO_ASSOCIATED_GROUP_ID, notice->group))
 		       : ENOMEM;
 
 	if (!err)
@@ -100,7 +104,8 @@ static void tell(const struct judgement *judgement, const char *group, bool ente
 			return;
 	}
 
-	struct notice *notice = under_way < NOTICES_MAX ? mem_zalloc(sizeof(*notice), notice_destroy) : NULL;
+	struct notice *notice =
+		under_way < NOTICES_MAX ? mem_zalloc(sizeof(*notice), notice_destroy) : NULL;
 
 	if (!notice)
 		return;
@@ -129,7 +134,8 @@ static bool is_member(const char *id, const char *user)
 {
 	struct group *group = NULL;
 	bool found = !store_is_member(id, user) ||
-		     (group_service && groups_find(&group, id) == GROUP_FOUND && group_find(group, user));
+		     (group_service && groups_find(&group, id) == GROUP_FOUND &&
+		      group_find(group, user));
 
 	mem_deref(group);
 	return found;

@@ -1,4 +1,5 @@
-/* TS 24.379 13.2.2: what a participating function sends its own clients, first the configuration. */
+/* TS 24.379 13.2.2: what a participating function sends its own clients, first the configuration.
+ */
 #include "base/log.h"
 #include "base/text.h"
 #include "call/bindings.h"
@@ -31,14 +32,16 @@ struct message *message_for_user(const char *user)
 		.asserted_identity = settings->identities[SERVICE_ORIGINATING],
 	});
 
-	return request && message_set_info(request, INFO_REQUEST_URI, user) ? mem_deref(request) : request;
+	return request && message_set_info(request, INFO_REQUEST_URI, user) ? mem_deref(request)
+									    : request;
 }
 
 struct message *message_with_text(const char *user, struct pl location)
 {
 	struct message *request = message_for_user(user);
 
-	if (request && kept_part_alloc(&request->location, &(struct body_part){.content = location}))
+	if (request &&
+	    kept_part_alloc(&request->location, &(struct body_part){.content = location}))
 		return mem_deref(request);
 	return request;
 }
@@ -46,27 +49,21 @@ struct message *message_with_text(const char *user, struct pl location)
 struct message *message_with_location(const char *user, const struct location_info *location)
 {
 	struct mbuf text = {0};
-	struct message *request = location_write(&text, location)
-					  ? NULL
-					  : message_with_text(user, (struct pl){(const char *)text.buf, text.end});
+	struct message *request =
+		location_write(&text, location)
+			? NULL
+			: message_with_text(user, (struct pl){(const char *)text.buf, text.end});
 
 	mbuf_reset(&text);
 	return request;
-}
-
-void close_on_response(const struct leg_event *event, void *unused)
-{
-	struct leg *leg = event->leg;
-
-	(void)unused;
-	leg_close(&leg, NULL);
 }
 
 int devices_send(struct message *request, const char *client_id)
 {
 	struct list devices = LIST_INIT;
 	struct call *call = request ? call_alloc_for_request() : NULL;
-	int err = call ? store_bindings_of_user(&devices, info_get(request->info, INFO_REQUEST_URI)) : ENOMEM;
+	int err = call ? store_bindings_of_user(&devices, info_get(request->info, INFO_REQUEST_URI))
+		       : ENOMEM;
 	bool has_sent = false;
 
 	if (!client_id)
@@ -78,7 +75,7 @@ int devices_send(struct message *request, const char *client_id)
 		if ((client_id && str_cmp(device->client_id, client_id) != 0) ||
 		    request_send_to_device(&leg, call, request, device))
 			continue;
-		leg_set_handler(leg, close_on_response, NULL);
+		leg_set_handler(leg, leg_close_on_response, NULL);
 		has_sent = true;
 	}
 	list_flush(&devices);
@@ -108,8 +105,9 @@ static bool configure_next(void *unused)
 		tmr_start(&delay, next->due_at - now, resume, unused);
 	if (!next || next->due_at > now)
 		return false;
-	devices_send(message_with_location(next->user, &(struct location_info){LOCATION_CONFIGURATION,
-									       .reporting = location_settings}),
+	devices_send(message_with_location(next->user,
+					   &(struct location_info){LOCATION_CONFIGURATION,
+								   .reporting = location_settings}),
 		     next->client_id);
 	mem_deref(next);
 	return true;
@@ -126,8 +124,9 @@ static void resume(void *unused)
 /* A log-on does not fail for want of this. */
 static int on_logged_on(const struct user *user, const char *client_id)
 {
-	struct newcomer *newcomer =
-		newcomer_count < NEWCOMERS_MAX ? mem_zalloc(sizeof(*newcomer), newcomer_destroy) : NULL;
+	struct newcomer *newcomer = newcomer_count < NEWCOMERS_MAX
+					    ? mem_zalloc(sizeof(*newcomer), newcomer_destroy)
+					    : NULL;
 
 	newcomer_count += newcomer != NULL;
 	if (!newcomer || str_dup(&newcomer->client_id, client_id)) {

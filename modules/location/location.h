@@ -15,8 +15,6 @@ struct message *message_with_location(const char *user, const struct location_in
 struct message *message_with_text(const char *user, struct pl location);
 /* Takes `request` over. With no `client_id` it goes to all the user's devices. ENOENT for none. */
 int devices_send(struct message *request, const char *client_id);
-/* For a request whose response changes nothing. */
-leg_handler close_on_response;
 
 /* areas.c. `visit` gets the group of each area that has the position, or NULL for an alert area. */
 int areas_around(struct position position, void (*visit)(char *group, void *arg), void *arg);

@@ -8,7 +8,8 @@ struct reporting location_settings;
 
 static const struct config_key keys[] = {
 	{"location_report_interval", config_read_number, LIVE(period), "60", 0, 86400},
-	{"location_emergency_report_interval", config_read_number, LIVE(emergency_period), "10", 0, 86400},
+	{"location_emergency_report_interval", config_read_number, LIVE(emergency_period), "10", 0,
+	 86400},
 	{"location_report_distance", config_read_number, LIVE(distance), "100", 0, 100000},
 	{"location_minimum_interval", config_read_number, LIVE(minimum_interval), "5", 1, 86400},
 	{0},

@@ -25,20 +25,22 @@ static struct list questions;
 static void answer(const char *user, const char *asker, const char *id, struct pl report)
 {
 	struct mbuf text = {0};
-	struct message *request = location_write_answer(&text, report, id, user)
-					  ? NULL
-					  : message_with_text(asker, (struct pl){(const char *)text.buf, text.end});
+	struct message *request =
+		location_write_answer(&text, report, id, user)
+			? NULL
+			: message_with_text(asker, (struct pl){(const char *)text.buf, text.end});
 	struct leg *leg = NULL;
 
 	if (request && !message_set_info(request, INFO_CALLING_USER_ID, user) &&
 	    !request_start(&leg, request, SERVICE_TERMINATING, asker))
-		leg_set_handler(leg, close_on_response, NULL);
+		leg_set_handler(leg, leg_close_on_response, NULL);
 	mem_deref(request);
 	mbuf_reset(&text);
 }
 
 /* Returns whether there is one that is young enough. */
-static bool answer_from_store(const char *user, const char *asker, const char *id, int64_t max_age_ms)
+static bool answer_from_store(const char *user, const char *asker, const char *id,
+			      int64_t max_age_ms)
 {
 	char *report = NULL;
 	int64_t age_ms = 0;
@@ -94,7 +96,8 @@ static int ask_devices(const char *user, const char *asker, const char *id)
 
 	struct question *question = mem_zalloc(sizeof(*question), question_destroy);
 	int err = !question || str_dup(&question->user, user) ||
-				  (asker && (str_dup(&question->asker, asker) || str_dup(&question->id, id)))
+				  (asker &&
+				   (str_dup(&question->asker, asker) || str_dup(&question->id, id)))
 			  ? ENOMEM
 			  : 0;
 
@@ -147,9 +150,13 @@ static int print_outcome(struct re_printf *json, const struct question *question
 			     question->is_answered ? "true" : "false");
 
 	if (err || store_last_position(&position, &age_ms, question->user))
-		return err ? err : re_hprintf(json, "\"latitude\":null,\"longitude\":null,\"position_age\":null}");
-	return re_hprintf(json, "\"latitude\":%H,\"longitude\":%H,\"position_age\":%lld}", degrees_print,
-			  &position.latitude, degrees_print, &position.longitude, (long long)(age_ms / 1000));
+		return err ? err
+			   : re_hprintf(
+				     json,
+				     "\"latitude\":null,\"longitude\":null,\"position_age\":null}");
+	return re_hprintf(json, "\"latitude\":%H,\"longitude\":%H,\"position_age\":%lld}",
+			  degrees_print, &position.latitude, degrees_print, &position.longitude,
+			  (long long)(age_ms / 1000));
 }
 
 static int locate(struct re_printf *json, struct pl name, struct problem *problem)
@@ -160,7 +167,8 @@ static int locate(struct re_printf *json, struct pl name, struct problem *proble
 	if (err)
 		return err;
 
-	struct question *question = list_ledata(list_apply(&questions, true, is_operators, user->id));
+	struct question *question =
+		list_ledata(list_apply(&questions, true, is_operators, user->id));
 
 	if (question && question->is_over) {
 		err = print_outcome(json, question);
@@ -168,7 +176,9 @@ static int locate(struct re_printf *json, struct pl name, struct problem *proble
 	} else if (question || !(err = ask_devices(user->id, NULL, NULL))) {
 		err = EINPROGRESS;
 	} else {
-		problem_set(problem, err, err == ENOENT ? "%s is not logged on" : "%s cannot be asked now", user->id);
+		problem_set(problem, err,
+			    err == ENOENT ? "%s is not logged on" : "%s cannot be asked now",
+			    user->id);
 	}
 	mem_deref(user);
 	return err;

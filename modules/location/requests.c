@@ -120,7 +120,7 @@ static void pass_to_server_of(const char *target, const struct message *original
 	if (!message_set_info(request, INFO_CALLING_USER_ID, asker) &&
 	    !uri_list_add(&request->callees, text_of(target)) &&
 	    !request_start(&leg, request, SERVICE_TERMINATING, target))
-		leg_set_handler(leg, close_on_response, NULL);
+		leg_set_handler(leg, leg_close_on_response, NULL);
 	mem_deref(request);
 }
 
@@ -149,8 +149,10 @@ static void take_at_originating(struct leg *leg, const struct message *request)
 	struct admission admission;
 
 	if (request_admits(&admission, &originating, leg, request)) {
-		struct uri_list *targets = request->callees ? mem_ref(request->callees)
-							    : holders_of(info_get(request->info, INFO_LOCATION_OF_ALIAS));
+		struct uri_list *targets =
+			request->callees
+				? mem_ref(request->callees)
+				: holders_of(info_get(request->info, INFO_LOCATION_OF_ALIAS));
 
 		leg_close_with(&leg, message_response(200, WARN_NONE));
 		remember(request, admission.user->id);
@@ -161,7 +163,8 @@ static void take_at_originating(struct leg *leg, const struct message *request)
 	admission_clear(&admission);
 }
 
-static void serve(struct leg *leg, const struct message *request, const struct location_info *location)
+static void serve(struct leg *leg, const struct message *request,
+		  const struct location_info *location)
 {
 	bool is_answer = location->kind == LOCATION_REPORT;
 	struct admission admission;
@@ -175,9 +178,11 @@ static void serve(struct leg *leg, const struct message *request, const struct l
 	else
 		leg_close_with(&leg, message_response(200, WARN_NONE));
 	if (location->kind == LOCATION_REQUEST)
-		question_ask(admission.user->id, info_get(request->info, INFO_CALLING_USER_ID), location);
+		question_ask(admission.user->id, info_get(request->info, INFO_CALLING_USER_ID),
+			     location);
 	else if (!is_answer)
-		devices_send(message_with_text(admission.user->id, request->location->part.content), NULL);
+		devices_send(message_with_text(admission.user->id, request->location->part.content),
+			     NULL);
 	admission_clear(&admission);
 }
 
@@ -203,7 +208,8 @@ static void take_at_terminating(struct leg *leg, const struct message *received)
 
 static int prepare_trial(struct message *request, const char *unused)
 {
-	struct message *model = message_with_location(NULL, &(struct location_info){LOCATION_REQUEST, "trial"});
+	struct message *model =
+		message_with_location(NULL, &(struct location_info){LOCATION_REQUEST, "trial"});
 
 	(void)unused;
 	if (!model)
@@ -230,7 +236,8 @@ int requests_open(void)
 
 	request_type_add(&type);
 	trial_kind_add(&trial);
-	return FIRST_ERROR(checks_add(checks), clause_add(&originating), clause_add(&at_target), clause_add(&at_asker));
+	return FIRST_ERROR(checks_add(checks), clause_add(&originating), clause_add(&at_target),
+			   clause_add(&at_asker));
 }
 
 void requests_close(void)

@@ -1,6 +1,7 @@
 /*
  * TS 24.380 9.3.2: the calls on a session. To the participating role, each is a leg like any other.
  */
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "call/sip_leg.h"
@@ -8,7 +9,6 @@
 #include "media/pre_established.h"
 #include "pre_established.h"
 #include "sip/transport.h"
-#include "base/errors.h"
 
 struct call_leg {
 	struct leg leg;

@@ -163,7 +163,9 @@ static int take_list(struct reader *reader, struct pl text)
 static int points_to(struct reader *reader, bool *points, struct pl refer_to, struct pl content_id)
 {
 	struct name_addr address;
-	int err = syntax_name_addr(&address, refer_to) ? 0 : cid_names(points, text_trim(address.uri), content_id);
+	int err = syntax_name_addr(&address, refer_to)
+			  ? 0
+			  : cid_names(points, text_trim(address.uri), content_id);
 
 	return err == EBADMSG ? fail(reader, BAD_ESCAPE) : err;
 }

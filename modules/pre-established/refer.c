@@ -6,13 +6,13 @@
 #include "call/aliases.h"
 #include "call/explain.h"
 #include "call/message_sip.h"
+#include "call/participation.h"
 #include "call/roles.h"
 #include "call/sip_leg.h"
 #include "media/pre_established.h"
 #include "pre_established.h"
 #include "sip/header.h"
 #include "store/store.h"
-#include "call/participation.h"
 
 #define CLAUSE "11.1.1.3.1.2"
 
@@ -99,8 +99,9 @@ static bool entries_suit_session_type(struct admission *admission)
 
 	if (is_of_type(admission, "first-to-answer"))
 		return is_single == is_call_to_alias(admission->request);
-	return is_single &&
-	       (is_of_type(admission, "private") || (admission->type && admission->type->is_group) || is_of_type(admission, "ambient-listening"));
+	return is_single && (is_of_type(admission, "private") ||
+			     (admission->type && admission->type->is_group) ||
+			     is_of_type(admission, "ambient-listening"));
 }
 
 const struct check refer_checks[] = {
@@ -184,7 +185,7 @@ static bool admits_call(struct message *invite, struct admission *admission,
 }
 
 static bool admits_trial_call(struct message *invite, struct admission *admission,
-				 struct message **refusal)
+			      struct message **refusal)
 {
 	return clause_admits(&of_caller, admission, refusal) &&
 	       admits_call(invite, admission, refusal);

@@ -29,7 +29,8 @@ bool signal_connect_suffices(const struct message *invite)
 	bool carries_keys = invite->media->key_count == (key_size > 0) &&
 			    key_size <= CALL_CONTROL_KEY_MAX && !invite->mikey;
 
-	return mode == ANSWER_MODE_AUTO && carries_keys && !invite->replaces && !info_get(invite->info, INFO_AMBIENT_LISTENING_TYPE) &&
+	return mode == ANSWER_MODE_AUTO && carries_keys && !invite->replaces &&
+	       !info_get(invite->info, INFO_AMBIENT_LISTENING_TYPE) &&
 	       !info_is_true(invite->info, INFO_EMERGENCY) &&
 	       !info_is_true(invite->info, INFO_IMMINENT_PERIL);
 }
@@ -86,9 +87,10 @@ void signal_connect(struct pre_established *established, bool is_caller)
 		connect.invited =
 			text_of(info_get(established->outcome->info, INFO_CALLED_PARTY_ID));
 	} else {
-		connect.inviting = text_of(message_is_private(established->invite)
-						   ? ANONYMOUS_URI
-						   : info_get(established->invite->info, INFO_CALLING_USER_ID));
+		connect.inviting = text_of(
+			message_is_private(established->invite)
+				? ANONYMOUS_URI
+				: info_get(established->invite->info, INFO_CALLING_USER_ID));
 	}
 	if (established->kind != KIND_PRIVATE)
 		connect.group = text_of(

@@ -120,7 +120,8 @@ static void on_ringing(void *owner, const void *arg)
 		}
 		call->callee.endpoint = mem_ref(event->message->endpoint);
 		bridge_name_party(call->callee.endpoint, call->callee_id);
-		controlling_introduce(event->message, info ? info->values[INFO_FUNCTIONAL_ALIAS] : NULL);
+		controlling_introduce(event->message,
+				      info ? info->values[INFO_FUNCTIONAL_ALIAS] : NULL);
 		call->has_floor = endpoint_has_floor(call->callee.endpoint);
 		fsm_enter(&call->fsm, CONNECTED);
 	}

@@ -73,7 +73,8 @@ static void on_response(const struct leg_event *event, void *arg)
 	struct inquiry *inquiry = question->inquiry;
 	const struct message *response = event->message;
 
-	if (response->status == 200 && warnings_have(&response->warnings, WARN_MAY_CALL_TEMPORARY_GROUP)) {
+	if (response->status == 200 &&
+	    warnings_have(&response->warnings, WARN_MAY_CALL_TEMPORARY_GROUP)) {
 		conclude(inquiry, redirection_for(question, response));
 		return;
 	}

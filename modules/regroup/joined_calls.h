@@ -29,8 +29,8 @@ struct link {
 	struct leg *far_subscription;
 	struct uri_list *far_users;
 
-	uint32_t retry_after;	  /* in seconds, as the partner has asked */
-	bool goes_plain;	  /* its INVITE tells of no emergency, since one that did was refused */
+	uint32_t retry_after; /* in seconds, as the partner has asked */
+	bool goes_plain;      /* its INVITE tells of no emergency, since one that did was refused */
 	bool has_claimed_urgency; /* its INVITE does */
 	enum urgency told_before; /* our latest re-INVITE */
 	bool has_refused_urgency; /* the partner, by re-INVITE */

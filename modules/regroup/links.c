@@ -2,12 +2,12 @@
  * The life of a link: a call's party that is a temporary group's remote constituent, or a
  * constituent's temporary group. link_legs.c carries its dialog; here is when it is tried.
  */
+#include "base/clock.h"
 #include "base/errors.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "call/local_leg.h"
 #include "joined_calls.h"
-#include "base/clock.h"
 
 enum {
 	LOST_MS = 1000,
@@ -122,7 +122,8 @@ static void take_ending(struct link *link, const struct message *ending)
 	if (!next)
 		return;
 	next->retry_after = MIN(ending->retry_after, (uint32_t)RETRY_AFTER_MAX);
-	next->goes_plain = link->has_claimed_urgency && (ending->status == 403 || ending->status == 417);
+	next->goes_plain =
+		link->has_claimed_urgency && (ending->status == 403 || ending->status == 417);
 	if (next->retry_after)
 		fsm_enter(&next->fsm, LINK_TOLD_TO_WAIT);
 	else if (is_lost(ending) || next->goes_plain)
@@ -222,7 +223,8 @@ static uint64_t nobody_there_ms(const void *link)
 	return NOBODY_THERE_MS;
 }
 
-/* LINK_CONNECTING has its party's timeout. LINK_RESTING ends with a talker, a caller or an emergency. */
+/* LINK_CONNECTING has its party's timeout. LINK_RESTING ends with a talker, a caller or an
+ * emergency. */
 /* clang-format off */
 static const struct fsm_state states[] = {
 	[LINK_CONNECTING]   = {"connecting",   on_connecting},
@@ -297,7 +299,8 @@ void link_to_superior(struct group_call *call)
 
 void link_ask_superior(struct group_call *call)
 {
-	struct link *link = joined_call_uplink(call) ? joined_call_uplink(call) : add_uplink(call, TO_INVITE);
+	struct link *link =
+		joined_call_uplink(call) ? joined_call_uplink(call) : add_uplink(call, TO_INVITE);
 
 	if (link)
 		fsm_enter(&link->fsm, LINK_ASKING);

@@ -251,7 +251,8 @@ static void on_audit(const struct leg_event *event, void *arg)
 	audit_later(local);
 	if (message_is_unreachable(response))
 		partner_note_lost_by_group(local->body->preconfigured);
-	if (warnings_have(&response->warnings, WARN_NO_SUCH_REGROUP) || warnings_have(&response->warnings, WARN_FUNCTION_NOT_ALLOWED)) {
+	if (warnings_have(&response->warnings, WARN_NO_SUCH_REGROUP) ||
+	    warnings_have(&response->warnings, WARN_FUNCTION_NOT_ALLOWED)) {
 		local_regroup_remove(local->body->id);
 	} else if (local->body->is_provisional && response->regroup &&
 		   !response->regroup->is_provisional) {

@@ -131,7 +131,6 @@ void membership_take_event(struct party *party, enum party_event event,
 		CALLS->schedule(party);
 	else if (event == PARTY_HAS_ITS_TURN && is_behind_the_times(party))
 		send_info(party);
-	else if (event == PARTY_HANGS_UP &&
-		 warnings_have(&message->warnings, WARN_SESSION_EXISTS))
+	else if (event == PARTY_HANGS_UP && warnings_have(&message->warnings, WARN_SESSION_EXISTS))
 		note_joined_elsewhere(party);
 }

@@ -179,7 +179,8 @@ bool merging_split(struct group_call *call, const struct group *now)
 	for (struct party *party = NULL; (party = CALLS->next_party(call, party));) {
 		const struct endpoint *endpoint = CALLS->about_party(party).endpoint;
 
-		if (endpoint && endpoint->participant && CALLS->about_party(party).kind == PARTY_MEMBER && leaves(party, now))
+		if (endpoint && endpoint->participant &&
+		    CALLS->about_party(party).kind == PARTY_MEMBER && leaves(party, now))
 			floor_deny_waiting(endpoint->participant, DENY_TAKEN);
 	}
 	if (talker && leaves(talker, now))

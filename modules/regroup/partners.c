@@ -1,13 +1,13 @@
 /* The other servers that have fallen silent. Each is asked by OPTIONS until it answers again. */
 #include "base/clock.h"
 #include "base/log.h"
-#include "regroup.h"
 #include "call/neighbour.h"
+#include "regroup.h"
 
 enum {
 	LOST_MAX = 256,
 	PAUSE_MS = 250,
-	TRIAL_MS = 10000, /* between INVITEs, for one that would never answer OPTIONS */
+	TRIAL_MS = 10000,	      /* between INVITEs, for one that would never answer OPTIONS */
 	FORGET_MS = 24 * 3600 * 1000, /* after a call has last needed it */
 };
 
@@ -139,8 +139,13 @@ static void on_heard(const struct hop *server)
 {
 	struct lost_partner *partner = find_by_hop(server);
 
-	if (partner)
-		log_line(LOG_INFO, "partner-back server=%H", hop_print, server);
+	if (!partner)
+		return;
+	log_line(LOG_INFO, "partner-back server=%H", hop_print, server);
+	/* This may be called from inside the probe's own leg, which is therefore left to end. */
+	if (partner->probe)
+		leg_set_handler(partner->probe, leg_close_on_response, NULL);
+	partner->probe = NULL;
 	mem_deref(partner);
 }
 

@@ -28,7 +28,8 @@ void ambient_log(const struct call *call, const struct message *invite, const ch
 
 	log_always("ambient-listening call=%s type=%s listener=%s heard=%s role=%s", call->id,
 		   info_get(invite->info, INFO_AMBIENT_LISTENING_TYPE),
-		   caller_listens(invite) ? caller : callee, caller_listens(invite) ? callee : caller, role);
+		   caller_listens(invite) ? caller : callee,
+		   caller_listens(invite) ? callee : caller, role);
 }
 
 /* Takes `ending` over. The heard user goes first, and only the listener learns the reason. */
@@ -155,7 +156,8 @@ static int invite_callee(struct ambient_call *call, const struct message *invite
 		ledger_set_floor(call->caller->call, call->floor);
 		outgoing->is_silent = call->caller_listens;
 		outgoing->may_release = !call->caller_listens;
-		err = controlling_invite(&call->callee, call->caller->call, outgoing, call->callee_id);
+		err = controlling_invite(&call->callee, call->caller->call, outgoing,
+					 call->callee_id);
 	}
 	mem_deref(outgoing);
 	return err;

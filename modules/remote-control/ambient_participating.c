@@ -1,9 +1,9 @@
 /* TS 24.379 11.1.6: the checks on ambient listening, and its two participating functions. */
 #include "base/errors.h"
 #include "base/text.h"
+#include "call/aliases.h"
 #include "call/explain.h"
 #include "remote_control.h"
-#include "call/aliases.h"
 
 #define SESSION_TYPE "ambient-listening"
 
@@ -69,7 +69,8 @@ static bool may_be_heard(struct admission *admission)
 /* An alias would get past the caller's list. */
 static bool names_one_user(struct admission *admission)
 {
-	return uri_list_length(admission->request->callees) == 1 && !is_call_to_alias(admission->request);
+	return uri_list_length(admission->request->callees) == 1 &&
+	       !is_call_to_alias(admission->request);
 }
 
 static bool offers_floor_control(struct admission *admission)
@@ -96,10 +97,10 @@ static void answer_by_itself(struct message *invite)
 
 static int originate(struct message *invite, const struct admission *admission)
 {
-	(void)admission;
 	answer_by_itself(invite);
 	invite->resource_priority = mem_deref(invite->resource_priority);
-	return 0;
+	return message_set_info(invite, INFO_AMBIENT_LISTENING_TYPE,
+				info_get(admission->request->info, INFO_AMBIENT_LISTENING_TYPE));
 }
 
 static int terminate(struct message *invite, struct admission *admission)
@@ -109,7 +110,8 @@ static int terminate(struct message *invite, struct admission *admission)
 	return 0;
 }
 
-/* Only the heard user's part has any state, which is that it has. Each server logs the call once. */
+/* Only the heard user's part has any state, which is that it has. Each server logs the call once.
+ */
 static int take_part(struct participation *participation, const struct admission *admission)
 {
 	const struct message *invite = admission->outgoing;
@@ -153,8 +155,9 @@ static void on_other_call(struct participation *participation, enum service role
 
 	if (ending)
 		message_set_info(ending, INFO_RELEASE_REASON,
-				 role == SERVICE_ORIGINATING ? "call-request-initiated-by-listened-to-client"
-							     : "call-request-for-listened-to-client");
+				 role == SERVICE_ORIGINATING
+					 ? "call-request-initiated-by-listened-to-client"
+					 : "call-request-for-listened-to-client");
 	end_for_heard(participation, ending);
 	mem_deref(ending);
 }

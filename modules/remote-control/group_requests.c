@@ -9,9 +9,9 @@
 #include "call/explain.h"
 #include "call/groups.h"
 #include "call/request_relay.h"
+#include "call/request_type.h"
 #include "remote_control.h"
 #include "store/groups.h"
-#include "call/request_type.h"
 
 #define SELECTION "group-selection-change"
 #define GROUP_CALL "remotely-initiated-group-call"
@@ -60,7 +60,8 @@ static bool asks_group_call(const struct message *message)
 
 static bool is_about_group_call(const struct message *message)
 {
-	return asks_group_call(message) || info_is(message->info, INFO_RESPONSE_TYPE, GROUP_CALL "-response");
+	return asks_group_call(message) ||
+	       info_is(message->info, INFO_RESPONSE_TYPE, GROUP_CALL "-response");
 }
 
 static bool claims(const struct message *message)
@@ -80,25 +81,28 @@ static bool names_group_and_addressee(struct admission *admission)
 {
 	const struct message *request = admission->request;
 
-	return info_get(request->info, INFO_REQUEST_URI) && uri_list_length(request->callees) == 1 &&
-	       request->callees->count;
+	return info_get(request->info, INFO_REQUEST_URI) &&
+	       uri_list_length(request->callees) == 1 && request->callees->count;
 }
 
 static bool may_select_group(struct admission *admission)
 {
 	return !asks_selection(admission->request) ||
-	       admission_found(admission, store_may_select_group_for(admission->user->profile,
-								     addressee_of(admission->request)));
+	       admission_found(admission,
+			       store_may_select_group_for(admission->user->profile,
+							  addressee_of(admission->request)));
 }
 
 static bool may_request_group_call(struct admission *admission)
 {
-	return !asks_group_call(admission->request) || admission->user->may[RIGHT_REMOTE_GROUP_CALL];
+	return !asks_group_call(admission->request) ||
+	       admission->user->may[RIGHT_REMOTE_GROUP_CALL];
 }
 
 static bool asks_for_mcptt(struct admission *admission)
 {
-	return text_contains(text_of(admission->request->preferences), "3gpp-service.ims.icsi.mcptt");
+	return text_contains(text_of(admission->request->preferences),
+			     "3gpp-service.ims.icsi.mcptt");
 }
 
 static bool its_group_exists(struct admission *admission)
@@ -110,7 +114,8 @@ static bool its_group_exists(struct admission *admission)
 static bool is_affiliated(const struct group *group, const char *user)
 {
 	const struct member *member = group_find(group, user);
-	bool found = member && (member->counts_as_affiliated || !store_is_affiliated(group->id, user));
+	bool found =
+		member && (member->counts_as_affiliated || !store_is_affiliated(group->id, user));
 
 	for (size_t i = 0; member && !found && i < uri_list_length(group->local_constituents); i++)
 		found = !store_is_affiliated(group->local_constituents->uris[i], user);
@@ -158,7 +163,8 @@ static void take_at_originating(struct leg *leg, const struct message *request)
 		if (outgoing && !outgoing->preferences && str_dup(&outgoing->preferences, ""))
 			outgoing = mem_deref(outgoing);
 		assert_identity(outgoing, SERVICE_ORIGINATING);
-		request_relay(leg, outgoing, SERVICE_CONTROLLING, info_get(request->info, INFO_REQUEST_URI));
+		request_relay(leg, outgoing, SERVICE_CONTROLLING,
+			      info_get(request->info, INFO_REQUEST_URI));
 		mem_deref(outgoing);
 	}
 	admission_clear(&admission);
@@ -166,7 +172,8 @@ static void take_at_originating(struct leg *leg, const struct message *request)
 
 static void pass_to_addressee(struct leg *leg, const struct message *request, struct group *group)
 {
-	struct admission admission = {leg->call, request, .role = SERVICE_CONTROLLING, .group = group};
+	struct admission admission = {leg->call, request, .role = SERVICE_CONTROLLING,
+				      .group = group};
 
 	if (!clause_admits_leg(&controlling, &admission, leg))
 		return;
@@ -175,11 +182,13 @@ static void pass_to_addressee(struct leg *leg, const struct message *request, st
 	bool must_affiliate = asks_selection(request) && !is_affiliated(group, addressee);
 	struct message *outgoing = controlling_copy(request, addressee);
 
-	if (outgoing && (message_set_info(outgoing, INFO_CALLING_GROUP_ID, group->id) ||
-			 message_set_info(outgoing, INFO_AFFILIATION_REQUIRED, must_affiliate ? "true" : NULL)))
+	if (outgoing &&
+	    (message_set_info(outgoing, INFO_CALLING_GROUP_ID, group->id) ||
+	     message_set_info(outgoing, INFO_AFFILIATION_REQUIRED, must_affiliate ? "true" : NULL)))
 		outgoing = mem_deref(outgoing);
 	if (info_get(request->info, INFO_REQUEST_TYPE))
-		log_line(LOG_INFO, "%s from=%s to=%s group=%s", info_get(request->info, INFO_REQUEST_TYPE),
+		log_line(LOG_INFO, "%s from=%s to=%s group=%s",
+			 info_get(request->info, INFO_REQUEST_TYPE),
 			 info_get(request->info, INFO_CALLING_USER_ID), addressee, group->id);
 	assert_identity(outgoing, SERVICE_CONTROLLING);
 	request_relay(leg, outgoing, SERVICE_TERMINATING, addressee);
@@ -227,8 +236,18 @@ int group_requests_open(void)
 		.roles[SERVICE_TERMINATING] = take_at_terminating,
 	};
 	static struct trial_kind trials[] = {
-		{.word = "select=", prepare_selection, SELECTION "-request", &originating, &controlling, &terminating},
-		{.word = "call=", prepare_group_call, GROUP_CALL "-request", &originating, &controlling, &terminating},
+		{.word = "select=",
+		 prepare_selection,
+		 SELECTION "-request",
+		 &originating,
+		 &controlling,
+		 &terminating},
+		{.word = "call=",
+		 prepare_group_call,
+		 GROUP_CALL "-request",
+		 &originating,
+		 &controlling,
+		 &terminating},
 	};
 
 	request_type_add(&type);

@@ -41,7 +41,7 @@ struct check {
 };
 
 struct step {
-	const char *number;
+	const char *number; /* or "CLAUSE/NUMBER", for one that is borrowed from another clause */
 	const char *check;
 	uint16_t status;
 	enum warning warning;

@@ -15,7 +15,8 @@ struct trial_kind {
 
 	const char *request; /* what a MESSAGE is called; NULL for a call */
 	const struct clause *originating;
-	/* These two may be NULL. The first is run at the server of its group, or else of its addressee. */
+	/* These two may be NULL. The first is run at the server of its group, or else of its
+	 * addressee. */
 	const struct clause *controlling;
 	const struct clause *terminating;
 };

@@ -72,6 +72,9 @@ void leg_close(struct leg **leg, const struct message *message);
 /* The same, with a message that was made for it, and is released here. */
 void leg_close_with(struct leg **leg, struct message *message);
 
+/* The handler for a request whose response changes nothing. */
+leg_handler leg_close_on_response;
+
 /* These two return NULL when out of memory. */
 struct call *call_alloc(void);
 struct call *call_alloc_for_request(void);

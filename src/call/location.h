@@ -2,8 +2,8 @@
 #pragma once
 
 #include "call/message.h"
-#include "store/users.h"
 #include "store/locations.h"
+#include "store/users.h"
 
 /* Serves the MESSAGE that carries a report. */
 int locations_open(void);

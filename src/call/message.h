@@ -105,7 +105,8 @@ struct message {
 	const char *cause; /* for the log: why a call ends */
 	bool logged;
 
-	/* P-Asserted-Identity as it came, which is passed on while it is about the same identity. */
+	/* P-Asserted-Identity as it came, which is passed on while it is about the same identity.
+	 */
 	char *assertion;
 	char *assertion_is_about;
 	char *privacy; /* RFC 3323 */

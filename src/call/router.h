@@ -28,7 +28,7 @@ int router_find_role(struct destination *destination, const char *role, const ch
 
 /* For the session identity of a call on the group: a URI, or NULL for one of ours. */
 int router_find_focus(struct destination *destination, const char *focus, const struct hop *sender,
- const char *group);
+		      const char *group);
 
 /* For the Contact and the mcptt-request-uri of a 302. Only a trusted peer is reached. */
 int router_follow(struct destination *destination, const struct message *redirection);

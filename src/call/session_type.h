@@ -38,7 +38,8 @@ struct session_type {
 	void (*explain)(struct call *call, const struct message *invite);
 	/* Its callees, or all holders of an alias, are rung at once. */
 	bool rings_all;
-	/* The user makes or gets a call of another type, by `role`. It may end this one. May be NULL. */
+	/* The user makes or gets a call of another type, by `role`. It may end this one. May be
+	 * NULL. */
 	void (*on_other_call)(struct participation *participation, enum service role);
 	const uint32_t *max_duration; /* in seconds, with floor control; NULL if it has none */
 };

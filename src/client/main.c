@@ -12,8 +12,10 @@
 #include "client/mcptt/messages.h"
 #include "client/mcptt/options.h"
 #include "client/mcptt/phone.h"
+#include "client/mcptt/positions.h"
 #include "client/mcptt/pre_established.h"
 #include "client/mcptt/regroups.h"
+#include "client/mcptt/remote_control.h"
 #include "client/terminal/command_line.h"
 #include "client/terminal/output.h"
 #include "client/terminal/script.h"
@@ -22,8 +24,6 @@
 #include "sip/session.h"
 #include "sip/stack.h"
 #include "wire/xml.h"
-#include "client/mcptt/positions.h"
-#include "client/mcptt/remote_control.h"
 
 enum {
 	BODY_MAX = 65536,

@@ -105,9 +105,7 @@ static void put_call_list(struct reading *reading, const char *table, const xmlN
 
 		begin(reading, &draft, table, "uri", entry);
 		if (table_column(&draft.table, text_of("kms_uri")))
-			draft_take_entry(
-				&draft, "kms_uri",
-user_profile_kms(entry));
+			draft_take_entry(&draft, "kms_uri", user_profile_kms(entry));
 		finish(reading, &draft, NULL);
 	}
 }
@@ -193,7 +191,8 @@ static void put_groups(struct reading *reading, const xmlNode *network, const ch
 int import_user_profile(struct import *import, xmlNode *root, struct problem *problem)
 {
 	static const char *const lists[] = {"private_call_list", "incoming_private_call_list",
-					    "alias_to_call", "alias_called_from", "profile_alias", "remote_group_selection_list"};
+					    "alias_to_call",	 "alias_called_from",
+					    "profile_alias",	 "remote_group_selection_list"};
 	const xmlNode *network = xml_child(root, "OnNetwork");
 	const xmlNode *own = import_use(at(root, "Common/MCPTTUserID/uri-entry"));
 	const struct column own_id = {"Common/MCPTTUserID/uri-entry", .is_key = true,

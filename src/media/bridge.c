@@ -125,7 +125,8 @@ void bridge_set_alias(struct endpoint *endpoint, char *alias)
 
 void bridge_set_location(struct endpoint *endpoint, struct floor_location location)
 {
-	endpoint->details.location = endpoint->hides_location ? (struct floor_location){0} : location;
+	endpoint->details.location =
+		endpoint->hides_location ? (struct floor_location){0} : location;
 }
 
 void bridge_hide_location(struct endpoint *endpoint, bool hides)
@@ -172,7 +173,7 @@ struct floor_member bridge_member_of(struct endpoint *endpoint)
 		.identity = endpoint->identity,
 		.max_priority = priority_of(endpoint),
 		.queueing = endpoint->remote->floor_terms.queueing && settings->floor.queue_size &&
- !(endpoint->bridge && floor_cuts_in(endpoint->bridge->floor)),
+			    !(endpoint->bridge && floor_cuts_in(endpoint->bridge->floor)),
 		.receive_only = !(endpoint->remote->direction & DIRECTION_SENDS) ||
 				endpoint->rights.receive_only,
 		.in_emergency = endpoint->in_emergency,
@@ -198,7 +199,8 @@ static int join_floor(struct endpoint *endpoint, bool claims)
 	if (claims)
 		return floor_join_claiming(&endpoint->participant, bridge->floor, &member);
 	return floor_join(&endpoint->participant, bridge->floor, &member,
-			  endpoint->is_given_floor || (endpoint->requests_floor && !endpoint->trunk));
+			  endpoint->is_given_floor ||
+				  (endpoint->requests_floor && !endpoint->trunk));
 }
 
 static int connect_endpoint(struct endpoint *endpoint, bool is_new, bool claims)

@@ -40,7 +40,8 @@ int bridge_open_floor(struct floor **floor, struct endpoint *caller,
 /* For the controlling function: has a later caller join a running call's bridge, not its own. */
 void bridge_admit(struct bridge *bridge, struct endpoint *caller);
 
-/* TS 24.380 14.3.5: one who joins a call that is running has to ask for the floor, unless in danger. */
+/* TS 24.380 14.3.5: one who joins a call that is running has to ask for the floor, unless in
+ * danger. */
 void bridge_decline_request(struct endpoint *caller);
 
 /*

@@ -1,10 +1,10 @@
 /* What arrives at a bridge's ports, and where it goes. */
 #include "libre/prefetch.h"
 
-#include <string.h>
 #include "media/bridge_private.h"
 #include "media/sources.h"
 #include "wire/call_control.h"
+#include <string.h>
 
 /* A call for help starts the backlog afresh, whoever has talked before. */
 static void keep_for_latecomers(struct bridge *bridge, struct endpoint *talker,
@@ -76,8 +76,7 @@ static void take_speech(struct bridge *bridge, struct endpoint *talker, struct p
 }
 
 /* In a group, every listener's report would go to every other. */
-static void take_report(struct bridge *bridge, const struct endpoint *sender,
-			struct packet *packet)
+static void take_report(struct bridge *bridge, const struct endpoint *sender, struct packet *packet)
 {
 	relay_mend_report(sender, packet);
 	if (!bridge->floor || bridge->is_for_two || floor_is_held_by(sender->participant) ||

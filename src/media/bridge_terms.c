@@ -18,7 +18,8 @@ void bridge_take_request(struct endpoint *endpoint, const struct description *fa
 
 	if (!in_call->bridge->floor)
 		endpoint->mentions_request = far_end && far_end->floor_terms.implicit_request;
-	else if (in_call->participant && !in_call->trunk && (in_call->in_emergency || in_call->in_peril))
+	else if (in_call->participant && !in_call->trunk &&
+		 (in_call->in_emergency || in_call->in_peril))
 		endpoint->mentions_request = floor_ask(in_call->participant);
 }
 

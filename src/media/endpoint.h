@@ -60,8 +60,8 @@ struct talk_stream {
 	uint32_t ssrc_out;
 	uint16_t sequence_shift;
 	uint16_t highest_sequence;
-	uint16_t highest_in;	/* of all that it has sent, withheld or not */
-	uint16_t burst_start;	/* those below have been used under an earlier shift */
+	uint16_t highest_in;  /* of all that it has sent, withheld or not */
+	uint16_t burst_start; /* those below have been used under an earlier shift */
 };
 
 struct call_control;
@@ -104,11 +104,11 @@ struct endpoint {
 	struct mbuf *missed; /* the last floor message sent while its port was yet to be learnt */
 	struct talk_stream stream;
 	struct replay replay;
-	bool is_deaf; /* its party hears the same speech in another call */
-	bool has_sent;  /* a packet, since its leg last cleared this */
+	bool is_deaf;	/* its party hears the same speech in another call */
+	bool has_sent;	/* a packet, since its leg last cleared this */
 	bool is_paused; /* by its own Media Flow Control */
 	enum trunk trunk;
-	struct uri_list *declarers; /* of the call's present state, among those behind a trunk */
+	struct uri_list *declarers;  /* of the call's present state, among those behind a trunk */
 	struct list riders;	     /* see trunk.h */
 	struct floor_request *claim; /* that came before it was connected */
 	uint32_t floor_ssrc;	     /* of our messages to it, if it has named none */

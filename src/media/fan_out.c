@@ -59,7 +59,8 @@ static bool describe_hearer(struct hearer *hearer, const struct endpoint *listen
 	const struct format *heard =
 		same || talker->secure ? same : format_of_key(listener, format->twin_key);
 
-	if (!heard || listener->is_deaf || listener->is_paused || !(listener->remote->direction & DIRECTION_RECEIVES) ||
+	if (!heard || listener->is_deaf || listener->is_paused ||
+	    !(listener->remote->direction & DIRECTION_RECEIVES) ||
 	    !sa_isset(&listener->addresses[CHANNEL_SPEECH], SA_ALL))
 		return false;
 	*hearer = (struct hearer){port_set_socket(listener->ports, CHANNEL_SPEECH),

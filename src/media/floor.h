@@ -18,8 +18,9 @@ struct floor_policy {
 	void (*on_inactive)(void *arg);
 	void *arg;
 	void (*on_taken)(void *arg); /* may be NULL, and must not call back into the floor */
-	bool has_no_time_limit; /* neither T1 nor T2 runs */
-	bool confirms_grants;	/* Floor Granted asks for an Ack, and is repeated until speech comes */
+	bool has_no_time_limit;	     /* neither T1 nor T2 runs */
+	bool confirms_grants; /* Floor Granted asks for an Ack, and is repeated until speech comes
+			       */
 };
 
 /* What Floor Taken says of a talker besides its identity. */
@@ -99,9 +100,6 @@ enum floor_speech floor_hear(struct participant *participant, uint32_t ssrc);
 uint32_t floor_named_ssrc(const struct participant *talker);
 /* Has Floor Taken name another, since its speech cannot be given that one. */
 void floor_rename_ssrc(struct participant *talker, uint32_t ssrc);
-
-
-
 
 /* Denies whatever request of its waits. The second does so for all, before they are moved. */
 void floor_deny_waiting(struct participant *participant, enum deny_cause cause);

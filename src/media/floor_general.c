@@ -94,7 +94,6 @@ static void await_first_words(struct floor *floor)
 		general_start(floor, G_T20, settings->floor.t20_ms);
 }
 
-
 static void enter_taken(struct floor *floor, struct participant *talker)
 {
 	general_stop_all(floor);

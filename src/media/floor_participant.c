@@ -216,7 +216,8 @@ bool floor_ask(struct participant *participant)
 void floor_receive(struct participant *participant, const struct floor_message *message)
 {
 	bool is_for_server = message->type == FLOOR_REQUEST || message->type == FLOOR_RELEASE ||
-			     message->type == FLOOR_POSITION_REQUEST || message->type == FLOOR_QUEUED_REQUESTS;
+			     message->type == FLOOR_POSITION_REQUEST ||
+			     message->type == FLOOR_QUEUED_REQUESTS;
 
 	if (participant->floor->state == G_RELEASING)
 		return;
@@ -296,7 +297,7 @@ void floor_set_terms(struct participant *participant, const struct floor_member 
 
 	if (member->receive_only)
 		floor_deny_waiting(participant, DENY_RECEIVE_ONLY);
-	else if (rises && (participant->in_queue.list || participant->awaits_superior))
+	else if (rises && (participant->in_queue.list || participant->is_queued_above))
 		general_take(participant->floor, G_OTHER_REQUESTS, participant);
 	else if (falls && participant->in_queue.list)
 		queue_add(participant);

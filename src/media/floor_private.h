@@ -99,7 +99,7 @@ struct participant {
 	uint32_t ssrc;	       /* of its speech, as far as we know */
 	uint32_t named_ssrc;   /* of its speech as the others hear it; 0 unless they are told */
 	bool has_spoken;
-	bool has_just_declared; /* it has not had the floor since it rose in urgency */
+	bool has_just_declared;		/* it has not had the floor since it rose in urgency */
 	struct floor_location location; /* of its latest request */
 	enum revoke_cause revoke_cause;
 	uint64_t last_forbidden_speech;
@@ -107,7 +107,7 @@ struct participant {
 	uint64_t t9_until;
 	uint64_t requested_us; /* 0 unless a Floor Request of its awaits the grant */
 	uint32_t reference;    /* for the superior; 0 until it has been told of this one */
-	bool awaits_superior;
+	bool is_queued_above;  /* at the superior */
 };
 
 /* An emergency outranks imminent peril, and that every priority. */
@@ -152,7 +152,7 @@ general_action subordinate_note_speech;
 general_action subordinate_give_up_claim;
 void subordinate_pass_position_request(struct participant *participant);
 void subordinate_pass_cancellation(struct participant *participant,
- const struct floor_message *original);
+				   const struct floor_message *original);
 void subordinate_take(struct floor *floor, const struct floor_message *message);
 void subordinate_end(struct floor *floor);
 

@@ -1,7 +1,7 @@
 /* The requests that wait for the floor. */
-#include "media/floor_private.h"
 #include "base/identity.h"
 #include "base/text.h"
+#include "media/floor_private.h"
 
 /* One who did not agree to queueing waits only as the very next, after pre-empting the talker. */
 static void tell_changes(struct floor *floor)
@@ -69,7 +69,7 @@ void queue_tell_position(struct participant *participant)
 
 void floor_deny_waiting(struct participant *participant, enum deny_cause cause)
 {
-	if (!participant->in_queue.list && !participant->awaits_superior)
+	if (!participant->in_queue.list && !participant->is_queued_above)
 		return;
 	send_deny(participant, cause);
 	queue_remove(participant);

@@ -3,16 +3,17 @@
  * the controlling function's messages take the place of the general one's decisions.
  */
 #include "base/identity.h"
+#include "base/settings.h"
 #include "base/text.h"
 #include "media/floor_private.h"
-#include "base/settings.h"
 
 enum {
 	CLAIM_MS = 1500,
 	CALL_KINDS = INDICATOR_BROADCAST | INDICATOR_EMERGENCY | INDICATOR_IMMINENT_PERIL,
 };
 
-/* Another maker's server knows a declarer only by the priority, which is why that is the highest. */
+/* Another maker's server knows a declarer only by the priority, which is why that is the highest.
+ */
 static struct floor_request request_of(struct participant *participant)
 {
 	const struct floor_member *member = &participant->member;
@@ -25,7 +26,8 @@ static struct floor_request request_of(struct participant *participant)
 		.user = member->identity,
 		.reference = participant->reference,
 		.ssrc = participant->named_ssrc ? participant->named_ssrc : participant->ssrc,
-		.indicator = indicator_of_call(participant->floor) & (CALL_KINDS | INDICATOR_NORMAL),
+		.indicator =
+			indicator_of_call(participant->floor) & (CALL_KINDS | INDICATOR_NORMAL),
 		.priority = urgency_of(member) ? agreed : MIN(participant->priority, agreed),
 		.queueing = member->queueing,
 		.type = member->in_emergency	? PARTICIPANT_IN_EMERGENCY
@@ -78,7 +80,6 @@ void subordinate_pass_request(struct floor *floor, struct participant *from)
 		floor_set_text(&message, FIELD_ALIAS, text_of(details->alias));
 	if (settings->floor.extended_fields)
 		floor_set_text(&message, FIELD_LOCATION, floor_location_text(location_of(from)));
-	from->awaits_superior = from != floor->talker;
 	pass_up(floor, message, &request);
 }
 
@@ -111,7 +112,7 @@ void subordinate_pass_position_request(struct participant *participant)
 
 void subordinate_pass_release(struct floor *floor, struct participant *from)
 {
-	from->awaits_superior = false;
+	from->is_queued_above = false;
 	if (from == floor->talker) {
 		floor->talker = NULL;
 		floor->claim_is_open = false;
@@ -191,7 +192,7 @@ static void take_verdict(struct floor *floor, struct participant *participant,
 
 	if (message->type == FLOOR_GRANTED || message->type == FLOOR_DENY ||
 	    message->fields[FIELD_PURPOSE].number == CANCEL_NOTIFICATION)
-		participant->awaits_superior = false;
+		participant->is_queued_above = false;
 	if (message->type == FLOOR_GRANTED) {
 		take_grant(floor, participant, message);
 	} else if (message->type == FLOOR_QUEUED_REQUESTS) {
@@ -214,6 +215,8 @@ static void take_verdict(struct floor *floor, struct participant *participant,
 		struct floor_message position = {FLOOR_POSITION_INFO};
 
 		position.fields[FIELD_QUEUE_INFO] = message->fields[FIELD_QUEUE_INFO];
+		participant->is_queued_above =
+			position.fields[FIELD_QUEUE_INFO].number >> 8 != POSITION_NOT_QUEUED;
 		participant->member.send(&position, participant->member.arg);
 	}
 }
@@ -294,12 +297,12 @@ void subordinate_end(struct floor *floor)
 	floor->superior_duration = 0;
 	if (floor->state == G_SUBORDINATE)
 		general_resume(floor);
-	/* What it has left unanswered, or queued, is ours to judge now. */
+	/* What it has queued is ours to judge now. An unanswered request will be repeated. */
 	for (struct le *le = floor->participants.head; le; le = le->next) {
 		struct participant *participant = le->data;
-		bool waits = participant->awaits_superior;
+		bool waits = participant->is_queued_above;
 
-		participant->awaits_superior = false;
+		participant->is_queued_above = false;
 		if (waits)
 			participant_take(participant, U_REQUEST);
 	}

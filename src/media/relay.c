@@ -173,8 +173,9 @@ bool relay_mend(const struct list *endpoints, struct endpoint *talker, struct pa
 		return true;
 	if (!stream->started ||
 	    (named_ssrc ? stream->ssrc_out != named_ssrc : stream->ssrc_in != ssrc)) {
-		*stream = (struct talk_stream){true, ssrc, named_ssrc ? named_ssrc : ssrc, 0,
-					       sequence, sequence, (uint16_t)(sequence - BURST_IS_YOUNG)};
+		*stream = (struct talk_stream){
+			true,	  ssrc,	    named_ssrc ? named_ssrc : ssrc,	  0,
+			sequence, sequence, (uint16_t)(sequence - BURST_IS_YOUNG)};
 		/* With two parties, each hears one talker only, and no SSRC can clash. */
 		if (!named_ssrc && list_count(endpoints) > 2 &&
 		    is_ssrc_of_another(endpoints, ssrc, talker))
@@ -200,7 +201,8 @@ void relay_mend_report(const struct endpoint *sender, struct packet *packet)
 	const struct talk_stream *stream = &sender->stream;
 	uint32_t own = htonl(stream->ssrc_in);
 
-	for (size_t at = 0; stream->ssrc_in != stream->ssrc_out && at + RTCP_MIN_SIZE <= packet->size;
+	for (size_t at = 0;
+	     stream->ssrc_in != stream->ssrc_out && at + RTCP_MIN_SIZE <= packet->size;
 	     at += ((size_t)(packet->bytes[at + 2] << 8 | packet->bytes[at + 3]) + 1) * 4) {
 		if (!memcmp(packet->bytes + at + RTCP_SSRC_AT, &own, sizeof(own)))
 			put_ssrc(packet->bytes + at + RTCP_SSRC_AT, stream->ssrc_out);

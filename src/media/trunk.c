@@ -4,9 +4,9 @@
 
 #include "base/identity.h"
 #include "base/settings.h"
-#include "media/relay.h"
 #include "base/text.h"
 #include "media/bridge_private.h"
+#include "media/relay.h"
 
 enum {
 	RIDERS_MAX = 512 /* who talk, wait or are held back at one time */
@@ -112,10 +112,11 @@ static struct floor_member terms_of(struct rider *rider)
 	return (struct floor_member){
 		.identity = request->user ? request->user : trunk->identity,
 		.max_priority = MIN(request->priority, bridge_member_of(trunk).max_priority),
-		.queueing = request->queueing && settings->floor.queue_size && !floor_cuts_in(floor),
+		.queueing =
+			request->queueing && settings->floor.queue_size && !floor_cuts_in(floor),
 		.receive_only = trunk->rights.receive_only,
-		.in_emergency = request->type == PARTICIPANT_IN_EMERGENCY ||
-				declared & INDICATOR_EMERGENCY,
+		.in_emergency =
+			request->type == PARTICIPANT_IN_EMERGENCY || declared & INDICATOR_EMERGENCY,
 		.in_peril = request->type == PARTICIPANT_IN_PERIL ||
 			    declared & INDICATOR_IMMINENT_PERIL,
 		.is_dispatcher = request->type == PARTICIPANT_DISPATCHER,

@@ -58,14 +58,15 @@ static void on_response(int err, const struct sip_msg *response, void *arg)
 }
 
 /*
- * Nothing depends on OPTIONS in a dialog. A peer that ignores it is asked by a session refresh, which
- * it must answer, and less often from then on.
+ * Nothing depends on OPTIONS in a dialog. A peer that ignores it is asked by a session refresh,
+ * which it must answer, and less often from then on.
  */
 static void ask_otherwise(struct supervision *supervision)
 {
 	if (supervision->has_refreshed && supervision->silent_ticks <= 1) {
 		supervision->has_refreshed = false;
-		supervision->tick_ms = MIN(2 * supervision->tick_ms, MAX(supervision->tick_ms, (uint32_t)TICK_MAX_MS));
+		supervision->tick_ms = MIN(2 * supervision->tick_ms,
+					   MAX(supervision->tick_ms, (uint32_t)TICK_MAX_MS));
 	} else if (supervision->silent_ticks == TICKS / 2) {
 		supervision->has_refreshed = session_doubt(supervision->session, 0);
 	}

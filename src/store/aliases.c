@@ -109,7 +109,8 @@ int store_held_aliases(struct uri_list **aliases, const char *after)
 int store_holds_alias(const char *user, const char *alias)
 {
 	static struct query query = {
-		STATE, "SELECT 1 FROM alias_holder WHERE alias = ? AND user = ? AND expires_at > ?"};
+		STATE,
+		"SELECT 1 FROM alias_holder WHERE alias = ? AND user = ? AND expires_at > ?"};
 
 	return query_rows(&query, NULL, NULL, "ssn", alias, user, clock_wall_ms());
 }

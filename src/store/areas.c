@@ -34,9 +34,10 @@ static int row_area(sqlite3_stmt *row, void *arg)
 int store_each_area(int (*visit)(const struct area *area, void *arg), void *arg)
 {
 	static struct query query = {
-		PROFILES, "SELECT talkgroup, coalesce(latitude, value ->> 0), coalesce(longitude, value ->> 1),"
-			  " radius, offset_angle, included_angle, json_array_length(corners), key"
-			  " FROM area LEFT JOIN json_each(corners)"};
+		PROFILES,
+		"SELECT talkgroup, coalesce(latitude, value ->> 0), coalesce(longitude, value ->> 1),"
+		" radius, offset_angle, included_angle, json_array_length(corners), key"
+		" FROM area LEFT JOIN json_each(corners)"};
 	struct reading reading = {.visit = visit, .arg = arg};
 	int err = query_rows(&query, row_area, &reading, "");
 
@@ -69,8 +70,9 @@ int store_each_presence(const char *user, const char *client_id,
 int store_set_presence(const char *user, const char *client_id, const char *group, bool is_inside)
 {
 	static struct query enter = {
-		STATE, "INSERT OR IGNORE INTO area_presence (user, client_id, talkgroup)"
-		       " SELECT user, client_id, coalesce(?3, '') FROM binding WHERE user = ?1 AND client_id = ?2"};
+		STATE,
+		"INSERT OR IGNORE INTO area_presence (user, client_id, talkgroup)"
+		" SELECT user, client_id, coalesce(?3, '') FROM binding WHERE user = ?1 AND client_id = ?2"};
 	static struct query leave = {STATE, "DELETE FROM area_presence WHERE user = ?"
 					    " AND client_id = ? AND talkgroup = coalesce(?, '')"};
 

@@ -51,7 +51,8 @@ static int row_member(sqlite3_stmt *row, void *group)
 		.required = sqlite3_column_int(row, 2),
 		.must_be_affiliated = sqlite3_column_int(row, 3),
 		.receive_only = sqlite3_column_int(row, 4),
-.is_dispatcher = participant_type_read(text_of((const char *)sqlite3_column_text(row, 11))) == PARTICIPANT_DISPATCHER,
+		.is_dispatcher = participant_type_read(text_of((const char *)sqlite3_column_text(
+					 row, 11))) == PARTICIPANT_DISPATCHER,
 	};
 	int err = column_text(row, 0, &member.id);
 
@@ -73,14 +74,14 @@ static int read_group(struct group **result, const char *id)
 		" max_participant_count, minimum_number_to_start,"
 		" minimum_number_of_affiliated_members,"
 		" timeout_for_acknowledgement_of_required_members, maximum_duration, hang_timer,"
-" audio_cut_in"
+		" audio_cut_in"
 		" FROM talkgroup WHERE id = ?"};
 	static struct query members = {
 		PROFILES,
 		"SELECT user, user_priority, required, affiliation_to_group_required, recvonly,"
 		" allow_initiate_conference, join_handling, allow_mcptt_emergency_call,"
 		" allow_imminent_peril_call, allow_mcptt_emergency_alert, allow_conference_state,"
-" participant_type"
+		" participant_type"
 		" FROM member WHERE talkgroup = ? ORDER BY user"};
 	struct group *group = NULL;
 	int err = group_alloc(&group, id);
@@ -130,7 +131,8 @@ int store_implicit_groups(struct uri_list **groups, const char *user)
 
 int store_is_member(const char *group, const char *user)
 {
-	static struct query query = {PROFILES, "SELECT 1 FROM member WHERE talkgroup = ? AND user = ?"};
+	static struct query query = {PROFILES,
+				     "SELECT 1 FROM member WHERE talkgroup = ? AND user = ?"};
 
 	return query_rows(&query, NULL, NULL, "ss", group, user);
 }
@@ -196,8 +198,9 @@ static int row_clients(sqlite3_stmt *row, void *arg)
 int store_affiliated_clients(struct presence *document)
 {
 	static struct query query = {
-		STATE, "SELECT coalesce(value, user), affiliated_at FROM affiliated_member"
-		       " LEFT JOIN json_each(clients) WHERE talkgroup = ? AND user = ?"};
+		STATE, "SELECT coalesce(client_id, user), affiliated_at FROM affiliated_member"
+		       " LEFT JOIN affiliated_client USING (talkgroup, user)"
+		       " WHERE talkgroup = ? AND user = ?"};
 
 	return none_is_fine(
 		query_rows(&query, row_clients, document, "ss", document->entity, document->tuple));
@@ -207,10 +210,10 @@ int store_set_affiliated_clients(const char *group, const char *user,
 				 const struct presence *document)
 {
 	static struct query clear = {
-		STATE, "UPDATE affiliated_member SET clients = '[]' WHERE talkgroup = ? AND user = ?"};
+		STATE, "DELETE FROM affiliated_client WHERE talkgroup = ? AND user = ?"};
 	static struct query add = {
-		STATE, "UPDATE affiliated_member SET clients = json_insert(clients, '$[#]', ?3)"
-		       " WHERE talkgroup = ?1 AND user = ?2"};
+		STATE, "INSERT OR IGNORE INTO affiliated_client (talkgroup, user, client_id)"
+		       " VALUES (?, ?, ?)"};
 	int err = query_run(&clear, "ss", group, user);
 
 	for (size_t i = 0; i < document->count && !err; i++) {

@@ -118,7 +118,8 @@ int store_list_admits(bool *admits, enum call_list list, const char *profile, co
 int store_may_select_group_for(const char *profile, const char *user)
 {
 	static struct query query = {
-		PROFILES, "SELECT 1 FROM remote_group_selection_list WHERE profile = ? AND uri = ?"};
+		PROFILES,
+		"SELECT 1 FROM remote_group_selection_list WHERE profile = ? AND uri = ?"};
 
 	return query_rows(&query, NULL, NULL, "ss", profile, user);
 }

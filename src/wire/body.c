@@ -244,8 +244,9 @@ int cid_names(bool *names, struct pl url, struct pl content_id)
 
 	/* TS 24.379 has the header "set to the cid URL", where RFC 2392 has the bare ID. */
 	*names = !err && plain && content_id.l &&
-		 (!pl_strcmp(&content_id, plain) || (text_skip(&content_id, "cid:") &&
-		  (!pl_strcmp(&content_id, plain) || !pl_cmp(&content_id, &url))));
+		 (!pl_strcmp(&content_id, plain) ||
+		  (text_skip(&content_id, "cid:") &&
+		   (!pl_strcmp(&content_id, plain) || !pl_cmp(&content_id, &url))));
 	mem_deref(plain);
 	return err;
 }

@@ -22,11 +22,15 @@ int conference_add_user(struct mbuf *mb, const char *user, const char *alias)
 	if (mb->end > LISTED_MAX)
 		return 0;
 
-	int err = mbuf_printf(mb, "<user entity=\"%H\"><endpoint entity=\"%H\"><status>connected</status>",
-			      xml_escape, user, xml_escape, user);
+	int err = mbuf_printf(
+		mb, "<user entity=\"%H\"><endpoint entity=\"%H\"><status>connected</status>",
+		xml_escape, user, xml_escape, user);
 
 	if (!err && alias)
-		err = mbuf_printf(mb, "<functional-alias xmlns=\"urn:3gpp:ns:mcpttConfInfo:1.0\">%H</functional-alias>", xml_escape, alias);
+		err = mbuf_printf(
+			mb,
+			"<functional-alias xmlns=\"urn:3gpp:ns:mcpttConfInfo:1.0\">%H</functional-alias>",
+			xml_escape, alias);
 	return err ? err : mbuf_write_str(mb, "</endpoint></user>");
 }
 

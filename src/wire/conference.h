@@ -5,7 +5,8 @@
 
 /* In this order, with one conference_add_user for each of the `count`. */
 int conference_begin(struct mbuf *mb, const char *group, uint32_t version, size_t count);
-int conference_add_user(struct mbuf *mb, const char *user, const char *alias); /* which may be NULL */
+int conference_add_user(struct mbuf *mb, const char *user,
+			const char *alias); /* which may be NULL */
 int conference_end(struct mbuf *mb);
 
 /* Lists those who are connected. `*users` stays NULL for none. */

@@ -93,7 +93,8 @@ int floor_request_write(struct mbuf *mb, const struct floor_request *request)
 		"<floor-participant-reference>%u</floor-participant-reference></track-info>"
 		"<floor-indicator>%u</floor-indicator></mcptt-floor-request>",
 		request->ssrc, request->priority, xml_escape, request->user ? request->user : "",
-		request->queueing, type_names[request->type], request->reference, request->indicator);
+		request->queueing, type_names[request->type], request->reference,
+		request->indicator);
 }
 
 struct pl track_info_write(uint8_t bytes[TRACK_INFO_MAX], const struct floor_request *request)
@@ -120,6 +121,7 @@ int track_info_read(struct floor_request *request, struct pl field)
 
 	request->queueing = field.p[0];
 	request->type = participant_type_read((struct pl){field.p + TRACK_HEAD_SIZE, type_size});
-	request->reference = app_number((struct pl){field.p + last, REFERENCE_SIZE}, REFERENCE_SIZE);
+	request->reference =
+		app_number((struct pl){field.p + last, REFERENCE_SIZE}, REFERENCE_SIZE);
 	return 0;
 }

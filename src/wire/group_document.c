@@ -4,8 +4,8 @@
 
 #include "base/identity.h"
 #include "base/text.h"
-#include "wire/service.h"
 #include "wire/floor_request.h"
+#include "wire/service.h"
 
 enum {
 	DEFAULT_TNG1 = 10,
@@ -150,7 +150,9 @@ static void read_members(struct reader *reader, struct group *group, const xmlNo
 			.must_be_affiliated = read_marker(
 				reader, entry, "on-network-affiliation-to-group-required"),
 			.receive_only = read_marker(reader, entry, "on-network-recvonly"),
-			.is_dispatcher = participant_type_read(xml_text(xml_child(entry, "participant-type"))) == PARTICIPANT_DISPATCHER,
+			.is_dispatcher = participant_type_read(
+						 xml_text(xml_child(entry, "participant-type"))) ==
+					 PARTICIPANT_DISPATCHER,
 		};
 
 		note(reader, identity_read(&member.id, xml_attribute(entry, "uri")),

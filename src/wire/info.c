@@ -74,7 +74,7 @@ static const struct element elements[INFO_ELEMENTS] = {
 							  "transfer-private-call-request|"
 							  "forward-private-call-request|"
 							  "functional-alias-status-determination|"
-"fa-group-binding-req"},
+							  "fa-group-binding-req"},
 	[INFO_RESPONSE_TYPE] = {"response-type", .choices =
 							 "private-call-call-back-response|"
 							 "private-call-call-back-cancel-response|"
@@ -113,7 +113,8 @@ static const struct element elements[INFO_ELEMENTS] = {
 	[INFO_BINDING_ALIAS] = {"binding-fa-uri", TYPE_URI},
 	[INFO_UNBINDING_ALIAS] = {"unbinding-fa-uri", TYPE_URI},
 	[INFO_REMOTE_CALL_PRIORITY] = {"ric-app-level-priority", TYPE_STRING},
-	[INFO_REMOTELY_INITIATED] = {"remotely-initiated-call-request-ind", TYPE_BOOLEAN, .wrapped = true},
+	[INFO_REMOTELY_INITIATED] = {"remotely-initiated-call-request-ind", TYPE_BOOLEAN,
+				     .wrapped = true},
 	[INFO_LOCATION_OF_ALIAS] = {"location-of-functional-alias-URI", TYPE_URI, .wrapped = true},
 };
 

@@ -74,8 +74,8 @@ struct info {
 	char *values[INFO_ELEMENTS]; /* NULL when absent; URIs canonical; "true" or "false" */
 	struct uri_list *non_acknowledged_users;
 	struct uri_list *forwarders[FORWARDER_LISTS];
-	bool encrypted; /* an element was, and has no value here */
-	char *unknown;	/* the elements that we do not know, as XML; may be NULL */
+	bool encrypted;	    /* an element was, and has no value here */
+	char *unknown;	    /* the elements that we do not know, as XML; may be NULL */
 	bool keeps_unknown; /* they are written too */
 };
 

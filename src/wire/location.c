@@ -87,13 +87,16 @@ static int read_root(struct location_info *location, const xmlNode *root)
 	const xmlNode *request = xml_child(root, "Request");
 	const xmlNode *configuration = xml_child(root, "Configuration");
 	const xmlNode *triggers = xml_child(configuration, "TriggeringCriteria");
-	struct pl id = request ? xml_attribute(request, "RequestId") : xml_attribute(report, "ReportID");
+	struct pl id =
+		request ? xml_attribute(request, "RequestId") : xml_attribute(report, "ReportID");
 	uint64_t period = 0;
 
 	if ((report != NULL) + (request != NULL) + (configuration != NULL) != 1 ||
 	    (request && (!id.l || id.l > LOCATION_ID_MAX)) || (configuration && !triggers))
 		return EBADMSG;
-	location->kind = request ? LOCATION_REQUEST : report ? LOCATION_REPORT : LOCATION_CONFIGURATION;
+	location->kind = request  ? LOCATION_REQUEST
+			 : report ? LOCATION_REPORT
+				  : LOCATION_CONFIGURATION;
 	pl_strcpy(&id, location->id, sizeof(location->id));
 	xml_boolean(xml_attribute(request, "refresh"), &location->wants_refresh);
 	text_number(xml_text(xml_child(triggers, "PeriodicReport")), UINT32_MAX, &period);
@@ -108,7 +111,9 @@ static int parse(xmlNode **root, struct pl text)
 
 	if (text.l > LOCATION_TEXT_MAX)
 		return EMSGSIZE;
-	return !text.l || memchr(text.p, '\0', text.l) ? EBADMSG : xml_read(root, text, "location-info", &fault);
+	return !text.l || memchr(text.p, '\0', text.l)
+		       ? EBADMSG
+		       : xml_read(root, text, "location-info", &fault);
 }
 
 int location_read(struct location_info *location, struct pl text)
@@ -132,10 +137,14 @@ static int write_report(struct mbuf *mb, const struct location_info *report)
 		error_keep(&err, mbuf_printf(mb, " ReportID=\"%H\"", xml_escape, report->id));
 	error_keep(&err, mbuf_write_str(mb, "><CurrentLocation>"));
 	if (report->has_position)
-		error_keep(&err, mbuf_printf(mb,
-			"<CurrentCoordinate><longitude><threebytes>%u</threebytes></longitude>"
-			"<latitude><threebytes>%u</threebytes></latitude></CurrentCoordinate>",
-			longitude_code(report->position.longitude), latitude_code(report->position.latitude)));
+		error_keep(
+			&err,
+			mbuf_printf(
+				mb,
+				"<CurrentCoordinate><longitude><threebytes>%u</threebytes></longitude>"
+				"<latitude><threebytes>%u</threebytes></latitude></CurrentCoordinate>",
+				longitude_code(report->position.longitude),
+				latitude_code(report->position.latitude)));
 	return FIRST_ERROR(err, mbuf_write_str(mb, "</CurrentLocation></Report>"));
 }
 
@@ -146,33 +155,49 @@ static int write_trigger(struct mbuf *mb, const char *name, const char *id, uint
 
 static int write_configuration(struct mbuf *mb, const struct reporting *reporting)
 {
-	static const char *const kinds[] = {"NonEmergencyLocationInformation", "EmergencyLocationInformation"};
+	static const char *const kinds[] = {"NonEmergencyLocationInformation",
+					    "EmergencyLocationInformation"};
 	int err = mbuf_write_str(mb, "<Configuration ConfigScope=\"Full\">");
 
 	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++)
-		error_keep(&err, mbuf_printf(mb, "<%s><GeographicalCoordinate/><minimumIntervalLength>%u</minimumIntervalLength></%s>",
-					     kinds[i], reporting->minimum_interval, kinds[i]));
+		error_keep(
+			&err,
+			mbuf_printf(
+				mb,
+				"<%s><GeographicalCoordinate/><minimumIntervalLength>%u</minimumIntervalLength></%s>",
+				kinds[i], reporting->minimum_interval, kinds[i]));
 	error_keep(&err, mbuf_write_str(mb, "<TriggeringCriteria>"));
 	error_keep(&err, write_trigger(mb, "PeriodicReport", "period", reporting->period));
 	error_keep(&err, write_trigger(mb, "TravelledDistance", "distance", reporting->distance));
-	error_keep(&err, mbuf_write_str(mb,
-		"<McpttSignallingEvent><LocationConfigurationReceived TriggerId=\"configured\"/></McpttSignallingEvent>"
-		"<GeographicalAreaChange/></TriggeringCriteria><anyExt><EmergencyTriggeringCriteria>"));
-	error_keep(&err, write_trigger(mb, "PeriodicReport", "emergency-period", reporting->emergency_period));
-	error_keep(&err, write_trigger(mb, "TravelledDistance", "emergency-distance", reporting->distance));
-	return FIRST_ERROR(err, mbuf_write_str(mb, "<GeographicalAreaChange/></EmergencyTriggeringCriteria></anyExt></Configuration>"));
+	error_keep(
+		&err,
+		mbuf_write_str(
+			mb,
+			"<McpttSignallingEvent><LocationConfigurationReceived TriggerId=\"configured\"/></McpttSignallingEvent>"
+			"<GeographicalAreaChange/></TriggeringCriteria><anyExt><EmergencyTriggeringCriteria>"));
+	error_keep(&err, write_trigger(mb, "PeriodicReport", "emergency-period",
+				       reporting->emergency_period));
+	error_keep(&err, write_trigger(mb, "TravelledDistance", "emergency-distance",
+				       reporting->distance));
+	return FIRST_ERROR(
+		err,
+		mbuf_write_str(
+			mb,
+			"<GeographicalAreaChange/></EmergencyTriggeringCriteria></anyExt></Configuration>"));
 }
 
 int location_write(struct mbuf *mb, const struct location_info *location)
 {
-	int err = mbuf_write_str(mb, XML_DECLARATION "<location-info xmlns=\"urn:3gpp:ns:mcpttLocationInfo:1.0\">");
+	int err = mbuf_write_str(mb, XML_DECLARATION
+				 "<location-info xmlns=\"urn:3gpp:ns:mcpttLocationInfo:1.0\">");
 
 	if (location->kind == LOCATION_REPORT)
 		error_keep(&err, write_report(mb, location));
 	else if (location->kind == LOCATION_CONFIGURATION)
 		error_keep(&err, write_configuration(mb, &location->reporting));
 	else
-		error_keep(&err, mbuf_printf(mb, "<Request RequestId=\"%H\"%s/>", xml_escape, location->id,
+		error_keep(&err, mbuf_printf(mb, "<Request RequestId=\"%H\"%s/>", xml_escape,
+					     location->id,
 					     location->wants_refresh ? " refresh=\"true\"" : ""));
 	return FIRST_ERROR(err, mbuf_write_str(mb, "</location-info>"));
 }

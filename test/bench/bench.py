@@ -5,6 +5,7 @@ import os
 import resource
 import sys
 
+import areas
 import calls
 import groups
 import latency
@@ -21,6 +22,7 @@ BENCHMARKS = {
     "users": users.benchmark,
     "memory": memory.benchmark,
     "latency": latency.benchmark,
+    "areas": areas.benchmark,
 }
 
 

@@ -238,7 +238,7 @@ def test_priv_answer_mode_manual_from_a_focus_outranks_the_rest(one):
     partner.expect(180)
 
 
-@pytest.mark.parametrize("kind", ["adhoc", "ambient-listening", "unheard-of", None])
+@pytest.mark.parametrize("kind", ["adhoc", "unheard-of", None])
 def test_a_session_type_that_no_module_serves(one, kind):
     assert one.ann.refusal(BOB, elements={"session-type": kind}) == (403, 100)
 
@@ -281,8 +281,8 @@ def text_for(net, code):
 
 
 def test_every_warning_has_a_text(one):
-    texts = {code: text_for(one, code) for code in range(100, 177)}
-    assert [code for code, text in texts.items() if not text] == [*range(129, 136), 176]
+    texts = {code: text_for(one, code) for code in range(100, 180)}
+    assert [code for code, text in texts.items() if not text] == [*range(129, 136), 179]
     assert texts[141] == "user unknown to the participating function"
     assert texts[146] == "T-PF unable to determine the service settings for the called user"
     assert texts[170] == "user not authorised to make a private call transfer request"

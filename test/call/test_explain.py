@@ -5,8 +5,9 @@ import subprocess
 import pytest
 
 from support.aliases import activate
-from support.groups import CREW, crew_of
+from support.groups import CREW, Group, crew_of
 from support.regroups import Sites
+from support.server import MODULES
 from support.site import ANN, BOB, CAT
 
 ALIAS = "sip:signaller@example.org"
@@ -105,3 +106,18 @@ def test_it_says_where_another_server_decides(site):
     site.deploy(servers=2)
     result = site.near.ask("explain", "ann", "bob")
     assert (result["outcome"], result["by"]) == ("decided-elsewhere", f"udp:{site.far.host}:5060")
+
+
+def test_remote_control_location_and_binding(site):
+    server = site.deploy(modules=(*MODULES, "location")).near
+    crew = Group(site)
+    assert mend(server, "ann", "bob", "listen") == [(403, 154)]
+    assert mend(server, "ann", "bob", "be-heard", "session") == [(403, 154)]
+    assert mend(server, "ann", "bob", "select=crew") == [(403, 155), (403, 120)]
+    assert server.ask("explain", "ann", "bob", "call=crew")["warning"] == 157
+    crew.affiliate(site.bob)
+    assert mend(server, "ann", "bob", "call=crew") == [(403, 157)]
+    assert mend(server, "ann", "bob", "locate") == [(403, 193)]
+    assert mend(server, "ann", "crew", "bind=signaller") == [(403, 176)]
+    text = server.ctl("explain", "ann", "cat", "locate").stdout
+    assert "This location-request is refused with 404." in text

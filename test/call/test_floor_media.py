@@ -152,7 +152,6 @@ def test_a_malformed_floor_packet_is_counted_and_changes_nothing(net):
         good + good[:8],
         b"\x40" + good[1:],
         good[:12] + b"\x00\x40\x05\x00",
-        message(REQUEST, field(0, b"\x05\x00\x00\x00")),
         b"\x80\xcc\x00\x00",
         b"\xa0" + good[1:-1] + b"\xfc",
     ]
@@ -201,7 +200,7 @@ def test_by_default_we_send_only_fields_that_mcop_reads(site, extended):
     assert {each.type: list(each.fields) for each in messages} == {
         IDLE: [8, 13],
         GRANTED: [0, 1, 13, 14],
-        TAKEN: [4, 5, 8, 13] + [14] * extended,
+        TAKEN: [4, 5, 8, 13] + [14, 19] * extended,
         DENY: [2] + [13] * extended,
         REVOKE: [2] + [13] * extended,
         POSITION_INFO: [3] + [13] * extended,

@@ -124,7 +124,6 @@ def test_steps_5_and_6(one, session):
     assert session.refer(*everyone(BOB), entry(CAT)).outcome == (403, 145)
     assert session.refer(entry(BOB, {"session-type": "gossip"})).outcome == (403, 145)
     assert session.refer(BOB).outcome == (403, 145)
-    assert session.refer(entry(BOB, {"session-type": "ambient-listening"})).outcome == (403, 100)
 
 
 def test_first_to_answer(net):

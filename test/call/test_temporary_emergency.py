@@ -7,7 +7,7 @@ import pytest
 
 from support.bodies import info_of
 from support.floor import GRANTED
-from support.groups import Elsewhere, Group, answer, change, leave, take_bye, take_change
+from support.groups import LISTEN, Elsewhere, Group, answer, change, leave, take_bye, take_change
 from support.regroups import FIRE, INCIDENT, MEDICS, POLICE, SPARE, Sites, ask_regroup
 from support.regroups import count_logged, take_notice, talks_to
 from support.server import eventually
@@ -47,7 +47,11 @@ def declare(sites, who):
 def hang_up(sites):
     for device in sites.all[:3]:
         leave(device)
-    take_bye(sites.dan)
+    # The split may be quicker than Cat's leaving, and take the emergency from Dan first.
+    while (request := sites.dan.next()).method != "BYE":
+        if request.method == "INVITE":
+            sites.dan.reply(request, 200, parts=[sites.dan.media.sdp(floor=LISTEN)])
+    sites.dan.reply(request, 200)
 
 
 def await_log(server, *words, count=1):

@@ -96,7 +96,8 @@ void fuzz_location(struct pl input)
 	REQUIRE(!first.has_position || (first.position.latitude == second.position.latitude &&
 					first.position.longitude == second.position.longitude));
 	mbuf_rewind(&written);
-	REQUIRE(!location_write_answer(&written, input, "1", "sip:ann@example.org") == (first.kind == LOCATION_REPORT));
+	REQUIRE(!location_write_answer(&written, input, "1", "sip:ann@example.org") ==
+		(first.kind == LOCATION_REPORT));
 	mbuf_reset(&written);
 }
 
@@ -114,12 +115,14 @@ void fuzz_floor(struct pl input)
 		if (err)
 			continue;
 
-		struct floor_location location = floor_location_read(message.fields[FIELD_LOCATION].text);
+		struct floor_location location =
+			floor_location_read(message.fields[FIELD_LOCATION].text);
 		struct pl list = message.fields[FIELD_QUEUED_USERS].text;
 		struct floor_users users = {0};
 
 		REQUIRE(floor_location_text(&location).l <= sizeof(location.bytes));
-		for (struct pl user = floor_users_next(&list, true); user.l; user = floor_users_next(&list, false))
+		for (struct pl user = floor_users_next(&list, true); user.l;
+		     user = floor_users_next(&list, false))
 			floor_users_add(&users, user);
 
 		struct pl written = {(const char *)bytes, floor_message_write(bytes, &message)};

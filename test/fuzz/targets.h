@@ -16,7 +16,8 @@ static inline struct pl text_in(const struct mbuf *mb)
 
 /* bodies.c */
 fuzz_target fuzz_multipart, fuzz_sdp, fuzz_info, fuzz_resource_list, fuzz_presence, fuzz_settings,
-	fuzz_regroup, fuzz_floor_request, fuzz_group_document, fuzz_location, fuzz_floor, fuzz_amr_wb;
+	fuzz_regroup, fuzz_floor_request, fuzz_group_document, fuzz_location, fuzz_floor,
+	fuzz_amr_wb;
 
 /* messages.c */
 fuzz_target fuzz_sip, fuzz_refer, fuzz_protection;

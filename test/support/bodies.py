@@ -13,7 +13,8 @@ INFO_NAMESPACE = "urn:3gpp:ns:mcpttInfo:1.0"
 WRAPPERS = {
     "mcpttString": "mcptt-access-token mcptt-client-id",
     "mcpttURI": "mcptt-request-uri mcptt-calling-user-id mcptt-called-party-id originated-by "
-    "mcptt-calling-group-id associated-group-id functional-alias-URI called-functional-alias-URI",
+    "mcptt-calling-group-id associated-group-id functional-alias-URI called-functional-alias-URI "
+    "location-of-functional-alias-URI",
     "mcpttBoolean": "emergency-ind alert-ind imminentperil-ind required",
 }
 PARAMETERS = (

@@ -6,11 +6,12 @@ import struct
 from support.sip import PATIENCE
 
 REQUEST, GRANTED, TAKEN, DENY, RELEASE, IDLE, REVOKE = range(7)
-POSITION_REQUEST, POSITION_INFO, ACK = 8, 9, 10
+POSITION_REQUEST, POSITION_INFO, ACK, FLOW_CONTROL, QUEUED_REQUESTS = 8, 9, 10, 11, 14
 WANTS_ACK = 0x10
 
 PRIORITY, DURATION, CAUSE, QUEUE_INFO, GRANTED_PARTY, PERMISSION = range(6)
 SEQUENCE, SOURCE, MESSAGE_TYPE, INDICATOR, SSRC, ALIAS = 8, 10, 12, 13, 14, 17
+USER_ID, LOCATION, PURPOSE, QUEUED_USERS, RESULT, FLOW = 6, 19, 21, 22, 23, 24
 
 
 def field(number, value):
@@ -87,6 +88,13 @@ class Floor:
         got = self.next(timeout)
         assert got and got.type == kind, f"expected floor message {kind}, got {got}"
         assert cause is None or got.cause == cause, got
+        return got
+
+    def until(self, kind):
+        """Passes over messages of other kinds."""
+        while (got := self.next()) and got.type != kind:
+            pass
+        assert got, f"no floor message {kind} among {self.received}"
         return got
 
     def expect_nothing(self, timeout=0.1):

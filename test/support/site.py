@@ -29,6 +29,7 @@ class Site:
         self.trusted = self.host(8)
         self.stranger = self.host(16)
         self.servers = []
+        self.has_extensions = True
         self.cleanup = contextlib.ExitStack()
 
     def close(self):
@@ -69,6 +70,8 @@ class Site:
         for path, content in zip(paths, _empty_databases):
             path.touch(0o640)
             path.write_bytes(content)
+        if not self.has_extensions:
+            server.preload("test-plain")
         return server.start()
 
     def deploy(self, *lines, servers=1, transport="udp", mode="manual", **options):

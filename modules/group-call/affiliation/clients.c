@@ -1,10 +1,11 @@
-/* TS 24.379 9.2.2.3.4 and 9.2.2.3.5: by which clients a member is affiliated, and who watches that. */
+/* TS 24.379 9.2.2.3.4 and 9.2.2.3.5: by which clients a member is affiliated, and who watches that.
+ */
 #include "affiliation.h"
 #include "base/identity.h"
+#include "base/settings.h"
 #include "base/text.h"
 #include "call/watchers.h"
 #include "store/groups.h"
-#include "base/settings.h"
 
 enum {
 	RESOURCE_SIZE = 2 * IDENTITY_MAX + 2
@@ -82,7 +83,8 @@ int clients_keep(const char *group, const char *user, const struct presence *pub
 
 	*has_new = false;
 	for (size_t i = 0; !err && i < published->count; i++)
-		*has_new |= published->entries[i].client && !lists(known, published->entries[i].client);
+		*has_new |=
+			published->entries[i].client && !lists(known, published->entries[i].client);
 	if (!err && (*has_new || known->count != published->count))
 		err = store_set_affiliated_clients(group, user, published);
 	mem_deref(known);

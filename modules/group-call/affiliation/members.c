@@ -204,7 +204,8 @@ static void affiliate(struct leg *leg, const struct message *request, struct gro
 
 	if (!err)
 		err = member_affiliate(group, user, &is_new);
-	err = store_write_end(err ? err : clients_keep(group->id, user, request->presence, &has_new_client));
+	err = store_write_end(
+		err ? err : clients_keep(group->id, user, request->presence, &has_new_client));
 	answer_publish(leg, request, err);
 	if (err)
 		return;

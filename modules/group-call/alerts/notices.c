@@ -39,21 +39,13 @@ struct message *notice_alloc(const char *group, const char *user)
 	return notice;
 }
 
-static void on_response(const struct leg_event *event, void *unused)
-{
-	struct leg *leg = event->leg;
-
-	(void)unused;
-	leg_close(&leg, NULL);
-}
-
 void notice_send_by(struct message *notice, enum service service, const char *addressee)
 {
 	struct leg *leg;
 
 	if (notice && !message_set_info(notice, INFO_REQUEST_URI, addressee) &&
 	    !request_start(&leg, notice, service, addressee))
-		leg_set_handler(leg, on_response, NULL);
+		leg_set_handler(leg, leg_close_on_response, NULL);
 	mem_deref(notice);
 }
 

@@ -168,7 +168,8 @@ static bool call_has_room(struct admission *admission)
 	const struct party *displaced = party_displaced_by(call, admission);
 
 	return !call ||
-	       count_places(call, WAITING) + call->start.awaited < max_places(call) ||
+	       count_places(call, WAITING) + call->start.awaited <
+		       max_places(call, admission->group) ||
 	       (displaced && (party_has_joined(displaced) || displaced->part == AWAITED));
 }
 

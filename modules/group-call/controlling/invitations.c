@@ -11,8 +11,9 @@
 static int copy_superiors_info(struct message *invitation, const struct message *invite)
 {
 	static const enum info_element left_out[] = {
-		INFO_ACCESS_TOKEN, INFO_REQUIRED,	INFO_FLOOR_STATE,	  INFO_EMERGENCY,
-		INFO_ALERT,	   INFO_IMMINENT_PERIL, INFO_ASSOCIATED_GROUP_ID, INFO_ORIGINATED_BY,
+		INFO_ACCESS_TOKEN,	  INFO_REQUIRED,      INFO_FLOOR_STATE,
+		INFO_EMERGENCY,		  INFO_ALERT,	      INFO_IMMINENT_PERIL,
+		INFO_ASSOCIATED_GROUP_ID, INFO_ORIGINATED_BY,
 	};
 
 	invitation->info = info_copy(invite->info);
@@ -33,7 +34,9 @@ int invitations_prepare(struct group_call *call, const struct message *invite)
 		.focus = true,
 		.max_forwards = MAX_FORWARDS,
 		.asserted_identity = settings->identities[SERVICE_CONTROLLING],
-		.referred_by = message_is_private(invite) ? NULL : invite->focus ? invite->referred_by : invite->asserted_identity,
+		.referred_by = message_is_private(invite) ? NULL
+			       : invite->focus		  ? invite->referred_by
+							  : invite->asserted_identity,
 		.answer_mode = invite->answer_mode,
 		.answer_mode_required = invite->answer_mode_required,
 		.session = call->name,
@@ -62,7 +65,7 @@ int invitations_prepare(struct group_call *call, const struct message *invite)
 
 static bool has_room_to_invite(const struct group_call *call)
 {
-	return count_places(call, TO_INVITE) < max_places(call);
+	return count_places(call, TO_INVITE) < max_places(call, call->group);
 }
 
 /* Who may not join a call is not brought into one that runs, or into a chat. */

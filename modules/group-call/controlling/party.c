@@ -1,11 +1,11 @@
 /* One member's part in a group call, at the controlling function. */
 
 #include "base/text.h"
+#include "call/aliases.h"
+#include "call/controlling.h"
 #include "call/ledger.h"
 #include "media/bridge.h"
 #include "private.h"
-#include "call/aliases.h"
-#include "call/controlling.h"
 
 enum {
 	BUCKETS = 4096
@@ -151,8 +151,9 @@ static bool takes_call_along(const struct party *party)
 	if (!party->has_called || str_cmp(party->user, call->initiator) != 0 || first != party ||
 	    party_find(call, party->user, party))
 		return false;
-	return call->is_broadcast || (call->group->rules.ends_when_initiator_leaves &&
-				      !call->group->rules.is_chat && party->kind == PARTY_MEMBER && !seam()->focus_of(call));
+	return call->is_broadcast ||
+	       (call->group->rules.ends_when_initiator_leaves && !call->group->rules.is_chat &&
+		party->kind == PARTY_MEMBER && !seam()->focus_of(call));
 }
 
 void party_remove(struct party *party, struct message *ending)
@@ -206,8 +207,10 @@ struct floor_rights party_rights(const struct party *party)
 
 	return (struct floor_rights){
 		.apply = true,
-		.priority = party->kind != PARTY_MEMBER ? UINT8_MAX : member ? member->priority : 0,
-.is_dispatcher = member && member->is_dispatcher,
+		.priority = party->kind != PARTY_MEMBER ? UINT8_MAX
+			    : member			? member->priority
+							: 0,
+		.is_dispatcher = member && member->is_dispatcher,
 		.receive_only = !member || member->receive_only ||
 				(call->is_broadcast && str_cmp(party->user, call->initiator) != 0),
 	};

@@ -101,7 +101,7 @@ static void take_answer(struct party *party, const struct message *answer)
 		return;
 	}
 	if (party->kind == PARTY_MEMBER && party->part != AWAITED &&
-	    count_places(call, WAITING) >= max_places(call)) {
+	    count_places(call, WAITING) >= max_places(call, call->group)) {
 		party_remove(party, message_ending(486, "call-is-full"));
 		return;
 	}

@@ -121,9 +121,9 @@ static inline uint32_t count_places(const struct group_call *call, enum party_st
 }
 
 /* Under another focus, that one's limits apply. */
-static inline uint32_t max_places(const struct group_call *call)
+static inline uint32_t max_places(const struct group_call *call, const struct group *group)
 {
-	return seam()->focus_of(call) ? NO_LIMIT : call->group->rules.max_participants;
+	return seam()->focus_of(call) ? NO_LIMIT : group->rules.max_participants;
 }
 
 static inline bool party_has_joined(const struct party *party)

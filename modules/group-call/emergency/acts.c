@@ -36,7 +36,8 @@ bool act_is_lacked(const struct message *request, enum urgent_act act)
 bool act_is_asked(const struct message *request, enum urgent_act act)
 {
 	if (act == CANCEL_ALERT && request->method == METHOD_INVITE &&
-	    !info_is(request->info, INFO_EMERGENCY, "false") && !act_is_lacked(request, CANCEL_EMERGENCY))
+	    !info_is(request->info, INFO_EMERGENCY, "false") &&
+	    !act_is_lacked(request, CANCEL_EMERGENCY))
 		return false;
 	return info_is(request->info, acts[act].indication, acts[act].value) ||
 	       act_is_lacked(request, act);

@@ -3,13 +3,13 @@
 #include "../affiliation/affiliation.h"
 #include "../emergency/emergency.h"
 #include "../seam/seam.h"
+#include "base/errors.h"
 #include "base/text.h"
+#include "call/aliases.h"
 #include "call/bindings.h"
 #include "served_user.h"
 #include "sip/mcptt_tags.h"
 #include "store/store.h"
-#include "base/errors.h"
-#include "call/aliases.h"
 
 /* clang-format off */
 #define ORIGINATING_STEPS(right, warning) { \
@@ -21,8 +21,10 @@
 	{"media",       "offers_speech_codec",            488, WARN_NONE}, \
 	{"limit",       "has_room_for_group_call",        486, WARN_TOO_MANY_GROUP_CALLS}, \
 	{"route",       "group_has_controlling_function", 404, WARN_NO_CONTROLLING_FUNCTION}, \
-	{"emergency",   "profile_allows_emergency",       403, WARN_NONE}, \
-	{"emergency",   "profile_allows_imminent_peril",  403, WARN_NONE}, \
+	{"6.3.5.2/5a",  "known_group_is_enabled",         403, WARN_GROUP_DISABLED}, \
+	{"6.3.5.2/5b",  "known_group_lists_caller",       403, WARN_NOT_A_MEMBER}, \
+	{"10.1.1.4.2/9", "profile_allows_emergency",      403, WARN_NONE}, \
+	{"10.1.1.4.2/10", "profile_allows_imminent_peril", 403, WARN_NONE}, \
 	{"affiliation", "has_room_for_affiliation",       486, WARN_TOO_MANY_AFFILIATIONS}, \
 	{0}, \
 }
@@ -86,7 +88,8 @@ static bool group_has_controlling_function(struct admission *admission)
 	const char *group = session_group(admission->request);
 	const struct shown_session *session = session_of(admission->request);
 	int err = session ? router_find_focus(&admission->next,
-					      session->is_remote ? session->focus : NULL, &session->sender, group)
+					      session->is_remote ? session->focus : NULL,
+					      &session->sender, group)
 		  : group ? router_find(&admission->next, SERVICE_CONTROLLING, group)
 			  : ENXIO;
 
@@ -172,7 +175,8 @@ static int leave_out_devices_in(const struct shown_session *session, struct admi
 	     session && (served = served_user_next(admission->user->id, served));) {
 		for (struct le *le = admission->bindings.head, *next; le; le = next) {
 			next = le->next;
-			if (served->session == session && served->endpoint && holds_call(served, le->data))
+			if (served->session == session && served->endpoint &&
+			    holds_call(served, le->data))
 				mem_deref(le->data);
 		}
 	}
@@ -205,7 +209,8 @@ int participating_take_part(struct participation *participation, const struct ad
 		served->session = mem_ref((struct shown_session *)session_of(invite));
 		rights_note_urgency(served, invite);
 		if (admission->bindings.head == admission->bindings.tail)
-			served->client_id = mem_ref(((struct binding *)admission->bindings.head->data)->client_id);
+			served->client_id = mem_ref(
+				((struct binding *)admission->bindings.head->data)->client_id);
 		return 0;
 	}
 

@@ -7,6 +7,7 @@
 #include "base/errors.h"
 #include "base/text.h"
 #include "served_user.h"
+#include "store/groups.h"
 
 /* clang-format off */
 static const struct step steps[] = {
@@ -40,6 +41,38 @@ static bool profile_allows_imminent_peril(struct admission *admission)
 	return allows(admission, DECLARE_PERIL);
 }
 
+/*
+ * The document's checks come first. For a call that is to be refused here anyway, our own tables
+ * may say what the focus would have. NULL if they do not.
+ */
+static struct group *known_group(struct admission *admission)
+{
+	struct group *group = NULL;
+
+	if (!profile_allows_emergency(admission) || !profile_allows_imminent_peril(admission))
+		store_group(&group, session_group(admission->request));
+	return group;
+}
+
+static bool known_group_is_enabled(struct admission *admission)
+{
+	struct group *group = known_group(admission);
+	bool passes = !group || !group->rules.disabled;
+
+	mem_deref(group);
+	return passes;
+}
+
+/* A temporary group's own document lists nobody. */
+static bool known_group_lists_caller(struct admission *admission)
+{
+	struct group *group = known_group(admission);
+	bool passes = !group || !group->count || group_find(group, admission->user->id);
+
+	mem_deref(group);
+	return passes;
+}
+
 static bool raises_alert(const struct admission *admission)
 {
 	return act_is_asked(admission->request, RAISE_ALERT) && has_right(admission, RAISE_ALERT);
@@ -67,10 +100,11 @@ static void raise_alert_alone(const struct admission *admission)
 	if (!raises_alert(admission))
 		return;
 
-	struct message *asked = message_copy(&(struct message){.method = METHOD_MESSAGE,
-							       .sender = request->sender,
-							       .max_forwards = request->max_forwards,
-							       .location = request->location});
+	struct message *asked =
+		message_copy(&(struct message){.method = METHOD_MESSAGE,
+					       .sender = request->sender,
+					       .max_forwards = request->max_forwards,
+					       .location = request->location});
 	int err = asked ? FIRST_ERROR(message_set_flag(asked, INFO_ALERT, true),
 				      message_set_info(asked, INFO_CLIENT_ID,
 						       info_get(request->info, INFO_CLIENT_ID)))
@@ -84,6 +118,8 @@ static void raise_alert_alone(const struct admission *admission)
 }
 
 static const struct check checks[] = {
+	{"known_group_is_enabled", known_group_is_enabled},
+	{"known_group_lists_caller", known_group_lists_caller},
 	{"profile_allows_emergency", profile_allows_emergency, deny_emergency, raise_alert_alone},
 	{"profile_allows_imminent_peril", profile_allows_imminent_peril, deny_peril},
 	{0},
@@ -98,8 +134,7 @@ static bool admits(struct message **refusal, const struct served_user *served,
 		   struct message *request, char *focus)
 {
 	struct admission admission = {served->participation->client->call, request,
-				      .user = served->participation->user,
-				      .next.identity = focus};
+				      .user = served->participation->user, .next.identity = focus};
 	bool is_admitted = clause_admits(&clause, &admission, refusal);
 
 	if (admission.failed && admission.failed->follow_up)
@@ -123,7 +158,8 @@ bool rights_admit_change(struct message **refusal, const struct served_user *ser
 
 	if (!reinvite->lacks || !served->session || !served->session->is_remote)
 		return true;
-	if (served->urgency && act_is_lacked(reinvite, is_emergency ? CANCEL_EMERGENCY : CANCEL_PERIL)) {
+	if (served->urgency &&
+	    act_is_lacked(reinvite, is_emergency ? CANCEL_EMERGENCY : CANCEL_PERIL)) {
 		*refusal = message_ending(403, "may-not-cancel");
 		if (*refusal)
 			message_set_flag(*refusal, state, true);
@@ -133,12 +169,14 @@ bool rights_admit_change(struct message **refusal, const struct served_user *ser
 	    !act_is_asked(reinvite, RAISE_ALERT))
 		return !acts_withhold(reinvite);
 	return !message_set_info(reinvite, INFO_REQUEST_URI, served->group) &&
-	       admits(refusal, served, reinvite, served->session->focus) && !acts_withhold(reinvite);
+	       admits(refusal, served, reinvite, served->session->focus) &&
+	       !acts_withhold(reinvite);
 }
 
 void rights_note_urgency(struct served_user *served, const struct message *message)
 {
 	if (urgency_in(message) > served->urgency ||
-	    info_is(message->info, served->urgency == EMERGENCY ? INFO_EMERGENCY : INFO_IMMINENT_PERIL, "false"))
+	    info_is(message->info,
+		    served->urgency == EMERGENCY ? INFO_EMERGENCY : INFO_IMMINENT_PERIL, "false"))
 		served->urgency = urgency_in(message);
 }

@@ -10,10 +10,10 @@ struct served_user {
 	struct shown_session *session;
 	struct endpoint *endpoint; /* the client's, once that is known */
 
-	char *client_id;	   /* NULL if it is not known */
-	struct hop device;	   /* where the client's INVITE or 200 has come from */
-	enum urgency urgency;	   /* as the focus has last said */
-	struct message *change;	   /* the client's re-INVITE, until its response */
+	char *client_id;	/* NULL if it is not known */
+	struct hop device;	/* where the client's INVITE or 200 has come from */
+	enum urgency urgency;	/* as the focus has last said */
+	struct message *change; /* the client's re-INVITE, until its response */
 
 	/* These last until the caller is answered. */
 	struct message *invite;
@@ -36,7 +36,9 @@ bool redirection_take(struct served_user *served, const struct message *refusal)
 /* rights.c: what the user's profile withholds, where the focus may be another maker's. */
 int rights_open(void);
 /* Each returns false, and gives the refusal, if the request may not go on to another server. */
-bool rights_admit_call(struct message **refusal, const struct served_user *served, struct message *invite, const struct destination *next);
-bool rights_admit_change(struct message **refusal, const struct served_user *served, struct message *reinvite);
+bool rights_admit_call(struct message **refusal, const struct served_user *served,
+		       struct message *invite, const struct destination *next);
+bool rights_admit_change(struct message **refusal, const struct served_user *served,
+			 struct message *reinvite);
 /* Takes the group's state from a message that the focus has sent or accepted. */
 void rights_note_urgency(struct served_user *served, const struct message *message);

@@ -237,3 +237,11 @@ void leg_close_with(struct leg **leg, struct message *message)
 	leg_close(leg, message);
 	mem_deref(message);
 }
+
+void leg_close_on_response(const struct leg_event *event, void *unused)
+{
+	struct leg *leg = event->leg;
+
+	(void)unused;
+	leg_close(&leg, NULL);
+}

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "base/settings.h"
-#include "base/text.h"
 #include "base/syntax.h"
+#include "base/text.h"
 
 enum {
 	RETRY_AFTER_S = 5
@@ -114,7 +114,9 @@ struct message *message_for_error(int err)
 	else if (err == ENXIO)
 		refusal = (struct message){.status = 404, .cause = "no-route"};
 	else if (err == EALREADY)
-		refusal = (struct message){.status = 486, .warnings.code = WARN_SESSION_EXISTS, .cause = "in-the-call-already"};
+		refusal = (struct message){.status = 486,
+					   .warnings.code = WARN_SESSION_EXISTS,
+					   .cause = "in-the-call-already"};
 	else if (err == ENOMEM)
 		refusal.cause = "out-of-memory";
 	else if (err == EIO || err == EBUSY)

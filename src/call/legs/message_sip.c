@@ -136,8 +136,8 @@ static int read_identity_headers(struct message *message, const struct sip_msg *
 	struct pl privacy = header_get(msg, "Privacy");
 	int err = trust_asserted_identity(&message->asserted_identity, msg);
 
-	if (err == ENOMEM ||
-	    (syntax_is_header_value(privacy) && privacy.l <= PASSED_ON_MAX && text_store(&message->privacy, privacy)))
+	if (err == ENOMEM || (syntax_is_header_value(privacy) && privacy.l <= PASSED_ON_MAX &&
+			      text_store(&message->privacy, privacy)))
 		return ENOMEM;
 	if (err)
 		return 0;
@@ -395,7 +395,8 @@ int message_write(struct mbuf *content, const struct message *message, const str
 {
 	struct mbuf texts[BODY_TYPES] = {0};
 	struct body body = {0};
-	int err = FIRST_ERROR(write_identity_headers(content, message, to), write_headers(content, message, to->is_server),
+	int err = FIRST_ERROR(write_identity_headers(content, message, to),
+			      write_headers(content, message, to->is_server),
 			      write_texts(texts, message));
 
 	for (enum body_type type = 0; type < BODY_TYPES; type++)

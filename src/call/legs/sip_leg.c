@@ -545,8 +545,9 @@ struct dialog_plan sip_target_plan(const struct sip_target *target, const struct
 	return (struct dialog_plan){
 		.flow = target->flow,
 		.uri = target->uri,
-		.from = message_is_private(request) ? ANONYMOUS_URI : request->asserted_identity ? request->asserted_identity
-						   : settings->identities[SERVICE_CONTROLLING],
+		.from = message_is_private(request)  ? ANONYMOUS_URI
+			: request->asserted_identity ? request->asserted_identity
+						     : settings->identities[SERVICE_CONTROLLING],
 		.to = target->to,
 		.max_forwards = request->max_forwards,
 		.path = target->path,

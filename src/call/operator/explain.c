@@ -5,11 +5,11 @@
 #include "base/text.h"
 #include "call/aliases.h"
 #include "call/controlling.h"
+#include "call/groups.h"
 #include "call/operator/trial_call.h"
 #include "call/participation.h"
 #include "call/routing/explanation.h"
 #include "store/store.h"
-#include "call/groups.h"
 
 static bool goes_elsewhere(struct call *call, const struct destination *next)
 {
@@ -47,8 +47,7 @@ static void ring(struct call *call, const struct message *invite, const struct s
 	if (!outgoing)
 		call->explanation->err = ENOMEM;
 	else if (is_served_here(call, outgoing, SERVICE_TERMINATING, callee))
-		call->explanation->reaches_someone |=
-			explanation_admits(clause, &admission);
+		call->explanation->reaches_someone |= explanation_admits(clause, &admission);
 	admission_clear(&admission);
 	mem_deref(outgoing);
 }
@@ -101,7 +100,8 @@ static bool controlling_admits(struct call *call, const struct message *request,
 	struct admission admission = {call, request, .role = SERVICE_CONTROLLING};
 	const char *group = info_get(request->info, INFO_REQUEST_URI);
 
-	if (!is_served_here(call, request, SERVICE_CONTROLLING, group ? group : request->callees->uris[0]))
+	if (!is_served_here(call, request, SERVICE_CONTROLLING,
+			    group ? group : request->callees->uris[0]))
 		return false;
 	if (group)
 		groups_find(&admission.group, group);
@@ -117,8 +117,9 @@ static void follow_request(struct call *call, const struct message *request,
 			   const struct trial_kind *kind)
 {
 	struct admission admission = {call, request, .role = SERVICE_ORIGINATING};
-	bool is_admitted = explanation_admits(kind->originating, &admission) &&
-			   (!kind->controlling || controlling_admits(call, request, kind->controlling));
+	bool is_admitted =
+		explanation_admits(kind->originating, &admission) &&
+		(!kind->controlling || controlling_admits(call, request, kind->controlling));
 
 	admission_clear(&admission);
 	call->explanation->reaches_someone = is_admitted && !kind->terminating;
@@ -168,7 +169,8 @@ int explain(struct re_printf *json, struct pl arguments, struct problem *problem
 			follow_request(call, trial.invite, trial.kind);
 		err = explanation.err ? problem_set(problem, EIO,
 						    "a check could not run; see the server's log")
-				      : print(json, &explanation, trial.type ? trial.type->name : trial.kind->request);
+				      : print(json, &explanation,
+					      trial.type ? trial.type->name : trial.kind->request);
 	}
 	store_read_end();
 	mbuf_reset(&explanation.steps);

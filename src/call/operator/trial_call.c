@@ -3,11 +3,11 @@
 #include "base/errors.h"
 #include "base/identity.h"
 #include "base/text.h"
+#include "call/explain.h"
 #include "call/groups.h"
 #include "sip/dialog.h"
 #include "sip/mcptt_tags.h"
 #include "store/aliases.h"
-#include "call/explain.h"
 
 static int offer_speech(struct message *invite)
 {
@@ -91,7 +91,8 @@ static int take_modules_word(struct trial_call *trial, struct pl word, struct pr
 			continue;
 		trial->kind = kind;
 
-		int err = has_value ? identity_of_name(&identity, word, settings->domain, problem) : 0;
+		int err = has_value ? identity_of_name(&identity, word, settings->domain, problem)
+				    : 0;
 
 		if (!err)
 			err = kind->prepare(trial->invite, identity);

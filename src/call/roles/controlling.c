@@ -1,11 +1,11 @@
 #include "call/controlling.h"
 
-#include "call/aliases.h"
-#include "call/roles.h"
-#include "store/store.h"
 #include "base/settings.h"
+#include "call/aliases.h"
 #include "call/location.h"
+#include "call/roles.h"
 #include "media/bridge.h"
+#include "store/store.h"
 
 void controlling_role(const struct leg_event *event, void *unused)
 {

@@ -39,6 +39,7 @@ struct message *participation_vouch(const struct message *from_client, const str
 		INFO_CALL_TRANSFER,
 		INFO_CALL_FORWARDING,
 		INFO_FORWARDED_BY,
+		INFO_AMBIENT_LISTENING_TYPE,
 	};
 	struct message *message = message_copy(from_client);
 	int err = 0;
@@ -117,7 +118,8 @@ static struct message *vouch_for_event(struct participation *participation,
 		participation->unconfirmed ? ANSWER_STATE_CONFIRMED : ANSWER_STATE_NONE;
 	take_endpoint(participation, vouched->endpoint);
 	/* 10.1.1.4.2: a focus may know a required member's answer by nothing else. */
-	if ((participation->type->is_group || info_get(event->message->info, INFO_CALLED_PARTY_ID)) &&
+	if ((participation->type->is_group ||
+	     info_get(event->message->info, INFO_CALLED_PARTY_ID)) &&
 	    message_set_info(vouched, INFO_CALLED_PARTY_ID, participation->user->id))
 		return mem_deref(vouched);
 	return vouched;
@@ -246,7 +248,8 @@ struct participation *participation_next(const char *user, const struct particip
 
 void participations_make_way(const char *user, const struct session_type *type, enum service role)
 {
-	for (struct participation *each = participation_next(user, NULL), *next; each; each = next) {
+	for (struct participation *each = participation_next(user, NULL), *next; each;
+	     each = next) {
 		next = participation_next(user, each);
 		if (each->type != type && each->type->on_other_call)
 			each->type->on_other_call(each, role);

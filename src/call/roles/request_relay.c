@@ -3,8 +3,8 @@
 #include "base/text.h"
 #include "call/bindings.h"
 #include "call/legs/locating_leg.h"
-#include "call/race.h"
 #include "call/location.h"
+#include "call/race.h"
 
 enum {
 	BUCKETS = 4096,

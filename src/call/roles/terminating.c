@@ -2,10 +2,10 @@
 #include "call/aliases.h"
 #include "call/bindings.h"
 #include "call/legs/locating_leg.h"
+#include "call/location.h"
 #include "call/participation.h"
 #include "call/race.h"
 #include "call/roles.h"
-#include "call/location.h"
 
 static device_inviter *shortcut;
 

@@ -82,6 +82,18 @@ static const struct step *first_failure(const struct clause *clause, struct admi
 	return NULL;
 }
 
+struct place {
+	const struct clause *clause;
+	const struct step *step;
+};
+
+static int print_place(struct re_printf *pf, const struct place *place)
+{
+	if (text_has(text_of(place->step->number), '/'))
+		return re_hprintf(pf, "%s", place->step->number);
+	return re_hprintf(pf, "%s/%s", place->clause->number, place->step->number);
+}
+
 bool clause_admits(const struct clause *clause, struct admission *admission,
 		   struct message **refusal)
 {
@@ -98,9 +110,9 @@ bool clause_admits(const struct clause *clause, struct admission *admission,
 		return false;
 	}
 	if (!admission->call->explanation)
-		log_line(LOG_INFO, "refused %H status=%u warning=%u step=%s/%s check=%s",
-			 call_print, admission->call, step->status, step->warning, clause->number,
-			 step->number, step->check);
+		log_line(LOG_INFO, "refused %H status=%u warning=%u step=%H check=%s", call_print,
+			 admission->call, step->status, step->warning, print_place,
+			 &(struct place){clause, step}, step->check);
 	*refusal = message_response(step->status, step->warning);
 	if (!*refusal)
 		return false;

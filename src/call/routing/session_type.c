@@ -50,7 +50,8 @@ static bool is_for_group(const struct message *invite)
 
 static const struct session_type *type_of(const struct message *invite, enum service role)
 {
-	const struct session_type *type = session_type_find(info_get(invite->info, INFO_SESSION_TYPE));
+	const struct session_type *type =
+		session_type_find(info_get(invite->info, INFO_SESSION_TYPE));
 
 	if (role == SERVICE_TERMINATING || !group_service)
 		return type;

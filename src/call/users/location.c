@@ -1,17 +1,16 @@
 #include "call/location.h"
 
-
+#include "base/settings.h"
 #include "base/text.h"
 #include "call/bindings.h"
-#include "call/request_type.h"
-#include "store/locations.h"
-#include "media/bridge.h"
 #include "call/participation.h"
-#include "base/settings.h"
+#include "call/request_type.h"
+#include "media/bridge.h"
+#include "store/locations.h"
 #include "wire/xml.h"
 
 void (*location_observer)(const struct user *user, const struct binding *device,
- const struct location_info *report, struct pl text);
+			  const struct location_info *report, struct pl text);
 
 static void show_position(const struct user *user, struct position position)
 {
@@ -27,7 +26,8 @@ static void keep(const struct message *from_client, const struct user *user,
 {
 	struct pl text = from_client->location->part.content;
 	struct list sender = LIST_INIT;
-	const struct binding *device = bindings_of_sender(&sender, from_client, user) ? NULL : sender.head->data;
+	const struct binding *device =
+		bindings_of_sender(&sender, from_client, user) ? NULL : sender.head->data;
 	char *copy = NULL;
 
 	if (device && !text_store(&copy, text))
@@ -42,7 +42,8 @@ static void keep(const struct message *from_client, const struct user *user,
 
 static int read_report(struct location_info *report, const struct message *message)
 {
-	int err = message->location ? location_read(report, message->location->part.content) : ENOENT;
+	int err =
+		message->location ? location_read(report, message->location->part.content) : ENOENT;
 
 	return err ? err : report->kind == LOCATION_REPORT ? 0 : ENOENT;
 }

@@ -8,12 +8,12 @@
 #include "client/mcptt/groups.h"
 #include "client/mcptt/messages.h"
 #include "client/mcptt/options.h"
+#include "client/mcptt/remote_control.h"
 #include "sip/header.h"
 #include "sip/mcptt_tags.h"
 #include "sip/reply.h"
 #include "wire/amr_wb.h"
 #include "wire/poc_settings.h"
-#include "client/mcptt/remote_control.h"
 
 enum {
 	SESSION_SECONDS = 1800,
@@ -70,7 +70,8 @@ void call_let_go(struct call **holder)
 void call_tell_asker(struct call *call, bool succeeded)
 {
 	if (call->asker && call->plan.is_remotely_initiated)
-		remote_control_respond(REMOTE_CALL, call->asker, call->plan.callees->uris[0], succeeded);
+		remote_control_respond(REMOTE_CALL, call->asker, call->plan.callees->uris[0],
+				       succeeded);
 	else if (call->asker)
 		messages_tell_outcome(call->plan.hand_over, call->asker, succeeded);
 	call->asker = mem_deref(call->asker);
@@ -534,7 +535,10 @@ static void take_invite(const struct sip_msg *invite)
 			info_is(content.info, INFO_SESSION_TYPE, "chat") ? "chat" : "prearranged";
 
 	if (info_get(content.info, INFO_AMBIENT_LISTENING_TYPE))
-		current->plan.listening_type = info_is(content.info, INFO_AMBIENT_LISTENING_TYPE, "remote-init") ? "remote-init" : "local-init";
+		current->plan.listening_type =
+			info_is(content.info, INFO_AMBIENT_LISTENING_TYPE, "remote-init")
+				? "remote-init"
+				: "local-init";
 	current->plan.is_hidden = str_cmp(current->plan.listening_type, "remote-init") == 0;
 	events_hide_call(current->plan.is_hidden);
 

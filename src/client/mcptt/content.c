@@ -21,7 +21,8 @@ struct content content_read(const struct sip_msg *msg)
 		presence_read(&content.presence, body.parts[BODY_PRESENCE].content, &fault);
 	if (body_has(&body, BODY_REGROUP))
 		regroup_read(&content.regroup, body.parts[BODY_REGROUP].content, &fault);
-	if (body_has(&body, BODY_LOCATION) && !content_set_location(&content, &(struct location_info){0}) &&
+	if (body_has(&body, BODY_LOCATION) &&
+	    !content_set_location(&content, &(struct location_info){0}) &&
 	    location_read(content.location, body.parts[BODY_LOCATION].content))
 		content.location = mem_deref(content.location);
 	return content;

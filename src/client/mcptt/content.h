@@ -3,9 +3,9 @@
 
 #include "wire/description.h"
 #include "wire/info.h"
+#include "wire/location.h"
 #include "wire/presence.h"
 #include "wire/regroup.h"
-#include "wire/location.h"
 
 /* Any may be NULL. */
 struct content {

@@ -150,8 +150,8 @@ static void note_taken(struct floor_client *floor, const struct floor_message *m
 	floor_client_hear(floor);
 	pl_strcpy(&message->fields[FIELD_ALIAS].text, alias, sizeof(alias));
 	if (is_news)
-		event_report(EVENT_TAKEN, DETAILS({"talker", floor->talker}, {"alias", alias}), "%s%s%s is talking.",
-			     floor->talker, alias[0] ? " as " : "", alias);
+		event_report(EVENT_TAKEN, DETAILS({"talker", floor->talker}, {"alias", alias}),
+			     "%s%s%s is talking.", floor->talker, alias[0] ? " as " : "", alias);
 }
 
 static void listen_again(struct floor_client *floor, const struct floor_message *message)
@@ -262,7 +262,8 @@ static void take_cancellation(struct floor_client *floor, const struct floor_mes
 {
 	uint32_t result = message->fields[FIELD_RESULT].number;
 
-	if (message->fields[FIELD_PURPOSE].number == CANCEL_NOTIFICATION && floor->state == QUEUED) {
+	if (message->fields[FIELD_PURPOSE].number == CANCEL_NOTIFICATION &&
+	    floor->state == QUEUED) {
 		enter(floor, NO_PERMISSION);
 		event_report(EVENT_DENIED, DETAILS({"cause", .number = 0}),
 			     "You cannot talk: a dispatcher has cancelled your request.");
@@ -271,13 +272,15 @@ static void take_cancellation(struct floor_client *floor, const struct floor_mes
 	    !answers_side_request(floor, FLOOR_QUEUED_REQUESTS))
 		return;
 	if (result == CANCEL_NOT_AUTHORISED)
-		event_report(EVENT_REFUSED, DETAILS({"status", .number = 403}, {"warning", .number = 0}),
+		event_report(EVENT_REFUSED,
+			     DETAILS({"status", .number = 403}, {"warning", .number = 0}),
 			     "Only a dispatcher may cancel others' requests.");
 	else
 		event_report(EVENT_DONE, DETAILS({"what", "queue"}, {"result", .number = result}),
-			     result == CANCEL_DONE	    ? "The requests are cancelled."
-			     : result == CANCEL_PARTLY_DONE ? "Those that were queued are cancelled."
-							    : "There was no such request.");
+			     result == CANCEL_DONE ? "The requests are cancelled."
+			     : result == CANCEL_PARTLY_DONE
+				     ? "Those that were queued are cancelled."
+				     : "There was no such request.");
 }
 
 /* clang-format off */
@@ -325,7 +328,9 @@ static void take_message(struct floor_client *floor, const struct floor_message 
 		take_cancellation(floor, message);
 	else if (message->type == FLOOR_ACK && answers_side_request(floor, FLOOR_FLOW_CONTROL))
 		event_report(EVENT_DONE, DETAILS({"what", "mute"}),
-			     floor->side_request.fields[FIELD_FLOW].number ? "You hear the call again." : "The call is muted.");
+			     floor->side_request.fields[FIELD_FLOW].number
+				     ? "You hear the call again."
+				     : "The call is muted.");
 	else if (message->type < FLOOR_ACK && rules[floor->state][message->type])
 		rules[floor->state][message->type](floor, message);
 }

@@ -3,8 +3,8 @@
 #include "base/errors.h"
 #include "base/text.h"
 #include "client/mcptt/events.h"
-#include "client/mcptt/options.h"
 #include "client/mcptt/messages.h"
+#include "client/mcptt/options.h"
 
 struct known_group {
 	struct le le;

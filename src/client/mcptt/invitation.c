@@ -33,7 +33,7 @@ static int describe(struct content *content, const struct call_plan *plan)
 {
 	int err = content_set(content, INFO_SESSION_TYPE,
 			      plan->group_type		 ? plan->group_type
-			      : plan->listening_type ? "ambient-listening"
+			      : plan->listening_type	 ? "ambient-listening"
 			      : plan->is_first_to_answer ? "first-to-answer"
 							 : "private");
 
@@ -45,7 +45,8 @@ static int describe(struct content *content, const struct call_plan *plan)
 						: NULL));
 	error_keep(&err, content_set(content, INFO_IMMINENT_PERIL, true_if(plan->peril)));
 	error_keep(&err, content_set(content, INFO_AMBIENT_LISTENING_TYPE, plan->listening_type));
-	error_keep(&err, content_set(content, INFO_REMOTELY_INITIATED, true_if(plan->is_remotely_initiated)));
+	error_keep(&err, content_set(content, INFO_REMOTELY_INITIATED,
+				     true_if(plan->is_remotely_initiated)));
 	error_keep(&err, content_set(content, INFO_BROADCAST, true_if(plan->broadcast)));
 	error_keep(&err, content_set(content, INFO_CLIENT_ID, options.client_id));
 	error_keep(&err, content_set(content, INFO_FUNCTIONAL_ALIAS, enrolments_current_alias()));

@@ -31,7 +31,8 @@ struct call_plan {
 	bool group_in_emergency;
 	bool group_in_peril;
 	bool changes_peril; /* the re-INVITE is about that, and not the emergency */
-	const char *listening_type; /* remote-init or local-init, or NULL for another kind of call */
+	const char
+		*listening_type; /* remote-init or local-init, or NULL for another kind of call */
 	bool is_remotely_initiated;
 	bool is_hidden; /* from its own user */
 	enum commencement commencement;

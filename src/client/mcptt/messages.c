@@ -6,11 +6,11 @@
 #include "client/mcptt/content.h"
 #include "client/mcptt/events.h"
 #include "client/mcptt/groups.h"
+#include "client/mcptt/positions.h"
 #include "client/mcptt/regroups.h"
+#include "client/mcptt/remote_control.h"
 #include "sip/reply.h"
 #include "sip/request.h"
-#include "client/mcptt/positions.h"
-#include "client/mcptt/remote_control.h"
 
 static const struct {
 	const char *request_type;
@@ -30,7 +30,7 @@ static struct request *telling;
 static char *asked; /* the party whose response we await */
 
 int messages_send(struct request **request, const char *addressee, struct content *content,
-		   response_handler *on_response)
+		  response_handler *on_response)
 {
 	struct dialog_plan plan = account_plan();
 	struct mbuf *text = addressee && uri_list_add(&content->callees, text_of(addressee))

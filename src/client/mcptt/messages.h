@@ -1,11 +1,12 @@
 /* Sending and taking MESSAGEs, and those of transfer and forwarding, from either side. */
 #pragma once
 
-#include "client/mcptt/phone.h"
 #include "client/mcptt/content.h"
+#include "client/mcptt/phone.h"
 #include "sip/request.h"
 
-/* To the server, for `addressee` unless that is NULL. It clears `content`, and replaces `*request`. */
+/* To the server, for `addressee` unless that is NULL. It clears `content`, and replaces `*request`.
+ */
 int messages_send(struct request **request, const char *addressee, struct content *content,
 		  response_handler *on_response);
 

@@ -25,7 +25,8 @@ static int report(struct request **request, const char *id, response_handler *on
 	if (period_s)
 		tmr_start(&period, period_s * 1000ULL, on_period, NULL);
 
-	int err = FIRST_ERROR(content_set_location(&content, &own), content_set(&content, INFO_CLIENT_ID, options.client_id));
+	int err = FIRST_ERROR(content_set_location(&content, &own),
+			      content_set(&content, INFO_CLIENT_ID, options.client_id));
 
 	return FIRST_ERROR(err, messages_send(request, NULL, &content, on_response));
 }
@@ -48,7 +49,8 @@ static void on_set(const struct sip_msg *response, void *unused)
 {
 	(void)unused;
 	if (response && response->scode < 300)
-		event_report(EVENT_DONE, DETAILS({"what", "position"}), "Your position is reported.");
+		event_report(EVENT_DONE, DETAILS({"what", "position"}),
+			     "Your position is reported.");
 	else
 		event_report_refusal(EVENT_REFUSED, "Cannot report your position", response);
 }
@@ -82,11 +84,14 @@ static void show(const struct location_info *answer)
 	char longitude[16] = "";
 
 	if (answer->has_position) {
-		re_snprintf(latitude, sizeof(latitude), "%H", degrees_print, &answer->position.latitude);
-		re_snprintf(longitude, sizeof(longitude), "%H", degrees_print, &answer->position.longitude);
+		re_snprintf(latitude, sizeof(latitude), "%H", degrees_print,
+			    &answer->position.latitude);
+		re_snprintf(longitude, sizeof(longitude), "%H", degrees_print,
+			    &answer->position.longitude);
 	}
 	event_report(EVENT_LOCATED,
-		     DETAILS({"peer", answer->reporter}, {"latitude", latitude}, {"longitude", longitude}),
+		     DETAILS({"peer", answer->reporter}, {"latitude", latitude},
+			     {"longitude", longitude}),
 		     answer->has_position ? "%s is at %s, %s." : "%s does not know where it is.",
 		     answer->reporter, latitude, longitude);
 }
@@ -129,7 +134,8 @@ bool positions_take(const struct content *content)
 	if (info_get(info, INFO_EMERGENCY_ALERT_AREA))
 		take_crossing(NULL, info_is_true(info, INFO_EMERGENCY_ALERT_AREA));
 	else if (info_get(info, INFO_GROUP_GEO_AREA) && info_get(info, INFO_ASSOCIATED_GROUP_ID))
-		take_crossing(info_get(info, INFO_ASSOCIATED_GROUP_ID), info_is_true(info, INFO_GROUP_GEO_AREA));
+		take_crossing(info_get(info, INFO_ASSOCIATED_GROUP_ID),
+			      info_is_true(info, INFO_GROUP_GEO_AREA));
 	else if (location && (location->kind != LOCATION_REPORT || location->reporter[0]) &&
 		 !info_get(info, INFO_CALLING_GROUP_ID))
 		take_location(location);

@@ -19,7 +19,8 @@ static const struct {
 } acts[REMOTE_ACTS] = {
 	[REMOTE_SELECT] = {"group-selection-change-request", "group-selection-change-response",
 			   INFO_SELECTED_GROUP_CHANGE_OUTCOME, "select"},
-	[REMOTE_CALL] = {"remotely-initiated-group-call-request", "remotely-initiated-group-call-response",
+	[REMOTE_CALL] = {"remotely-initiated-group-call-request",
+			 "remotely-initiated-group-call-response",
 			 INFO_REMOTELY_INITIATED_CALL_OUTCOME, "call"},
 };
 
@@ -42,12 +43,14 @@ static void on_asked(const struct sip_msg *response, void *unused)
 		event_report_refusal(EVENT_REFUSED, "The request failed", response);
 }
 
-int remote_control_ask(enum remote_act act, const char *user, const char *group, struct problem *problem)
+int remote_control_ask(enum remote_act act, const char *user, const char *group,
+		       struct problem *problem)
 {
 	struct content content = {0};
-	int err = FIRST_ERROR(content_set(&content, INFO_REQUEST_TYPE, acts[act].request_type),
-			      content_set(&content, INFO_REQUEST_URI, group),
-			      content_set(&content, INFO_NOTIFY_REMOTE_USER, act == REMOTE_CALL ? "true" : NULL));
+	int err = FIRST_ERROR(
+		content_set(&content, INFO_REQUEST_TYPE, acts[act].request_type),
+		content_set(&content, INFO_REQUEST_URI, group),
+		content_set(&content, INFO_NOTIFY_REMOTE_USER, act == REMOTE_CALL ? "true" : NULL));
 
 	error_keep(&err, messages_send(&asking, user, &content, on_asked));
 	return err ? problem_set(problem, err, "cannot send: %m", err) : 0;
@@ -57,22 +60,26 @@ static void on_bound(const struct sip_msg *response, void *unused)
 {
 	on_asked(response, unused);
 	if (response && response->scode < 300)
-		event_report(EVENT_DONE, DETAILS({"what", "binding"}), "The alias's groups are changed.");
+		event_report(EVENT_DONE, DETAILS({"what", "binding"}),
+			     "The alias's groups are changed.");
 }
 
-int remote_control_bind(const char *alias, struct uri_list *groups, bool binds, struct problem *problem)
+int remote_control_bind(const char *alias, struct uri_list *groups, bool binds,
+			struct problem *problem)
 {
 	struct content content = {.callees = mem_ref(groups)};
-	int err = FIRST_ERROR(content_set(&content, INFO_REQUEST_TYPE, "fa-group-binding-req"),
-			      content_set(&content, INFO_CLIENT_ID, options.client_id),
-			      content_set(&content, INFO_BINDING, binds ? "true" : "false"),
-			      content_set(&content, binds ? INFO_BINDING_ALIAS : INFO_UNBINDING_ALIAS, alias));
+	int err = FIRST_ERROR(
+		content_set(&content, INFO_REQUEST_TYPE, "fa-group-binding-req"),
+		content_set(&content, INFO_CLIENT_ID, options.client_id),
+		content_set(&content, INFO_BINDING, binds ? "true" : "false"),
+		content_set(&content, binds ? INFO_BINDING_ALIAS : INFO_UNBINDING_ALIAS, alias));
 
 	error_keep(&err, messages_send(&asking, NULL, &content, on_bound));
 	return err ? problem_set(problem, err, "cannot send: %m", err) : 0;
 }
 
-void remote_control_respond(enum remote_act act, const char *asker, const char *group, bool succeeded)
+void remote_control_respond(enum remote_act act, const char *asker, const char *group,
+			    bool succeeded)
 {
 	struct content content = {0};
 
@@ -138,10 +145,12 @@ static void take_outcome(enum remote_act act, const struct info *info)
 	const char *group = info_get(info, INFO_CALLING_GROUP_ID);
 
 	if (info_is(info, acts[act].outcome, "success"))
-		event_report(EVENT_DONE, DETAILS({"what", acts[act].verb}, {"peer", peer}, {"group", group}),
+		event_report(EVENT_DONE,
+			     DETAILS({"what", acts[act].verb}, {"peer", peer}, {"group", group}),
 			     "%s has %sed %s.", peer, acts[act].verb, group);
 	else
-		event_report(EVENT_REFUSED, DETAILS({"status", .number = 480}, {"warning", .number = 0}),
+		event_report(EVENT_REFUSED,
+			     DETAILS({"status", .number = 480}, {"warning", .number = 0}),
 			     "%s could not %s %s.", peer, acts[act].verb, group);
 }
 

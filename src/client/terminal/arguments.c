@@ -52,4 +52,3 @@ struct outcome unless_refused(enum event event)
 {
 	return (struct outcome){EVENT_BIT(event), EVENT_BIT(EVENT_REFUSED), CALL_WAIT_MS};
 }
-

@@ -11,9 +11,9 @@
 #include "client/mcptt/options.h"
 #include "client/mcptt/pre_established.h"
 #include "client/mcptt/regroups.h"
+#include "client/mcptt/remote_control.h"
 #include "client/terminal/arguments.h"
 #include "client/terminal/remote_commands.h"
-#include "client/mcptt/remote_control.h"
 
 #define CALL_WORDS "auto, manual, force, talk, duplex, alias, first, emergency or alert"
 #define GROUP_WORDS "talk, emergency, alert, peril or broadcast"
@@ -22,7 +22,6 @@ enum {
 	DEFAULT_WAIT_MS = 30000,
 	WAIT_MAX_S = 86400,
 };
-
 
 static int read_seconds(struct pl text, uint64_t *ms, struct problem *problem)
 {
@@ -119,7 +118,8 @@ static int run_call(struct pl arguments, struct outcome *outcome, struct problem
 static int run_group(struct pl arguments, struct outcome *outcome, struct problem *problem)
 {
 	*outcome = until_connected;
-	return dial("prearranged", arguments.l ? arguments : text_of(remote_control_selected_group()), problem);
+	return dial("prearranged",
+		    arguments.l ? arguments : text_of(remote_control_selected_group()), problem);
 }
 
 static int run_chat(struct pl arguments, struct outcome *outcome, struct problem *problem)
@@ -425,7 +425,8 @@ static const struct {
 	{"position", "NORTH EAST", run_position, "report where you are, in degrees"},
 	{"locate", "USER [fresh]", run_locate, "ask where a user is"},
 	{"mute", "[off]", run_mute, "have the server stop sending you the call's speech"},
-	{"clear-queue", "[USERS]", run_clear_queue, "as a dispatcher, cancel requests for the floor"},
+	{"clear-queue", "[USERS]", run_clear_queue,
+	 "as a dispatcher, cancel requests for the floor"},
 	{"session", "[URI|off]", run_session, "open a pre-established session, for faster calls"},
 	{"wait", "EVENT [SECONDS]", run_wait, "in a script: wait for an event, such as granted"},
 	{"sleep", "SECONDS", run_sleep, "in a script: do nothing for a while"},

@@ -11,7 +11,8 @@ enum {
 	ANSWER_WAIT_MS = 40000 /* for another user's device, which may say nothing */
 };
 
-static int call_ambient(bool listens, struct pl name, struct outcome *outcome, struct problem *problem)
+static int call_ambient(bool listens, struct pl name, struct outcome *outcome,
+			struct problem *problem)
 {
 	struct call_plan plan = {.listening_type = listens ? "remote-init" : "local-init",
 				 .is_hidden = !listens,
@@ -38,7 +39,8 @@ int run_be_heard(struct pl arguments, struct outcome *outcome, struct problem *p
 	return call_ambient(false, arguments, outcome, problem);
 }
 
-static int ask(enum remote_act act, struct pl arguments, struct outcome *outcome, struct problem *problem)
+static int ask(enum remote_act act, struct pl arguments, struct outcome *outcome,
+	       struct problem *problem)
 {
 	char *user = NULL;
 	char *group = NULL;
@@ -65,7 +67,8 @@ int run_remote_call(struct pl arguments, struct outcome *outcome, struct problem
 	return ask(REMOTE_CALL, arguments, outcome, problem);
 }
 
-static int change_binding(bool binds, struct pl arguments, struct outcome *outcome, struct problem *problem)
+static int change_binding(bool binds, struct pl arguments, struct outcome *outcome,
+			  struct problem *problem)
 {
 	struct uri_list *groups = NULL;
 	char *alias = NULL;
@@ -74,7 +77,8 @@ static int change_binding(bool binds, struct pl arguments, struct outcome *outco
 	*outcome = unless_refused(EVENT_DONE);
 	if (read_identity(&alias, text_cut_word(&arguments), problem) ||
 	    read_callees(&groups, &arguments, problem) || arguments.l)
-		err = problem_set(problem, EINVAL, "expected an alias and groups, such as signaller north,south");
+		err = problem_set(problem, EINVAL,
+				  "expected an alias and groups, such as signaller north,south");
 	else
 		err = remote_control_bind(alias, groups, binds, problem);
 	mem_deref(alias);
@@ -111,7 +115,9 @@ int run_position(struct pl arguments, struct outcome *outcome, struct problem *p
 	*outcome = unless_refused(EVENT_DONE);
 	if (!read_degrees(&position.latitude, text_cut_word(&arguments), 90) ||
 	    !read_degrees(&position.longitude, arguments, 180))
-		return problem_set(problem, EINVAL, "expected degrees north and east, such as 48.85 2.35 or -33.9 -70.6");
+		return problem_set(
+			problem, EINVAL,
+			"expected degrees north and east, such as 48.85 2.35 or -33.9 -70.6");
 	return positions_set(position, problem);
 }
 
@@ -147,7 +153,8 @@ int run_clear_queue(struct pl arguments, struct outcome *outcome, struct problem
 	*outcome = unless_refused(EVENT_DONE);
 	outcome->fails_on |= EVENT_BIT(EVENT_ENDED);
 	if (!err && arguments.l)
-		err = problem_set(problem, EINVAL, "expected users with commas between them, or nothing");
+		err = problem_set(problem, EINVAL,
+				  "expected users with commas between them, or nothing");
 	if (!err)
 		err = talk_cancel_queued(phone_talk(), users, problem);
 	mem_deref(users);
