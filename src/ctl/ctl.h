@@ -12,6 +12,9 @@ struct invocation {
 	int argument_count;
 	const char *config_path;
 	const char *like;
+	const char *encoding;
+	const char *since;
+	const char *until;
 	bool json;
 	bool dry_run;
 };
@@ -26,6 +29,13 @@ command_runner remote_run_history;
 command_runner remote_run_regroups;
 command_runner remote_run_explain;
 command_runner remote_run_trace;
+
+/* period.c */
+struct period {
+	int64_t since_ms; /* the first moment in it, and the first after it */
+	int64_t until_ms;
+};
+int period_read(struct period *period, const struct invocation *invocation, struct problem *problem);
 
 /* init.c */
 command_runner init_run;

@@ -70,6 +70,7 @@ static void print_usage(FILE *file)
 	      "  -c, --config FILE  the server's configuration (default " DEFAULT_CONFIG_PATH ")\n"
 	      "      --json         print JSON\n"
 	      "      --dry-run      for import: check all, and change nothing\n"
+	      "      --encoding NAME  for import: the file's code page, such as windows-1250\n"
 	      "      --like GROUP   for regroup: by MESSAGE, with that preconfigured group's settings\n"
 	      "  -h, --help         show this text\n"
 	      "      --version      show the version\n",
@@ -112,7 +113,7 @@ static int dispatch(const struct invocation *invocation)
 	else if (invocation->argument_count < command->fewest_arguments ||
 		 invocation->argument_count > command->most_arguments)
 		fprintf(stderr, "mcpttctl: wrong number of arguments for %s\n", name);
-	else if ((invocation->dry_run && command->run != import_run) ||
+	else if (((invocation->dry_run || invocation->encoding) && command->run != import_run) ||
 		 (invocation->like && command->run != regroup_run))
 		fprintf(stderr, "mcpttctl: that option is not for %s\n", name);
 	else
@@ -128,6 +129,9 @@ int main(int argc, char *argv[])
 		{"json", no_argument, NULL, 'j'},
 		{"dry-run", no_argument, NULL, 'n'},
 		{"like", required_argument, NULL, 'l'},
+		{"encoding", required_argument, NULL, 'e'},
+		{"since", required_argument, NULL, 's'},
+		{"until", required_argument, NULL, 'u'},
 		{"help", no_argument, NULL, 'h'},
 		{"version", no_argument, NULL, 'V'},
 		{0},
@@ -148,6 +152,15 @@ int main(int argc, char *argv[])
 			break;
 		case 'l':
 			invocation.like = optarg;
+			break;
+		case 'e':
+			invocation.encoding = optarg;
+			break;
+		case 's':
+			invocation.since = optarg;
+			break;
+		case 'u':
+			invocation.until = optarg;
 			break;
 		case 'h':
 			print_usage(stdout);
