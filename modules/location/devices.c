@@ -6,6 +6,7 @@
 #include "call/pacer.h"
 #include "call/request_relay.h"
 #include "location.h"
+#include "store/areas.h"
 
 enum {
 	AFTER_LOG_ON_MS = 100, /* so that the client has had its 200 */
@@ -129,6 +130,8 @@ static int on_logged_on(const struct user *user, const char *client_id)
 					    : NULL;
 
 	newcomer_count += newcomer != NULL;
+	/* A radio that has restarted no longer knows its areas. */
+	store_forget_presences(user->id, client_id);
 	if (!newcomer || str_dup(&newcomer->client_id, client_id)) {
 		log_sparingly(LOG_WARNING, "location-not-configured user=%s", user->id);
 		mem_deref(newcomer);

@@ -47,6 +47,7 @@ static const struct clause at_asker = {"13.2.3.2", asker_steps};
 static struct asked {
 	char *id;
 	char *asker;
+	struct uri_list *targets;
 } asked[REMEMBERED];
 static size_t next_asked;
 
@@ -124,24 +125,32 @@ static void pass_to_server_of(const char *target, const struct message *original
 	mem_deref(request);
 }
 
-static void remember(const struct message *request, char *asker)
+static void remember(const struct message *request, char *asker, struct uri_list *targets)
 {
 	struct location_info location = body_of(request);
 	struct asked *slot = &asked[next_asked++ % REMEMBERED];
 
 	text_store(&slot->id, text_of(location.id));
 	SHARE(slot->asker, asker);
+	SHARE(slot->targets, targets);
 }
 
-static const char *asker_of(const char *id)
+/* Two askers may have chosen the same ID. */
+static const char *asker_of(const struct location_info *answer)
 {
-	for (size_t i = 1; i <= REMEMBERED && *id; i++) {
+	for (size_t i = 1; i <= REMEMBERED && answer->id[0]; i++) {
 		const struct asked *slot = &asked[(next_asked - i) % REMEMBERED];
 
-		if (str_cmp(slot->id, id) == 0)
+		if (str_cmp(slot->id, answer->id) == 0 &&
+		    (!answer->reporter[0] || uri_list_has(slot->targets, answer->reporter)))
 			return slot->asker;
 	}
 	return NULL;
+}
+
+static bool is_repeated(const struct uri_list *targets, size_t place)
+{
+	return uri_list_has(&(struct uri_list){place, targets->uris}, targets->uris[place]);
 }
 
 static void take_at_originating(struct leg *leg, const struct message *request)
@@ -155,9 +164,11 @@ static void take_at_originating(struct leg *leg, const struct message *request)
 				: holders_of(info_get(request->info, INFO_LOCATION_OF_ALIAS));
 
 		leg_close_with(&leg, message_response(200, WARN_NONE));
-		remember(request, admission.user->id);
-		for (size_t i = 0; targets && i < targets->count && i < TARGETS_MAX; i++)
+		remember(request, admission.user->id, targets);
+		for (size_t i = 0; targets && i < targets->count && i < TARGETS_MAX; i++) {
+ if (!is_repeated(targets, i))
 			pass_to_server_of(targets->uris[i], request, admission.user->id);
+}
 		mem_deref(targets);
 	}
 	admission_clear(&admission);
@@ -196,7 +207,7 @@ static void take_at_terminating(struct leg *leg, const struct message *received)
 	if (location.kind != LOCATION_REPORT && received->callees && received->callees->count)
 		addressee = received->callees->uris[0];
 	else if (!addressee)
-		addressee = asker_of(location.id);
+		addressee = asker_of(&location);
 	if (request && !message_set_info(request, INFO_REQUEST_URI, addressee)) {
 		SHARE(request->asserted_identity, settings->identities[SERVICE_ORIGINATING]);
 		serve(leg, request, &location);
@@ -243,5 +254,5 @@ int requests_open(void)
 void requests_close(void)
 {
 	for (size_t i = 0; i < REMEMBERED; i++)
-		asked[i] = (struct asked){mem_deref(asked[i].id), mem_deref(asked[i].asker)};
+		asked[i] = (struct asked){mem_deref(asked[i].id), mem_deref(asked[i].asker), mem_deref(asked[i].targets)};
 }

@@ -11,6 +11,8 @@
 #include "metrics.h"
 #include "store/bindings.h"
 #include "wire/xml.h"
+#include "store/names.h"
+#include "wire/location.h"
 
 enum {
 	SAMPLES = 120,
@@ -25,7 +27,7 @@ static const char style[] =
 	"h1{font-size:1.4rem;margin:0}h2{font-size:1.05rem;margin:1.6rem 0 .4rem}"
 	"p{margin:.2rem 0;color:var(--dim)}table{border-collapse:collapse;width:100%}"
 	"th,td{text-align:left;vertical-align:top;padding:.3rem .8rem .3rem 0;"
-	"border-top:1px solid var(--line)}td[title=name]{overflow-wrap:anywhere}"
+	"border-top:1px solid var(--line)}td[title=user]{overflow-wrap:anywhere}"
 	"th{font-weight:500;color:var(--dim)}"
 	".alarm{background:var(--alarm);color:#fff;padding:.1rem 1rem .8rem;margin-top:1rem;"
 	"border-radius:6px;--dim:#fff;--line:#fff6}.alarm h2{margin-top:.7rem}"
@@ -55,10 +57,23 @@ void page_close(void)
 	tmr_cancel(&sampling);
 }
 
+static int print_text(struct re_printf *pf, const char *value)
+{
+	char *text = NULL;
+	int err = re_sdprintf(&text, "%H", value_print_for_people, value);
+
+	if (!err)
+		err = xml_escape(pf, text);
+	mem_deref(text);
+	return err;
+}
+
 static int print_value(struct re_printf *pf, const struct odict_entry *entry)
 {
 	if (entry && entry->type == ODICT_STRING)
-		return xml_escape(pf, entry->u.str);
+		return print_text(pf, entry->u.str);
+	if (entry && entry->type == ODICT_DOUBLE)
+		return degrees_print(pf, &entry->u.dbl);
 	if (entry && entry->type == ODICT_INT)
 		return re_hprintf(pf, "%lld", (long long)entry->u.integer);
 	return 0;
@@ -185,15 +200,18 @@ int page_print(struct re_printf *pf, void *unused)
 		settings->domain, style, settings->domain,
 		load_is_draining() ? "draining" : "running", ledger_count(), (long long)bindings);
 
+	error_keep(&err, print_table(pf, "Calls for help that nobody heard (mcpttctl acknowledge clears them)", "unheard",
+				     "time detail user group other latitude longitude", true));
 	error_keep(&err, print_table(pf, "Emergency calls", NULL, "from to talker seconds", true));
 	error_keep(&err, print_table(pf, "Groups in emergency or with an alert", "emergencies",
-				     "group kinds users since", true));
+				     "group kinds users since acknowledged_by", true));
+	error_keep(&err, print_table(pf, "Rows that name something unknown", "slips", "column value rows", true));
 	error_keep(&err, print_table(pf, "Calls", "calls",
 				     "kind from to state seconds talker parties", false));
 	error_keep(&err, print_plot(pf));
 	error_keep(&err, print_table(pf, "Partners", "partners", "server roles state seconds_ago",
 				     false));
 	error_keep(&err, print_table(pf, "Users who are logged on", "users",
-				     "user name via groups aliases", false));
+				     "user via groups aliases", false));
 	return FIRST_ERROR(err, re_hprintf(pf, "</html>"));
 }

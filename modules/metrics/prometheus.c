@@ -8,6 +8,7 @@
 #include "media/floor.h"
 #include "metrics.h"
 #include "store/bindings.h"
+#include "call/journal.h"
 
 enum {
 	KINDS_MAX = 16
@@ -160,6 +161,18 @@ static int print_load(struct re_printf *pf)
 				       stream_count()));
 }
 
+static int print_unheard(struct re_printf *pf)
+{
+	int64_t unseen;
+	int err = single(pf, "unheard_total", "counter", "Calls for help that nobody heard in time.",
+			 journal_unheard_count);
+
+	if (!store_count_unheard(&unseen))
+		error_keep(&err, single(pf, "unheard", "gauge",
+					"Those that no operator has acknowledged.", (uint64_t)unseen));
+	return err;
+}
+
 int prometheus_print(struct re_printf *pf, void *unused)
 {
 	int64_t bindings;
@@ -170,6 +183,7 @@ int prometheus_print(struct re_printf *pf, void *unused)
 	error_keep(&err, print_calls(pf));
 	error_keep(&err, print_packets(pf));
 	error_keep(&err, print_load(pf));
+	error_keep(&err, print_unheard(pf));
 	error_keep(&err, single(pf, "live_calls", "gauge", "Calls that ring or are connected.",
 				ledger_count()));
 	error_keep(&err, single(pf, "legs", "gauge",

@@ -238,7 +238,7 @@ static bool take_call(const struct sip_msg *refer, struct message *invite,
 
 	if (!established || !admits_call(invite, admission, refusal))
 		return false;
-	participations_make_way(admission->user->id, admission->type, SERVICE_ORIGINATING);
+	participations_make_way(admission->user->id, SERVICE_ORIGINATING);
 	if (!calls_are_possible(established)) {
 		*refusal = message_ending(486, "the-session-is-in-use");
 		return false;

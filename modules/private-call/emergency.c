@@ -68,20 +68,23 @@ int emergency_originate(struct message *invite, const struct admission *admissio
 void emergency_take_part(struct party *party, const struct admission *admission)
 {
 	const struct message *invite = admission->request;
+	bool is_own = admission->role == SERVICE_ORIGINATING;
 
 	party->in_emergency = info_is_true(invite->info, INFO_EMERGENCY);
 	if (!party->in_emergency)
 		return;
 	party->has_alert = info_is_true(invite->info, INFO_ALERT);
-	if (admission->role != SERVICE_ORIGINATING)
-		return;
-	party->owes_info = party->has_alert && !alert_is_granted(admission);
+	party->owes_info = is_own && party->has_alert && !alert_is_granted(admission);
 	party->has_alert &= !party->owes_info;
-	participation_correct_priority(party->participation, invite, settings->emergency_priority);
+	record_declaration(party, invite, is_own);
+	if (party->has_alert)
+		record_alert(party, invite, is_own, true);
+	if (is_own)
+		participation_correct_priority(party->participation, invite, settings->emergency_priority);
 }
 
 /* The body of a refusal gives the true state. */
-static void refuse_change(struct party *party, enum warning warning, const char *check)
+static void refuse_change(struct party *party, const struct message *request, enum warning warning, const char *check)
 {
 	struct leg *client = party->participation->client;
 	struct message *refusal = message_response(403, warning);
@@ -89,6 +92,7 @@ static void refuse_change(struct party *party, enum warning warning, const char 
 	log_line(LOG_INFO,
 		 "refused %H by=%s status=403 warning=%u step=11.1.1.4/re-INVITE check=%s",
 		 call_print, client->call, party->participation->user->id, warning, check);
+	record_refusal(party, request, check);
 	if (refusal)
 		message_set_info(refusal, INFO_EMERGENCY, party->in_emergency ? "true" : "false");
 	leg_send(client, LEG_MODIFIED, refusal);
@@ -112,8 +116,9 @@ static bool alert_after(struct party *party, const struct info *asked)
 }
 
 /* Returns false if it has refused the client's re-INVITE. */
-static bool judge_change(struct party *party, const struct info *asked, struct message *outgoing)
+static bool judge_change(struct party *party, const struct message *request, struct message *outgoing)
 {
+	const struct info *asked = request->info;
 	const struct user *user = party->participation->user;
 	bool begins = info_is_true(asked, INFO_EMERGENCY);
 	bool ends = info_is(asked, INFO_EMERGENCY, "false") && party->in_emergency;
@@ -121,14 +126,14 @@ static bool judge_change(struct party *party, const struct info *asked, struct m
 			 may_choose(user->emergency_recipient, party->peer);
 
 	if (begins && info_is_true(asked, INFO_IMMINENT_PERIL)) {
-		refuse_change(party, WARN_INVALID_COMBINATION, "indications_agree");
+		refuse_change(party, request, WARN_INVALID_COMBINATION, "indications_agree");
 	} else if (begins && !may_begin && !party->in_emergency) {
-		refuse_change(party, WARN_NONE, "emergency_is_authorised");
-	} else if (ends && !user->may[RIGHT_CANCEL_PRIVATE_EMERGENCY]) {
-		refuse_change(party, WARN_NONE, "may_cancel_emergency");
+		refuse_change(party, request, WARN_NONE, "emergency_is_authorised");
+	} else if (ends && (!user->may[RIGHT_CANCEL_PRIVATE_EMERGENCY] || (user->cancels_only_own && !party->has_declared))) {
+		refuse_change(party, request, WARN_NONE, "may_cancel_emergency");
 	} else if (!begins && !ends && !party->in_emergency &&
 		   priority_claims_emergency(outgoing)) {
-		refuse_change(party, WARN_NONE, "priority_is_justified");
+		refuse_change(party, request, WARN_NONE, "priority_is_justified");
 	} else {
 		/* One who merely repeats the other's indication gains nothing by it. */
 		if ((begins && may_begin) || ends)
@@ -142,9 +147,16 @@ static bool judge_change(struct party *party, const struct info *asked, struct m
 static void settle(struct party *party, struct info **change, const struct message *response)
 {
 	if (response->status < 300 && info_get(*change, INFO_EMERGENCY)) {
+		bool is_own = change == &party->asked;
+
+		if (party->in_emergency && !info_is_true(*change, INFO_EMERGENCY))
+			record_cancellation(party, is_own);
 		party->in_emergency = info_is_true(*change, INFO_EMERGENCY);
-		if (info_get(*change, INFO_ALERT))
-			party->has_alert = info_is_true(*change, INFO_ALERT);
+		if (info_get(*change, INFO_ALERT) &&
+		    party->has_alert != info_is_true(*change, INFO_ALERT)) {
+			party->has_alert = !party->has_alert;
+			record_alert(party, NULL, is_own, party->has_alert);
+		}
 	}
 	*change = mem_deref(*change);
 }
@@ -170,9 +182,14 @@ void emergency_pass_on(struct party *party, const struct leg_event *event, struc
 		!from_client && (event->verb == LEG_ANSWER || event->verb == LEG_MODIFIED);
 	bool owed_info = answers_client && party->owes_info;
 
+	if (answers_client || (!from_client && event->verb == LEG_REJECT))
+		record_response(party, outgoing);
 	if (event->verb == LEG_MODIFY) {
-		if (from_client && !judge_change(party, event->message->info, outgoing))
+		if (from_client && !judge_change(party, event->message, outgoing))
 			return;
+		if (info_is_true(outgoing->info, INFO_EMERGENCY) &&
+		    !(from_client ? party->has_declared : party->in_emergency))
+			record_declaration(party, event->message, from_client);
 		SHARE(*(from_client ? &party->asked : &party->told), outgoing->info);
 	} else if (event->verb == LEG_MODIFIED) {
 		settle(party, from_client ? &party->told : &party->asked, outgoing);

@@ -14,6 +14,8 @@ static void party_destroy(void *arg)
 	struct party *party = arg;
 
 	stop_ringing(party);
+	record_close(party);
+	mem_deref(party->call);
 	mem_deref(party->peer);
 	mem_deref(party->asked);
 	mem_deref(party->told);
@@ -28,6 +30,7 @@ int party_take_part(struct participation *participation, const struct admission 
 		return ENOMEM;
 	participation->procedure = party;
 	party->participation = participation;
+	party->call = mem_ref(admission->call);
 	if (admission->role == SERVICE_ORIGINATING) {
 		party->peer = mem_ref(invite->callees->uris[0]);
 		party->permit = mem_ref(permit_for(admission));

@@ -70,6 +70,9 @@ struct party {
 	bool owes_info;	    /* the 200 that is to come grants less than was asked for */
 	struct info *asked; /* of the re-INVITE that awaits its response, in each direction */
 	struct info *told;
+	struct call *call;
+	bool has_declared;
+	struct tmr unheard; /* runs until its declaration is answered */
 
 	/* Until the call is answered. */
 	struct permit *permit;
@@ -80,6 +83,14 @@ struct party {
 int party_take_part(struct participation *participation, const struct admission *admission);
 void party_pass_on(struct participation *participation, const struct leg_event *event,
 		   struct message *outgoing);
+
+/* record.c. `is_own`: it is the party's user who does it, and not the peer. */
+void record_declaration(struct party *party, const struct message *request, bool is_own);
+void record_alert(const struct party *party, const struct message *request, bool is_own, bool stands);
+void record_cancellation(struct party *party, bool is_own);
+void record_response(struct party *party, const struct message *response);
+void record_refusal(const struct party *party, const struct message *request, const char *check);
+void record_close(struct party *party);
 
 /* emergency.c */
 extern const struct check emergency_checks[];

@@ -163,6 +163,8 @@ static int verify(const struct digest_fields *given, const struct sip_msg *reque
 		return refuse(request, identity, 403,
 			      err ? "no-such-user-or-no-password" : "wrong-password", 0);
 	}
+	if (password.is_blocked)
+		return refuse(request, identity, 403, "blocked", 0);
 	/* Without qop there is no count, so the nonce serves once. */
 	if (!nonce_spend(given->nonce, &request->src, given->qop.l ? pl_x32(&given->count) : 0))
 		return challenge(request, true);

@@ -124,9 +124,9 @@ static void take_ending(struct link *link, const struct message *ending)
 	next->retry_after = MIN(ending->retry_after, (uint32_t)RETRY_AFTER_MAX);
 	next->goes_plain =
 		link->has_claimed_urgency && (ending->status == 403 || ending->status == 417);
-	if (next->retry_after)
+	if (next->retry_after && !CALLS->about_call(link->call).urgency)
 		fsm_enter(&next->fsm, LINK_TOLD_TO_WAIT);
-	else if (is_lost(ending) || next->goes_plain)
+	else if (is_lost(ending) || next->goes_plain || next->retry_after)
 		fsm_enter(&next->fsm, LINK_LOST);
 	else if (warnings_have(&ending->warnings, WARN_TOO_FEW_AFFILIATED))
 		fsm_enter(&next->fsm, LINK_NOBODY_THERE);

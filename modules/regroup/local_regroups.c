@@ -189,6 +189,8 @@ int local_regroup_join(struct regroup *part)
 		return err;
 	log_line(LOG_INFO, "regroup-joined regroup=%s groups=%zu users=%zu", part->id,
 		 uri_list_length(part->groups), uri_list_length(part->users));
+	if (!owner_find(part->id))
+		regroup_note("regroup-joined", part, NULL);
 	groups_changed();
 	tell_all(part, false);
 	return 0;
@@ -208,6 +210,8 @@ int local_regroup_remove(const char *id)
 		mem_deref(look_up(body->id));
 	if (!err && is_in_force(body)) {
 		log_line(LOG_INFO, "regroup-left regroup=%s", body->id);
+		if (!owner_find(body->id))
+			regroup_note("regroup-left", body, NULL);
 		for (size_t i = 0; i < uri_list_length(body->groups); i++)
 			group_service->end_call(body->groups->uris[i], "regroup-removed");
 		groups_changed();

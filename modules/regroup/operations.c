@@ -6,6 +6,7 @@
 #include "regroup.h"
 #include "store/listings.h"
 #include "store/regroups.h"
+#include "call/journal.h"
 
 /* One at a time. The command is run again until its response has come. */
 static struct {
@@ -28,6 +29,20 @@ static int print_identities(struct re_printf *json, const struct uri_list *list)
 	for (size_t i = 0; i < uri_list_length(list); i++)
 		error_keep(&err, re_hprintf(json, "%s%H", i ? "," : "", json_quote, list->uris[i]));
 	return err;
+}
+
+void regroup_note(const char *kind, const struct regroup *body, const char *user)
+{
+	const struct uri_list *parts = body->groups ? body->groups : body->users;
+	struct mbuf text = {0};
+	int err = 0;
+
+	for (size_t i = 0; parts && i < parts->count; i++)
+		error_keep(&err, mbuf_printf(&text, i ? " %s" : "%s", parts->uris[i]));
+	error_keep(&err, mbuf_write_u8(&text, 0));
+	JOURNAL(NULL, .kind = kind, .user = user, .group = body->id,
+		.detail = err ? NULL : (const char *)text.buf);
+	mbuf_reset(&text);
 }
 
 static int print_regroup(const struct regroup *body, const char *state)

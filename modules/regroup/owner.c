@@ -26,6 +26,7 @@ struct owned {
 	int64_t changed_at;
 	struct list recipients;
 	struct leg *requester;
+	char *requested_by; /* NULL for the operator, or for nobody */
 	struct message *outcome; /* a failure, for the requester */
 	bool is_accepted;	 /* these two by any server */
 	bool is_refused;
@@ -84,6 +85,7 @@ static void owned_destroy(void *arg)
 	leg_close(&owned->requester, NULL);
 	mem_deref(owned->outcome);
 	mem_deref(owned->body);
+	mem_deref(owned->requested_by);
 }
 
 static int store_status(const struct regroup *body, enum regroup_status status)
@@ -184,6 +186,7 @@ static void on_requester_event(const struct leg_event *event, void *owned)
 static void hold_requester(struct owned *owned, struct leg *requester)
 {
 	owned->requester = requester;
+	SHARE(owned->requested_by, requester ? requester->call->from : NULL);
 	if (requester)
 		leg_set_handler(requester, on_requester_event, owned);
 }
@@ -197,6 +200,7 @@ static int remove_regroup(struct owned *owned, struct leg *requester, const char
 		return err;
 	log_line(LOG_INFO, "regroup-removed regroup=%s cause=%s", owned->body->id, cause);
 	hold_requester(owned, requester);
+	regroup_note("regroup-removed", owned->body, owned->requested_by);
 	group_service->end_call(owned->body->id, "regroup-removed");
 	groups_changed();
 	/* Routes may have changed since it was made. */
@@ -218,6 +222,7 @@ static void activate(struct owned *owned)
 	struct le *le;
 
 	log_line(LOG_INFO, "regroup-created regroup=%s", owned->body->id);
+	regroup_note("regroup-created", owned->body, owned->requested_by);
 	fsm_enter(&owned->fsm, REGROUP_ACTIVE);
 	groups_changed();
 	LIST_FOREACH (&owned->recipients, le) {

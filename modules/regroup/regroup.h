@@ -104,5 +104,7 @@ int local_regroup_remove(const char *id);
 void local_regroup_tell(const struct regroup *body, const char *user);
 
 /* operations.c: what the operator sees and does. */
+/* For the journal. `user` has asked for it, and may be NULL. */
+void regroup_note(const char *kind, const struct regroup *body, const char *user);
 void operations_add(void);
 void operations_close(void);

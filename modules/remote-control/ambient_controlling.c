@@ -5,6 +5,7 @@
 #include "call/ledger.h"
 #include "media/bridge.h"
 #include "remote_control.h"
+#include "call/journal.h"
 
 enum state {
 	INVITING,
@@ -30,6 +31,9 @@ void ambient_log(const struct call *call, const struct message *invite, const ch
 		   info_get(invite->info, INFO_AMBIENT_LISTENING_TYPE),
 		   caller_listens(invite) ? caller : callee,
 		   caller_listens(invite) ? callee : caller, role);
+	JOURNAL(NULL, .kind = "ambient-listening", .user = caller_listens(invite) ? caller : callee,
+		.other = caller_listens(invite) ? callee : caller, .call = call->id,
+		.detail = info_get(invite->info, INFO_AMBIENT_LISTENING_TYPE));
 }
 
 /* Takes `ending` over. The heard user goes first, and only the listener learns the reason. */
@@ -63,6 +67,9 @@ static void on_listening(void *owner, const void *arg)
 
 	struct message *outgoing = controlling_copy(event->message, NULL);
 
+	/* Nothing that the heard radio might show. */
+	if (outgoing && (event->verb == LEG_MODIFY || event->verb == LEG_INFO))
+		outgoing->info = mem_deref(outgoing->info);
 	if (outgoing)
 		outgoing->may_release = event->verb == LEG_ANSWER;
 	leg_send(event->leg == call->caller ? call->callee : call->caller, event->verb, outgoing);

@@ -98,6 +98,9 @@ struct settings {
 	uint32_t no_answer_timeout;
 	uint32_t call_record_days;
 	uint32_t call_record_max;
+	uint32_t event_days;
+	uint32_t event_max;
+	uint32_t unheard_timeout;
 	char *normal_priority; /* these three are Resource-Priority values */
 	char *emergency_priority;
 	char *imminent_peril_priority;

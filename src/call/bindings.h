@@ -23,7 +23,15 @@ enum binding_cause {
 	BINDING_EXPIRED,
 	BINDING_DISPLACED,
 	BINDING_USER_REMOVED,
+	BINDING_BLOCKED,
+	BINDING_PASSWORD_CHANGED,
 };
+
+/* A binding that merely runs out does not cut a call short. */
+static inline bool binding_takes_calls_along(enum binding_cause cause)
+{
+	return cause == BINDING_LOGGED_OFF || cause >= BINDING_USER_REMOVED;
+}
 
 extern const char *const binding_cause_names[];
 
@@ -35,8 +43,11 @@ struct binding_observer {
 	void (*on_user_gone)(const char *user, enum binding_cause cause);
 	/* The operator has edited the profiles. */
 	void (*on_profiles_edited)(void);
-	/* Inside the write transaction: a device has logged on, perhaps not for the first time. */
+	/* Inside the write transaction: a device has logged on, perhaps not for the first time.
+	 * One log-on may bring several calls: go by the user and the client ID. */
 	int (*on_logged_on)(const struct user *user, const char *client_id);
+	/* A device of the user's has used a password that is the user's no longer. */
+	void (*on_password_changed)(const char *user);
 };
 
 /* Starts ending the bindings that expire, and those of users whom the operator removes. */
@@ -59,7 +70,7 @@ bool is_a_users_identity(const char *sip_uri);
 /* 0 if the user is logged on, and ENOENT if not. */
 int user_is_logged_on(const struct user *user);
 
-/* False if the user's row, or the way in which users are authorised, has changed since. */
+/* False if the user is blocked, or if the user's row, or the way in which users are authorised, has changed since. */
 bool binding_holds(const struct binding *binding, const struct user *user);
 
 /* Makes or renews a binding, and counts the user's devices. EUSERS at the profile's limit. */
@@ -72,6 +83,9 @@ int bindings_tell_log_on(const struct user *user, const char *client_id);
 int binding_renew(struct binding *binding, const struct flow *flow, int64_t expires_at);
 
 int binding_end(const struct binding *binding, enum binding_cause cause);
+
+/* In a transaction of its own. It counts the devices. */
+int bindings_end_user(const char *user, enum binding_cause cause, uint32_t *count);
 
 /* Which of a SIP identity's bindings belong to a device. */
 struct device {

@@ -22,12 +22,15 @@ struct ledger_entry {
 	struct floor *floor; /* a reference, or NULL */
 	const struct call_owner *owned_as;
 	void *owner;
+	struct mbuf parties; /* what the record's are in */
 };
 
 /* `kind` is static. It does nothing for a call that has had an entry, or when out of memory. */
 void ledger_open(struct call *call, const char *kind);
 void ledger_note_answer(struct call *call);
 void ledger_set_emergency(struct call *call, bool is_emergency);
+/* For a call with more parties than its caller and its callee. */
+void ledger_add_party(struct call *call, const char *user);
 void ledger_set_floor(struct call *call, struct floor *floor);
 
 /* The first leaves a record; `ending` may be NULL. The second is for one that has joined another.

@@ -18,6 +18,7 @@ struct participation {
 	struct fsm fsm;
 	bool unconfirmed;
 	struct endpoint *endpoint; /* the client's, once that is known */
+	int64_t password_mark;	   /* the user's, when its last binding lapsed */
 };
 
 int participations_open(void);
@@ -53,8 +54,8 @@ void participation_end(struct participation *participation, const struct message
 /* Steps through a user's participations. `previous` is NULL for the first. */
 struct participation *participation_next(const char *user, const struct participation *previous);
 
-/* A call of that type has been admitted. Those of the user's that give way to it end. */
-void participations_make_way(const char *user, const struct session_type *type, enum service role);
+/* A call has been admitted. Those of the user's that give way to it end. */
+void participations_make_way(const char *user, enum service role);
 
 /* Whether the user takes part in `limit` private calls or more. */
 bool participation_is_at_limit(const char *user, uint32_t limit);

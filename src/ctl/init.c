@@ -9,6 +9,7 @@
 #include "base/text.h"
 #include "ctl/ctl.h"
 #include "store/store.h"
+#include "store/users.h"
 
 static const char system_paths[] = "profiles_db     /var/lib/mcpttd/profiles.db\n"
 				   "state_db        /var/lib/mcpttd/state.db\n"
@@ -54,8 +55,16 @@ static int make_databases(const char *config_path, struct problem *problem)
 		err = settings_load(config, problem);
 	if (!err)
 		err = init_make_folder_of(settings->profiles_db, 0770, problem);
+
+	/* Profiles that are there already keep their rights. */
+	bool is_new = !err && access(settings->profiles_db, F_OK) != 0;
+
 	if (!err)
 		err = store_open(settings->profiles_db, settings->state_db, problem);
+	store_close();
+	if (!err && is_new && !(err = store_open_for_editing(settings->profiles_db, problem)) &&
+	    (err = store_allow_calls_for_help()))
+		problem_set(problem, err, "%s: cannot write the default profile", settings->profiles_db);
 	store_close();
 	mem_deref(config);
 	return err;

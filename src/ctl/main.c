@@ -7,7 +7,7 @@
 
 #include "base/settings.h"
 #include "base/version.h"
-#include "ctl/ctl.h"
+#include "ctl/journal.h"
 #include "wire/xml.h"
 
 enum {
@@ -34,11 +34,16 @@ static const struct tool_command {
 	{"emergencies",     "[TEXT]",             0, 1,   remote_run_list,     "groups in emergency, in peril or with an alert"},
 	{"partners",        "[TEXT]",             0, 1,   remote_run_list,     "the servers that routes lead to"},
 	{"history",         "[TEXT] [COUNT]",     0, 2,   remote_run_history,  "the last 50 calls, or COUNT, with their outcome"},
+	{"events",          "[TEXT] [COUNT]",     0, 2,   journal_run,         "the journal: calls for help, regroups, blocks, replays"},
 	{"explain",         "FROM TO [HOW]...",   2, ANY, remote_run_explain,  "run a call's checks, without calling"},
 	{"trace",           "USER [SECONDS]",     1, 2,   remote_run_trace,    "show a user's SIP messages, with secrets masked"},
 	{"locate",          "USER",               1, 1,   remote_run,          "ask a user's devices where they are"},
 	{"end",             "CALL",               1, 1,   remote_run,          "end a call"},
 	{"log-off",         "USER",               1, 1,   remote_run,          "log all of a user's devices off"},
+	{"acknowledge",     "[GROUP|USER|CALL]",  0, 1,   journal_run_acknowledge, "mark calls for help as seen"},
+	{"block",           "USER",               1, 1,   users_run_block,     "log a user off, end its calls, and refuse it"},
+	{"unblock",         "USER",               1, 1,   users_run_block,     "let it log on again"},
+	{"rename",          "USER NEW",           2, 2,   users_run_rename,    "change a user's ID in all the tables"},
 	{"clear-emergency", "GROUP",              1, 1,   remote_run,          "end a group's emergency, peril and alerts"},
 	{"regroup",         "NAME GROUP...",      2, ANY, regroup_run,         "join groups into a temporary one"},
 	{"ungroup",         "NAME",               1, 1,   regroup_run_removal, "part them again"},

@@ -6,9 +6,11 @@
 #include "base/errors.h"
 #include "ctl/ctl.h"
 #include "wire/location.h"
+#include "store/names.h"
 
 enum {
-	SHEET_COLUMNS = 24
+	SHEET_COLUMNS = 24,
+	LISTED_MAX = 12, /* of a list in one cell */
 };
 
 struct sheet {
@@ -63,6 +65,38 @@ static int print_value(struct re_printf *pf, const struct odict_entry *entry)
 		error_keep(&err,
 			   re_hprintf(pf, "%s%H", item->prev ? " " : "", print_scalar, item->data));
 	return err;
+}
+
+static int print_item(struct re_printf *pf, const struct odict_entry *entry)
+{
+	char *text = NULL;
+
+	if (!entry || entry->type != ODICT_STRING || !*entry->u.str ||
+	    strcmp(entry->key, "name") == 0)
+		return print_scalar(pf, entry);
+
+	int err = re_sdprintf(&text, "%H", value_print_for_people, entry->u.str);
+
+	if (!err)
+		err = print_text(pf, text);
+	mem_deref(text);
+	return err;
+}
+
+static int print_cell(struct re_printf *pf, const struct odict_entry *entry)
+{
+	size_t count = 0;
+	int err = 0;
+
+	if (!entry || entry->type != ODICT_ARRAY || !entry->u.odict->lst.head)
+		return print_item(pf, entry);
+	for (struct le *item = entry->u.odict->lst.head; item; item = item->next) {
+		if (count++ < LISTED_MAX)
+			error_keep(&err, re_hprintf(pf, "%s%H", item->prev ? " " : "", print_item,
+						    item->data));
+	}
+	return FIRST_ERROR(
+		err, count > LISTED_MAX ? re_hprintf(pf, " and %zu more", count - LISTED_MAX) : 0);
 }
 
 void output_print_fields(const struct odict *object, bool json)
@@ -156,7 +190,9 @@ void sheet_add(struct sheet *sheet, const struct odict *row)
 	for (size_t i = 0; i < sheet->column_count; i++) {
 		char *text = NULL;
 
-		re_sdprintf(&text, "%H", print_value, odict_lookup(row, sheet->names[i]));
+		/* A row that has a name of its own begins with whose that is. */
+		re_sdprintf(&text, "%H", !i && odict_lookup(row, "name") ? print_value : print_cell,
+			    odict_lookup(row, sheet->names[i]));
 		add_cell(sheet, i, text ? text : "?");
 		mem_deref(text);
 	}

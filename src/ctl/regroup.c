@@ -3,7 +3,7 @@
 #include "base/identity.h"
 #include "base/settings.h"
 #include "base/text.h"
-#include "ctl/ctl.h"
+#include "ctl/journal.h"
 #include "store/editing.h"
 #include "store/store.h"
 
@@ -43,6 +43,8 @@ static int edit(const struct invocation *invocation, char **groups, struct probl
 
 		err = err ? err : ended;
 	}
+	if (!err)
+		journal_announce_edit(id);
 	if (!err)
 		re_printf(invocation->json ? "{\"%s\":\"%H\"}\n" : "%s  %H\n",
 			  groups ? "created" : "removed", output_text_printer(invocation->json),

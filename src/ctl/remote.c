@@ -9,7 +9,6 @@
 #include "ctl/ctl.h"
 
 enum {
-	HISTORY_ROWS = 50,
 	TRACE_PAUSE_US = 100000,
 };
 
@@ -45,103 +44,6 @@ int remote_run_any(const struct invocation *invocation, struct problem *problem)
 static const struct odict *object_at(const struct le *le)
 {
 	return ((const struct odict_entry *)le->data)->u.odict;
-}
-
-static bool has_text(const struct odict_entry *entry, const char *text)
-{
-	return entry->type == ODICT_STRING && text_contains(text_of(entry->u.str), text);
-}
-
-static bool mentions(const struct odict *row, const char *text)
-{
-	bool is_mentioned = !text;
-
-	for (struct le *le = row->lst.head; le && !is_mentioned; le = le->next) {
-		const struct odict_entry *entry = le->data;
-
-		is_mentioned = has_text(entry, text);
-		for (struct le *item = entry->type == ODICT_ARRAY ? entry->u.odict->lst.head : NULL;
-		     item; item = item->next)
-			is_mentioned |= has_text(item->data, text);
-	}
-	return is_mentioned;
-}
-
-static int print_key(struct re_printf *pf, const struct odict *page)
-{
-	const struct odict_entry *key = page ? object_at(page->lst.tail)->lst.head->data : NULL;
-
-	return !key			? 0
-	       : key->type == ODICT_INT ? re_hprintf(pf, "%lld", (long long)key->u.integer)
-					: re_hprintf(pf, "%s", key->u.str);
-}
-
-/* Asks page by page, so that the server is never held up for long. */
-static int gather(struct sheet *sheet, const char *command, const char *text, uint64_t limit,
-		  struct problem *problem)
-{
-	struct odict *page = NULL;
-	int err;
-
-	do {
-		struct odict *last = page;
-
-		err = server_ask(&page, problem, "%s %H", command, print_key, last);
-		mem_deref(last);
-		for (struct le *le = err ? NULL : page->lst.head; le && limit; le = le->next) {
-			if (!mentions(object_at(le), text))
-				continue;
-			sheet_add(sheet, object_at(le));
-			limit--;
-		}
-	} while (!err && limit && odict_count(page, false) == COMMAND_PAGE);
-	mem_deref(page);
-	return err;
-}
-
-/* `second` may be NULL. */
-static int list(const struct invocation *invocation, const char *second, const char *text,
-		uint64_t limit, struct problem *problem)
-{
-	struct sheet *sheet;
-	int err = sheet_open(&sheet, invocation->json);
-
-	if (err)
-		return problem_set(problem, err, "cannot make a temporary file: %m", err);
-	err = gather(sheet, invocation->name, text, limit, problem);
-	if (!err && second)
-		err = gather(sheet, second, text, limit, problem);
-	if (err)
-		mem_deref(sheet);
-	else
-		sheet_print(sheet);
-	return err;
-}
-
-int remote_run_list(const struct invocation *invocation, struct problem *problem)
-{
-	return list(invocation, NULL, invocation->arguments[0], UINT64_MAX, problem);
-}
-
-int remote_run_regroups(const struct invocation *invocation, struct problem *problem)
-{
-	return list(invocation, "temporary-groups", invocation->arguments[0], UINT64_MAX, problem);
-}
-
-int remote_run_history(const struct invocation *invocation, struct problem *problem)
-{
-	uint64_t limit = HISTORY_ROWS;
-	const char *text = NULL;
-
-	for (char **argument = invocation->arguments; *argument; argument++) {
-		uint64_t number;
-
-		if (text_number(text_of(*argument), UINT32_MAX, &number))
-			text = *argument;
-		else
-			limit = number;
-	}
-	return list(invocation, NULL, text, limit, problem);
 }
 
 static void print_verdict(const struct odict *result)

@@ -6,19 +6,29 @@
 #include "base/settings.h"
 #include "base/unix_socket.h"
 #include "ctl/ctl.h"
+#include "base/text.h"
 
 enum {
 	PATIENCE_S = 5,
-	REGROUP_PATIENCE_S = 35,
+	LONG_PATIENCE_S = 35,
 	QUESTION_MAX = 8000,
 	ANSWER_MAX = 64 << 20,
 	JSON_DEPTH_MAX = 8,
 	JSON_BUCKETS = 16,
 };
 
+/* These wait for other servers, for radios or for another process. */
+static bool is_slow(const char *line)
+{
+	struct pl command = text_cut_word(&(struct pl){line, strlen(line)});
+
+	return text_is(command, "regroup") || text_is(command, "locate") ||
+	       text_is(command, "reload");
+}
+
 static int exchange(int fd, const char *line, struct mbuf *answer)
 {
-	struct timeval patience = {strncmp(line, "regroup ", 8) ? PATIENCE_S : REGROUP_PATIENCE_S};
+	struct timeval patience = {is_slow(line) ? LONG_PATIENCE_S : PATIENCE_S};
 	uint8_t block[16384];
 	ssize_t size;
 

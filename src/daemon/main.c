@@ -21,6 +21,7 @@
 #include "sip/session.h"
 #include "store/store.h"
 #include "wire/xml.h"
+#include "daemon/slips.h"
 
 enum {
 	EXIT_USAGE = 2,
@@ -100,6 +101,8 @@ static int serve(const struct config *config, struct problem *problem)
 		err = services_listen(problem);
 	if (!err)
 		err = modules_open(problem);
+	if (!err)
+		err = slips_open(problem);
 	if (err)
 		return err;
 	intake_burst = read_once_for_burst;
@@ -128,12 +131,16 @@ static int run(const char *path, bool check_only)
 	if (!err)
 		err = check_only ? store_check(settings->profiles_db, settings->state_db, &problem)
 				 : serve(config, &problem);
+	if (!err && check_only)
+		slips_print();
 	if (err)
 		fprintf(stderr, "mcpttd: %s\n", problem.text);
 	else if (check_only)
 		printf("%s: the configuration, the modules and the data are in order\n", path);
 
 	tmr_cancel(&farewell);
+	reload_close();
+	slips_close();
 	services_wind_down();
 	modules_stop();
 	services_close();

@@ -10,6 +10,10 @@
 #include "call/operator/partners.h"
 #include "store/listings.h"
 #include "store/store.h"
+#include "base/identity.h"
+#include "base/settings.h"
+#include "call/journal.h"
+#include "call/users/edits.h"
 
 static int list_users(struct re_printf *json, struct pl after, struct problem *problem)
 {
@@ -49,20 +53,6 @@ static int end_call(struct re_printf *json, struct pl id, struct problem *proble
 	return re_hprintf(json, "{\"ended\":\"%r\"}", &id);
 }
 
-static int end_bindings(const struct user *user, uint32_t *count)
-{
-	struct list bindings = LIST_INIT;
-	int err = store_write_begin();
-
-	if (!err)
-		err = store_bindings_of_user(&bindings, user->id);
-	for (struct le *le = bindings.head; le && !err; le = le->next)
-		err = binding_end(le->data, BINDING_LOGGED_OFF);
-	*count = list_count(&bindings);
-	list_flush(&bindings);
-	return store_write_end(err);
-}
-
 static int log_off(struct re_printf *json, struct pl name, struct problem *problem)
 {
 	struct user *user = NULL;
@@ -71,7 +61,7 @@ static int log_off(struct re_printf *json, struct pl name, struct problem *probl
 
 	if (err)
 		return err;
-	if ((err = end_bindings(user, &count)))
+	if ((err = bindings_end_user(user->id, BINDING_LOGGED_OFF, &count)))
 		problem_set(problem, err, "the server cannot store that; see its log");
 	else if (!count)
 		err = problem_set(problem, ENOENT, "%s is not logged on", user->id);
@@ -80,6 +70,74 @@ static int log_off(struct re_printf *json, struct pl name, struct problem *probl
 				 count);
 	mem_deref(user);
 	return err;
+}
+
+static int list_events(struct re_printf *json, struct pl after, struct problem *problem)
+{
+	return store_list(json, LIST_EVENTS, after, NULL, problem);
+}
+
+static int list_unheard(struct re_printf *json, struct pl after, struct problem *problem)
+{
+	return store_list(json, LIST_UNHEARD, after, NULL, problem);
+}
+
+/* What the commands that end up in the journal are given: the operator's account, and a word. */
+struct act {
+	char by[IDENTITY_MAX + 1];
+	char subject[IDENTITY_MAX + 1];
+};
+
+static struct act act_of(struct pl words)
+{
+	struct act act = {0};
+	struct pl by = text_cut_word(&words);
+
+	pl_strcpy(&by, act.by, sizeof(act.by));
+	pl_strcpy(&words, act.subject, sizeof(act.subject));
+	return act;
+}
+
+static int acknowledge(struct re_printf *json, struct pl words, struct problem *problem)
+{
+	struct act act = act_of(words);
+	int64_t count = 0;
+	char *id = NULL;
+
+	if (act.subject[0] &&
+	    identity_of_name(&id, text_of(act.subject), settings->domain, problem))
+		return EINVAL;
+
+	int err = store_write_begin();
+
+	err = store_write_end(err ? err
+				  : store_acknowledge(&count, id, id ? act.subject : NULL, act.by));
+	mem_deref(id);
+	if (err)
+		return problem_set(problem, err, "the server cannot store that; see its log");
+	if (!count)
+		return problem_set(problem, ENOENT,
+				   "no call for help%s%s waits to be seen; see mcpttctl events",
+				   act.subject[0] ? " of " : "", act.subject);
+	return re_hprintf(json, "{\"acknowledged\":%lld}", (long long)count);
+}
+
+static int note_replay(struct re_printf *json, struct pl words, struct problem *problem)
+{
+	struct act act = act_of(words);
+
+	(void)problem;
+	JOURNAL(NULL, .kind = "replayed", .call = act.subject, .other = act.by);
+	return re_hprintf(json, "{}");
+}
+
+static int take_edit(struct re_printf *json, struct pl words, struct problem *problem)
+{
+	struct act act = act_of(words);
+	int err = edits_take(act.subject, act.by);
+
+	return err ? problem_set(problem, err, "the server cannot store that; see its log")
+		   : re_hprintf(json, "{}");
 }
 
 static int drain(struct re_printf *json, struct pl word, struct problem *problem)
@@ -108,6 +166,11 @@ void operations_open(void)
 		{.name = "users", .run = list_users},
 		{.name = "calls", .run = list_calls},
 		{.name = "history", .run = list_history},
+		{.name = "events", .run = list_events},
+		{.name = "unheard", .run = list_unheard},
+		{.name = "acknowledge", .run = acknowledge},
+		{.name = "replayed", .run = note_replay},
+		{.name = "edited", .run = take_edit},
 		{.name = "partners", .run = list_partners},
 		{.name = "explain", .run = explain},
 		{.name = "end", .run = end_call},

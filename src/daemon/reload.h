@@ -8,3 +8,5 @@ void reload_open(const struct config *config);
 
 /* Logs its outcome. */
 void reload(void);
+
+void reload_close(void);

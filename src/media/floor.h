@@ -71,6 +71,9 @@ bool floor_cuts_in(const struct floor *floor);
 /* While others are about to join, one who is alone may talk. */
 void floor_expect_company(struct floor *floor, bool expected);
 
+/* Revokes the talker with cause 1, since nobody hears it. False if nobody talks. */
+bool floor_revoke_unheard(struct floor *floor);
+
 /* The holder's identity, or NULL. */
 const char *floor_holder(const struct floor *floor);
 

@@ -428,6 +428,14 @@ void floor_expect_company(struct floor *floor, bool expected)
 	floor->expects_company = expected;
 }
 
+bool floor_revoke_unheard(struct floor *floor)
+{
+	if (floor->state != G_TAKEN)
+		return false;
+	enter_pending_revoke(floor, REVOKE_ALONE);
+	return true;
+}
+
 bool floor_is_held_by(const struct participant *participant)
 {
 	return participant && participant == participant->floor->talker;

@@ -136,7 +136,8 @@ void queue_cancel(struct participant *sender, const struct floor_message *messag
 	struct floor_users missing = {0};
 	enum cancel_result result = CANCEL_DONE;
 
-	if (message->fields[FIELD_PURPOSE].number != CANCEL_REQUEST)
+	if (!message->fields[FIELD_PURPOSE].present ||
+ message->fields[FIELD_PURPOSE].number != CANCEL_REQUEST)
 		return;
 	if (is_authorised && sender->floor->superior) {
 		subordinate_pass_cancellation(sender, message);

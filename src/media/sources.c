@@ -234,16 +234,14 @@ static struct endpoint *find_known(struct port_set *ports, const struct packet *
 	if (channel == CHANNEL_SPEECH && last &&
 	    sa_cmp(&last->addresses[channel], &packet->source, SA_ALL))
 		return last;
-	for (struct le *le = ports->users.head; le; le = le->next) {
-		struct endpoint *endpoint = le->data;
 
-		if (!sa_cmp(&endpoint->addresses[channel], &packet->source, SA_ALL))
-			continue;
-		if (channel == CHANNEL_SPEECH)
-			ports->last_talker = endpoint;
-		return endpoint;
-	}
-	return NULL;
+	struct le *le = ports->users.head;
+
+	while (le && !sa_cmp(&((struct endpoint *)le->data)->addresses[channel], &packet->source, SA_ALL))
+		le = le->next;
+	if (le && channel == CHANNEL_SPEECH)
+		ports->last_talker = le->data;
+	return list_ledata(le);
 }
 
 struct endpoint *sources_find_sender(struct port_set *ports, const struct packet *packet,

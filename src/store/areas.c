@@ -78,3 +78,11 @@ int store_set_presence(const char *user, const char *client_id, const char *grou
 
 	return query_run(is_inside ? &enter : &leave, "sss", user, client_id, group);
 }
+
+int store_forget_presences(const char *user, const char *client_id)
+{
+	static struct query query = {STATE,
+				     "DELETE FROM area_presence WHERE user = ? AND client_id = ?"};
+
+	return query_run(&query, "ss", user, client_id);
+}

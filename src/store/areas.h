@@ -26,3 +26,5 @@ int store_each_area(int (*visit)(const struct area *area, void *arg), void *arg)
 int store_each_presence(const char *user, const char *client_id,
 			int (*visit)(const char *group, void *arg), void *arg);
 int store_set_presence(const char *user, const char *client_id, const char *group, bool is_inside);
+
+int store_forget_presences(const char *user, const char *client_id);

@@ -4,6 +4,7 @@
 #include "base/text.h"
 #include "store/query.h"
 #include "store/store.h"
+#include "store/users.h"
 
 #define SELECT_CONTACT_AND_PATH \
 	"SELECT contact || ' ' || coalesce(path, '') FROM registration r" \
@@ -17,7 +18,7 @@
 	"          (" SELECT_CONTACT_AND_PATH " AND r.peer = b.peer))," \
 	" (SELECT answer_mode FROM setting s" \
 	"  WHERE s.user = b.user AND s.client_id = b.client_id AND s.expires_at > ?1), by_token," \
-	" device, anonymous, default_settings, " FLOW_COLUMNS " FROM binding b"
+	" device, anonymous, default_settings, " FLOW_COLUMNS ", coalesce(password_mark, -1) FROM binding b"
 
 static void binding_destroy(void *arg)
 {
@@ -57,6 +58,7 @@ static int row_binding(sqlite3_stmt *row, void *arg)
 	binding->by_token = sqlite3_column_int(row, 7);
 	binding->is_anonymous = sqlite3_column_int(row, 9);
 	binding->has_default_settings = sqlite3_column_int(row, 10);
+	binding->password_mark = sqlite3_column_int64(row, 16);
 	list_append(arg, &binding->le, binding);
 	return column_flow(row, 11, &binding->flow);
 }
@@ -134,13 +136,25 @@ int store_put_binding(const struct binding *binding)
 	static struct query query = {
 		STATE, "REPLACE INTO binding (user, client_id, sip_uri, made_by, authorised_at,"
 		       " expires_at, by_token, device, anonymous, default_settings, " FLOW_COLUMNS
-		       ") VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"};
+		       ", password_mark) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"};
+	int64_t mark;
+	int err = store_password_mark(&mark, binding->user);
 
-	return query_run(&query, "ssssnnnsnnf", binding->user, binding->client_id, binding->sip_uri,
+	if (err)
+		return err;
+	return query_run(&query, "ssssnnnsnnfn", binding->user, binding->client_id, binding->sip_uri,
 			 binding->by_register ? "REGISTER" : "PUBLISH", clock_wall_ms(),
 			 binding->expires_at, (int64_t)binding->by_token, binding->device,
 			 (int64_t)binding->is_anonymous, (int64_t)binding->has_default_settings,
-			 &binding->flow);
+			 &binding->flow, mark);
+}
+
+int store_mark_binding(const struct binding *binding, int64_t password_mark)
+{
+	static struct query query = {
+		STATE, "UPDATE binding SET password_mark = ? WHERE user = ? AND client_id = ?"};
+
+	return query_run(&query, "nss", password_mark, binding->user, binding->client_id);
 }
 
 #define RENAME_IN(table, more) \

@@ -26,6 +26,7 @@ struct binding {
 	char *contact;
 	char *path;
 	enum answer_mode answer_mode;
+	int64_t password_mark; /* as it was at its last request; -1 if that is not known */
 };
 
 /* These two give those that have not expired, the latest to be authorised first. */
@@ -48,6 +49,7 @@ int store_is_bound(const char *user, const char *sip_uri);
 int store_count_bindings(int64_t *count);
 
 int store_put_binding(const struct binding *binding);
+int store_mark_binding(const struct binding *binding, int64_t password_mark);
 
 /* The client has given its ID. What is kept under the stand-in goes along. */
 int store_rename_client(const struct binding *binding, const char *client_id);

@@ -53,6 +53,7 @@ static int row_member(sqlite3_stmt *row, void *group)
 		.receive_only = sqlite3_column_int(row, 4),
 		.is_dispatcher = participant_type_read(text_of((const char *)sqlite3_column_text(
 					 row, 11))) == PARTICIPANT_DISPATCHER,
+		.is_invited_if_unheard = sqlite3_column_int(row, 12),
 	};
 	int err = column_text(row, 0, &member.id);
 
@@ -81,7 +82,7 @@ static int read_group(struct group **result, const char *id)
 		"SELECT user, user_priority, required, affiliation_to_group_required, recvonly,"
 		" allow_initiate_conference, join_handling, allow_mcptt_emergency_call,"
 		" allow_imminent_peril_call, allow_mcptt_emergency_alert, allow_conference_state,"
-		" participant_type"
+		" participant_type, invited_if_unheard"
 		" FROM member WHERE talkgroup = ? ORDER BY user"};
 	struct group *group = NULL;
 	int err = group_alloc(&group, id);

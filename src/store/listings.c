@@ -12,6 +12,13 @@
 	"(SELECT json_group_array(item) FROM (SELECT DISTINCT " column " AS item " rest \
 	" LIMIT 100))"
 
+#define EVENTS_WHERE(condition) \
+	"SELECT number, json_object('number', number, 'time', " UTC("time") ", 'kind', kind," \
+	" 'user', user, 'group', talkgroup, 'call', call, 'other', other, 'detail', detail," \
+	" 'latitude', round(latitude, 5), 'longitude', round(longitude, 5)," \
+	" 'position_age', position_age, 'unseen', json(iif(unseen, 'true', 'false'))) FROM event" \
+	" WHERE number < iif(?1 = '', 1 << 62, 0 + ?1) AND " condition " ORDER BY number DESC LIMIT ?2"
+
 #define LAST_POSITION(value) \
 	"(SELECT " value " FROM location WHERE user = b.user AND located_at NOT NULL" \
 	" ORDER BY located_at DESC LIMIT 1)"
@@ -49,7 +56,10 @@ static struct {
 	[LIST_EMERGENCIES] = {{STATE,
 			       "SELECT talkgroup, json_object('group', talkgroup,"
 			       " 'kinds', json_group_array(DISTINCT kind), 'users', json_group_array(DISTINCT user),"
-			       " 'since', " UTC("min(declared_at)") ") FROM group_emergency"
+			       " 'since', " UTC("min(declared_at)") ", 'acknowledged_by', (SELECT other FROM event e"
+			       " WHERE e.kind = 'acknowledged' AND e.talkgroup = g.talkgroup AND time >="
+			       " (SELECT max(declared_at) FROM group_emergency WHERE talkgroup = g.talkgroup)))"
+			       " FROM group_emergency g"
 			       " WHERE talkgroup > ?1 AND ?3 GROUP BY talkgroup ORDER BY talkgroup LIMIT ?2"}},
 	[LIST_TEMPORARY_GROUPS] = {{PROFILES,
 				    "SELECT temporary_group, json_object('regroup', temporary_group, 'made_by', 'table',"
@@ -59,12 +69,15 @@ static struct {
 			   "SELECT number, json_object('number', number, 'call', call, 'started', " UTC("started_at") ","
 			   " 'kind', kind, 'from', caller, 'to', callee, 'seconds', (ended_at - answered_at) / 1000,"
 			   " 'emergency', json(iif(emergency, 'true', 'false')), 'status', status, 'warning', warning,"
-			   " 'cause', cause) FROM call_record WHERE number < iif(?1 = '', 1 << 62, 0 + ?1) AND ?3"
+			   " 'cause', cause, 'ended', " UTC("ended_at") ", 'parties', json(coalesce(parties, '[]')))"
+			   " FROM call_record WHERE number < iif(?1 = '', 1 << 62, 0 + ?1) AND ?3"
 			   " ORDER BY number DESC LIMIT ?2"}},
 	[LIST_PARTNERS] = {{PROFILES,
 			    "SELECT server, json_object('server', server, 'routes', count(*),"
 			    " 'roles', json_group_array(DISTINCT role)) FROM route"
 			    " WHERE server > ?1 AND server <> 'local' AND ?3 GROUP BY server ORDER BY server LIMIT ?2"}},
+	[LIST_EVENTS] = {{STATE, EVENTS_WHERE("?3")}},
+	[LIST_UNHEARD] = {{STATE, EVENTS_WHERE("?3 AND unseen AND kind = 'unheard'")}},
 };
 /* clang-format on */
 

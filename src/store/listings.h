@@ -13,6 +13,8 @@ enum listing {
 	LIST_TEMPORARY_GROUPS,
 	LIST_HISTORY,
 	LIST_PARTNERS,
+	LIST_EVENTS,
+	LIST_UNHEARD,
 };
 
 /* Prints further members of the object whose first value is `key`, each after a comma. */

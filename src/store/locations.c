@@ -13,15 +13,15 @@ int store_put_location(const struct binding *device, const char *report,
 	static struct query put = {
 		STATE,
 		"INSERT INTO location (user, client_id, report, reported_at) VALUES (?, ?, ?, ?)"
-		" ON CONFLICT DO UPDATE SET report = ?3, reported_at = ?4"};
+		" ON CONFLICT DO UPDATE SET report = ?3, reported_at = ?4"
+		" WHERE ?5 OR located_at IS NULL"};
 	static struct query place = {
 		STATE, "UPDATE location SET latitude = ?3 / 1e9, longitude = ?4 / 1e9,"
 		       " located_at = reported_at WHERE user = ?1 AND client_id = ?2"};
 	int err = store_write_begin();
 
 	if (!err)
-		err = query_run(&put, "sssn", device->user, device->client_id, report,
-				clock_wall_ms());
+		err = query_run(&put, "sssnn", device->user, device->client_id, report, clock_wall_ms(), (int64_t)(position != NULL));
 	if (!err && position)
 		err = query_run(&place, "ssnn", device->user, device->client_id,
 				(int64_t)(position->latitude * PER_DEGREE),

@@ -4,7 +4,7 @@
 #include "store/bindings.h"
 #include "wire/location.h"
 
-/* A report with no `position` leaves the last one standing. */
+/* A report with no `position` leaves the last that had one standing. */
 int store_put_location(const struct binding *device, const char *report,
 		       const struct position *position);
 

@@ -11,13 +11,13 @@ int store_put_record(const struct call_record *record)
 	static struct query query = {
 		STATE,
 		"INSERT INTO call_record (call, kind, caller, callee, started_at, answered_at,"
-		" ended_at, emergency, status, warning, cause)"
-		" VALUES (?, ?, ?, ?, ?, nullif(?, 0), ?, ?, ?, nullif(?, 0), ?)"};
+		" ended_at, emergency, status, warning, cause, parties)"
+		" VALUES (?, ?, ?, ?, ?, nullif(?, 0), ?, ?, ?, nullif(?, 0), ?, '[' || ? || ']')"};
 
-	return query_run(&query, "ssssnnnnnns", record->id, record->kind, record->from, record->to,
+	return query_run(&query, "ssssnnnnnnss", record->id, record->kind, record->from, record->to,
 			 record->started_at, record->answered_at, record->ended_at,
 			 (int64_t)record->is_emergency, (int64_t)record->status,
-			 (int64_t)record->warning, record->cause);
+			 (int64_t)record->warning, record->cause, record->parties);
 }
 
 int store_prune_records(int64_t ended_before, uint32_t kept_max, uint32_t batch)

@@ -16,6 +16,7 @@ struct call_record {
 	uint16_t status;
 	unsigned warning;
 	const char *cause;
+	char *parties; /* JSON strings, with commas between them; or NULL */
 };
 
 int store_put_record(const struct call_record *record);

@@ -145,31 +145,44 @@ static int print_uri_path(struct re_printf *pf, const char *path)
 	return err;
 }
 
-int schema_inspect(const char *database, const char *path, struct problem *problem)
+int schema_open_read_only(sqlite3 **file, const char *path, struct problem *problem)
 {
-	sqlite3 *file = NULL;
 	char *log = NULL;
 	char *uri = NULL;
-
-	if (access(path, F_OK) && errno == ENOENT)
-		return 0;
 	/*
 	 * Even a read-only connection leaves a -wal and a -shm file, unless it is told "immutable".
 	 */
 	int err = re_sdprintf(&log, "%s-wal", path);
+
+	*file = NULL;
 	if (!err)
 		err = re_sdprintf(&uri, "file:%H?immutable=%d", print_uri_path, path,
 				  access(log, F_OK) != 0);
-	if (err || sqlite3_open_v2(uri, &file, SQLITE_OPEN_READONLY | SQLITE_OPEN_URI, NULL)) {
+	if (err || sqlite3_open_v2(uri, file, SQLITE_OPEN_READONLY | SQLITE_OPEN_URI, NULL)) {
 		err = problem_set(problem, EIO, "%s: %m", path,
-				  err ? err : sqlite3_system_errno(file));
+				  err ? err : sqlite3_system_errno(*file));
+		sqlite3_close(*file);
+		*file = NULL;
 	} else {
-		sqlite3_busy_timeout(file, START_UP_PATIENCE_MS);
-		err = check_contents(file, database, path, problem);
+		sqlite3_busy_timeout(*file, START_UP_PATIENCE_MS);
 	}
-	sqlite3_close(file);
 	mem_deref(uri);
 	mem_deref(log);
+	return err;
+}
+
+int schema_inspect(const char *database, const char *path, struct problem *problem)
+{
+	sqlite3 *file;
+
+	if (access(path, F_OK) && errno == ENOENT)
+		return 0;
+
+	int err = schema_open_read_only(&file, path, problem);
+
+	if (!err)
+		err = check_contents(file, database, path, problem);
+	sqlite3_close(file);
 	return err;
 }
 

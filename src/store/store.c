@@ -72,6 +72,22 @@ int store_open_for_editing(const char *profiles_path, struct problem *problem)
 	return err ? err : open_database(PROFILES, profiles_path, "", problem);
 }
 
+void store_open_for_names(const char *profiles_path)
+{
+	sqlite3 *connection;
+
+	if (!query_connection(PROFILES) &&
+	    !schema_open_read_only(&connection, profiles_path, &(struct problem){0}))
+		query_attach(PROFILES, connection);
+}
+
+int store_open_for_journal(const char *state_path, struct problem *problem)
+{
+	int err = schema_inspect(names[STATE], state_path, problem);
+
+	return err ? err : open_database(STATE, state_path, "", problem);
+}
+
 void store_close(void)
 {
 	store_forget_groups();

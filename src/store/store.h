@@ -18,6 +18,12 @@ int store_open(const char *profiles_path, const char *state_path, struct problem
 /* For the operator's tools: profiles.db alone, and writable. */
 int store_open_for_editing(const char *profiles_path, struct problem *problem);
 
+/* For names in what the tools print: profiles.db alone. If it cannot be read, there are none. */
+void store_open_for_names(const char *profiles_path);
+
+/* For the tools, while no server runs: state.db alone. */
+int store_open_for_journal(const char *state_path, struct problem *problem);
+
 void store_close(void);
 
 /* Between these two, every look-up sees the profiles as they were at the first. They nest. */

@@ -12,11 +12,11 @@
 	" forward_to_functional_alias, call_forwarding_condition = 'immediate'," \
 	" call_forwarding_no_answer_timeout, max_affiliations_n2, max_simultaneous_calls_n6," \
 	" mission_critical_organization, emergency_call, imminent_peril_call," \
-	" emergency_alert" RIGHTS( \
+	" emergency_alert, disabled, cancels_only_own" RIGHTS( \
 		RIGHT_COLUMN) " FROM user JOIN profile ON profile.name = user.profile"
 
 enum {
-	FIRST_RIGHT_COLUMN = 17
+	FIRST_RIGHT_COLUMN = 19
 };
 
 static void user_destroy(void *arg)
@@ -58,6 +58,8 @@ static int row_user(sqlite3_stmt *row, void *arg)
 	user->forwarding.no_answer_timeout = column_limit(row, 10);
 	user->max_affiliations = column_limit(row, 11);
 	user->max_group_calls = column_limit(row, 12);
+	user->is_blocked = sqlite3_column_int(row, 17);
+	user->cancels_only_own = sqlite3_column_int(row, 18);
 	for (int right = 0; right < RIGHT_COUNT; right++)
 		user->may[right] = sqlite3_column_int(row, FIRST_RIGHT_COLUMN + right);
 	*(struct user **)arg = user;
@@ -131,18 +133,36 @@ static int row_password(sqlite3_stmt *row, void *arg)
 	for (int i = 0; i < DIGEST_ALGORITHMS; i++)
 		str_ncpy(password->digests[i], (const char *)sqlite3_column_text(row, i),
 			 DIGEST_TEXT_SIZE);
+	password->is_blocked = sqlite3_column_int(row, DIGEST_ALGORITHMS);
 	return 0;
 }
 
 int store_password(struct password *password, const char *sip_uri, const char *realm)
 {
 	static struct query query = {
-		PROFILES, "SELECT md5, sha256 FROM user JOIN password ON password.user = user.id"
+		PROFILES, "SELECT md5, sha256, disabled FROM user JOIN password ON password.user = user.id"
 			  " WHERE coalesce(sip_uri, id) = ? AND username = ? AND realm = ?"};
 
 	*password = (struct password){password->username};
 	return query_rows(&query, row_password, password, "sss", sip_uri, password->username,
 			  realm);
+}
+
+static int row_mark(sqlite3_stmt *row, void *mark)
+{
+	const char *digest = (const char *)sqlite3_column_text(row, 0);
+
+	*(int64_t *)mark = digest ? 1 + (int64_t)(hash_joaat_str(digest) >> 8) : 0;
+	return 0;
+}
+
+int store_password_mark(int64_t *mark, const char *user)
+{
+	static struct query query = {
+		PROFILES, "SELECT coalesce(sha256, md5) FROM password WHERE user = ? LIMIT 1"};
+
+	*mark = 0;
+	return none_is_fine(query_rows(&query, row_mark, mark, "s", user));
 }
 
 int store_set_passwords(const char *user, const char *realm, const struct password *passwords,
@@ -169,4 +189,33 @@ int store_set_passwords(const char *user, const char *realm, const struct passwo
 
 	int ended = query_run(&commit, "");
 	return err ? err : ended;
+}
+
+int store_block_user(const char *id, bool blocks)
+{
+	static struct query query = {PROFILES, "UPDATE user SET disabled = ? WHERE id = ?"};
+
+	return query_run(&query, "ns", (int64_t)blocks, id);
+}
+
+int store_rename_user(const char *id, const char *new_id)
+{
+	static struct query taken = {
+		PROFILES, "SELECT 1 FROM user WHERE id = ?2 OR id <> ?1 AND sip_uri = ?2"};
+	static struct query rename = {PROFILES, "UPDATE user SET id = ?2 WHERE id = ?1"};
+	int err = query_rows(&taken, NULL, NULL, "ss", id, new_id);
+
+	return err == ENOENT ? query_run(&rename, "ss", id, new_id) : err ? err : EEXIST;
+}
+
+int store_allow_calls_for_help(void)
+{
+	static struct query query = {
+		PROFILES,
+		"UPDATE profile SET allow_emergency_group_call = 1, allow_emergency_private_call = 1,"
+		" allow_activate_emergency_alert = 1, allow_cancel_group_emergency = 1,"
+		" allow_cancel_private_emergency_call = 1, allow_cancel_emergency_alert = 1,"
+		" cancels_only_own = 1 WHERE name = 'default'"};
+
+	return query_run(&query, "");
 }

@@ -73,6 +73,8 @@ struct user {
 	char *emergency_group; /* these three are NULL if the user may choose */
 	char *imminent_peril_group;
 	char *alert_group;
+	bool is_blocked;
+	bool cancels_only_own;
 };
 
 int store_user_by_id(struct user **user, const char *id);
@@ -95,11 +97,22 @@ int store_may_select_group_for(const char *profile, const char *user);
 struct password {
 	const char *username;
 	char digests[DIGEST_ALGORITHMS][DIGEST_TEXT_SIZE];
+	bool is_blocked; /* its user */
 };
 
 /* Fills the digests of the password's username. */
 int store_password(struct password *password, const char *sip_uri, const char *realm);
 
+/* A number that changes with the user's password, and is 0 for none. */
+int store_password_mark(int64_t *mark, const char *user);
+
 /* Replaces all that the user had. */
 int store_set_passwords(const char *user, const char *realm, const struct password *passwords,
 			size_t count);
+
+/* For the operator's tools. The second gives EEXIST if the ID is taken. */
+int store_block_user(const char *id, bool blocks);
+int store_rename_user(const char *id, const char *new_id);
+
+/* For a new site: lets the default profile call for help. */
+int store_allow_calls_for_help(void);

@@ -62,6 +62,7 @@ void group_sort(struct group *group)
 		kept->priority = MAX(kept->priority, next->priority);
 		kept->rights |= next->rights;
 		kept->is_dispatcher |= next->is_dispatcher;
+		kept->is_invited_if_unheard |= next->is_invited_if_unheard;
 		kept->required |= next->required;
 		kept->must_be_affiliated |= next->must_be_affiliated;
 		kept->receive_only &= next->receive_only;

@@ -23,6 +23,7 @@ struct member {
 	bool is_group; /* a constituent on another server, which stands for all its members */
 	bool counts_as_affiliated;
 	bool is_dispatcher; /* by its participant type */
+	bool is_invited_if_unheard;
 };
 
 /* Times are in seconds. UINT32_MAX stands for a limit or a timer that the document lacks. */

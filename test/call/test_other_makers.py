@@ -167,6 +167,16 @@ def test_an_emergency_calls_every_constituent_back(site, ending):
     assert info_of(partner.expect("INVITE"))["emergency-ind"] == "true"
 
 
+def test_retry_after_keeps_no_constituent_out_of_an_emergency_that_stands(site):
+    partner = hosting(site, hang_timer=0).partner
+    site.incident.invite(site.ann, DECLARE)
+    answer(site.bob)
+    partner.reply(partner.expect("INVITE"), 503, {"Retry-After": 600})
+    partner.expect("ACK")
+    site.advance(5)
+    assert info_of(partner.expect("INVITE"))["emergency-ind"] == "true"
+
+
 def test_retry_after_is_heeded_and_no_longer(site):
     partner = hosting(site, hang_timer=0).partner
     invite = site.incident.invite(site.ann)

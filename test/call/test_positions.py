@@ -279,3 +279,18 @@ def test_any_position_is_shown_to_within_the_codings_step(one):
         move(one.bob, north, east)
         (row,) = [each for each in one.near.command("users") if each["user"] == BOB]
         assert (row["latitude"], row["longitude"]) == pytest.approx((north, east), abs=3e-5)
+
+def test_no_user_can_forge_an_area_notice(one):
+    forged = {GROUP_AREA: "false", ALERT_AREA: "true", "associated-group-id": CREW}
+    got = one.ann.tell(one.bob, {"response-type": "private-call-call-back-response", **forged})
+    assert not got.keys() & {GROUP_AREA, ALERT_AREA}
+
+
+def test_a_report_with_no_position_hides_none_and_a_target_listed_twice_answers_once(one):
+    one.profile("ann", allow_request_location=1)
+    move(one.bob, 48, 2)
+    empty = body('<Report ReportType="NonEmergency"><CurrentLocation/></Report>')
+    assert ask(one.bob, empty, elements={"emergency-ind": "false"}) == (200, None)
+    assert ask(one.ann, request("1"), BOB, BOB) == (200, None)
+    assert position_in(take(one.ann, "Report")[1]) == codes(48, 2)
+    one.ann.expect_nothing()

@@ -273,3 +273,11 @@ def test_without_the_module_nothing_of_it_is_served(site):
     assert outcome(site.ann, asked, BOB) == (403, 100)
     assert site.ann.final(invite(site.ann, BOB)).outcome == (403, 100)
     assert Standing(site.ann).refer(entry(BOB, ambient("remote-init"))).outcome == (403, 100)
+
+def test_a_second_listener_ends_the_first(net):
+    listen(net)
+    cat = net.user("cat")
+    net.profile("cat", **{RIGHTS["remote-init"]: 1})
+    invite(cat, net.bob)
+    reason = info_of(net.ann.dialog.take("BYE"))["release-reason"]
+    assert reason == "call-request-for-listened-to-client"

@@ -57,6 +57,9 @@ class Server:
         # The sanitizers and the other tests slow a server down, and that is no overload.
         if not any(line.startswith("max_lag_ms") for line in lines):
             usual += ["max_lag_ms 10000"]
+        # Nor is a test that is slow to answer a member who does not hear.
+        if not any(line.startswith("unheard_timeout") for line in lines):
+            usual += ["unheard_timeout 300"]
         self.config.write_text("\n".join(usual + list(lines)) + "\n")
 
     def start(self, stderr=None):

@@ -108,7 +108,8 @@ static int raise_alert(const struct admission *admission)
 	 * One that cannot be stored is refused, so that it comes again. The others hear of it now.
 	 */
 	err = store_write_end(err ? err : alert_keep(admission));
-	notice_send(from_server(alert_notice(admission), admission), admission->group, ALL_OTHERS);
+	alert_note(admission);
+	alert_spread(from_server(alert_notice(admission), admission), admission);
 	if (err)
 		return err;
 	if (is_newcomer) {
@@ -226,6 +227,8 @@ static void originate_alert(struct leg *leg, const struct message *request)
 
 		if (!err && admission.next.identity)
 			err = acts_withhold(vouched);
+		if (!err && admission.next.identity)
+			acts_note_sent(vouched, admission.user->id, group_named_in(request), NULL);
 		if (!err)
 			err = affiliation_imply(&implicit, request, admission.user);
 		if (err)

@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "store/store.h"
+#include "call/journal.h"
 
 int alert_keep(const struct admission *admission)
 {
@@ -20,6 +21,14 @@ int alert_keep(const struct admission *admission)
 		log_line(LOG_WARNING, "alert-raised group=%s user=%s", alert.group, alert.user);
 	mem_deref(location);
 	return err;
+}
+
+void alert_note(const struct admission *admission)
+{
+	const char *group = admission->group->id;
+
+	JOURNAL(admission->request, .kind = "alert-raised", .user = sender_of(admission),
+		.group = group, .call = call_id_of(call_of_group(group)), .calls_for_help = true);
 }
 
 struct message *alert_notice(const struct admission *admission)
@@ -68,6 +77,7 @@ int alert_end(struct group *group, const char *owner, const char *by)
 		return err;
 	log_line(LOG_WARNING, "alert-cancelled group=%s user=%s by=%s", group->id, owner,
 		 by ? by : "-");
+	JOURNAL(NULL, .kind = "alert-cancelled", .user = owner, .group = group->id, .other = by);
 	forget_in_call(call_of_group(group->id), owner);
 
 	struct message *notice = notice_alloc(group->id, by);

@@ -10,8 +10,9 @@ void alert_request_take(struct leg *leg, struct admission *admission);
 
 /* alerts.c */
 void alerts_tell_newcomer(const struct group *group, const char *user);
-/* These four are about the alert of an admitted request. The first needs a write transaction. */
+/* These are about the alert of an admitted request. The first needs a write transaction. */
 int alert_keep(const struct admission *admission);
+void alert_note(const struct admission *admission);
 struct message *alert_notice(const struct admission *admission);
 bool alert_stands(const struct admission *admission);
 int alert_cancel(const struct admission *admission);
@@ -29,6 +30,8 @@ enum audience {
 struct message *notice_alloc(const char *group, const char *user);
 /* These take the notice over. The first is to the affiliated members, but for its own user. */
 void notice_send(struct message *notice, struct group *group, enum audience audience);
+/* To all others, for an alert that no call carries. It is journalled if it reaches nobody. */
+void alert_spread(struct message *notice, const struct admission *admission);
 void notice_send_to(struct message *notice, const char *user);
 void notice_send_by(struct message *notice, enum service service, const char *addressee);
 void notices_close(void);

@@ -8,6 +8,8 @@
 #include "call/pacer.h"
 #include "call/request_type.h"
 #include "sip/dialog.h"
+#include "call/journal.h"
+#include "base/text.h"
 
 enum {
 	MAILINGS_MAX = 4096
@@ -20,10 +22,27 @@ struct mailing {
 	struct group *group;
 	bool *addressees;
 	size_t next;
+	struct receipt *receipt; /* may be NULL */
+};
+
+/* Awaits the first member who accepts an alert. A libre object. */
+struct receipt {
+	struct le le;
+	struct tmr timer;
+	struct message *notice;
+	struct group *group;
+};
+
+/* One notice of a mailing, until its response. */
+struct posting {
+	char *group;
+	char *addressee;
+	struct receipt *receipt;
 };
 
 static struct list mailings;
 static size_t mailing_count;
+static struct list receipts;
 
 struct message *notice_alloc(const char *group, const char *user)
 {
@@ -39,14 +58,23 @@ struct message *notice_alloc(const char *group, const char *user)
 	return notice;
 }
 
-void notice_send_by(struct message *notice, enum service service, const char *addressee)
+/* NULL on failure. It takes the notice over. */
+static struct leg *post(struct message *notice, enum service service, const char *addressee)
 {
 	struct leg *leg;
+	bool is_sent = notice && !message_set_info(notice, INFO_REQUEST_URI, addressee) &&
+		       !request_start(&leg, notice, service, addressee);
 
-	if (notice && !message_set_info(notice, INFO_REQUEST_URI, addressee) &&
-	    !request_start(&leg, notice, service, addressee))
-		leg_set_handler(leg, leg_close_on_response, NULL);
 	mem_deref(notice);
+	return is_sent ? leg : NULL;
+}
+
+void notice_send_by(struct message *notice, enum service service, const char *addressee)
+{
+	struct leg *leg = post(notice, service, addressee);
+
+	if (leg)
+		leg_set_handler(leg, leg_close_on_response, NULL);
 }
 
 void notice_send_to(struct message *notice, const char *user)
@@ -64,6 +92,57 @@ static void mailing_destroy(void *arg)
 	mem_deref(mailing->notice);
 	mem_deref(mailing->group);
 	mem_deref(mailing->addressees);
+	mem_deref(mailing->receipt);
+}
+
+/* The list holds a reference for as long as it waits. */
+static void stop_waiting(struct receipt *receipt)
+{
+	if (!receipt || !receipt->le.list)
+		return;
+	tmr_cancel(&receipt->timer);
+	list_unlink(&receipt->le);
+	mem_deref(receipt);
+}
+
+static void posting_destroy(void *arg)
+{
+	struct posting *posting = arg;
+
+	mem_deref(posting->group);
+	mem_deref(posting->addressee);
+	mem_deref(posting->receipt);
+}
+
+static void on_response(const struct leg_event *event, void *arg)
+{
+	struct posting *posting = arg;
+	struct receipt *receipt = posting->receipt;
+	bool is_accepted = event->message->status / 100 == 2;
+
+	leg_close_on_response(event, NULL);
+	if (is_accepted && receipt && receipt->le.list) {
+		JOURNAL(NULL, .kind = "heard", .user = user_named_in(receipt->notice),
+			.group = posting->group, .other = posting->addressee, .detail = "alert");
+		stop_waiting(receipt);
+	}
+	if (is_accepted)
+		hearing_note_response(call_of_group(posting->group), posting->addressee);
+	mem_deref(posting);
+}
+
+static void post_to(const struct member *member, const struct message *notice,
+		    const struct group *group, struct receipt *receipt)
+{
+	struct leg *leg = post(message_copy(notice),
+			       member->is_group ? SERVICE_NON_CONTROLLING : SERVICE_TERMINATING,
+			       member->id);
+	struct posting *posting = leg ? mem_alloc(sizeof(*posting), posting_destroy) : NULL;
+
+	if (posting)
+		*posting = (struct posting){mem_ref(group->id), mem_ref(member->id), mem_ref(receipt)};
+	if (leg)
+		leg_set_handler(leg, posting ? on_response : leg_close_on_response, posting);
 }
 
 static bool send_next(void *arg)
@@ -76,11 +155,7 @@ static bool send_next(void *arg)
 		mem_deref(mailing);
 		return false;
 	}
-	const struct member *member = &mailing->group->members[mailing->next++];
-
-	notice_send_by(message_copy(mailing->notice),
-		       member->is_group ? SERVICE_NON_CONTROLLING : SERVICE_TERMINATING,
-		       member->id);
+	post_to(&mailing->group->members[mailing->next++], mailing->notice, mailing->group, mailing->receipt);
 	return true;
 }
 
@@ -92,7 +167,7 @@ static void leave_out(struct mailing *mailing, const char *user)
 		mailing->addressees[member - mailing->group->members] = false;
 }
 
-void notice_send(struct message *notice, struct group *group, enum audience audience)
+static void mail(struct message *notice, struct group *group, enum audience audience, struct receipt *receipt)
 {
 	const struct group_call *call = audience == ALL_OTHERS ? NULL : call_of_group(group->id);
 	struct mailing *mailing = notice && mailing_count < MAILINGS_MAX
@@ -108,6 +183,7 @@ void notice_send(struct message *notice, struct group *group, enum audience audi
 	}
 	mailing->notice = notice;
 	mailing->group = mem_ref(group);
+	mailing->receipt = mem_ref(receipt);
 	leave_out(mailing, user_named_in(notice));
 	seam()->leave_out(mailing->addressees, notice, group);
 	for (const struct party *party = NULL; (party = party_next(call, party));) {
@@ -121,7 +197,56 @@ void notice_send(struct message *notice, struct group *group, enum audience audi
 	job_start(&mailing->job);
 }
 
+void notice_send(struct message *notice, struct group *group, enum audience audience)
+{
+	mail(notice, group, audience, NULL);
+}
+
+static void receipt_destroy(void *arg)
+{
+	struct receipt *receipt = arg;
+
+	mem_deref(receipt->notice);
+	mem_deref(receipt->group);
+}
+
+static void on_unheard(void *arg)
+{
+	struct receipt *receipt = arg;
+	const struct group *group = receipt->group;
+	const char *user = user_named_in(receipt->notice);
+	bool stands = store_has_alert(group->id, user) != ENOENT;
+
+	journal_note_unheard(&(struct event_record){
+		.user = user, .group = group->id, .detail = "alert", .calls_for_help = true});
+	for (size_t i = 0; i < group->count && stands; i++) {
+		const struct member *member = &group->members[i];
+
+		if (member->is_invited_if_unheard && str_cmp(member->id, user) != 0)
+			post_to(member, receipt->notice, group, NULL);
+	}
+	stop_waiting(receipt);
+}
+
+/* One that has come from another server, or goes on to one, may have been heard there. */
+void alert_spread(struct message *notice, const struct admission *admission)
+{
+	struct group *group = admission->group;
+	bool is_awaited = notice && !admission->member->is_group && !group->regrouped_into;
+	struct receipt *receipt = is_awaited ? mem_zalloc(sizeof(*receipt), receipt_destroy) : NULL;
+
+	if (receipt) {
+		receipt->notice = mem_ref(notice);
+		receipt->group = mem_ref(group);
+		list_append(&receipts, &receipt->le, receipt);
+		tmr_start(&receipt->timer, journal_unheard_ms(), on_unheard, receipt);
+	}
+	mail(notice, group, ALL_OTHERS, receipt);
+}
+
 void notices_close(void)
 {
 	list_flush(&mailings);
+	while (receipts.head)
+		stop_waiting(receipts.head->data);
 }

@@ -65,6 +65,11 @@ struct call_facts call_about(const struct group_call *call)
 	};
 }
 
+const char *call_id_of(const struct group_call *call)
+{
+	return call ? call->log->id : NULL;
+}
+
 void call_attach(struct group_call *call, void *attachment)
 {
 	call->attachment = attachment;
@@ -123,6 +128,7 @@ static void call_destroy(void *arg)
 	job_stop(&call->job);
 	tmr_cancel(&call->tng3);
 	tmr_cancel(&call->roster.timer);
+	hearing_close(call);
 	start_clear(&call->start);
 	if (call->floor)
 		floor_release(call->floor);
@@ -166,6 +172,7 @@ void call_end(struct group_call *call, struct message *ending)
 	log_line(LOG_INFO, "group-call-ended call=%s group=%s cause=%s", call->log->id,
 		 call->group->id, ending && ending->cause ? ending->cause : "refused-by-members");
 	call->ending = ending;
+	hearing_close(call);
 	ledger_close(call->log, ending);
 	seam()->on_call(call, CALL_ENDS);
 	fsm_enter(&call->fsm, ENDING);
@@ -181,11 +188,13 @@ void call_end(struct group_call *call, struct message *ending)
 
 static void on_floor_inactive(void *call)
 {
-	call_end(call, message_ending(480, "floor-inactive"));
+	if (!hearing_awaits_help(call))
+		call_end(call, message_ending(480, "floor-inactive"));
 }
 
 static void on_talker(void *call)
 {
+	hearing_note_talker(call);
 	seam()->on_call(call, CALL_HAS_TALKER);
 }
 
@@ -302,6 +311,8 @@ static const char *cause_of_release(const struct group_call *call)
 
 	if (!count_participants(call))
 		return "nobody-left";
+	if (hearing_awaits_help(call))
+		return NULL;
 	if (expected == 1 && !rules->keeps_last_participant)
 		return "one-left";
 	if (expected < rules->minimum_affiliated && !rules->is_chat && !call->urgency &&
@@ -317,6 +328,8 @@ void call_settle(struct group_call *call)
 	invitations_fill_places(call);
 	if (!count_pending(call) && !call->counts[WAITING])
 		bridge_expect_nobody(call->focus->bridge);
+	if (hearing_awaits_help(call))
+		floor_expect_company(call->floor, true);
 	start_advance(call);
 }
 
@@ -324,6 +337,8 @@ void call_apply_release_policy(struct group_call *call)
 {
 	const char *cause = call->fsm.state == RUNNING ? cause_of_release(call) : NULL;
 
+	if (cause && count_participants(call))
+		hearing_report(call);
 	if (cause)
 		call_end(call, message_ending(480, cause));
 }
@@ -346,6 +361,7 @@ void call_set_urgency(struct group_call *call, enum urgency urgency, struct mess
 	call->urgency = urgency;
 	ledger_set_emergency(call->log, urgency == EMERGENCY);
 	SHARE(call->declaration, declaration);
+	hearing_note_urgency(call);
 	set_floor_rules(call);
 	if ((before == EMERGENCY) != (urgency == EMERGENCY))
 		restart_tng3(call);

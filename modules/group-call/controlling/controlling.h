@@ -24,6 +24,8 @@ struct group_call *call_for(const struct message *request);
 /* The call that the group's members take part in. */
 struct group_call *call_serving(const struct group *group);
 struct call_facts call_about(const struct group_call *call);
+/* As in the log. NULL for no call. */
+const char *call_id_of(const struct group_call *call);
 void call_attach(struct group_call *call, void *attachment);
 struct group_call *call_begin_like(const struct group_call *model, struct group *group);
 /* Takes `ending` over. The call lasts until its parties have had their turns. */
@@ -44,6 +46,12 @@ int invitations_add_members(struct group_call *call, const struct group *except)
 void invitations_add_absent(struct group_call *call);
 /* Late entry. `call` may be NULL. */
 void invitations_welcome(struct group_call *call, const char *user, bool has_new_client);
+
+/* hearing.c */
+/* From now on, only another party's answer shows that the caller is heard. */
+void hearing_await_help(struct group_call *call, char *caller, enum urgency urgency);
+/* The user has accepted a notice, which counts if it is in the call. `call` may be NULL. */
+void hearing_note_response(struct group_call *call, const char *user);
 
 /* document.c: has the group's call, if any, go by this document. That may end it. */
 void document_apply(struct group *group);

@@ -111,6 +111,19 @@ void invitations_add_absent(struct group_call *call)
 		bridge_expect_listeners(call->focus->bridge, group_call_settings.buffer_ms);
 }
 
+void invitations_add_helpers(struct group_call *call)
+{
+	const struct group *group = call->group;
+
+	for (size_t i = 0; i < group->count; i++) {
+		const struct member *member = &group->members[i];
+
+		if (member->is_invited_if_unheard && !party_find(call, member->id, NULL))
+			party_add(call, member->id, PARTY_MEMBER, TO_INVITE);
+	}
+	invitations_add_members(call, NULL);
+}
+
 void invitations_fill_places(struct group_call *call)
 {
 	while (call->reserve.head && has_room_to_invite(call))

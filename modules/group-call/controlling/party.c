@@ -179,6 +179,7 @@ void party_move(struct party *party, struct group_call *to, bool was_talking)
 {
 	struct party *twin = party_find(to, party->user, NULL);
 
+	hearing_follow(party, to);
 	party->part = NO_PART;
 	if (twin && !party_has_joined(twin)) {
 		party->part = twin->part;
@@ -280,6 +281,8 @@ int party_join(struct party **result, struct group_call *call, struct leg *leg,
 	leg_set_handler(leg, party_take_event, party);
 
 	party_take_endpoint(party, invite);
+	ledger_add_party(call->log, party->user);
+	hearing_note_answer(call, party->user);
 	*result = party;
 	if (!displaced)
 		return 0;

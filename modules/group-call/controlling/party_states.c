@@ -72,6 +72,7 @@ static void invite(struct party *party)
 		return;
 	}
 	party->told = party->call->urgency;
+	party->rings = false;
 	leg_set_handler(party->leg, party_take_event, party);
 	party_enter(party, party->fsm.state == DORMANT ? RECALLED : INVITED);
 }
@@ -113,6 +114,7 @@ static void take_answer(struct party *party, const struct message *answer)
 	    !info_is(answer->info, INFO_CALLED_PARTY_ID, party->user))
 		start_note_stand_in(party);
 	start_note_answer(party);
+	hearing_note_answer(call, party->user);
 	if (call->fsm.state == RUNNING || party->kind != PARTY_MEMBER)
 		connect_party(party);
 	else
@@ -155,6 +157,8 @@ static void take_response(struct party *party, const struct message *response)
 	party->told = party->telling;
 	party->may_be_stale &= response->status == 487; /* which comes just before a BYE */
 	party->tries = 0;
+	if (response->status < 300 && party->told == party->call->urgency && hearing_awaits_help(party->call))
+		hearing_note_response(party->call, party->user);
 	seam()->on_party(party, PARTY_RESPONDS, response);
 	if (party->told != party->call->urgency)
 		party_schedule(party);

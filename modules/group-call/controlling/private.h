@@ -28,6 +28,7 @@ struct party {
 	struct endpoint *endpoint;
 	void *attachment;
 	bool has_called;
+	bool rings; /* while it is INVITED: a person may yet answer */
 	char *alias; /* that it presents, or NULL */
 
 	bool may_be_stale; /* its user has logged on again */
@@ -54,9 +55,20 @@ struct start {
 	uint32_t awaited;	   /* required members who may yet answer */
 	struct uri_list *refusers; /* and those who will not */
 	bool is_unconfirmed;
+	bool calls_for_help;
 	bool is_held; /* nobody is invited yet */
 	struct message *failure;
 	bool failures_differ;
+};
+
+/* A caller whom nobody has answered yet. */
+struct hearing {
+	char *caller;	      /* NULL if there is none */
+	enum urgency urgency; /* what the caller has declared */
+	struct tmr timer;
+	bool is_reported;
+	bool owes_revoke; /* to the next talker, as nobody talked when the time ran out */
+	struct tmr revoking;
 };
 
 struct roster {
@@ -87,6 +99,7 @@ struct group_call {
 	struct list work; /* parties that wait for their turn */
 	struct job job;
 	struct start start;
+	struct hearing hearing;
 	struct roster roster;
 	struct message *ending;
 
@@ -143,6 +156,21 @@ int call_begin(struct group_call **call, struct group *group, struct call *log,
 /* invitations.c */
 int invitations_prepare(struct group_call *call, const struct message *invite);
 void invitations_fill_places(struct group_call *call);
+/* For a call for help that nobody hears: the affiliated members, and those who are named for that. */
+void invitations_add_helpers(struct group_call *call);
+
+/* hearing.c */
+/* For an ordinary call, whose initiator is connected before anybody has answered. */
+void hearing_await_listener(struct group_call *call);
+bool hearing_awaits_help(const struct group_call *call);
+void hearing_note_answer(struct group_call *call, const char *user);
+void hearing_note_talker(struct group_call *call);
+void hearing_note_urgency(struct group_call *call);
+/* Before the party moves to another call. */
+void hearing_follow(const struct party *party, struct group_call *to);
+/* Journals that nobody has heard the caller, if there is one, and only once. */
+void hearing_report(struct group_call *call);
+void hearing_close(struct group_call *call);
 
 /* document.c: finds the latest, and applies it. */
 void document_review(const char *group);

@@ -133,6 +133,7 @@ void reinvite_take(struct party *party, const struct message *received)
 	struct admission admission = {party->leg->call, request, .group = group, .member = &member};
 
 	member.id = party->user;
+	hearing_note_answer(party->call, party->user);
 
 	if (request && !message_set_info(request, INFO_REQUEST_URI, group->id) &&
 	    !drop_repetition(request, party, &admission) &&

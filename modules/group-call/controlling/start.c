@@ -93,7 +93,9 @@ static int begin_waiting(struct group_call *call)
 	if (start->awaited)
 		start_tng1(call);
 	seam()->on_call(call, CALL_HAS_INVITED);
-	if (!err && !count_pending(call) && !start->answers)
+	if (!err && !count_pending(call) && !start->answers && hearing_awaits_help(call))
+		start_give_up(call);
+	else if (!err && !count_pending(call) && !start->answers)
 		refuse_for_want_of_members(call);
 	else if (!err && is_for_focus(start))
 		tell_initiator(call, ANSWER_STATE_NONE);
@@ -107,6 +109,7 @@ int start_begin(struct party *initiator, struct message *answer, bool is_held)
 	start->initiator = initiator;
 	start->answer = mem_ref(answer);
 	start->is_held = is_held;
+	start->calls_for_help = hearing_awaits_help(initiator->call);
 	return is_held ? 0 : begin_waiting(initiator->call);
 }
 
@@ -124,6 +127,11 @@ void start_note_progress(struct party *party, const struct message *progress)
 	struct start *start = &call->start;
 	bool was_unconfirmed = start->is_unconfirmed;
 
+	/* A server rings for its members, unless it expects them to answer by themselves. */
+	party->rings = progress->status == 180 ||
+		       (party->kind == PARTY_MEMBER
+				? party->rings
+				: progress->answer_state != ANSWER_STATE_UNCONFIRMED);
 	if (call->fsm.state != STARTING || party->kind == PARTY_FOCUS)
 		return;
 	if (party->kind == PARTY_SERVER && party->part != AWAITED &&
@@ -144,6 +152,7 @@ void start_note_answer(struct party *party)
 {
 	struct start *start = &party->call->start;
 
+	ledger_add_party(party->call->log, party->user);
 	if (party->call->fsm.state != STARTING)
 		return;
 	start->awaited -= party->part == AWAITED;
@@ -162,6 +171,12 @@ void start_note_leaver(struct party *party)
 {
 	if (party->call->fsm.state == STARTING)
 		party->call->start.answers -= party->part == COUNTED;
+}
+
+/* A call for help goes to whoever is there. */
+static bool abandons(const struct group_call *call)
+{
+	return call->group->rules.abandons && !call->start.calls_for_help;
 }
 
 static void abandon(struct group_call *call, uint16_t status)
@@ -201,7 +216,7 @@ void start_note_failure(struct party *party, const struct message *failure)
 		return;
 	start->awaited--;
 	uri_list_add(&start->refusers, text_of(party->user));
-	if (call->group->rules.abandons && tmr_isrunning(&start->tng1))
+	if (abandons(call) && tmr_isrunning(&start->tng1))
 		abandon(call, failure ? failure->status : 500);
 }
 
@@ -250,6 +265,9 @@ static void run(struct group_call *call, bool proceeds, bool is_unconfirmed)
 
 	fsm_enter(&call->fsm, RUNNING);
 	ledger_note_answer(call->log);
+	if (call->start.initiator && !call->start.answers && !call->group->rules.is_chat &&
+	    !is_for_focus(&call->start))
+		hearing_await_listener(call);
 	if (call->start.initiator)
 		answer_initiator(call, proceeds, is_unconfirmed);
 	start_clear(&call->start);
@@ -281,7 +299,9 @@ void start_give_up(void *arg)
 	const struct start *start = &call->start;
 	const struct message *failure = start->failure;
 
-	if (lacks_required(start) && call->group->rules.abandons)
+	if (start->calls_for_help || hearing_awaits_help(call))
+		run(call, lacks_required(start), !start->answers);
+	else if (lacks_required(start) && abandons(call))
 		abandon(call, 480);
 	else if (has_enough_answers(call))
 		run(call, true, false);
@@ -338,10 +358,12 @@ void start_advance(struct group_call *call)
 	else if (!lacks_required(start) && start->is_unconfirmed && count_pending(call) &&
 		 !is_for_focus(start))
 		run(call, false, true);
-	else if (has_enough && call->group->rules.abandons)
+	else if ((has_enough || start->awaited) && abandons(call))
 		abandon(call, 480);
 	else if (has_enough)
 		run(call, true, false);
+	else if (start->awaited && start->is_unconfirmed && !is_for_focus(start))
+		run(call, true, true);
 	else if (!count_pending(call))
 		start_give_up(call);
 }

@@ -9,6 +9,7 @@
 #include "base/text.h"
 #include "call/location.h"
 #include "emergency.h"
+#include "call/journal.h"
 
 /* clang-format off */
 static const struct {
@@ -54,6 +55,38 @@ int acts_withhold(struct message *vouched)
 	return err;
 }
 
+void acts_note_sent(const struct message *vouched, const char *user, const char *group,
+		    const char *call)
+{
+	static const char *const kinds[] = {[DECLARE_EMERGENCY] = "emergency-declared",
+					    [DECLARE_PERIL] = "imminent-peril-declared",
+					    [RAISE_ALERT] = "alert-raised"};
+
+	for (enum urgent_act act = 0; act < CANCEL_EMERGENCY; act++) {
+		if (info_is_true(vouched->info, acts[act].indication))
+			JOURNAL(vouched, .kind = kinds[act], .user = user, .group = group,
+				.call = call, .calls_for_help = true);
+	}
+}
+
+static bool cancels_anothers_alert(const struct message *request, const struct user *user,
+				   enum urgent_act act)
+{
+	return act == CANCEL_ALERT && info_get(request->info, INFO_ORIGINATED_BY) &&
+	       !info_is(request->info, INFO_ORIGINATED_BY, user->id);
+}
+
+/* To cancel ends the group's state, so nobody else may have declared that. */
+static bool cancels_anothers(const struct admission *admission, const struct user *user,
+			     enum urgent_act act)
+{
+	enum urgency others = ORDINARY;
+
+	if (act != CANCEL_EMERGENCY && act != CANCEL_PERIL)
+		return cancels_anothers_alert(admission->request, user, act);
+	return store_urgency_without(&others, admission->group->id, user->id) || others;
+}
+
 bool act_is_in_profile(const struct user *user, const char *group, enum urgent_act act)
 {
 	const char *const only[URGENT_ACTS] = {
@@ -87,7 +120,8 @@ int acts_pass_on(struct message *vouched, const struct message *from_client,
 		if (!act_is_asked(from_client, act))
 			continue;
 		error_keep(&err, message_set_info(vouched, acts[act].indication, acts[act].value));
-		if (!act_is_in_profile(user, group, act))
+		if (!act_is_in_profile(user, group, act) ||
+ (user->cancels_only_own && cancels_anothers_alert(from_client, user, act)))
 			error_keep(&err, mbuf_printf(&lacks, "%s%s", lacks.end ? ", " : "",
 						     acts[act].name));
 		else if (act == RAISE_ALERT)
@@ -118,6 +152,8 @@ bool act_is_granted(const struct admission *admission, enum urgent_act act)
 				 user, info_get(admission->request->info, INFO_ASSOCIATED_GROUP_ID),
 				 act)));
 
+	if (allowed && user && user->cancels_only_own)
+		allowed = !cancels_anothers(admission, user, act);
 	mem_deref(user);
 	return allowed;
 }

@@ -10,6 +10,7 @@
 #include "base/text.h"
 #include "store/bindings.h"
 #include "store/store.h"
+#include "call/journal.h"
 
 enum {
 	TICK_MS = 1000
@@ -81,7 +82,8 @@ static void raise_alert_alone(const struct admission *admission)
 	int err = store_write_begin();
 
 	store_write_end(err ? err : alert_keep(admission));
-	notice_send(alert_notice(admission), admission->group, ALL_OTHERS);
+	alert_note(admission);
+	alert_spread(alert_notice(admission), admission);
 }
 
 static bool imminent_peril_is_authorised(struct admission *admission)
@@ -158,7 +160,7 @@ int emergency_apply(const struct admission *admission, bool call_starts)
 {
 	const char *group = admission->group->id;
 	const char *user = admission->member->id;
-	const struct group_call *call = call_of_group(group);
+	struct group_call *call = call_of_group(group);
 	enum urgency was = call_about(call).urgency;
 	enum urgency declared = act_is_granted(admission, DECLARE_EMERGENCY) ? EMERGENCY
 				: act_is_granted(admission, DECLARE_PERIL)   ? IMMINENT_PERIL
@@ -180,6 +182,15 @@ int emergency_apply(const struct admission *admission, bool call_starts)
 
 	log_line(LOG_WARNING, "%s-declared group=%s user=%s", emergency_names[declared], group,
 		 sender_of(admission));
+	JOURNAL(admission->request,
+		.kind = declared == EMERGENCY ? "emergency-declared" : "imminent-peril-declared",
+		.user = sender_of(admission), .group = group, .call = call_id_of(call),
+		.calls_for_help = true);
+	if (raises_alert(admission))
+		alert_note(admission);
+	/* Behind another server, the declarer's own members may hear it. */
+	if (!admission->member->is_group)
+		hearing_await_help(call, admission->member->id, declared);
 	tell_of_declaration(admission, declared, declared != was, call_starts);
 	for (struct party *party = NULL; (party = party_find(call, user, party));)
 		party_apply_rights(party);
@@ -217,6 +228,8 @@ int emergency_end(struct group *group, const char *user, const char *cause)
 		return err;
 	log_line(LOG_WARNING, "%s-ended group=%s user=%s cause=%s", emergency_names[was], group->id,
 		 user ? user : "-", cause);
+	JOURNAL(NULL, .kind = was == EMERGENCY ? "emergency-ended" : "imminent-peril-ended",
+		.user = user, .group = group->id, .call = call_id_of(call), .detail = cause);
 
 	struct message *notice = notice_alloc(group->id, user);
 

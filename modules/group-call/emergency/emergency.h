@@ -22,6 +22,8 @@ int acts_pass_on(struct message *vouched, const struct message *from_client,
 /* Whether a vouched request asks for it without the right. The second takes all those out. */
 bool act_is_lacked(const struct message *request, enum urgent_act act);
 int acts_withhold(struct message *vouched);
+/* Journals what a user of ours declares on a group of another server's. `call` may be NULL. */
+void acts_note_sent(const struct message *vouched, const char *user, const char *group, const char *call);
 /* At the controlling function: whether the member asks for it, and may. */
 bool act_is_granted(const struct admission *admission, enum urgent_act act);
 

@@ -159,7 +159,11 @@ int participating_originate(struct message *invite, const struct admission *admi
 	if (!err)
 		err = acts_pass_on(invite, admission->request, admission->user,
 				   group_named_in(invite));
-	return err || !admission->next.identity ? err : acts_withhold(invite);
+	if (err || !admission->next.identity || (err = acts_withhold(invite)))
+		return err;
+	if (!admission->call->explanation)
+		acts_note_sent(invite, admission->user->id, session_group(invite), admission->call->id);
+	return 0;
 }
 
 static bool holds_call(const struct served_user *served, const struct binding *device)

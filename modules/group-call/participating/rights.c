@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "served_user.h"
 #include "store/groups.h"
+#include "call/ledger.h"
 
 /* clang-format off */
 static const struct step steps[] = {
@@ -142,11 +143,25 @@ static bool admits(struct message **refusal, const struct served_user *served,
 	return is_admitted;
 }
 
+/* Nothing else here will know of it. */
+static bool send_on(const struct served_user *served, struct message *request)
+{
+	const struct participation *participation = served->participation;
+
+	if (acts_withhold(request))
+		return false;
+	if (urgency_in(request) != served->urgency || act_is_asked(request, RAISE_ALERT))
+		acts_note_sent(request, participation->user->id, served->group,
+			       participation->client->call->id);
+	return true;
+}
+
 bool rights_admit_call(struct message **refusal, const struct served_user *served,
 		       struct message *invite, const struct destination *next)
 {
-	return !next->identity || !invite->lacks ||
-	       (admits(refusal, served, invite, next->identity) && !acts_withhold(invite));
+	return !next->identity ||
+	       ((!invite->lacks || admits(refusal, served, invite, next->identity)) &&
+		send_on(served, invite));
 }
 
 /* A refresh may repeat the state that the client has been told, and so asks for nothing. */
@@ -156,8 +171,10 @@ bool rights_admit_change(struct message **refusal, const struct served_user *ser
 	bool is_emergency = served->urgency == EMERGENCY;
 	enum info_element state = is_emergency ? INFO_EMERGENCY : INFO_IMMINENT_PERIL;
 
-	if (!reinvite->lacks || !served->session || !served->session->is_remote)
+	if (!served->session || !served->session->is_remote)
 		return true;
+	if (!reinvite->lacks)
+		return send_on(served, reinvite);
 	if (served->urgency &&
 	    act_is_lacked(reinvite, is_emergency ? CANCEL_EMERGENCY : CANCEL_PERIL)) {
 		*refusal = message_ending(403, "may-not-cancel");
@@ -170,7 +187,7 @@ bool rights_admit_change(struct message **refusal, const struct served_user *ser
 		return !acts_withhold(reinvite);
 	return !message_set_info(reinvite, INFO_REQUEST_URI, served->group) &&
 	       admits(refusal, served, reinvite, served->session->focus) &&
-	       !acts_withhold(reinvite);
+	       send_on(served, reinvite);
 }
 
 void rights_note_urgency(struct served_user *served, const struct message *message)
@@ -179,4 +196,6 @@ void rights_note_urgency(struct served_user *served, const struct message *messa
 	    info_is(message->info,
 		    served->urgency == EMERGENCY ? INFO_EMERGENCY : INFO_IMMINENT_PERIL, "false"))
 		served->urgency = urgency_in(message);
+	if (served->session && served->session->is_remote)
+		ledger_set_emergency(served->participation->client->call, served->urgency == EMERGENCY);
 }

@@ -6,10 +6,13 @@
 #include "base/settings.h"
 #include "base/text.h"
 #include "store/store.h"
+#include "base/command.h"
+#include "base/identity.h"
 
 enum {
 	BATCH = 32,
 	WAITING_MAX = 16384,
+	PARTIES_MAX_BYTES = 128 * 1024,
 	GATHER_MS = 250,
 	RETRY_MS = 1000,
 	PRUNE_MS = 60000,
@@ -34,6 +37,7 @@ static void entry_destroy(void *arg)
 	list_unlink(&entry->le);
 	mem_deref(entry->record.from);
 	mem_deref(entry->record.to);
+	mbuf_reset(&entry->parties);
 }
 
 void ledger_open(struct call *call, const char *kind)
@@ -64,6 +68,20 @@ void ledger_set_emergency(struct call *call, bool is_emergency)
 		return;
 	call->entry->is_emergency = is_emergency;
 	call->entry->record.is_emergency |= is_emergency;
+}
+
+void ledger_add_party(struct call *call, const char *user)
+{
+	struct ledger_entry *entry = call->entry;
+	char item[2 * IDENTITY_MAX + sizeof(",\"\"")];
+	int length = entry ? re_snprintf(item, sizeof(item), ",%H", json_quote, user) : 0;
+
+	if (length <= 0 || entry->parties.end > PARTIES_MAX_BYTES ||
+	    (entry->record.parties && strstr(entry->record.parties, item + 1)) ||
+	    mbuf_write_mem(&entry->parties, (const uint8_t *)item, (size_t)length + 1))
+		return;
+	entry->parties.pos--; /* the next takes the place of the closing zero */
+	entry->record.parties = (char *)entry->parties.buf + 1;
 }
 
 void ledger_set_floor(struct call *call, struct floor *floor)

@@ -61,7 +61,7 @@ static bool caller_is_bound(struct admission *admission)
 	if (!sip_uri || !admission_found(admission, user_behind(&admission->user, sip_uri)))
 		return false;
 	SHARE(admission->call->from, admission->user->id);
-	return admission_found(admission, store_is_bound(admission->user->id, sip_uri));
+	return !admission->user->is_blocked && admission_found(admission, store_is_bound(admission->user->id, sip_uri));
 }
 
 /* Finds the controlling function of the calls that the caller makes to other users. */

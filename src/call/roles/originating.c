@@ -22,7 +22,7 @@ void originating_start(struct leg *client, const struct admission *admission)
 	struct leg *network;
 	int err = invite ? admission->type->originate(invite, admission) : ENOMEM;
 
-	participations_make_way(admission->user->id, admission->type, SERVICE_ORIGINATING);
+	participations_make_way(admission->user->id, SERVICE_ORIGINATING);
 	if (!err)
 		err = add_location(invite, admission->user);
 	if (!err)

@@ -40,6 +40,8 @@ struct message *participation_vouch(const struct message *from_client, const str
 		INFO_CALL_FORWARDING,
 		INFO_FORWARDED_BY,
 		INFO_AMBIENT_LISTENING_TYPE,
+		INFO_GROUP_GEO_AREA,
+		INFO_EMERGENCY_ALERT_AREA,
 	};
 	struct message *message = message_copy(from_client);
 	int err = 0;
@@ -246,12 +248,12 @@ struct participation *participation_next(const char *user, const struct particip
 	return list_ledata(le);
 }
 
-void participations_make_way(const char *user, const struct session_type *type, enum service role)
+void participations_make_way(const char *user, enum service role)
 {
 	for (struct participation *each = participation_next(user, NULL), *next; each;
 	     each = next) {
 		next = participation_next(user, each);
-		if (each->type != type && each->type->on_other_call)
+		if (each->type->on_other_call)
 			each->type->on_other_call(each, role);
 	}
 }
@@ -267,36 +269,55 @@ bool participation_is_at_limit(const char *user, uint32_t limit)
 	return count >= limit;
 }
 
-/* A binding that merely runs out does not cut a call short. */
 static void on_user_gone(const char *user, enum binding_cause cause)
 {
 	for (struct participation *each = participation_next(user, NULL), *next; each;
 	     each = next) {
 		next = participation_next(user, each);
-		if (cause == BINDING_LOGGED_OFF || cause == BINDING_USER_REMOVED)
+		if (binding_takes_calls_along(cause)) {
 			end_for(each, 480, binding_cause_names[cause]);
-		else if (!each->in_unbound.list)
+		} else if (!each->in_unbound.list) {
 			list_append(&unbound, &each->in_unbound, each);
+			store_password_mark(&each->password_mark, user);
+		}
 	}
+}
+
+/* A call does not say which device it is on, so those of the user's others end too. */
+static void on_password_changed(const char *user)
+{
+	on_user_gone(user, BINDING_PASSWORD_CHANGED);
+}
+
+static void review_unbound(struct participation *participation)
+{
+	struct user *user = NULL;
+	int64_t mark;
+	int err = store_user_by_id(&user, participation->user->id);
+
+	if (err == ENOENT)
+		end_for(participation, 480, binding_cause_names[BINDING_USER_REMOVED]);
+	else if (user && user->is_blocked)
+		end_for(participation, 480, binding_cause_names[BINDING_BLOCKED]);
+	else if (user && participation->password_mark && !store_password_mark(&mark, user->id) &&
+		 mark != participation->password_mark)
+		end_for(participation, 480, binding_cause_names[BINDING_PASSWORD_CHANGED]);
+	mem_deref(user);
 }
 
 static void on_profiles_edited(void)
 {
 	for (struct le *le = unbound.head, *next; le; le = next) {
-		struct participation *participation = le->data;
-		struct user *user = NULL;
-
 		next = le->next;
-		if (store_user_by_id(&user, participation->user->id) == ENOENT)
-			end_for(participation, 480, binding_cause_names[BINDING_USER_REMOVED]);
-		mem_deref(user);
+		review_unbound(le->data);
 	}
 }
 
 int participations_open(void)
 {
 	static struct binding_observer observer = {.on_user_gone = on_user_gone,
-						   .on_profiles_edited = on_profiles_edited};
+						   .on_profiles_edited = on_profiles_edited,
+.on_password_changed = on_password_changed};
 
 	bindings_observe(&observer);
 	return hash_alloc(&by_user, BUCKETS);

@@ -30,6 +30,8 @@
 #include "sip/transport.h"
 #include "sip/trust.h"
 #include "store/numbers.h"
+#include "call/journal.h"
+#include "call/users/edits.h"
 
 static registrar *current_registrar;
 static referee *current_referee;
@@ -305,6 +307,8 @@ int services_listen(struct problem *problem)
 	registrations_open();
 	keep_alives_start();
 	ledger_start();
+	journal_start();
+	edits_open();
 	timekeeper_start();
 	load_open();
 	return 0;
@@ -328,6 +332,8 @@ void services_close(void)
 	watchers_close();
 	services_wind_down();
 	ledger_stop();
+	edits_close();
+	journal_stop();
 	timekeeper_stop();
 	load_close();
 	stack_close();

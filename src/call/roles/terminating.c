@@ -93,7 +93,7 @@ static void ring(struct admission *admission, struct leg *network)
 		leg_close(&network, NULL);
 		return;
 	}
-	participations_make_way(admission->user->id, admission->type, SERVICE_TERMINATING);
+	participations_make_way(admission->user->id, SERVICE_TERMINATING);
 	location_drop_instruction(admission->outgoing);
 	LIST_FOREACH (&admission->bindings, le)
 		unconfirmed |= invite_device(race, admission, le->data);

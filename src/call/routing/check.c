@@ -8,6 +8,7 @@
 #include "call/ledger.h"
 #include "call/session_type.h"
 #include "store/store.h"
+#include "call/journal.h"
 
 enum {
 	CHECK_SLOTS = 256,
@@ -94,6 +95,29 @@ static int print_place(struct re_printf *pf, const struct place *place)
 	return re_hprintf(pf, "%s/%s", place->clause->number, place->step->number);
 }
 
+/* What a focus sends to a member or a callee is no call for help of that one's. */
+static void note_refusal(const struct admission *admission, const struct step *step)
+{
+	const struct message *request = admission->request;
+	const struct call *call = admission->call;
+	const char *group = admission->group ? admission->group->id
+			    : request->callees ? NULL
+					       : info_get(request->info, INFO_REQUEST_URI);
+
+	if (admission->role == SERVICE_TERMINATING || request->focus ||
+	    strcmp(step->check, "callee_is_bound") == 0)
+		return;
+	journal_note_refusal(&(struct event_record){.user = admission->member ? admission->member->id
+							    : admission->user ? admission->user->id
+							    : call->from ? call->from
+									 : request->asserted_identity,
+						    .group = group,
+						    .call = call->id,
+						    .other = group ? NULL : call->to,
+						    .detail = step->check},
+			     request);
+}
+
 bool clause_admits(const struct clause *clause, struct admission *admission,
 		   struct message **refusal)
 {
@@ -109,10 +133,12 @@ bool clause_admits(const struct clause *clause, struct admission *admission,
 		*refusal = message_for_error(admission->err);
 		return false;
 	}
-	if (!admission->call->explanation)
+	if (!admission->call->explanation) {
 		log_line(LOG_INFO, "refused %H status=%u warning=%u step=%H check=%s", call_print,
 			 admission->call, step->status, step->warning, print_place,
 			 &(struct place){clause, step}, step->check);
+		note_refusal(admission, step);
+	}
 	*refusal = message_response(step->status, step->warning);
 	if (!*refusal)
 		return false;

@@ -138,6 +138,8 @@ static int begin(struct attempt *attempt, const struct sip_msg *request, const c
 		err = check_protection(attempt, NULL);
 	if (!err && sip_uri)
 		err = user_behind(&attempt->user, sip_uri);
+	if (!err && expires && attempt->user && attempt->user->is_blocked)
+		return refuse(attempt, 403, WARN_AUTHORISATION_FAILED, "7.3/blocked");
 	return err == ENOENT ? 0 : err;
 }
 
@@ -265,6 +267,8 @@ static int take_user_of_token(struct attempt *attempt)
 	mem_deref(id);
 	if (err == EACCES || err == ENOENT)
 		return refuse(attempt, 403, WARN_AUTHORISATION_FAILED, cause);
+	if (!err && attempt->user->is_blocked)
+		return refuse(attempt, 403, WARN_AUTHORISATION_FAILED, "7.3/blocked");
 	return err ? err : check_protection(attempt, attempt->user->id);
 }
 

@@ -19,7 +19,8 @@ enum {
 const char *const binding_cause_names[] = {
 	[BINDING_LOGGED_OFF] = "logged-off",	 [BINDING_DEREGISTERED] = "deregistered",
 	[BINDING_EXPIRED] = "expired",		 [BINDING_DISPLACED] = "displaced",
-	[BINDING_USER_REMOVED] = "user-removed",
+	[BINDING_USER_REMOVED] = "user-removed", [BINDING_BLOCKED] = "blocked",
+	[BINDING_PASSWORD_CHANGED] = "password-changed",
 };
 
 token_verifier *verify_token;
@@ -60,11 +61,15 @@ bool is_a_users_identity(const char *sip_uri)
 
 int user_is_logged_on(const struct user *user)
 {
+	if (user->is_blocked)
+		return ENOENT;
 	return store_is_bound(user->id, verify_token ? NULL : user->sip_uri);
 }
 
 bool binding_holds(const struct binding *binding, const struct user *user)
 {
+	if (user->is_blocked)
+		return false;
 	return verify_token ? binding->by_token : str_cmp(binding->sip_uri, user->sip_uri) == 0;
 }
 
@@ -96,6 +101,8 @@ int binding_end(const struct binding *binding, enum binding_cause cause)
 			observer->on_device_gone(binding, list_isempty(&others));
 		if (observer->on_user_gone && list_isempty(&others))
 			observer->on_user_gone(binding->user, cause);
+		if (observer->on_password_changed && cause == BINDING_PASSWORD_CHANGED)
+			observer->on_password_changed(binding->user);
 	}
 	list_flush(&others);
 	return err;
@@ -367,6 +374,18 @@ static int end_in_transaction(struct list *bindings, enum binding_cause cause)
 	return store_write_end(err ? err : end_all(bindings, cause));
 }
 
+int bindings_end_user(const char *user, enum binding_cause cause, uint32_t *count)
+{
+	struct list bindings = LIST_INIT;
+	int err = store_bindings_of_user(&bindings, user);
+
+	*count = list_count(&bindings);
+	if (!err)
+		err = end_in_transaction(&bindings, cause);
+	list_flush(&bindings);
+	return err;
+}
+
 /* These two do one batch, and return whether there is more to do at once. */
 static bool end_expired(void)
 {
@@ -380,40 +399,57 @@ static bool end_expired(void)
 	return more;
 }
 
+/* Behind a SIP core that registers it, a device has used no password of ours. */
+static int review_password(const struct binding *binding, bool *has_changed)
+{
+	int64_t mark;
+	int err = store_password_mark(&mark, binding->user);
+
+	if (!err && binding->password_mark < 0) {
+		err = store_write_begin();
+		return store_write_end(err ? err : store_mark_binding(binding, mark));
+	}
+	*has_changed = !err && binding->password_mark && binding->password_mark != mark &&
+		       (binding->contact || !trust_peer(&binding->flow.peer));
+	return err;
+}
+
+/* A block is left to edits.c, which journals it first. */
+static int review_binding(const struct binding *binding)
+{
+	struct user *user = NULL;
+	int err = store_user_by_id(&user, binding->user);
+	bool is_removed = err == ENOENT || (user && !user->is_blocked && !binding_holds(binding, user));
+	bool has_old_password = false;
+
+	mem_deref(user);
+	if (!err && !is_removed)
+		err = review_password(binding, &has_old_password);
+	if (!is_removed && !has_old_password)
+		return err;
+	err = store_write_begin();
+	return store_write_end(err ? err
+				   : binding_end(binding, is_removed ? BINDING_USER_REMOVED
+								     : BINDING_PASSWORD_CHANGED));
+}
+
 static bool review_users(void)
 {
 	struct list batch = LIST_INIT;
-	struct list removed = LIST_INIT;
 	int err = store_bindings_after(&batch, reviewed);
 	bool more = list_count(&batch) == STORE_BATCH;
-	struct binding *last = mem_ref(list_ledata(batch.tail));
 
 	store_read_begin();
-	while (batch.head) {
-		struct binding *binding = batch.head->data;
-		struct user *user = NULL;
-		int found = store_user_by_id(&user, binding->user);
-
-		list_unlink(&binding->le);
-		if (found == ENOENT || (user && !binding_holds(binding, user)))
-			list_append(&removed, &binding->le, binding);
-		else
-			mem_deref(binding);
-		err = err ? err : found == ENOENT ? 0 : found;
-		mem_deref(user);
-	}
+	for (struct le *le = batch.head; le && !err; le = le->next)
+		err = review_binding(le->data);
 	store_read_end();
-	if (!err)
-		err = end_in_transaction(&removed, BINDING_USER_REMOVED);
-	list_flush(&removed);
-	if (err) {
-		mem_deref(last); /* the same batch is tried again at the next tick */
-		return false;
+	/* After a failure, the same batch is tried again at the next tick. */
+	if (!err) {
+		SHARE(reviewed, more ? list_ledata(batch.tail) : NULL);
+		reviewing = more;
 	}
-	mem_deref(reviewed);
-	reviewed = more ? last : mem_deref(last);
-	reviewing = more;
-	return more;
+	list_flush(&batch);
+	return more && !err;
 }
 
 static void on_tick(void *unused)

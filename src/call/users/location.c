@@ -53,7 +53,7 @@ int location_keep(const struct message *from_client, const struct user *user)
 	struct location_info report;
 	int err = read_report(&report, from_client);
 
-	if (!err)
+	if (!err && !report.has_bad_position)
 		keep(from_client, user, &report);
 	return err;
 }
@@ -113,13 +113,20 @@ int location_add_last(struct message *invite, const struct user *user)
 	return err;
 }
 
+/* False counts as absent, unless it cancels something on a group. */
+static bool indicates(const struct info *info, enum info_element element)
+{
+	return info_is_true(info, element) ||
+	       (info_get(info, element) && info_get(info, INFO_REQUEST_URI));
+}
+
 bool location_stands_alone(const struct message *request)
 {
-	return request->location && !info_get(request->info, INFO_REQUEST_TYPE) &&
-	       !info_get(request->info, INFO_RESPONSE_TYPE) &&
-	       !info_get(request->info, INFO_ALERT) &&
-	       !info_get(request->info, INFO_IMMINENT_PERIL) &&
-	       !info_get(request->info, INFO_EMERGENCY);
+	const struct info *info = request->info;
+
+	return request->location && !info_get(info, INFO_REQUEST_TYPE) &&
+	       !info_get(info, INFO_RESPONSE_TYPE) && !indicates(info, INFO_ALERT) &&
+	       !indicates(info, INFO_IMMINENT_PERIL) && !indicates(info, INFO_EMERGENCY);
 }
 
 static bool is_report(const struct message *request)
