@@ -5,7 +5,7 @@ import sqlite3
 
 import pytest
 
-from support.groups import change, crew_of, take_change
+from support.groups import change, crew_of
 from support.server import eventually, run
 from support.site import ANN
 from test_group_emergency import ALERT, EMERGENCY, NO_ALERT, NO_EMERGENCY, allow
@@ -108,5 +108,4 @@ def test_one_who_cancels_only_its_own(net):
     assert change(bob, NO_EMERGENCY).status == 403
     assert crew.alert(bob, {**NO_ALERT, "originated-by": ANN}).status == 403
     assert change(ann, {**NO_EMERGENCY, **NO_ALERT}).outcome == (200, None)
-    take_change(bob)
     assert crew.home.state("SELECT * FROM group_emergency") == []
