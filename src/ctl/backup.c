@@ -1,6 +1,7 @@
 /* Copying a site's files away, and putting them back. */
 #include <fcntl.h>
 #include <limits.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -38,18 +39,33 @@ static bool is_same_file(const char *one, const char *other)
 	       first.st_ino == second.st_ino;
 }
 
-static int copy_config(const char *from, const char *to, struct problem *problem)
+static int copy_config(struct copy *copy, const char *from, const char *to, struct problem *problem)
 {
 	struct mbuf *bytes = NULL;
-	int err = is_same_file(from, to) ? 0 : file_read(&bytes, from, CONFIG_MAX, problem);
-	int file = bytes ? open(to, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0660) : -1;
+	int err = file_read(&bytes, from, CONFIG_MAX, problem);
 
-	if (bytes && (file < 0 || write(file, bytes->buf, bytes->end) != (ssize_t)bytes->end))
+	if (!err)
+		err = copy_begin(copy, to, problem);
+
+	FILE *file = err ? NULL : fopen(copy->partial, "wbe");
+
+	if (!err && (!file || fwrite(bytes->buf, 1, bytes->end, file) != bytes->end ||
+		     fflush(file) || fsync(fileno(file))))
 		err = problem_set(problem, EIO, "%s: %m", to, errno);
-	if (file >= 0)
-		close(file);
+	if (file)
+		fclose(file);
 	mem_deref(bytes);
 	return err;
+}
+
+static int copy_sound_database(struct copy *copy, const char *from, const char *to,
+			       struct problem *problem)
+{
+	int err = copy_begin(copy, to, problem);
+
+	if (!err)
+		err = copy_database(copy, from, problem);
+	return err ? err : copy_verify(copy, from, problem);
 }
 
 static int check_pair(const char *profiles, const char *state, struct problem *problem)
@@ -77,15 +93,39 @@ static int prepare(struct backup *backup, const char *folder, struct problem *pr
 	return err;
 }
 
-static int back_up(const struct backup *backup, struct problem *problem)
+/* All are whole before any takes an earlier one's place, so a full disk leaves that backup. */
+static int copy_all(const struct backup *backup, const char *config_path, struct problem *problem)
 {
-	int err = check_pair(settings->profiles_db, settings->state_db, problem);
+	struct copy copies[3] = {0};
+	int err = copy_sound_database(&copies[0], settings->profiles_db, backup->profiles, problem);
 
 	if (!err)
-		err = init_make_folder_of(backup->profiles, 0770, problem);
-	if (!err)
-		err = store_copy(settings->profiles_db, backup->profiles, problem);
-	return err ? err : store_copy(settings->state_db, backup->state, problem);
+		err = copy_sound_database(&copies[1], settings->state_db, backup->state, problem);
+	if (!err && !is_same_file(config_path, backup->config))
+		err = copy_config(&copies[2], config_path, backup->config, problem);
+	for (size_t i = 0; i < ARRAY_SIZE(copies); i++) {
+		if (!err && copies[i].path)
+			err = copy_keep(&copies[i], problem);
+		copy_end(&copies[i]);
+	}
+	return err;
+}
+
+/* Two at once would keep each other's unfinished files. */
+static int back_up(const struct backup *backup, const char *folder, const char *config_path,
+		   struct problem *problem)
+{
+	int lock = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+	if (lock < 0)
+		return problem_set(problem, errno, "%s: %m", folder, errno);
+
+	int err = flock(lock, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK
+			  ? problem_set(problem, EBUSY, "another backup is writing to %s", folder)
+			  : copy_all(backup, config_path, problem);
+
+	close(lock);
+	return err;
 }
 
 int backup_run(const struct invocation *invocation, struct problem *problem)
@@ -95,9 +135,11 @@ int backup_run(const struct invocation *invocation, struct problem *problem)
 	int err = prepare(&backup, folder, problem);
 
 	if (!err)
-		err = back_up(&backup, problem);
+		err = check_pair(settings->profiles_db, settings->state_db, problem);
 	if (!err)
-		err = copy_config(invocation->config_path, backup.config, problem);
+		err = init_make_folder_of(backup.profiles, 0770, problem);
+	if (!err)
+		err = back_up(&backup, folder, invocation->config_path, problem);
 	if (!err)
 		re_printf(invocation->json ? "{\"backup\":\"%H\"}\n" : "The backup is in %H.\n",
 			  output_text_printer(invocation->json), folder);
@@ -109,7 +151,6 @@ static int copy_in(char fresh[PATH_MAX], const char *from, const char *path,
 		   struct problem *problem)
 {
 	re_snprintf(fresh, PATH_MAX, "%s.restoring", path);
-	unlink(fresh);
 	return store_copy(from, fresh, problem);
 }
 
