@@ -5,14 +5,14 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
+#include "base/text_file.h"
+#include "client/audio/wav_format.h"
 #include "wire/amr_wb.h"
 
 enum {
-	HEADER_BYTES = 44,
 	FILE_BYTES_MAX = 64 << 20,
-	RATE_MIN = 4000,
-	RATE_MAX = 192000,
-	FILTER_ZEROS = 8, /* on each side of the resampler's sinc */
+	FILTER_ZEROS = 24,  /* on each side of the sinc; 8 kHz speech is then flat up to 3.6 kHz */
+	FILTER_STEPS = 256, /* from one zero to the next */
 };
 
 static struct aufile *recording;
@@ -26,34 +26,39 @@ static struct speech *speech_alloc(size_t count)
 	return speech;
 }
 
-static int sample_at(const uint8_t *bytes, size_t index, enum aufmt format)
+static struct speech *mix_down(const struct wav_format *format)
 {
-	if (format == AUFMT_S16LE)
-		return (int16_t)(bytes[2 * index] | bytes[2 * index + 1] << 8);
-	return format == AUFMT_PCMA ? g711_alaw2pcm(bytes[index]) : g711_ulaw2pcm(bytes[index]);
-}
+	struct speech *mono = speech_alloc(format->count);
 
-static struct speech *mix_down(const uint8_t *bytes, size_t size, const struct aufile_prm *format)
-{
-	struct speech *mono =
-		speech_alloc(size / (format->fmt == AUFMT_S16LE ? 2 : 1) / format->channels);
-
-	for (size_t i = 0; mono && i < mono->count; i++) {
-		int sum = 0;
-
-		for (size_t channel = 0; channel < format->channels; channel++)
-			sum += sample_at(bytes, i * format->channels + channel, format->fmt);
-		mono->samples[i] = (int16_t)(sum / format->channels);
-	}
+	for (size_t i = 0; mono && i < mono->count; i++)
+		mono->samples[i] = wav_format_sample(format, i);
 	return mono;
 }
 
-/*
- * A windowed sinc. librem resamples only by whole ratios, and files come at 22,050 and 44,100 Hz.
- */
+/* A windowed sinc, at a distance that is counted in its zeros. */
+static double filter_at(double distance)
+{
+	static double table[FILTER_ZEROS * FILTER_STEPS + 1];
+	double place = fabs(distance) * FILTER_STEPS;
+	size_t step = (size_t)place;
+
+	if (table[0] < 1) {
+		table[0] = 1;
+		for (size_t i = 1; i < ARRAY_SIZE(table); i++) {
+			double x = M_PI * (double)i / FILTER_STEPS;
+
+			table[i] = sin(x) / x * (1 + cos(x / FILTER_ZEROS)) / 2;
+		}
+	}
+	if (step + 1 >= ARRAY_SIZE(table))
+		return 0;
+	return table[step] + (table[step + 1] - table[step]) * (place - (double)step);
+}
+
+/* librem muffles 8 kHz speech and takes only whole ratios, and files come at 44,100 Hz too. */
 static struct speech *resample(const struct speech *in, uint32_t rate)
 {
-	struct speech *out = speech_alloc(in->count * AMR_WB_RATE / rate);
+	struct speech *out = speech_alloc((size_t)((uint64_t)in->count * AMR_WB_RATE / rate));
 	double cutoff = MIN(1.0, (double)AMR_WB_RATE / rate);
 	double reach = FILTER_ZEROS / cutoff;
 
@@ -62,55 +67,48 @@ static struct speech *resample(const struct speech *in, uint32_t rate)
 		size_t end = MIN(in->count, (size_t)(centre + reach) + 1);
 		double sum = 0;
 
-		for (size_t k = centre > reach ? (size_t)ceil(centre - reach) : 0; k < end; k++) {
-			double x = M_PI * ((double)k - centre) * cutoff;
-			double sinc = fabs(x) < 1e-9 ? 1 : sin(x) / x;
-
-			sum += in->samples[k] * cutoff * sinc * (1 + cos(x / FILTER_ZEROS)) / 2;
-		}
+		for (size_t k = centre > reach ? (size_t)ceil(centre - reach) : 0; k < end; k++)
+			sum += in->samples[k] * cutoff * filter_at(((double)k - centre) * cutoff);
 		out->samples[i] = (int16_t)lround(fmax(INT16_MIN, fmin(INT16_MAX, sum)));
 	}
 	return out;
 }
 
-static int read_speech(struct speech **speech, struct aufile *file, size_t size,
-		       const struct aufile_prm *format)
+static int read_speech(struct speech **speech, struct pl file, const char *path,
+		       struct problem *problem)
 {
-	uint8_t *bytes = mem_alloc(size, NULL);
-	int err = bytes ? aufile_read(file, bytes, &size) : ENOMEM;
-	struct speech *mono = err ? NULL : mix_down(bytes, size, format);
+	struct wav_format format;
+	struct problem fault;
 
-	*speech = mono && format->srate != AMR_WB_RATE ? resample(mono, format->srate)
-						       : mem_ref(mono);
+	if (wav_format_read(&format, file, &fault))
+		return problem_set(
+			problem, EBADMSG,
+			"%s holds no sound that I can read: %s; save it as WAV, 16-bit PCM", path,
+			fault.text);
+
+	struct speech *mono = mix_down(&format);
+
+	*speech = mono && format.rate != AMR_WB_RATE ? resample(mono, format.rate) : mem_ref(mono);
 	mem_deref(mono);
-	mem_deref(bytes);
-	return err || *speech ? err : ENOMEM;
+	return *speech ? 0 : problem_set(problem, ENOMEM, "%s: %m", path, ENOMEM);
 }
 
 int wav_load(struct speech **speech, const char *path, struct problem *problem)
 {
-	struct aufile_prm format = {0};
-	struct aufile *file = NULL;
+	struct mbuf *bytes = NULL;
 	struct stat status;
 
-	if (stat(path, &status))
-		return problem_set(problem, errno, "%s: %m", path, errno);
-	if (status.st_size > FILE_BYTES_MAX)
+	if (!stat(path, &status) && status.st_size > FILE_BYTES_MAX)
 		return problem_set(problem, EFBIG, "%s is larger than %u MB", path,
 				   FILE_BYTES_MAX >> 20);
-	/* librem takes a header that is cut short for a good one. */
-	int err = status.st_size <= HEADER_BYTES ? EBADMSG
-						 : aufile_open(&file, &format, path, AUFILE_READ);
-	if (!err && (!format.channels || format.srate < RATE_MIN || format.srate > RATE_MAX))
-		err = EBADMSG;
+
+	int err = file_read(&bytes, path, FILE_BYTES_MAX, problem);
+
 	if (!err)
-		err = read_speech(speech, file, (size_t)status.st_size, &format);
-	mem_deref(file);
-	if (err == EBADMSG || err == ENOSYS)
-		return problem_set(problem, err,
-				   "%s holds no sound that I can read; save it as WAV, 16-bit PCM",
-				   path);
-	return err ? problem_set(problem, err, "%s: %m", path, err) : 0;
+		err = read_speech(speech, (struct pl){(const char *)bytes->buf, bytes->end}, path,
+				  problem);
+	mem_deref(bytes);
+	return err;
 }
 
 int wav_recording_open(const char *path, struct problem *problem)

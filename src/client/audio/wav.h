@@ -11,7 +11,7 @@ struct speech {
 	int16_t samples[];
 };
 
-/* Takes 16-bit PCM, A-law and mu-law, at any rate and with any number of channels. */
+/* Takes PCM of 8 to 32 bits, float, A-law and mu-law, at any rate, with any number of channels. */
 int wav_load(struct speech **speech, const char *path, struct problem *problem);
 
 int wav_recording_open(const char *path, struct problem *problem);
