@@ -158,6 +158,8 @@ static int put_on_network(const struct row *profile, const struct writing *writi
 		put_column(writing->user, forwarding_columns[i],
 			   strstr(forwarding_columns[i], "ing_on") ||
 				   strstr(forwarding_columns[i], "_alias"));
+	export_put_flag("mcpttd:private-calls-recorded",
+			row_get(profile, "private_calls_recorded"));
 	puts("</anyExt>\n</OnNetwork>");
 	return err;
 }
@@ -168,8 +170,10 @@ static int put_document(const struct row *profile, void *arg)
 
 	re_printf(XML_DECLARATION "<mcptt-user-profile xmlns=\"urn:3gpp:mcptt:user-profile:1.0\"\n"
 				  " xmlns:cp=\"urn:ietf:params:xml:ns:common-policy\"\n"
+				  " " OUR_NAMESPACE "\n"
 				  " XUI-URI=\"%H\" user-profile-index=\"0\">\n",
 		  xml_escape, row_get(writing->user, "id"));
+	export_put_flag("Status", str_cmp(row_get(writing->user, "disabled"), "1") ? "1" : "0");
 
 	int err = put_common(profile, writing);
 

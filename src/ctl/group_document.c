@@ -1,5 +1,10 @@
 /* The group document of TS 24.481 7.2, to and from the tables `talkgroup` and `member`. */
 #include "wire/group_document.h"
+
+#include <string.h>
+
+#include "base/identity.h"
+#include "base/settings.h"
 #include "base/text.h"
 #include "ctl/provisioning.h"
 #include "wire/service.h"
@@ -32,8 +37,9 @@ static void set_number(struct draft *draft, const char *column, const xmlNode *p
 	draft_set(draft, column, text_of(text));
 }
 
+/* `*id` gets its ID as the site spells it. */
 static int put_group(struct import *import, const xmlNode *node, const struct group *group,
-		     struct problem *problem)
+		     char **id, struct problem *problem)
 {
 	const struct group_rules *rules = &group->rules;
 	struct draft draft;
@@ -56,7 +62,21 @@ static int put_group(struct import *import, const xmlNode *node, const struct gr
 	set_number(&draft, "hang_timer", node, rules->hang_time);
 	import_use_child(node, "mcptt-on-network-audio-cut-in");
 	set_number(&draft, "audio_cut_in", NULL, rules->has_audio_cut_in);
-	return draft_put(&draft, NULL, problem);
+	draft_take_ours(&draft, "recorded", xml_child(node, "recorded"));
+	return draft_put(&draft, id, problem);
+}
+
+/* By the document's own spelling. */
+static const struct member *member_of(const struct group *group, const xmlNode *entry)
+{
+	char *id = NULL;
+	const struct member *member =
+		identity_complete(&id, xml_attribute(entry, "uri"), settings->domain)
+			? NULL
+			: group_find(group, id);
+
+	mem_deref(id);
+	return member;
 }
 
 /* A member who is no user yet becomes one. */
@@ -69,13 +89,14 @@ static int put_member(struct import *import, const xmlNode *entry, const struct 
 	draft_begin(&draft, import, "member", entry);
 	draft_set(&draft, "user", xml_attribute(entry, "uri"));
 
-	const struct member *member = group_find(group, row_get(&draft.row, "user"));
+	const struct member *member = draft.err ? NULL : member_of(group, entry);
+	const char *id = row_get(&draft.row, "user");
 
-	if (member && !import_is_known("user", "terminating", member->id)) {
+	if (member && !import_is_known("user", "terminating", id)) {
 		struct draft user;
 
 		draft_begin(&user, import, "user", entry);
-		draft_set(&user, "id", text_of(member->id));
+		draft_set(&user, "id", text_of(id));
 		draft_take(&user, "name", xml_child(entry, "display-name"));
 		err = draft_put(&user, NULL, problem);
 	}
@@ -87,6 +108,8 @@ static int put_member(struct import *import, const xmlNode *entry, const struct 
 		set_number(&draft, "recvonly", entry, member->receive_only);
 		set_number(&draft, "affiliation_to_group_required", entry,
 			   member->must_be_affiliated);
+		draft_take_ours(&draft, "invited_if_unheard",
+				xml_child(entry, "invited-if-unheard"));
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(rights) && member; i++)
 		set_number(&draft, rights[i].column, NULL, (member->rights & rights[i].right) != 0);
@@ -106,7 +129,7 @@ static void use_rules(const xmlNode *ruleset)
 	}
 }
 
-static int put_constituents(struct import *import, const xmlNode *node, const struct group *group,
+static int put_constituents(struct import *import, const xmlNode *node, const char *group,
 			    struct problem *problem)
 {
 	const xmlNode *list =
@@ -117,38 +140,83 @@ static int put_constituents(struct import *import, const xmlNode *node, const st
 		struct draft draft;
 
 		draft_begin(&draft, import, "constituent", id);
-		draft_set(&draft, "temporary_group", text_of(group->id));
+		draft_set(&draft, "temporary_group", text_of(group));
 		draft_take(&draft, "talkgroup", id);
 		draft.err = draft.err ? draft.err : err;
 		err = draft_put(&draft, NULL, problem);
 	}
 	return err ? err
-		   : store_delete_others(ROW("constituent", "temporary_group", group->id), problem);
+		   : store_delete_others(ROW("constituent", "temporary_group", group), problem);
+}
+
+static bool is_identity(struct pl text)
+{
+	char *id = NULL;
+	bool is_good = !identity_read(&id, text);
+
+	mem_deref(id);
+	return is_good;
+}
+
+/* The reader names only the kind of its fault, and a group has many elements of one kind. */
+static bool has_fault(const xmlNode *element, const char *fault, struct pl *value)
+{
+	bool is_member = xml_is(element, "entry") && strcmp(fault, "a member's uri") == 0;
+	uint64_t number;
+	bool flag;
+
+	if (is_member || (xml_is(element, "one") && strcmp(fault, "a rule's identity") == 0)) {
+		*value = xml_attribute(element, is_member ? "uri" : "id");
+		return !is_identity(*value);
+	}
+	if (!xml_is(element, fault))
+		return false;
+	*value = xml_text(element);
+	if (xml_is(element, "user-priority"))
+		return text_number(*value, UINT8_MAX, &number) != 0;
+	if (xml_is(element, "constituent-MCPTT-group-ID"))
+		return !is_identity(*value);
+	if (xml_is(element->parent, "entry") && !value->l)
+		return false;
+	return xml_is(element->parent, "list-service") || xml_boolean(*value, &flag);
+}
+
+static void report_fault(struct import *import, const xmlNode *node, const char *fault)
+{
+	const xmlNode *bad = xml_walk(node, node);
+	struct pl value = PL_INIT;
+
+	while (bad && !has_fault(bad, fault, &value))
+		bad = xml_walk(bad, node);
+	if (!bad)
+		value = xml_attribute(node, "uri");
+	import_error(import, (uint64_t)xmlGetLineNo(bad ? bad : node),
+		     bad ? "this is wrong: %s, \"%r\"" : "this is wrong: %s, in the group \"%r\"",
+		     fault, &value);
 }
 
 static int import_list_service(struct import *import, const xmlNode *node, struct problem *problem)
 {
 	struct group *group;
 	const char *fault;
+	char *id = NULL;
 	int err = group_document_read(&group, node, &fault);
 
 	if (err == EBADMSG) {
-		const xmlNode *bad = xml_child(node, fault);
-
-		import_error(import, (uint64_t)xmlGetLineNo(bad ? bad : node), "this is wrong: %s",
-			     fault);
+		report_fault(import, node, fault);
 		return EINVAL;
 	}
 	if (!err)
-		err = put_group(import, node, group, problem);
+		err = put_group(import, node, group, &id, problem);
 	use_rules(xml_child(node, "ruleset"));
 	for (const xmlNode *entry = xml_child(import_use_child(node, "list"), "entry");
 	     entry && !err; entry = xml_next(entry, "entry"))
 		err = put_member(import, entry, group, problem);
 	if (!err)
-		err = store_delete_others(ROW("member", "talkgroup", group->id), problem);
+		err = store_delete_others(ROW("member", "talkgroup", id), problem);
 	if (!err)
-		err = put_constituents(import, node, group, problem);
+		err = put_constituents(import, node, id, problem);
+	mem_deref(id);
 	mem_deref(group);
 	return err;
 }
@@ -199,6 +267,7 @@ static int put_member_entry(const struct row *member, void *problem)
 	put_marker(member, "recvonly", "on-network-recvonly");
 	put_marker(member, "affiliation_to_group_required",
 		   "on-network-affiliation-to-group-required");
+	export_put_flag("mcpttd:invited-if-unheard", row_get(member, "invited_if_unheard"));
 	puts("</entry>");
 	return err;
 }
@@ -242,6 +311,7 @@ static void put_settings(const struct row *group)
 	put_duration(group, "maximum_duration", "maximum-duration");
 	put_duration(group, "hang_timer", "hang-timer");
 	export_put_flag("gi:mcptt-on-network-audio-cut-in", row_get(group, "audio_cut_in"));
+	export_put_flag("mcpttd:recorded", row_get(group, "recorded"));
 	printf("<oxe:supported-services><oxe:service enabler=\"" MCPTT_SERVICE "\">"
 	       "<oxe:group-media>%s</oxe:group-media></oxe:service></oxe:supported-services>\n",
 	       str_cmp(row_get(group, "mcptt_speech"), "1") ? "" : "<gi:mcptt-speech/>");
@@ -258,6 +328,7 @@ static int put_document(const struct row *group, void *problem)
 		  " xmlns:gi=\"urn:3gpp:ns:mcpttGroupInfo:1.0\"\n"
 		  " xmlns:rl=\"urn:ietf:params:xml:ns:resource-lists\"\n"
 		  " xmlns:cp=\"urn:ietf:params:xml:ns:common-policy\"\n"
+		  " " OUR_NAMESPACE "\n"
 		  " xmlns:oxe=\"urn:oma:xml:xdm:extensions\">\n<list-service uri=\"%H\">\n",
 		  xml_escape, id);
 	export_put_element("display-name", row_get(group, "name"));

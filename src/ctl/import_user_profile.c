@@ -6,6 +6,8 @@
 #include "ctl/user_profile.h"
 #include "wire/user_profile.h"
 
+#define RECORDED "private_calls_recorded"
+
 struct reading {
 	struct import *import;
 	const xmlNode *root;
@@ -52,6 +54,21 @@ static void take_target(struct draft *draft, const char *column, const xmlNode *
 	draft_take_entry(draft, column, is_fixed ? entry : NULL);
 }
 
+static int take_recording(const struct row *profile, void *draft)
+{
+	draft_set(draft, RECORDED, text_of(row_get(profile, RECORDED)));
+	return 0;
+}
+
+/* The standard has no such element, and a document must not end the recording by its silence. */
+static int keep_recording(const struct row *user, void *draft)
+{
+	struct problem unheeded;
+
+	return store_each(ROW("profile", "name", row_get(user, "profile")), take_recording, draft,
+			  &unheeded);
+}
+
 static void put_profile(struct reading *reading)
 {
 	const xmlNode *common = xml_child(reading->root, "Common");
@@ -64,10 +81,16 @@ static void put_profile(struct reading *reading)
 	for (size_t i = 0; i < draft.table.count; i++) {
 		const struct column *column = &draft.table.columns[i];
 
-		if (column->is_number)
+		if (column->is_number && strcmp(column->name, RECORDED) != 0)
 			draft_take(&draft, column->name,
 				   import_element_for(reading->root, column->name));
 	}
+
+	int err = export_each_row(ROW("user", "id", reading->user), keep_recording, &draft,
+				  reading->problem);
+
+	draft.err = draft.err ? draft.err : err;
+	draft_take_ours(&draft, RECORDED, import_element_for(reading->root, RECORDED));
 	draft_take(&draft, "mission_critical_organization",
 		   xml_child(common, "MissionCriticalOrganization"));
 	draft_take(&draft, "max_affiliations_n2", xml_child(network, "MaxAffiliationsN2"));
@@ -82,6 +105,29 @@ static void put_profile(struct reading *reading)
 	finish(reading, &draft, NULL);
 }
 
+/* True lifts no block: the document may be older than the theft of the radio. */
+static void take_status(struct reading *reading, struct draft *user)
+{
+	const struct column column = {"Status", .is_flag = true};
+	const xmlNode *status = import_use_child(reading->root, "Status");
+	struct problem problem;
+	char *is_enabled = NULL;
+	int err = cell_read(&is_enabled, &column, xml_text(status), &problem);
+
+	if (err == EINVAL)
+		import_error(reading->import, (uint64_t)xmlGetLineNo(status), "%s", problem.text);
+	user->err = user->err ? user->err : err;
+	if (str_cmp(is_enabled, "0") == 0)
+		draft_set(user, "disabled", text_of("1"));
+	else if (is_enabled && !store_each(ROW("user", "id", reading->user, "disabled", "1"), NULL,
+					   NULL, &problem))
+		import_unused(
+			reading->import,
+			"Status, since %s is blocked; set the user's column disabled to 0 to lift that",
+			reading->user);
+	mem_deref(is_enabled);
+}
+
 static void put_user(struct reading *reading)
 {
 	const xmlNode *own = at(reading->root, "Common/MCPTTUserID");
@@ -90,6 +136,7 @@ static void put_user(struct reading *reading)
 	draft_begin(&draft, reading->import, "user", own);
 	draft_set(&draft, "id", text_of(reading->user));
 	draft_set(&draft, "profile", text_of(reading->user));
+	take_status(reading, &draft);
 	if (xml_child(own, "display-name"))
 		draft_take(&draft, "name", xml_child(own, "display-name"));
 	for (size_t i = 0; i < ARRAY_SIZE(forwarding_columns); i++)
@@ -167,8 +214,8 @@ static bool is_implicit(const xmlNode *network, const struct draft *member)
 		struct problem problem;
 		char *group = NULL;
 
-		is_listed |= !cell_read(&group, column, xml_text(xml_child(entry, "uri-entry")),
-					&problem) &&
+		is_listed |= !import_cell(member->import, &group, column,
+					  xml_text(xml_child(entry, "uri-entry")), &problem) &&
 			     str_cmp(group, row_get(&member->row, "talkgroup")) == 0;
 		mem_deref(group);
 	}
@@ -196,11 +243,12 @@ int import_user_profile(struct import *import, xmlNode *root, struct problem *pr
 	const xmlNode *network = xml_child(root, "OnNetwork");
 	const xmlNode *own = import_use(at(root, "Common/MCPTTUserID/uri-entry"));
 	const struct column own_id = {"Common/MCPTTUserID/uri-entry", .is_key = true,
-				      .is_identity = true};
+				      .is_identity = true, .refers_to = "user"};
 	struct reading reading = {import, root, .problem = problem};
 
-	if (cell_read(&reading.user, &own_id, xml_text(own), problem)) {
+	if (import_cell(import, &reading.user, &own_id, xml_text(own), problem)) {
 		import_error(import, (uint64_t)xmlGetLineNo(own ? own : root), "%s", problem->text);
+		mem_deref(reading.user);
 		return EINVAL;
 	}
 	put_profile(&reading);

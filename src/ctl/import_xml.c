@@ -1,4 +1,6 @@
 /* What the imports of the three 3GPP documents have in common. */
+#include <string.h>
+
 #include "base/errors.h"
 #include "base/limits.h"
 #include "base/text.h"
@@ -65,8 +67,13 @@ static void set(struct draft *draft, const char *name, struct pl text, uint64_t 
 	const struct column *column = table_column(&draft->table, text_of(name));
 	struct problem problem;
 	char *value = NULL;
-	int err = column ? cell_read(&value, column, text, &problem) : EIO;
+	int err = EIO;
 
+	/* A document's profile is named by its user's ID, and must not be taken for another's. */
+	if (column && strcmp(name, "profile") == 0)
+		err = cell_read(&value, column, text, &problem);
+	else if (column)
+		err = import_cell(draft->import, &value, column, text, &problem);
 	if (err == EINVAL)
 		import_error(draft->import, line, "%s", problem.text);
 	draft->err = draft->err ? draft->err : err;
@@ -85,6 +92,12 @@ void draft_take(struct draft *draft, const char *column, const xmlNode *element)
 {
 	set(draft, column, xml_text(import_use(element)),
 	    element ? (uint64_t)xmlGetLineNo(element) : draft->line);
+}
+
+void draft_take_ours(struct draft *draft, const char *column, const xmlNode *element)
+{
+	if (xml_text(element).l)
+		draft_take(draft, column, element);
 }
 
 void draft_take_entry(struct draft *draft, const char *column, const xmlNode *entry)

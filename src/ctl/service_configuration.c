@@ -22,10 +22,11 @@ static const struct {
 static int put_user(struct import *import, const xmlNode *entry, const char *alias,
 		    struct problem *problem)
 {
-	const struct column column = {"uri-entry", .is_key = true, .is_identity = true};
+	const struct column column = {"uri-entry", .is_key = true, .is_identity = true,
+				      .refers_to = "user"};
 	char *user = NULL;
-	int err =
-		cell_read(&user, &column, xml_text(import_use_child(entry, "uri-entry")), problem);
+	int err = import_cell(import, &user, &column,
+			      xml_text(import_use_child(entry, "uri-entry")), problem);
 	uint64_t line = (uint64_t)xmlGetLineNo(entry);
 
 	if (err)

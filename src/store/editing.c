@@ -15,6 +15,7 @@ struct shape {
 	sqlite3_stmt *note;
 	sqlite3_stmt *update;
 	sqlite3_stmt *insert;
+	sqlite3_stmt *select;
 };
 
 struct edit_counts edit_counts;
@@ -23,6 +24,7 @@ static struct shape shapes[SHAPES_MAX];
 static size_t next_shape;
 static uint64_t place;
 static uint64_t conflict;
+static edit_watcher *watch;
 
 static sqlite3 *profiles(void)
 {
@@ -57,6 +59,30 @@ static int execute(const char *sql, struct problem *problem)
 	return sqlite3_exec(profiles(), sql, NULL, NULL, NULL) ? explain_failure(problem) : 0;
 }
 
+/* The schema has triggers in place of foreign keys, so it cannot be asked. */
+static const char *referent(const char *table, const struct column *column)
+{
+	static const struct {
+		const char *columns;
+		const char *tables;
+	} references[] = {
+		{"user mcptt_private_recipient private_emergency_alert", "user"},
+		{"talkgroup temporary_group emergency_call imminent_peril_call emergency_alert",
+		 "talkgroup"},
+		{"alias", "alias"},
+		{"call_forwarding_target uri", "user alias"},
+		{"profile", "profile"},
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(references); i++) {
+		for (struct pl rest = text_of(references[i].columns); rest.l;) {
+			if (text_is(text_cut_word(&rest), column->name))
+				return references[i].tables;
+		}
+	}
+	return strcmp(column->name, "id") == 0 ? table : NULL;
+}
+
 static int read_column(sqlite3_stmt *row, void *arg)
 {
 	struct table *table = arg;
@@ -71,6 +97,7 @@ static int read_column(sqlite3_stmt *row, void *arg)
 				  sqlite3_column_int(row, 4),
 				  sqlite3_column_int(row, 5)};
 	str_ncpy(column->name, (const char *)sqlite3_column_text(row, 0), sizeof(column->name));
+	column->refers_to = referent(table->name, column);
 	return 0;
 }
 
@@ -138,6 +165,7 @@ static void clear_shape(struct shape *shape)
 	sqlite3_finalize(shape->note);
 	sqlite3_finalize(shape->update);
 	sqlite3_finalize(shape->insert);
+	sqlite3_finalize(shape->select);
 	sqlite3_free(shape->signature);
 	*shape = (struct shape){0};
 }
@@ -176,7 +204,11 @@ static int compile_shape(sqlite3_stmt *row, void *arg)
 				       sqlite3_mprintf(
 					       "INSERT INTO %s (%s) SELECT %s"
 					       " WHERE NOT EXISTS (SELECT 1 FROM %s WHERE (%s) = (%s))",
-					       table, names, values, table, key_names, key_values))
+					       table, names, values, table, key_names,
+					       key_values)) &&
+			       compile(&shape->select,
+				       sqlite3_mprintf("SELECT %s FROM %s WHERE (%s) = (%s)", names,
+						       table, key_names, key_values))
 		       ? 0
 		       : EIO;
 }
@@ -231,12 +263,49 @@ static int step(sqlite3_stmt *statement, const struct row *row, struct problem *
 	return err;
 }
 
-int store_put(const struct row *row, struct problem *problem)
+static void borrow_row(struct row *row, sqlite3_stmt *statement)
 {
-	struct shape *shape = shape_of(row);
+	row->count = (size_t)MIN(sqlite3_column_count(statement), COLUMNS_MAX);
+	for (size_t i = 0; i < row->count; i++) {
+		row->names[i] = sqlite3_column_name(statement, (int)i);
+		row->values[i] = (const char *)sqlite3_column_text(statement, (int)i);
+	}
+}
 
-	if (!shape)
-		return explain_failure(problem);
+/* What the table has in `row`'s columns, or no columns. Give `stored` to free_values. */
+static int read_stored(struct row *stored, const struct shape *shape, const struct row *row,
+		       struct problem *problem)
+{
+	struct row found = {row->table};
+
+	for (size_t i = 0; i < row->count; i++)
+		sqlite3_bind_text(shape->select, (int)i + 1, row->values[i], -1, SQLITE_STATIC);
+
+	int status = sqlite3_step(shape->select);
+	int err = status == SQLITE_ROW || status == SQLITE_DONE ? 0 : explain_failure(problem);
+
+	if (status == SQLITE_ROW)
+		borrow_row(&found, shape->select);
+	for (size_t i = 0; i < found.count && !err; i++) {
+		char *copy = NULL;
+
+		if (found.values[i] && str_dup(&copy, found.values[i]))
+			err = problem_set(problem, ENOMEM, "out of memory");
+		/* The row's own name, which outlives the statement's. */
+		row_set(stored, row->names[place_in(row, found.names[i])], copy);
+	}
+	sqlite3_reset(shape->select);
+	return err;
+}
+
+static void free_values(const struct row *row)
+{
+	for (size_t i = 0; i < row->count; i++)
+		mem_deref((char *)row->values[i]);
+}
+
+static int put(const struct shape *shape, const struct row *row, struct problem *problem)
+{
 	sqlite3_bind_int64(shape->note, COLUMNS_MAX + 1, (int64_t)place);
 
 	int err = step(shape->note, row, problem);
@@ -248,6 +317,36 @@ int store_put(const struct row *row, struct problem *problem)
 	else if (!(err = step(shape->update, row, problem)))
 		++*(sqlite3_changes(profiles()) ? &edit_counts.changed : &edit_counts.unchanged);
 	return err;
+}
+
+static int put_watched(const struct shape *shape, const struct row *row, struct problem *problem)
+{
+	struct row before = {row->table};
+	struct row after = {row->table};
+	int err = read_stored(&before, shape, row, problem);
+
+	if (!err)
+		err = put(shape, row, problem);
+	if (!err && sqlite3_changes(profiles()) &&
+	    !(err = read_stored(&after, shape, row, problem)))
+		err = watch(before.count ? &before : NULL, &after, problem);
+	free_values(&before);
+	free_values(&after);
+	return err;
+}
+
+int store_put(const struct row *row, struct problem *problem)
+{
+	const struct shape *shape = shape_of(row);
+
+	if (!shape)
+		return explain_failure(problem);
+	return watch ? put_watched(shape, row, problem) : put(shape, row, problem);
+}
+
+void store_watch_edits(edit_watcher *watcher)
+{
+	watch = watcher;
 }
 
 uint64_t store_conflict(void)
@@ -270,22 +369,44 @@ static sqlite3_str *begin_statement(const char *verb, const struct row *match)
 	return sql;
 }
 
-static int delete_by(sqlite3_str *text, struct problem *problem)
+/* Takes `sql` over. */
+static int visit_rows(sqlite3_str *sql, const char *table, row_visitor *visit, void *arg,
+		      struct problem *problem)
 {
-	char *sql = sqlite3_str_finish(text);
-	int err = sql ? execute(sql, problem) : problem_set(problem, ENOMEM, "out of memory");
+	sqlite3_stmt *statement = NULL;
+	int status = SQLITE_ERROR;
+	int err = ENOENT;
 
-	sqlite3_free(sql);
-	if (!err)
-		edit_counts.deleted += (uint64_t)sqlite3_changes(profiles());
+	if (!compile(&statement, sqlite3_str_finish(sql)))
+		return explain_failure(problem);
+	while ((status = sqlite3_step(statement)) == SQLITE_ROW) {
+		struct row row = {table};
+
+		borrow_row(&row, statement);
+		if ((err = visit ? visit(&row, arg) : 0) || !visit)
+			break;
+	}
+	if (status != SQLITE_ROW && status != SQLITE_DONE)
+		err = explain_failure(problem);
+	sqlite3_finalize(statement);
 	return err;
+}
+
+static int on_deleted(const struct row *row, void *problem)
+{
+	edit_counts.deleted++;
+	return watch ? watch(row, NULL, problem) : 0;
+}
+
+static int delete_by(sqlite3_str *sql, const char *table, struct problem *problem)
+{
+	sqlite3_str_appendall(sql, " RETURNING *");
+	return visit_rows(sql, table, on_deleted, problem, problem);
 }
 
 int store_delete(const struct row *match, struct problem *problem)
 {
-	int err = delete_by(begin_statement("DELETE", match), problem);
-
-	return err || sqlite3_changes(profiles()) ? err : ENOENT;
+	return delete_by(begin_statement("DELETE", match), match->table, problem);
 }
 
 int store_delete_others(const struct row *match, struct problem *problem)
@@ -304,32 +425,12 @@ int store_delete_others(const struct row *match, struct problem *problem)
 			sqlite3_str_appendf(sql, ", %s", table.columns[i].name);
 	}
 	sqlite3_str_appendall(sql, ") NOT IN (SELECT key FROM temp.given)");
-	return delete_by(sql, problem);
+	return none_is_fine(delete_by(sql, match->table, problem));
 }
 
 int store_each(const struct row *match, row_visitor *visit, void *arg, struct problem *problem)
 {
-	sqlite3_stmt *statement = NULL;
-	int status = SQLITE_ERROR;
-	int err = ENOENT;
-
-	if (!compile(&statement, sqlite3_str_finish(begin_statement("SELECT *", match))))
-		return explain_failure(problem);
-	while ((status = sqlite3_step(statement)) == SQLITE_ROW) {
-		struct row row = {match->table,
-				  (size_t)MIN(sqlite3_column_count(statement), COLUMNS_MAX)};
-
-		for (size_t i = 0; i < row.count; i++) {
-			row.names[i] = sqlite3_column_name(statement, (int)i);
-			row.values[i] = (const char *)sqlite3_column_text(statement, (int)i);
-		}
-		if ((err = visit ? visit(&row, arg) : 0) || !visit)
-			break;
-	}
-	if (status != SQLITE_ROW && status != SQLITE_DONE)
-		err = explain_failure(problem);
-	sqlite3_finalize(statement);
-	return err;
+	return visit_rows(begin_statement("SELECT *", match), match->table, visit, arg, problem);
 }
 
 /* The rows that were given are kept on disk, so that a large file needs no more memory. */

@@ -15,7 +15,8 @@ struct column {
 	bool is_number;
 	bool is_flag;
 	bool is_identity;
-	bool is_choice; /* one of a few words */
+	bool is_choice;	       /* one of a few words */
+	const char *refers_to; /* the tables whose rows it names, with spaces between; or NULL */
 };
 
 struct table {
@@ -50,6 +51,11 @@ struct edit_counts {
 };
 
 extern struct edit_counts edit_counts;
+
+/* Is told of each row that is added, changed or deleted. The side that does not exist is NULL. */
+typedef int(edit_watcher)(const struct row *before, const struct row *after,
+			  struct problem *problem);
+void store_watch_edits(edit_watcher *watcher);
 
 int store_edit_begin(struct problem *problem);
 /* Commits if it `keeps`, and otherwise undoes all. */

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import itertools
+import json
 import os
 import re
 import sqlite3
@@ -49,6 +51,16 @@ def dump(server):
     return {table: server.sql(f"SELECT * FROM {table}") for (table,) in tables}
 
 
+def profile(user, inside=""):
+    own = f"<Common><MCPTTUserID><uri-entry>{user}</uri-entry></MCPTTUserID></Common>"
+    return f"<mcptt-user-profile>{inside}{own}</mcptt-user-profile>"
+
+
+def group(entries="", name="Crew", uri="sip:crew@example.org"):
+    inside = f"<display-name>{name}</display-name><list>{entries}</list>"
+    return f"<group><list-service uri='{uri}'>{inside}</list-service></group>"
+
+
 def separated(by):
     text = io.StringIO()
     csv.writer(text, delimiter=by).writerows(csv.reader(io.StringIO(CLEAN)))
@@ -61,6 +73,13 @@ VARIANTS = {
     "utf-16": separated("\t").encode("utf-16"),
     "utf-16-be-bare": CLEAN.encode("utf-16-be"),
     "1252": separated(";").encode("cp1252"),
+    "bars": separated("|"),
+    "foreign": CLEAN.replace("id,", "id,Address,")
+    .replace("ann,", 'ann,"1 High St,\nLeeds, UK",')
+    .replace("bob,", "bob,,"),
+    "wrapped-heading": CLEAN.replace(
+        "forward_to_functional_alias", '"Forward to\nfunctional\xa0alias"'
+    ),
     "mac": CLEAN.replace("\n", "\r"),
     "no-end": CLEAN.rstrip(),
     "case": CLEAN.replace("id,name,forward_to_", " ID , Name,Forward To-"),
@@ -106,9 +125,38 @@ def test_a_file_as_people_save_it(box, name):
         ("group,user\ncrew,ann\n", "list.csv:2: no such"),
         ("id,name\nann," + "x" * 200000, "too long"),
         ("<group><list-service", "list.csv:1:"),
+        ('id,name,profile\nann,"Ann,default\nbob,"Bob",default\n', ':2: the quote before "Ann"'),
+        ('id,name\r\nann,"Ann\r\nbob,Bob"\r\ncat,Cat\r\n', ':2: the quote before "Ann"'),
+        ('id;name\nann;"Ann" Lee\nbob;"Bob"\n', ":2: the quote before"),
+        ('id,Dept\nann,"Mine\nbob,Pipes 5"\n', ':2: the quote before "Mine"'),
+        ('id,"Dept\nann,"Mine"\nbob,Mine\n', ':1: the quote before "Dept"'),
+        ('id\n"ann\nbob"\n', ":2: id: expected a name"),
+        ('id,name\nbob,"Bob\n', 'the row that begins "bob"'),
+        ("id,name\nluk,Wałęsa\n".encode("cp1250"), "--encoding"),
+        ("id,name\nkim,Köhler\n".encode("cp850"), "--encoding"),
+        ("id,Pasword\nann,x\n", '"Pasword"; write password'),
+        ("id,Disable\nann,yes\n", '"Disable"; write disabled'),
+        ("group,usr\ncrew,ann\n", 'members have no column "usr"'),
+        ("id,profile\nann,typo\n", 'profile is "typo"'),
+        ("group,type\ncrew,chatt\n", 'type is "chatt"'),
+        ("group,hang_timer\ncrew,4000001\n", 'hang_timer is "4000001"'),
+        ("group,user\ncrew,ann\n", ' is "sip:'),
+        ("id,sip_uri\nann,\nbob,ann\n", 'sip_uri is "sip:ann@example.org"'),
+        ("id,name\nann,A\nANN,B\n", 'same key, "sip:ann@example.org"'),
+        ('<?xml version="1.0" encoding="runes"?><group/>', '"runes" is unknown'),
+        (b'<?xml version="1.0" encoding="EUC-KR"?>\n<a>\xff</a>', ":2: this line is not EUC-KR"),
+        (profile("ann", "<Status>maybe</Status>"), 'Status: expected yes or no, and not "maybe"'),
+        (group("<entry uri='sip:a@x'/><entry uri='a b'/>"), '"a b"'),
+        (
+            group(
+                "<entry uri='sip:a@x'><user-priority>1</user-priority></entry>\n"
+                "<entry uri='sip:b@x'><user-priority>top</user-priority></entry>"
+            ),
+            ':2: this is wrong: user-priority, "top"',
+        ),
         ("<html/>", "is no user profile"),
     ],
-    ids=range(23),
+    ids=itertools.count(),
 )
 def test_a_bad_file_names_its_cause_and_changes_nothing(box, content, words):
     before = dump(box)
@@ -143,6 +191,131 @@ def test_the_header_tells_the_kind_and_an_import_can_be_repeated(box):
     assert box.sql("SELECT name, type FROM talkgroup") == [("Crew", "prearranged")]
 
 
+@pytest.mark.parametrize(
+    "encoding, name",
+    [
+        ("windows-1250", "Łukasz Wałęsa"),
+        ("cp1251", "Ольга"),
+        ("cp850", "Köhler"),
+        ("cp1255", "דן"),
+        ("shift_jis", "消防"),
+        ("utf-32", "Åsa"),
+    ],
+)
+def test_a_code_page_is_given(box, encoding, name):
+    result = load(box, f"id,name\nann,{name}".encode(encoding), "--encoding", encoding)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert box.sql("SELECT name FROM user") == [(name,)]
+
+
+def test_a_guess_is_named_and_a_mark_is_believed(box):
+    text = "id,name\nbob,Bob\nann,Dvořák\n"
+    said = load(box, text.encode("cp1250"), "--json")
+    assert 'Windows-1252, which is a guess, so line 3 has "øá"' in said.stderr
+    assert "--encoding" in said.stderr and json.loads(said.stdout)["encoding_guessed"]
+    for marked in ("utf-8-sig", "utf-16"):
+        assert load(box, text.encode(marked), "--encoding", "cp1250").stderr == ""
+        assert box.sql("SELECT name FROM user WHERE id = ?", ANN) == [("Dvořák",)]
+    for bad in ("runes", "", "ascii//IGNORE"):
+        assert f'"{bad}" is unknown' in load(box, text, "--encoding", bad).stderr
+
+
+@pytest.mark.parametrize(
+    "declared, saved, name",
+    [
+        ("EUC-KR", "euc-kr", "구조대"),
+        ("ISO-8859-2", "iso8859-2", "Łódź"),
+        ("windows-1251", "cp1251", "Пожар"),
+        ("ISO-2022-JP", "iso2022-jp", "消防"),
+        ("ISO-8859-1", "cp1252", "Café €"),
+        ("ISO-8859-2", "utf-8", "Łódź"),
+        ("EUC-KR", "utf-8-sig", "구조대"),
+        ("EUC-KR", "utf-16", "구조대"),
+        ("utf-16", "utf-8", "Łódź"),
+    ],
+)
+def test_xml_is_read_in_its_encoding(box, declared, saved, name):
+    loads(box, f"<?xml version='1.0' encoding = '{declared}'?>\n{group(name=name)}".encode(saved))
+    assert box.sql("SELECT name FROM talkgroup") == [(name,)]
+
+
+def test_other_columns_are_listed_and_left(box):
+    said = loads(box, "Staff No,id,Name,Names,Mobile\n7,ann,Ann,x,0412\n")
+    assert re.findall("Not used: the column (.*)", said) == ["Staff No", "Names", "Mobile"]
+    assert "2 added" in loads(box, "Dept,id\nMine,bob\nDept,id\nMine,cat\n")
+    loads(box, "group,Site\ncrew,North\n")
+    assert "Read members" in loads(box, "user,name,group\nann,Other,crew\n")
+    assert box.sql("SELECT user, name FROM group_members") == [(ANN, "Ann")]
+
+
+def test_another_letter_case_finds_what_is_there(box):
+    loads(box, "id\nann\nsip:%C3%A9mile@example.org\n"), loads(box, "group\ncrew\n")
+    loads(box, "alias\nchief\n")
+    said = load(box, "id,name,profile,call_forwarding_target\nAnn,A,Default,CHIEF\n")
+    assert f'"sip:Ann@example.org" is taken for {ANN}' in said.stderr
+    row = box.sql("SELECT name, profile, call_forwarding_target FROM user WHERE id = ?", ANN)
+    assert row == [("A", "default", "sip:chief@example.org")]
+    assert "0 added" in loads(box, "id\nsip:%C3%89MILE@example.org\n")
+    loads(box, "group,user\nCrew,ANN\n")
+    entry = "<entry uri='sip:Ann@example.org'><user-priority>7</user-priority></entry>"
+    loads(box, group(entry, uri="sip:CREW@example.org"))
+    listed = "<MCPTTGroupInfo><entry><uri-entry>Crew</uri-entry></entry></MCPTTGroupInfo>"
+    loads(box, profile("aNN", f"<OnNetwork>{listed}</OnNetwork>"))
+    members = box.sql("SELECT talkgroup, user, user_priority FROM member")
+    assert members == [("sip:crew@example.org", ANN, 7)]
+    assert [len(box.sql(f"SELECT id FROM {table}")) for table in ("user", "talkgroup")] == [2, 1]
+
+    box.sql("INSERT INTO user (id) VALUES ('sip:Ann@example.org')")
+    assert '"sip:ANN@example.org" may be' in load(box, "id\nANN\n").stderr
+    loads(box, profile("Ann"))
+    assert box.sql("SELECT count(*) FROM user WHERE profile = id") == [(2,)]
+
+
+def test_a_dry_run_shows_old_and_new(box):
+    loads(box, profile("ann")), loads(box, group(f"<entry uri='{BOB}'/>"))
+    before = dump(box)
+    text = "id,name,profile,password\nann,,,\nbob,,,hush\ncat,Cat,,\n"
+    assert load(box, text, "--dry-run").stdout.splitlines()[:-1] == [
+        f'Would change user {ANN}: profile "{ANN}" -> "default"',
+        f"Would set password {BOB}",
+        'Would add user sip:cat@example.org: name "Cat", profile "default"',
+    ]
+    renamed, dropped = json.loads(load(box, group(name="New"), "--dry-run", "--json").stdout)[
+        "changes"
+    ]
+    assert renamed["columns"] == {"name": {"old": "Crew", "new": "New"}}
+    assert (dropped["action"], dropped["key"]["user"]) == ("delete", BOB)
+    assert load(box, text + "b b,,,\n", "--dry-run").stdout == ""
+    assert dump(box) == before
+
+
+def test_only_a_cell_that_says_so_lifts_a_block(box):
+    loads(box, profile("ann", "<Status>false</Status>"))
+    for text in (
+        "id,name\nann,Ann\n",
+        "id,disabled\nann,\n",
+        profile("ann"),
+        group(f"<entry uri='{ANN}'/>"),
+    ):
+        loads(box, text)
+    assert "is blocked" in loads(box, profile("ann", "<Status>true</Status>"))
+    assert box.sql("SELECT disabled FROM user") == [(1,)]
+    assert b"<Status>false<" in export(box, "user-profile", "ann")
+    loads(box, "id,disabled\nann,no\n")
+    assert b"<Status>true<" in export(box, "user-profile", "ann")
+
+
+def test_other_peoples_documents_leave_our_own_columns(box):
+    loads(box, "id\nann\n"), loads(box, "group,recorded\ncrew,no\n")
+    loads(box, "group,user,invited_if_unheard\ncrew,ann,yes\n")
+    box.sql("UPDATE profile SET private_calls_recorded = 1")
+    for text in (profile("ann"), profile("ann"), group(f"<entry uri='{ANN}'/>")):
+        loads(box, text)
+    columns = "private_calls_recorded, recorded, invited_if_unheard"
+    rows = box.sql(f"SELECT {columns} FROM profile p, talkgroup, member WHERE p.name = ?", ANN)
+    assert rows == [(1, 0, 1)]
+
+
 def test_imported_passwords_log_on(site, server):
     loads(server, f"id,password\nann,{PASSWORD}\nbob,\n")
     site.device(ANN, host=site.stranger, add=False, password=PASSWORD).log_on()
@@ -156,6 +329,9 @@ def test_an_export_stays_text_and_imports_back_unchanged(site, box):
     box.sql("INSERT INTO talkgroup (id, name, hang_timer) VALUES ('sip:g@x', '=1+1', 0)")
     box.sql("INSERT INTO member (talkgroup, user, join_handling) VALUES ('sip:g@x', 'tel:+40', 0)")
     box.sql("INSERT INTO alias (id) VALUES ('sip:a@x')")
+    box.sql("UPDATE user SET disabled = 1 WHERE id = 'tel:+41'")
+    box.sql("UPDATE talkgroup SET recorded = 0")
+    box.sql("UPDATE member SET invited_if_unheard = 1")
     other = site.configure()
     for kind in ("users", "groups", "members", "aliases"):
         content = export(box, kind)
@@ -169,7 +345,8 @@ def test_an_export_stays_text_and_imports_back_unchanged(site, box):
 
 EVERYTHING = """
 INSERT INTO profile (name) VALUES ('sip:ann@x');
-UPDATE profile SET allow_private_call = 1, allow_call_transfer = 1, allow_chat_group_call = 0,
+UPDATE profile SET private_calls_recorded = 1, allow_private_call = 1,
+  allow_call_transfer = 1, allow_chat_group_call = 0,
   max_affiliations_n2 = 3, max_simultaneous_calls_n6 = 2, user_max_simultaneous_authorizations = 4,
   mission_critical_organization = 'A & <B>', emergency_call = 'sip:g@x',
   private_emergency_alert = 'sip:bob@x'
@@ -189,6 +366,9 @@ INSERT INTO talkgroup
   VALUES ('sip:g@x', 'G', 'chat', 1, 7, 90, 0, 0);
 INSERT INTO member (talkgroup, user, required, user_priority, implicit_affiliation, join_handling)
   VALUES ('sip:g@x', 'sip:ann@x', 1, 9, 1, 1), ('sip:g@x', 'sip:bob@x', 0, 0, 0, 0);
+UPDATE user SET disabled = 1 WHERE id = 'sip:ann@x';
+UPDATE talkgroup SET recorded = 0;
+UPDATE member SET invited_if_unheard = 1 WHERE user = 'sip:bob@x';
 """
 
 
@@ -283,4 +463,5 @@ def test_the_recipes(box):
     crew = "sip:crew@example.org"
     lines = [f"{ANN}|Ann|200", f"{BOB}|Bob|0", f"{ANN}|{crew}", f"{BOB}|{crew}", "Ann", "Bob"]
     assert sorted("".join(said).splitlines()) == sorted(lines)
-    assert box.sql("SELECT id, profile FROM user") == [(ANN, "dispatcher")]
+    users = box.sql("SELECT id, profile, disabled FROM user")
+    assert users == [(ANN, "dispatcher", 0), (BOB, "default", 1)]
