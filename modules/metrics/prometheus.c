@@ -1,5 +1,6 @@
 /* The text format of Prometheus. docs/monitoring.md lists the names, which must not change. */
 #include "base/errors.h"
+#include "base/metric.h"
 #include "base/version.h"
 #include "call/ledger.h"
 #include "call/load.h"
@@ -170,6 +171,7 @@ int prometheus_print(struct re_printf *pf, void *unused)
 	error_keep(&err, print_calls(pf));
 	error_keep(&err, print_packets(pf));
 	error_keep(&err, print_load(pf));
+	error_keep(&err, metric_print_all(pf));
 	error_keep(&err, single(pf, "live_calls", "gauge", "Calls that ring or are connected.",
 				ledger_count()));
 	error_keep(&err, single(pf, "legs", "gauge",
