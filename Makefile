@@ -238,7 +238,7 @@ $(OUT)/mcpttd: $(call objects,src/daemon) $(CORE)
 	$(LINK) $(CORE_LIBRARIES) -lsystemd
 
 $(OUT)/mcpttctl: $(call objects,src/ctl) $(COMMON) $(STORE)
-	$(LINK) $(COMMON_LIBRARIES) $(STORE_LIBRARIES) -lcsv
+	$(LINK) $(COMMON_LIBRARIES) $(STORE_LIBRARIES) -lcsv -lopencore-amrwb
 
 $(OUT)/mcptt-client: $(call objects,src/client) $(COMMON) $(SIP)
 	$(LINK) $(COMMON_LIBRARIES) $(if $(LIBREM),$(shell $(PKG_CONFIG) --libs librem)) $(SIP_LIBRARIES) \
@@ -251,6 +251,7 @@ $(TEST_MODULES): $(OUT)/%.so: $(OUT)/obj/test/%.o
 # A library that one module needs is linked into that alone.
 $(OUT)/modules/access-token.so: MODULE_LIBRARIES := -ljwt -lcrypto
 $(OUT)/modules/location.so: MODULE_LIBRARIES := -lm
+$(OUT)/modules/recorder.so: MODULE_LIBRARIES := -lcrypto
 $(OUT)/modules/xml-protection.so: MODULE_LIBRARIES := -lxmlsec1-openssl -lxmlsec1 -lcrypto
 
 $(OUT)/modules/%.so: $$(call objects,modules/$$*)
@@ -264,7 +265,7 @@ $(OUT)/test/%: $(OUT)/obj/test/unit/%.o $(CORE)
 FUZZED := $(filter-out %/main.o %/module.o,$(call objects,src/ctl src/daemon modules/xml-protection)) \
 	$(OUT)/obj/modules/pre-established/entries.o $(OUT)/obj/modules/group-management/notifications.o
 $(OUT)/fuzzer: $(call objects,test/fuzz) $(FUZZED) $(CORE)
-	$(LINK) -fsanitize=fuzzer $(CORE_LIBRARIES) -lcsv -lsystemd -lxmlsec1-openssl -lxmlsec1
+	$(LINK) -fsanitize=fuzzer $(CORE_LIBRARIES) -lcsv -lopencore-amrwb -lsystemd -lxmlsec1-openssl -lxmlsec1
 
 $(OUT)/bench/%: $(OUT)/obj/test/bench/%.o
 	@mkdir -p $(@D)

@@ -18,6 +18,8 @@ _mcpttd() {
 		export) words='users groups members aliases user-profile group service-configuration' ;;
 		log-level) words='error warning info debug' ;;
 		drain) words=off ;;
+		hold) [[ $previous == hold ]] || words=off ;;
+		recordings) words=emergency ;;
 		esac
 	fi
 	mapfile -t COMPREPLY < <(compgen -W "$words" -- "$word")

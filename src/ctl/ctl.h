@@ -17,6 +17,7 @@ struct invocation {
 	const char *until;
 	bool json;
 	bool dry_run;
+	bool verify;
 };
 
 typedef int(command_runner)(const struct invocation *invocation, struct problem *problem);
@@ -35,7 +36,8 @@ struct period {
 	int64_t since_ms; /* the first moment in it, and the first after it */
 	int64_t until_ms;
 };
-int period_read(struct period *period, const struct invocation *invocation, struct problem *problem);
+int period_read(struct period *period, const struct invocation *invocation,
+		struct problem *problem);
 
 /* init.c */
 command_runner init_run;
@@ -44,6 +46,11 @@ int init_make_folder_of(const char *file, mode_t mode, struct problem *problem);
 /* backup.c */
 command_runner backup_run;
 command_runner backup_run_restore;
+
+/* recordings.c, replay.c */
+command_runner recordings_run;
+command_runner recordings_run_hold;
+command_runner replay_run;
 
 /* regroup.c */
 command_runner regroup_run;

@@ -25,6 +25,8 @@ static int write_config(FILE *file, const char *domain, const struct hop *hop, b
 		       "module          warnings\nmodule          registrar\nmodule          private-call\n"
 		       "module          first-to-answer\nmodule          functional-alias\n"
 		       "module          pre-established\nmodule          group-call\nmodule          regroup\n\n"
+		       "# Keep what is said in group calls and emergencies, for mcpttctl recordings and replay.\n"
+		       "#module         recorder\n\n"
 		       "# A status page at http://127.0.0.1:9464/, and /metrics for Prometheus.\n"
 		       "module          metrics\n",
 		       domain, &hop->address, &hop->address, is_system ? system_paths : "") < 0

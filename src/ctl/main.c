@@ -34,6 +34,9 @@ static const struct tool_command {
 	{"emergencies",     "[TEXT]",             0, 1,   remote_run_list,     "groups in emergency, in peril or with an alert"},
 	{"partners",        "[TEXT]",             0, 1,   remote_run_list,     "the servers that routes lead to"},
 	{"history",         "[TEXT] [COUNT]",     0, 2,   remote_run_history,  "the last 50 calls, or COUNT, with their outcome"},
+	{"recordings",      "[TEXT]",             0, 1,   recordings_run,      "the recorded speech, a row for each burst"},
+	{"replay",          "CALL FILE",          2, 2,   replay_run,          "write a call's speech to a .wav or .awb file"},
+	{"hold",            "CALL [off]",         1, 2,   recordings_run_hold, "keep a call's recording from being pruned"},
 	{"explain",         "FROM TO [HOW]...",   2, ANY, remote_run_explain,  "run a call's checks, without calling"},
 	{"trace",           "USER [SECONDS]",     1, 2,   remote_run_trace,    "show a user's SIP messages, with secrets masked"},
 	{"locate",          "USER",               1, 1,   remote_run,          "ask a user's devices where they are"},
@@ -72,6 +75,9 @@ static void print_usage(FILE *file)
 	      "      --dry-run      for import: check all, and change nothing\n"
 	      "      --encoding NAME  for import: the file's code page, such as windows-1250\n"
 	      "      --like GROUP   for regroup: by MESSAGE, with that preconfigured group's settings\n"
+	      "      --since TIME   for history, recordings and replay: 22:00, yesterday, 2h or a date\n"
+	      "      --until TIME   the same, for the end\n"
+	      "      --verify       for recordings: find a changed or missing burst\n"
 	      "  -h, --help         show this text\n"
 	      "      --version      show the version\n",
 	      file);
@@ -114,6 +120,7 @@ static int dispatch(const struct invocation *invocation)
 		 invocation->argument_count > command->most_arguments)
 		fprintf(stderr, "mcpttctl: wrong number of arguments for %s\n", name);
 	else if (((invocation->dry_run || invocation->encoding) && command->run != import_run) ||
+		 (invocation->verify && command->run != recordings_run) ||
 		 (invocation->like && command->run != regroup_run))
 		fprintf(stderr, "mcpttctl: that option is not for %s\n", name);
 	else
@@ -122,20 +129,22 @@ static int dispatch(const struct invocation *invocation)
 	return EXIT_USAGE;
 }
 
+static const struct option options[] = {
+	{"config", required_argument, NULL, 'c'},
+	{"json", no_argument, NULL, 'j'},
+	{"dry-run", no_argument, NULL, 'n'},
+	{"like", required_argument, NULL, 'l'},
+	{"encoding", required_argument, NULL, 'e'},
+	{"since", required_argument, NULL, 's'},
+	{"until", required_argument, NULL, 'u'},
+	{"verify", no_argument, NULL, 'v'},
+	{"help", no_argument, NULL, 'h'},
+	{"version", no_argument, NULL, 'V'},
+	{0},
+};
+
 int main(int argc, char *argv[])
 {
-	static const struct option options[] = {
-		{"config", required_argument, NULL, 'c'},
-		{"json", no_argument, NULL, 'j'},
-		{"dry-run", no_argument, NULL, 'n'},
-		{"like", required_argument, NULL, 'l'},
-		{"encoding", required_argument, NULL, 'e'},
-		{"since", required_argument, NULL, 's'},
-		{"until", required_argument, NULL, 'u'},
-		{"help", no_argument, NULL, 'h'},
-		{"version", no_argument, NULL, 'V'},
-		{0},
-	};
 	struct invocation invocation = {.config_path = DEFAULT_CONFIG_PATH};
 
 	setlocale(LC_CTYPE, "C.UTF-8"); /* for the widths of names */
@@ -161,6 +170,9 @@ int main(int argc, char *argv[])
 			break;
 		case 'u':
 			invocation.until = optarg;
+			break;
+		case 'v':
+			invocation.verify = true;
 			break;
 		case 'h':
 			print_usage(stdout);

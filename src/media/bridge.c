@@ -15,6 +15,7 @@ static void bridge_destroy(void *arg)
 		next = set->next_shared;
 		mem_deref(set);
 	}
+	mem_deref(bridge->tap);
 	mem_deref(bridge->backlog);
 	mem_deref(bridge->floor);
 	fan_out_clear(&bridge->fan_out);
@@ -294,6 +295,7 @@ void bridge_disconnect(struct endpoint *endpoint)
 	list_unlink(&endpoint->in_bridge);
 	list_unlink(&endpoint->replay.le);
 	endpoint->replay.missed_idle = false;
+	tap_part(endpoint);
 	trunk_clear(endpoint);
 	endpoint->participant = mem_deref(endpoint->participant);
 }

@@ -71,6 +71,8 @@ static void take_speech(struct bridge *bridge, struct endpoint *talker, struct p
 		return;
 	keep_for_latecomers(bridge, talker, packet, format, speech == SPEECH_BEGINS);
 	fan_out_send(&bridge->fan_out, &bridge->connected, talker, packet, format);
+	if (bridge->tap)
+		tap_take_speech(talker, participant, packet, format, speech == SPEECH_BEGINS);
 	if (speech == SPEECH_BEGINS)
 		register_prefetch(bridge, talker);
 }
@@ -138,6 +140,8 @@ static void take_floor_messages(struct bridge *bridge, struct endpoint *sender,
 		return;
 	if (sender->hides_location)
 		blank_locations(packet);
+	if (bridge->tap)
+		tap_take_floor_messages(sender, packet);
 	if (!bridge->floor)
 		relay_unchanged(&bridge->connected, sender, packet);
 	while (sender->participant && rest.l) {

@@ -5,6 +5,7 @@
 #include "media/bridge.h"
 #include "media/fan_out.h"
 #include "media/relay.h"
+#include "media/tap_private.h"
 #include "media/trunk.h"
 
 struct bridge {
@@ -18,6 +19,7 @@ struct bridge {
 	uint32_t ssrc;
 	bool is_for_two;
 	bool is_for_group;
+	struct tap *tap; /* NULL while nobody listens */
 	struct backlog *backlog;
 	uint32_t buffer_ms; /* 0 unless listeners are expected */
 };

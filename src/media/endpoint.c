@@ -144,6 +144,7 @@ static void endpoint_destroy(void *arg)
 	mem_deref(endpoint->declarers);
 	mem_deref(endpoint->missed);
 	mem_deref(endpoint->claim);
+	mem_deref(endpoint->tapped);
 	mem_deref(endpoint->lent);
 }
 

@@ -124,6 +124,8 @@ struct endpoint {
 	uint64_t session_id;
 	uint64_t version;
 	uint32_t written_hash;
+
+	struct tap_party *tapped; /* see tap.h; NULL while nobody listens */
 };
 
 /* Whether we can carry an offer: AMR-WB, at an address of a family that we serve. */

@@ -7,9 +7,6 @@
 #include "wire/amr_wb.h"
 
 enum {
-	RTP_PADDED = 0x20,
-	RTP_EXTENDED = 0x10,
-	RTP_SOURCES = 0x0f,
 	REPACKED = 0x100,
 };
 
@@ -106,26 +103,10 @@ static void work_out(struct fan_out *fan_out, const struct list *endpoints,
 	address_messages(fan_out);
 }
 
-/* RFC 3550 5.1. Empty if the header claims more than there is. */
-static struct pl payload_of(const struct packet *packet)
-{
-	const uint8_t *bytes = packet->bytes;
-	size_t start = RTP_HEADER_SIZE + 4U * (bytes[0] & RTP_SOURCES);
-	size_t padding = bytes[0] & RTP_PADDED ? bytes[packet->size - 1] : 0;
-
-	if (bytes[0] & RTP_EXTENDED)
-		start += start + 4 > packet->size
-				 ? 4
-				 : 4 + 4 * (size_t)(bytes[start + 2] << 8 | bytes[start + 3]);
-	if (start + padding >= packet->size)
-		return pl_null;
-	return (struct pl){(const char *)bytes + start, packet->size - start - padding};
-}
-
 /* RFC 4867 4.3 and 4.4 hold the same bits, so nothing is decoded. Returns the size, or 0. */
 static size_t repack(uint8_t *bytes, const struct packet *packet, bool octet_aligned)
 {
-	struct pl payload = payload_of(packet);
+	struct pl payload = rtp_payload_of(packet);
 	struct amr_wb_payload frames;
 
 	if (amr_wb_read(&frames, (const uint8_t *)payload.p, payload.l, octet_aligned)) {

@@ -5,6 +5,9 @@
 #include "libre/outbox.h"
 
 enum {
+	RTP_PADDED = 0x20,
+	RTP_EXTENDED = 0x10,
+	RTP_SOURCES = 0x0f,
 	RTP_SSRC_AT = 8,
 	RTCP_MIN_SIZE = 8,
 	RTCP_SSRC_AT = 4,
@@ -110,6 +113,21 @@ uint32_t rtp_ssrc(const struct packet *packet)
 
 	memcpy(&ssrc, packet->bytes + RTP_SSRC_AT, sizeof(ssrc));
 	return ntohl(ssrc);
+}
+
+struct pl rtp_payload_of(const struct packet *packet)
+{
+	const uint8_t *bytes = packet->bytes;
+	size_t start = RTP_HEADER_SIZE + 4U * (bytes[0] & RTP_SOURCES);
+	size_t padding = bytes[0] & RTP_PADDED ? bytes[packet->size - 1] : 0;
+
+	if (bytes[0] & RTP_EXTENDED)
+		start += start + 4 > packet->size
+				 ? 4
+				 : 4 + 4 * (size_t)(bytes[start + 2] << 8 | bytes[start + 3]);
+	if (start + padding >= packet->size)
+		return pl_null;
+	return (struct pl){(const char *)bytes + start, packet->size - start - padding};
 }
 
 static bool is_ssrc_of_another(const struct list *endpoints, uint32_t ssrc,

@@ -15,8 +15,11 @@ enum {
  */
 const struct format *relay_format_of(const struct endpoint *talker, const struct packet *packet);
 
-/* These three are for a packet that has a format. */
+/* These four are for a packet that has a format. */
 uint32_t rtp_ssrc(const struct packet *packet);
+
+/* RFC 3550 5.1. Empty if the header claims more than there is. */
+struct pl rtp_payload_of(const struct packet *packet);
 
 /*
  * Makes plain RTP play cleanly from burst to burst: a burst starts with the marker, a talker's

@@ -7,6 +7,11 @@
 static const short frame_bits[16] = {132, 177, 253, 285, 317, 365, 397, 461,
 				     477, 40,  -1,  -1,	 -1,  -1,  0,	0};
 
+int amr_wb_frame_bits(unsigned type)
+{
+	return frame_bits[type];
+}
+
 struct cursor {
 	size_t at; /* in bits */
 	bool octet_aligned;

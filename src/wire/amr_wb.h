@@ -29,6 +29,9 @@ struct amr_wb_payload {
 	struct amr_wb_frame frames[AMR_WB_FRAMES_MAX];
 };
 
+/* Of a frame whose type is 0 to 15. -1 for a reserved one. */
+int amr_wb_frame_bits(unsigned type);
+
 /* Returns 0 or EBADMSG. */
 int amr_wb_read(struct amr_wb_payload *payload, const uint8_t *bytes, size_t size,
 		bool octet_aligned);

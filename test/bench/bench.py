@@ -10,6 +10,7 @@ import calls
 import groups
 import latency
 import memory
+import recorder
 import relay
 import servers
 import users
@@ -18,6 +19,7 @@ from measure import LOAD_CORE
 BENCHMARKS = {
     "calls": calls.benchmark,
     "relay": relay.benchmark,
+    "recorder": recorder.benchmark,
     "groups": groups.benchmark,
     "users": users.benchmark,
     "memory": memory.benchmark,

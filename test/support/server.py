@@ -14,8 +14,8 @@ ROOT = Path(__file__).resolve().parents[2]
 RELEASE = ROOT / "build"
 BUILD = RELEASE / "sanitize"
 ALL_MODULES = tuple(sorted(path.name for path in (ROOT / "modules").iterdir()))
-# These change what every device sends or gets, so a test asks for them by name.
-INTRUSIVE = ("access-token", "xml-protection", "location")
+# These change what every device sends or gets, or write all speech, so a test asks for them.
+INTRUSIVE = ("access-token", "xml-protection", "location", "recorder")
 MODULES = tuple(name for name in ALL_MODULES if name not in INTRUSIVE)
 
 

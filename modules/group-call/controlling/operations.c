@@ -7,6 +7,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "call/ledger.h"
+#include "media/tap.h"
 #include "private.h"
 #include "store/listings.h"
 #include "store/store.h"
@@ -41,6 +42,7 @@ void operations_show_call(struct group_call *call, bool is_answered)
 
 	log->to = mem_ref(call->group->id);
 	ledger_open(log, (call->group->rules.is_chat ? &chat_type : &prearranged_type)->name);
+	tap_open(call->focus, log);
 	ledger_set_floor(log, call->floor);
 	ledger_set_emergency(log, call->urgency == EMERGENCY);
 	if (is_answered)

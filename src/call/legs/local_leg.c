@@ -1,5 +1,7 @@
 #include "call/local_leg.h"
 
+#include "call/legs/tapping.h"
+
 struct local_leg {
 	struct leg leg;
 	struct local_leg *far_end; /* NULL once either has closed */
@@ -9,6 +11,8 @@ static int local_send(struct leg *leg, enum leg_verb verb, const struct message 
 {
 	struct local_leg *far_end = ((struct local_leg *)leg)->far_end;
 
+	if (verb == LEG_ANSWER)
+		tapping_note_answer(leg->call, message);
 	if (far_end)
 		leg_post(&far_end->leg, verb, message);
 	return 0;
@@ -52,6 +56,7 @@ int local_leg_send(struct leg **leg, struct call *call, const struct message *re
 	}
 	near_end->far_end = far_end;
 	far_end->far_end = near_end;
+	tapping_note_invite(call, request);
 	leg_set_handler(&far_end->leg, role, arg);
 	leg_post(&far_end->leg, call->is_request ? LEG_REQUEST : LEG_INVITE, request);
 	*leg = &near_end->leg;

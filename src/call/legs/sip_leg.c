@@ -6,8 +6,10 @@
 #include "base/syntax.h"
 #include "base/text.h"
 #include "call/legs/sip_leg_private.h"
+#include "call/legs/tapping.h"
 #include "call/message_sip.h"
 #include "media/bridge.h"
+#include "media/tap.h"
 #include "sip/mcptt_tags.h"
 #include "sip/reply.h"
 #include "sip/transport.h"
@@ -193,6 +195,8 @@ static int send_answer(struct sip_leg *sip, const struct message *answer)
 	if (err)
 		return err;
 	log_line(LOG_INFO, "answered %H", call_print, sip->leg.call);
+	if (sip->neighbour.is_server)
+		tapping_note_answer(sip->leg.call, answer);
 	/* A server cannot relay a floor message that overtakes our 200. */
 	bridge_hold_floor_messages(sip->endpoint, sip->neighbour.is_server);
 	/* Not before: an answer can still lose a race on its way here. */
@@ -367,6 +371,10 @@ static void take_first_answer(struct sip_leg *sip, const struct sip_msg *respons
 	(void)response;
 	if (sip_leg_take_answer(sip, answer)) {
 		answer->endpoint = mem_ref(sip->endpoint);
+		if (sip->neighbour.is_server) {
+			tap_mark_server(sip->endpoint);
+			tapping_note_answer(sip->leg.call, answer);
+		}
 		leg_post(&sip->leg, LEG_ANSWER, answer);
 	} else {
 		sip_leg_end(sip, 488, "unusable-sdp-answer");
@@ -503,6 +511,10 @@ static void take_invite(struct sip_leg *sip, const struct sip_msg *msg, struct m
 		return;
 	}
 	invite->endpoint = mem_ref(sip->endpoint);
+	if (sip->endpoint && sip->neighbour.is_server) {
+		tap_mark_server(sip->endpoint);
+		tapping_note_invite(sip->leg.call, invite);
+	}
 	leg_post(&sip->leg, LEG_INVITE, invite);
 }
 
@@ -582,6 +594,8 @@ int sip_leg_invite(struct leg **result, struct call *call, const struct message 
 		return err;
 	}
 	note_client(sip);
+	if (target->is_server)
+		tapping_note_invite(call, invite);
 	log_line(LOG_INFO, "inviting %H via=%H", call_print, call, hop_print, &target->flow.peer);
 	*result = leg;
 	return 0;

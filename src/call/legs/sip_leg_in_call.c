@@ -1,6 +1,7 @@
 /* What a SIP leg does during the call: re-INVITE, UPDATE and INFO, in both directions. */
 #include "base/text.h"
 #include "call/legs/sip_leg_private.h"
+#include "call/legs/tapping.h"
 #include "call/message_sip.h"
 #include "media/bridge.h"
 #include "sip/header.h"
@@ -53,6 +54,8 @@ int sip_leg_send_modified(struct sip_leg *sip, const struct message *response)
 		endpoint_pass_keys(sip->endpoint, response->media);
 		if (requests_floor(request))
 			bridge_take_request(sip->endpoint, response->media);
+		if (sip->neighbour.is_server)
+			tapping_note_change(sip->endpoint, request);
 		err = sip_leg_respond(sip, 200, response, role);
 	}
 	mem_deref(request);
@@ -94,6 +97,8 @@ static void take_wanted_answer(struct sip_leg *sip, const struct sip_msg *msg,
 			       struct message *answer)
 {
 	take_refresh_answer(sip, msg, answer);
+	if (sip->neighbour.is_server && answer && answer->status < 300)
+		tapping_note_change(sip->endpoint, sip->sending);
 	sip->sending = mem_deref(sip->sending);
 	leg_post(&sip->leg, LEG_MODIFIED, answer);
 }
