@@ -151,6 +151,9 @@ int recordings_run_hold(const struct invocation *invocation, struct problem *pro
 	struct archive archive;
 	int64_t count = 0;
 
+	if (invocation->since || invocation->until)
+		return problem_set(problem, EINVAL,
+				   "a hold is for the whole call, and takes no time");
 	if (word && strcmp(word, "off") != 0)
 		return problem_set(problem, EINVAL,
 				   "expected \"off\" or nothing after the call, not \"%s\"", word);

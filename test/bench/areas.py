@@ -55,7 +55,8 @@ def microseconds_per_report(has_areas: bool) -> float:
                 if received.startswith(b"SIP/2.0") and not received.startswith(b"SIP/2.0 200"):
                     raise SystemExit(f"a report was refused: {received.splitlines()[0]!r}")
                 responses += received.startswith(b"SIP/2.0")
-        return (cpu_seconds(pid) - before) / REPORTS * 1e6
+        spent = cpu_seconds(pid) - before
+    return spent / REPORTS * 1e6
 
 
 def run() -> Figures:

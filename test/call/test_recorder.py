@@ -198,6 +198,7 @@ def test_bursts_are_found_as_people_ask_and_are_closed_to_others(site):
     assert '"nothing"' in server.failure("replay", "nothing", server.folder / "out.wav")
     assert "No such file" in server.failure("replay", call, server.folder / "no" / "out.wav")
     assert '"nothing"' in server.failure("hold", "nothing")
+    assert "whole call" in server.failure("hold", call, "--since", "1h")
     assert not list(server.folder.glob("out*"))
     replayed(server, call)
     folder = server.folder / "recordings"
@@ -249,6 +250,37 @@ def test_a_duplex_call_has_a_file_for_each_direction(site, servers):
             assert content == MAGIC + b"".join(frames)
     later = min((found[1]["time_ms"] - found[0]["time_ms"]) // 20, 100)
     assert len(samples(server, row["call"])) == (100 + later) * 640
+
+
+def test_the_alias_is_kept_though_floor_taken_does_not_carry_it(site):
+    crew, ann, bob = crew_of(site.deploy(*RECORDER))
+    define(site, SIGNALLER, "ann")
+    activate(ann, SIGNALLER)
+    crew.start(ann, bob, elements={"functional-alias-URI": SIGNALLER})
+    burst(ann, bob), burst(bob, ann)
+    assert talkers(site.near, "signaller") == [ANN]
+
+
+def test_an_edit_of_the_profiles_reaches_a_call_that_goes_on(site):
+    server, ann, bob = in_group_call(site, recorded=0)
+    burst(ann, bob)
+    site.sql("UPDATE talkgroup SET recorded = 1")
+    server.advance(2)
+    burst(bob, ann)
+    assert talkers(server) == [BOB]
+
+
+@pytest.mark.parametrize("servers", [1, 3])
+def test_the_winner_of_a_first_to_answer_call_is_its_talker(site, servers):
+    site.deploy(*RECORDER, servers=servers).profile("ann", allow_request_first_to_answer_call=1)
+    ann, cat = site.ann, site.user("cat")
+    site.profile("cat", private_calls_recorded=1)
+    invite = ann.invite(BOB, CAT, elements={"session-type": "first-to-answer"})
+    cat.accept(cat.expect("INVITE"))
+    ann.connect(invite)
+    speak(cat, ann)
+    for server in site.servers:
+        assert [(row["talker"], row["to"]) for row in rows(server)] == [(CAT, CAT)]
 
 
 def test_a_client_cannot_name_another_as_the_talker(site):
