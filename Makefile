@@ -64,7 +64,7 @@ UNIT_TESTS := $(patsubst test/unit/%.c,$(OUT)/test/%,$(wildcard test/unit/test_*
 TEST_MODULES := $(patsubst test/%.c,$(OUT)/%.so,$(wildcard test/modules/*.c))
 C_FILES = $(shell find src modules test -name '*.[ch]')
 
-.PHONY: all deps install install-interface deb test-install test-arm demo demo-regroup test sanitize test-programs tools \
+.PHONY: all deps install uninstall install-interface deb test-install test-arm demo demo-regroup test sanitize test-programs tools \
 	release-tools fuzzer soak faults endurance fuzz bench lint format clean FORCE cross-tools \
 	cross-arm64 cross-armhf
 .SECONDARY:
@@ -104,6 +104,18 @@ install: all $(MAN_PAGES) install-interface
 	install -D -m 644 etc/system/mcpttd.tmpfiles $(ROOT)/lib/tmpfiles.d/mcpttd.conf
 	sed 's|@BINDIR@|$(PREFIX)/bin|' etc/system/mcpttd.service > $(OUT)/mcpttd.service
 	install -D -m 644 -t $(DESTDIR)$(UNITDIR) $(OUT)/mcpttd.service
+
+# The site's configuration and data stay.
+uninstall:
+	rm -f $(addprefix $(ROOT)/bin/,$(notdir $(PROGRAMS))) \
+		$(addprefix $(ROOT)/lib/mcpttd/,$(notdir $(MODULES))) \
+		$(addprefix $(ROOT)/share/bash-completion/completions/,$(notdir $(PROGRAMS))) \
+		$(foreach page,$(notdir $(MAN_PAGES)),$(ROOT)/share/man/man$(subst .,,$(suffix $(page)))/$(page)) \
+		$(ROOT)/lib/sysctl.d/60-mcpttd.conf $(ROOT)/lib/sysusers.d/mcpttd.conf \
+		$(ROOT)/lib/tmpfiles.d/mcpttd.conf $(ROOT)/share/pkgconfig/mcpttd.pc \
+		$(DESTDIR)$(UNITDIR)/mcpttd.service
+	rm -rf $(ROOT)/share/doc/mcpttd $(ROOT)/include/mcpttd
+	[ ! -d $(ROOT)/lib/mcpttd ] || rmdir --ignore-fail-on-non-empty $(ROOT)/lib/mcpttd
 
 install-interface:
 	for header in $$(grep -v '^#' src/interface.list); do \
@@ -203,7 +215,7 @@ lint: $(AFTER_DEPS)
 	flake8 --max-line-length 100 --extend-ignore E203 test
 	mypy --strict --cache-dir build/mypy test/bench
 	shellcheck --external-sources .ci/run etc/*.sh etc/failover/*.sh etc/system/*.bash src/store/*.sh \
-		test/arm/*.sh
+		test/arm/*.sh etc/debian/mcpttd.postrm
 
 build/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES))
 	@mkdir -p $(@D)
@@ -238,7 +250,7 @@ $(OUT)/mcpttd: $(call objects,src/daemon) $(CORE)
 	$(LINK) $(CORE_LIBRARIES) -lsystemd
 
 $(OUT)/mcpttctl: $(call objects,src/ctl) $(COMMON) $(STORE)
-	$(LINK) $(COMMON_LIBRARIES) $(STORE_LIBRARIES) -lcsv
+	$(LINK) $(COMMON_LIBRARIES) $(STORE_LIBRARIES) -lcsv -lopencore-amrwb
 
 $(OUT)/mcptt-client: $(call objects,src/client) $(COMMON) $(SIP)
 	$(LINK) $(COMMON_LIBRARIES) $(if $(LIBREM),$(shell $(PKG_CONFIG) --libs librem)) $(SIP_LIBRARIES) \
@@ -251,6 +263,7 @@ $(TEST_MODULES): $(OUT)/%.so: $(OUT)/obj/test/%.o
 # A library that one module needs is linked into that alone.
 $(OUT)/modules/access-token.so: MODULE_LIBRARIES := -ljwt -lcrypto
 $(OUT)/modules/location.so: MODULE_LIBRARIES := -lm
+$(OUT)/modules/recorder.so: MODULE_LIBRARIES := -lcrypto
 $(OUT)/modules/xml-protection.so: MODULE_LIBRARIES := -lxmlsec1-openssl -lxmlsec1 -lcrypto
 
 $(OUT)/modules/%.so: $$(call objects,modules/$$*)
@@ -264,7 +277,7 @@ $(OUT)/test/%: $(OUT)/obj/test/unit/%.o $(CORE)
 FUZZED := $(filter-out %/main.o %/module.o,$(call objects,src/ctl src/daemon modules/xml-protection)) \
 	$(OUT)/obj/modules/pre-established/entries.o $(OUT)/obj/modules/group-management/notifications.o
 $(OUT)/fuzzer: $(call objects,test/fuzz) $(FUZZED) $(CORE)
-	$(LINK) -fsanitize=fuzzer $(CORE_LIBRARIES) -lcsv -lsystemd -lxmlsec1-openssl -lxmlsec1
+	$(LINK) -fsanitize=fuzzer $(CORE_LIBRARIES) -lcsv -lopencore-amrwb -lsystemd -lxmlsec1-openssl -lxmlsec1
 
 $(OUT)/bench/%: $(OUT)/obj/test/bench/%.o
 	@mkdir -p $(@D)

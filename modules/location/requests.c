@@ -166,9 +166,9 @@ static void take_at_originating(struct leg *leg, const struct message *request)
 		leg_close_with(&leg, message_response(200, WARN_NONE));
 		remember(request, admission.user->id, targets);
 		for (size_t i = 0; targets && i < targets->count && i < TARGETS_MAX; i++) {
- if (!is_repeated(targets, i))
-			pass_to_server_of(targets->uris[i], request, admission.user->id);
-}
+			if (!is_repeated(targets, i))
+				pass_to_server_of(targets->uris[i], request, admission.user->id);
+		}
 		mem_deref(targets);
 	}
 	admission_clear(&admission);
@@ -254,5 +254,6 @@ int requests_open(void)
 void requests_close(void)
 {
 	for (size_t i = 0; i < REMEMBERED; i++)
-		asked[i] = (struct asked){mem_deref(asked[i].id), mem_deref(asked[i].asker), mem_deref(asked[i].targets)};
+		asked[i] = (struct asked){mem_deref(asked[i].id), mem_deref(asked[i].asker),
+					  mem_deref(asked[i].targets)};
 }

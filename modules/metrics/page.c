@@ -10,9 +10,9 @@
 #include "call/load.h"
 #include "metrics.h"
 #include "store/bindings.h"
-#include "wire/xml.h"
 #include "store/names.h"
 #include "wire/location.h"
+#include "wire/xml.h"
 
 enum {
 	SAMPLES = 120,
@@ -200,12 +200,16 @@ int page_print(struct re_printf *pf, void *unused)
 		settings->domain, style, settings->domain,
 		load_is_draining() ? "draining" : "running", ledger_count(), (long long)bindings);
 
-	error_keep(&err, print_table(pf, "Calls for help that nobody heard (mcpttctl acknowledge clears them)", "unheard",
-				     "time detail user group other latitude longitude", true));
+	error_keep(
+		&err,
+		print_table(pf,
+			    "Calls for help that nobody heard (mcpttctl acknowledge clears them)",
+			    "unheard", "time detail user group other latitude longitude", true));
 	error_keep(&err, print_table(pf, "Emergency calls", NULL, "from to talker seconds", true));
 	error_keep(&err, print_table(pf, "Groups in emergency or with an alert", "emergencies",
 				     "group kinds users since acknowledged_by", true));
-	error_keep(&err, print_table(pf, "Rows that name something unknown", "slips", "column value rows", true));
+	error_keep(&err, print_table(pf, "Rows that name something unknown", "slips",
+				     "column value rows", true));
 	error_keep(&err, print_table(pf, "Calls", "calls",
 				     "kind from to state seconds talker parties", false));
 	error_keep(&err, print_plot(pf));

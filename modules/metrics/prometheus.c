@@ -1,6 +1,8 @@
 /* The text format of Prometheus. docs/monitoring.md lists the names, which must not change. */
 #include "base/errors.h"
+#include "base/metric.h"
 #include "base/version.h"
+#include "call/journal.h"
 #include "call/ledger.h"
 #include "call/load.h"
 #include "libre/intake.h"
@@ -8,7 +10,6 @@
 #include "media/floor.h"
 #include "metrics.h"
 #include "store/bindings.h"
-#include "call/journal.h"
 
 enum {
 	KINDS_MAX = 16
@@ -164,12 +165,13 @@ static int print_load(struct re_printf *pf)
 static int print_unheard(struct re_printf *pf)
 {
 	int64_t unseen;
-	int err = single(pf, "unheard_total", "counter", "Calls for help that nobody heard in time.",
-			 journal_unheard_count);
+	int err = single(pf, "unheard_total", "counter",
+			 "Calls for help that nobody heard in time.", journal_unheard_count);
 
 	if (!store_count_unheard(&unseen))
-		error_keep(&err, single(pf, "unheard", "gauge",
-					"Those that no operator has acknowledged.", (uint64_t)unseen));
+		error_keep(&err,
+			   single(pf, "unheard", "gauge",
+				  "Those that no operator has acknowledged.", (uint64_t)unseen));
 	return err;
 }
 
@@ -184,6 +186,7 @@ int prometheus_print(struct re_printf *pf, void *unused)
 	error_keep(&err, print_packets(pf));
 	error_keep(&err, print_load(pf));
 	error_keep(&err, print_unheard(pf));
+	error_keep(&err, metric_print_all(pf));
 	error_keep(&err, single(pf, "live_calls", "gauge", "Calls that ring or are connected.",
 				ledger_count()));
 	error_keep(&err, single(pf, "legs", "gauge",

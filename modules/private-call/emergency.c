@@ -80,11 +80,13 @@ void emergency_take_part(struct party *party, const struct admission *admission)
 	if (party->has_alert)
 		record_alert(party, invite, is_own, true);
 	if (is_own)
-		participation_correct_priority(party->participation, invite, settings->emergency_priority);
+		participation_correct_priority(party->participation, invite,
+					       settings->emergency_priority);
 }
 
 /* The body of a refusal gives the true state. */
-static void refuse_change(struct party *party, const struct message *request, enum warning warning, const char *check)
+static void refuse_change(struct party *party, const struct message *request, enum warning warning,
+			  const char *check)
 {
 	struct leg *client = party->participation->client;
 	struct message *refusal = message_response(403, warning);
@@ -116,7 +118,8 @@ static bool alert_after(struct party *party, const struct info *asked)
 }
 
 /* Returns false if it has refused the client's re-INVITE. */
-static bool judge_change(struct party *party, const struct message *request, struct message *outgoing)
+static bool judge_change(struct party *party, const struct message *request,
+			 struct message *outgoing)
 {
 	const struct info *asked = request->info;
 	const struct user *user = party->participation->user;
@@ -129,7 +132,8 @@ static bool judge_change(struct party *party, const struct message *request, str
 		refuse_change(party, request, WARN_INVALID_COMBINATION, "indications_agree");
 	} else if (begins && !may_begin && !party->in_emergency) {
 		refuse_change(party, request, WARN_NONE, "emergency_is_authorised");
-	} else if (ends && (!user->may[RIGHT_CANCEL_PRIVATE_EMERGENCY] || (user->cancels_only_own && !party->has_declared))) {
+	} else if (ends && (!user->may[RIGHT_CANCEL_PRIVATE_EMERGENCY] ||
+			    (user->cancels_only_own && !party->has_declared))) {
 		refuse_change(party, request, WARN_NONE, "may_cancel_emergency");
 	} else if (!begins && !ends && !party->in_emergency &&
 		   priority_claims_emergency(outgoing)) {

@@ -86,7 +86,8 @@ void party_pass_on(struct participation *participation, const struct leg_event *
 
 /* record.c. `is_own`: it is the party's user who does it, and not the peer. */
 void record_declaration(struct party *party, const struct message *request, bool is_own);
-void record_alert(const struct party *party, const struct message *request, bool is_own, bool stands);
+void record_alert(const struct party *party, const struct message *request, bool is_own,
+		  bool stands);
 void record_cancellation(struct party *party, bool is_own);
 void record_response(struct party *party, const struct message *response);
 void record_refusal(const struct party *party, const struct message *request, const char *check);

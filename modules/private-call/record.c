@@ -61,7 +61,8 @@ void record_declaration(struct party *party, const struct message *request, bool
 	tmr_start(&party->unheard, journal_unheard_ms(), on_unheard, party);
 }
 
-void record_alert(const struct party *party, const struct message *request, bool is_own, bool stands)
+void record_alert(const struct party *party, const struct message *request, bool is_own,
+		  bool stands)
 {
 	note(party, request, is_own, stands ? "alert-raised" : "alert-cancelled", stands);
 }

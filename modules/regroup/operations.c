@@ -3,10 +3,10 @@
 #include "base/errors.h"
 #include "base/identity.h"
 #include "base/text.h"
+#include "call/journal.h"
 #include "regroup.h"
 #include "store/listings.h"
 #include "store/regroups.h"
-#include "call/journal.h"
 
 /* One at a time. The command is run again until its response has come. */
 static struct {

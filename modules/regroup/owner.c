@@ -26,7 +26,7 @@ struct owned {
 	int64_t changed_at;
 	struct list recipients;
 	struct leg *requester;
-	char *requested_by; /* NULL for the operator, or for nobody */
+	char *requested_by;	 /* NULL for the operator, or for nobody */
 	struct message *outcome; /* a failure, for the requester */
 	bool is_accepted;	 /* these two by any server */
 	bool is_refused;

@@ -2,10 +2,10 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "call/controlling.h"
+#include "call/journal.h"
 #include "call/ledger.h"
 #include "media/bridge.h"
 #include "remote_control.h"
-#include "call/journal.h"
 
 enum state {
 	INVITING,

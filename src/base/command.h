@@ -8,7 +8,8 @@
 struct command {
 	struct le le;
 	const char *name;
-	/* Prints one JSON value, or fails with a problem. After EINPROGRESS it is soon run again.
+	/* Prints one JSON value (for `mcpttctl ask`, an object), or fails with a problem. After
+	 * EINPROGRESS it is soon run again.
 	 */
 	int (*run)(struct re_printf *json, struct pl arguments, struct problem *problem);
 };

@@ -70,7 +70,8 @@ bool is_a_users_identity(const char *sip_uri);
 /* 0 if the user is logged on, and ENOENT if not. */
 int user_is_logged_on(const struct user *user);
 
-/* False if the user is blocked, or if the user's row, or the way in which users are authorised, has changed since. */
+/* False if the user is blocked, or if the user's row, or the way in which users are authorised, has
+ * changed since. */
 bool binding_holds(const struct binding *binding, const struct user *user);
 
 /* Makes or renews a binding, and counts the user's devices. EUSERS at the profile's limit. */

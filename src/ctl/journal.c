@@ -106,7 +106,8 @@ static int print_place(struct re_printf *pf, const struct odict *event)
 	    longitude->type != ODICT_DOUBLE)
 		return 0;
 	odict_get_number(event, &age, "position_age");
-	return re_hprintf(pf, age ? ". Position %H, %H, reported %llu s before" : ". Position %H, %H",
+	return re_hprintf(pf,
+			  age ? ". Position %H, %H, reported %llu s before" : ". Position %H, %H",
 			  degrees_print, &latitude->u.dbl, degrees_print, &longitude->u.dbl,
 			  (unsigned long long)age);
 }
@@ -168,7 +169,9 @@ static void print_timeline(const struct timeline *timeline)
 		putchar('[');
 	for (const struct le *le = timeline->lines.head; le; le = le->next)
 		printf("%s%s", ((const struct line *)le->data)->text,
-		       !timeline->json ? "\n" : le->next ? ",\n" : "");
+		       !timeline->json ? "\n"
+		       : le->next      ? ",\n"
+				       : "");
 	if (timeline->json)
 		puts("]");
 	else if (!timeline->lines.head)
@@ -221,10 +224,10 @@ int journal_note_replay(const char *call, struct problem *problem)
 	if (server_is_running())
 		err = server_ask(&result, problem, "replayed %s %s", operator_account(), call);
 	else if (!(err = store_open_for_journal(settings->state_db, problem)) &&
-		 (err = store_put_event(&(struct event_record){clock_wall_ms(), "replayed",
-							       .call = call,
-							       .other = operator_account()})))
+		 (err = store_put_event(&(struct event_record){
+			  clock_wall_ms(), "replayed", .call = call, .other = operator_account()})))
 		problem_set(problem, err, "%s: cannot write the journal", settings->state_db);
+	store_close();
 	mem_deref(result);
 	return err;
 }

@@ -26,9 +26,10 @@ int wanted_read(struct wanted *wanted, const struct invocation *invocation, stru
 		wanted->count = count;
 		wanted->text = second;
 	} else if (second) {
-		return problem_set(problem, EINVAL,
-				   "expected a count, and not \"%s\"; a text with spaces needs quotes",
-				   second);
+		return problem_set(
+			problem, EINVAL,
+			"expected a count, and not \"%s\"; a text with spaces needs quotes",
+			second);
 	}
 	return period_read(&wanted->period, invocation, problem);
 }
@@ -114,7 +115,8 @@ int lists_gather(const struct gathering *gathering, const struct wanted *wanted,
 
 		err = server_ask(&page, problem, "%s %H", gathering->command, print_key, last);
 		mem_deref(last);
-		for (struct le *le = err ? NULL : page->lst.head; le && left && !err; le = le->next) {
+		for (struct le *le = err ? NULL : page->lst.head; le && left && !err;
+		     le = le->next) {
 			struct odict *row = row_at(le);
 
 			if (!is_in_period(row, &wanted->period) ||
@@ -158,10 +160,12 @@ static int list(const struct invocation *invocation, struct gathering gathering,
 	return err;
 }
 
-static int list_all(const struct invocation *invocation, const char *second, struct problem *problem)
+static int list_all(const struct invocation *invocation, const char *second,
+		    struct problem *problem)
 {
 	return list(invocation, (struct gathering){.take = add_to_sheet}, second,
-		    &(struct wanted){invocation->arguments[0], UINT64_MAX, {0, INT64_MAX}}, problem);
+		    &(struct wanted){invocation->arguments[0], UINT64_MAX, {0, INT64_MAX}},
+		    problem);
 }
 
 int remote_run_list(const struct invocation *invocation, struct problem *problem)
@@ -197,7 +201,8 @@ static int add_call_for_people(struct odict *row, void *sheet)
 int remote_run_history(const struct invocation *invocation, struct problem *problem)
 {
 	struct gathering gathering = {.prepare = add_reason,
-				      .take = invocation->json ? add_to_sheet : add_call_for_people};
+				      .take = invocation->json ? add_to_sheet
+							       : add_call_for_people};
 	struct wanted wanted;
 	int err = wanted_read(&wanted, invocation, problem);
 

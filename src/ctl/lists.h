@@ -10,7 +10,8 @@ struct wanted {
 };
 
 /* Reads [TEXT] [COUNT], --since and --until. */
-int wanted_read(struct wanted *wanted, const struct invocation *invocation, struct problem *problem);
+int wanted_read(struct wanted *wanted, const struct invocation *invocation,
+		struct problem *problem);
 
 struct gathering {
 	const char *command;

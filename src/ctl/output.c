@@ -5,8 +5,8 @@
 
 #include "base/errors.h"
 #include "ctl/ctl.h"
-#include "wire/location.h"
 #include "store/names.h"
+#include "wire/location.h"
 
 enum {
 	SHEET_COLUMNS = 24,

@@ -18,8 +18,9 @@ static bool read_age(const char *text, time_t *age)
 	static const struct {
 		const char *name;
 		time_t seconds;
-	} units[] = {{"seconds", 1},	{"secs", 1},   {"minutes", MINUTE},	  {"mins", MINUTE},
-		     {"hours", HOUR}, {"hrs", HOUR}, {"days", DAY}, {"weeks", (time_t)7 * DAY}};
+	} units[] = {
+		{"seconds", 1},	 {"secs", 1},	{"minutes", MINUTE}, {"mins", MINUTE},
+		{"hours", HOUR}, {"hrs", HOUR}, {"days", DAY},	     {"weeks", (time_t)7 * DAY}};
 	size_t digits = strspn(text, "0123456789");
 	struct pl rest = text_of(text + digits);
 	struct pl unit = text_cut_word(&rest);
@@ -146,7 +147,8 @@ int period_read(struct period *period, const struct invocation *invocation, stru
 	if (!rest || *rest)
 		return invocation->until ? problem_set(problem, EINVAL, "--until is before --since")
 					 : 0;
-	/* A time of day that has not yet come again since the start: the period is still running. */
+	/* A time of day that has not yet come again since the start: the period is still running.
+	 */
 	period->until_ms = INT64_MAX;
 	return 0;
 }

@@ -4,9 +4,9 @@
 #include <unistd.h>
 
 #include "base/settings.h"
+#include "base/text.h"
 #include "base/unix_socket.h"
 #include "ctl/ctl.h"
-#include "base/text.h"
 
 enum {
 	PATIENCE_S = 5,

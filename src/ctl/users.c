@@ -18,8 +18,9 @@ static int open_user(struct user **user, const char *name, struct problem *probl
 static int explain_failure(int err, struct problem *problem)
 {
 	return problem_set(problem, err, "nothing was changed: %s",
-			   err == EBUSY ? "a transaction is open in another program, such as sqlite3"
-					: strerror(err));
+			   err == EBUSY
+				   ? "a transaction is open in another program, such as sqlite3"
+				   : strerror(err));
 }
 
 int users_run_block(const struct invocation *invocation, struct problem *problem)
@@ -48,8 +49,8 @@ static void print_renaming(const struct user *old, const char *id, bool needs_pa
 	re_printf_h *text = output_text_printer(json);
 
 	if (json)
-		re_printf("{\"user\":\"%H\",\"was\":\"%H\",\"needs_password\":%s}\n", text, id, text,
-			  old->id, needs_password ? "true" : "false");
+		re_printf("{\"user\":\"%H\",\"was\":\"%H\",\"needs_password\":%s}\n", text, id,
+			  text, old->id, needs_password ? "true" : "false");
 	else
 		re_printf("%H is now %H, and must log on again.\n", text, old->id, text, id);
 	if (!json && needs_password)
@@ -63,7 +64,8 @@ int users_run_rename(const struct invocation *invocation, struct problem *proble
 	struct user *renamed = NULL;
 	int64_t mark = 0;
 	char *id = NULL;
-	int err = identity_of_name(&id, text_of(invocation->arguments[1]), settings->domain, problem);
+	int err =
+		identity_of_name(&id, text_of(invocation->arguments[1]), settings->domain, problem);
 
 	if (!err)
 		err = open_user(&old, invocation->arguments[0], problem);

@@ -12,6 +12,7 @@
 #include "daemon/modules.h"
 #include "daemon/operations.h"
 #include "daemon/reload.h"
+#include "daemon/slips.h"
 #include "daemon/status.h"
 #include "daemon/supervisor.h"
 #include "daemon/trace.h"
@@ -21,7 +22,6 @@
 #include "sip/session.h"
 #include "store/store.h"
 #include "wire/xml.h"
-#include "daemon/slips.h"
 
 enum {
 	EXIT_USAGE = 2,

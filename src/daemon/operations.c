@@ -1,19 +1,19 @@
 #include "daemon/operations.h"
 
 #include "base/command.h"
+#include "base/identity.h"
 #include "base/log.h"
+#include "base/settings.h"
 #include "base/text.h"
 #include "call/bindings.h"
 #include "call/explain.h"
+#include "call/journal.h"
 #include "call/ledger.h"
 #include "call/load.h"
 #include "call/operator/partners.h"
+#include "call/users/edits.h"
 #include "store/listings.h"
 #include "store/store.h"
-#include "base/identity.h"
-#include "base/settings.h"
-#include "call/journal.h"
-#include "call/users/edits.h"
 
 static int list_users(struct re_printf *json, struct pl after, struct problem *problem)
 {

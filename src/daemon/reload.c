@@ -78,7 +78,8 @@ static void finish(int err)
 			 "reloaded needs_restart=\"%b\"", attempt.restart.buf, attempt.restart.end);
 	}
 	release();
-	tmr_start(&attempt.outcome, attempt.is_by_command ? OUTCOME_KEPT_MS : 0, forget_outcome, NULL);
+	tmr_start(&attempt.outcome, attempt.is_by_command ? OUTCOME_KEPT_MS : 0, forget_outcome,
+		  NULL);
 }
 
 static void on_tried(const char *objection)

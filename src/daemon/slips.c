@@ -1,13 +1,13 @@
 #include "daemon/slips.h"
 
-#include "base/settings.h"
-#include "store/slips.h"
 #include "base/command.h"
 #include "base/errors.h"
 #include "base/log.h"
+#include "base/settings.h"
 #include "base/text.h"
 #include "base/worker.h"
 #include "call/bindings.h"
+#include "store/slips.h"
 
 static struct slips known;
 static struct worker *worker;
@@ -25,11 +25,13 @@ void slips_print(void)
 
 	store_find_slips(&known, path);
 	for (const struct slip *slip = known.each; slip < known.each + known.count; slip++)
-		fprintf(stderr, "mcpttd: warning: %s is %s, and there is no such %s, here or by a route\n",
+		fprintf(stderr,
+			"mcpttd: warning: %s is %s, and there is no such %s, here or by a route\n",
 			slip->column, slip->value, slip->noun);
 	if (store_lets_nobody_call_for_help(path))
 		fputs("mcpttd: warning: nobody may call for help; see the view emergency_rights, and "
-		      "allow_emergency_group_call in the table profile\n", stderr);
+		      "allow_emergency_group_call in the table profile\n",
+		      stderr);
 }
 
 static void run_search(void *unused)
@@ -41,7 +43,8 @@ static void run_search(void *unused)
 static bool is_known(const struct slip *slip)
 {
 	for (size_t i = 0; i < known.count; i++) {
-		if (known.each[i].column == slip->column && !str_cmp(known.each[i].value, slip->value))
+		if (known.each[i].column == slip->column &&
+		    !str_cmp(known.each[i].value, slip->value))
 			return true;
 	}
 	return false;
@@ -63,8 +66,8 @@ static void take_result(void *unused)
 		struct pl value = text_of(slip->value);
 
 		if (!is_known(slip))
-			log_line(LOG_WARNING, "unknown-name column=%s value=%H rows=%lld", slip->column,
-				 log_quote, &value, (long long)slip->rows);
+			log_line(LOG_WARNING, "unknown-name column=%s value=%H rows=%lld",
+				 slip->column, log_quote, &value, (long long)slip->rows);
 	}
 	if (!search.err)
 		known = search.found;
@@ -78,9 +81,10 @@ static int list(struct re_printf *json, struct pl after, struct problem *problem
 
 	(void)problem;
 	for (size_t i = 0; i < known.count && !after.l; i++)
-		error_keep(&err, re_hprintf(json, "%s{\"column\":\"%s\",\"value\":%H,\"rows\":%lld}",
-					    i ? "," : "", known.each[i].column, json_quote,
-					    known.each[i].value, (long long)known.each[i].rows));
+		error_keep(&err,
+			   re_hprintf(json, "%s{\"column\":\"%s\",\"value\":%H,\"rows\":%lld}",
+				      i ? "," : "", known.each[i].column, json_quote,
+				      known.each[i].value, (long long)known.each[i].rows));
 	return FIRST_ERROR(err, re_hprintf(json, "]"));
 }
 

@@ -79,11 +79,13 @@ static int spawn(const char *config_path, int errors)
 		return err;
 	err = posix_spawn_file_actions_adddup2(&files, errors, STDERR_FILENO);
 	if (!err)
-		err = posix_spawn_file_actions_addopen(&files, STDOUT_FILENO, "/dev/null", O_WRONLY, 0);
+		err = posix_spawn_file_actions_addopen(&files, STDOUT_FILENO, "/dev/null", O_WRONLY,
+						       0);
 	if (!err)
 		err = posix_spawn_file_actions_addclosefrom_np(&files, STDERR_FILENO + 1);
 	if (!err)
-		err = posix_spawn(&trial.pid, program, &files, NULL, (char *const *)arguments, environ);
+		err = posix_spawn(&trial.pid, program, &files, NULL, (char *const *)arguments,
+				  environ);
 	posix_spawn_file_actions_destroy(&files);
 	return err;
 }

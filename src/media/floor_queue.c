@@ -137,7 +137,7 @@ void queue_cancel(struct participant *sender, const struct floor_message *messag
 	enum cancel_result result = CANCEL_DONE;
 
 	if (!message->fields[FIELD_PURPOSE].present ||
- message->fields[FIELD_PURPOSE].number != CANCEL_REQUEST)
+	    message->fields[FIELD_PURPOSE].number != CANCEL_REQUEST)
 		return;
 	if (is_authorised && sender->floor->superior) {
 		subordinate_pass_cancellation(sender, message);

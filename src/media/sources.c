@@ -237,7 +237,8 @@ static struct endpoint *find_known(struct port_set *ports, const struct packet *
 
 	struct le *le = ports->users.head;
 
-	while (le && !sa_cmp(&((struct endpoint *)le->data)->addresses[channel], &packet->source, SA_ALL))
+	while (le &&
+	       !sa_cmp(&((struct endpoint *)le->data)->addresses[channel], &packet->source, SA_ALL))
 		le = le->next;
 	if (le && channel == CHANNEL_SPEECH)
 		ports->last_talker = le->data;

@@ -18,7 +18,8 @@
 	"          (" SELECT_CONTACT_AND_PATH " AND r.peer = b.peer))," \
 	" (SELECT answer_mode FROM setting s" \
 	"  WHERE s.user = b.user AND s.client_id = b.client_id AND s.expires_at > ?1), by_token," \
-	" device, anonymous, default_settings, " FLOW_COLUMNS ", coalesce(password_mark, -1) FROM binding b"
+	" device, anonymous, default_settings, " FLOW_COLUMNS \
+	", coalesce(password_mark, -1) FROM binding b"
 
 static void binding_destroy(void *arg)
 {
@@ -142,11 +143,11 @@ int store_put_binding(const struct binding *binding)
 
 	if (err)
 		return err;
-	return query_run(&query, "ssssnnnsnnfn", binding->user, binding->client_id, binding->sip_uri,
-			 binding->by_register ? "REGISTER" : "PUBLISH", clock_wall_ms(),
-			 binding->expires_at, (int64_t)binding->by_token, binding->device,
-			 (int64_t)binding->is_anonymous, (int64_t)binding->has_default_settings,
-			 &binding->flow, mark);
+	return query_run(&query, "ssssnnnsnnfn", binding->user, binding->client_id,
+			 binding->sip_uri, binding->by_register ? "REGISTER" : "PUBLISH",
+			 clock_wall_ms(), binding->expires_at, (int64_t)binding->by_token,
+			 binding->device, (int64_t)binding->is_anonymous,
+			 (int64_t)binding->has_default_settings, &binding->flow, mark);
 }
 
 int store_mark_binding(const struct binding *binding, int64_t password_mark)

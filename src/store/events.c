@@ -16,10 +16,11 @@ static const char *const edit_names[] = {[EDIT_BLOCK] = "block", [EDIT_REGROUP] 
 int store_put_event(const struct event_record *event)
 {
 	static struct query query = {
-		STATE, "INSERT INTO event (time, kind, user, talkgroup, call, other, detail, unseen,"
-		       " latitude, longitude, position_age) VALUES (?, ?, ?, ?, ?, ?, ?, ?,"
-		       " iif(?9, ?10 / 1e9, NULL), iif(?9, ?11 / 1e9, NULL),"
-		       " iif(?9, max(?12, 0) / 1000, NULL))"};
+		STATE,
+		"INSERT INTO event (time, kind, user, talkgroup, call, other, detail, unseen,"
+		" latitude, longitude, position_age) VALUES (?, ?, ?, ?, ?, ?, ?, ?,"
+		" iif(?9, ?10 / 1e9, NULL), iif(?9, ?11 / 1e9, NULL),"
+		" iif(?9, max(?12, 0) / 1000, NULL))"};
 
 	return query_run(&query, "nssssssnnnnn", event->time, event->kind, event->user,
 			 event->group, event->call, event->other, event->detail,

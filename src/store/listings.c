@@ -13,11 +13,13 @@
 	" LIMIT 100))"
 
 #define EVENTS_WHERE(condition) \
-	"SELECT number, json_object('number', number, 'time', " UTC("time") ", 'kind', kind," \
-	" 'user', user, 'group', talkgroup, 'call', call, 'other', other, 'detail', detail," \
-	" 'latitude', round(latitude, 5), 'longitude', round(longitude, 5)," \
-	" 'position_age', position_age, 'unseen', json(iif(unseen, 'true', 'false'))) FROM event" \
-	" WHERE number < iif(?1 = '', 1 << 62, 0 + ?1) AND " condition " ORDER BY number DESC LIMIT ?2"
+	"SELECT number, json_object('number', number, 'time', " UTC( \
+		"time") ", 'kind', kind," \
+			" 'user', user, 'group', talkgroup, 'call', call, 'other', other, 'detail', detail," \
+			" 'latitude', round(latitude, 5), 'longitude', round(longitude, 5)," \
+			" 'position_age', position_age, 'unseen', json(iif(unseen, 'true', 'false'))) FROM event" \
+			" WHERE number < iif(?1 = '', 1 << 62, 0 + ?1) AND " condition \
+			" ORDER BY number DESC LIMIT ?2"
 
 #define LAST_POSITION(value) \
 	"(SELECT " value " FROM location WHERE user = b.user AND located_at NOT NULL" \

@@ -21,7 +21,8 @@ int store_put_location(const struct binding *device, const char *report,
 	int err = store_write_begin();
 
 	if (!err)
-		err = query_run(&put, "sssnn", device->user, device->client_id, report, clock_wall_ms(), (int64_t)(position != NULL));
+		err = query_run(&put, "sssnn", device->user, device->client_id, report,
+				clock_wall_ms(), (int64_t)(position != NULL));
 	if (!err && position)
 		err = query_run(&place, "ssnn", device->user, device->client_id,
 				(int64_t)(position->latitude * PER_DEGREE),

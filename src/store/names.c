@@ -2,10 +2,10 @@
 
 #include <string.h>
 
+#include "base/local_time.h"
 #include "base/settings.h"
 #include "base/text.h"
 #include "store/query.h"
-#include "base/local_time.h"
 
 int store_name_of(char **name, const char *id)
 {
@@ -13,7 +13,8 @@ int store_name_of(char **name, const char *id)
 		PROFILES, "SELECT name FROM user WHERE id = ?1 AND name <> '' UNION ALL"
 			  " SELECT name FROM talkgroup WHERE id = ?1 AND name <> '' LIMIT 1"};
 
-	if (!query_connection(PROFILES) || (strncmp(id, "sip:", 4) != 0 && strncmp(id, "tel:", 4) != 0))
+	if (!query_connection(PROFILES) ||
+	    (strncmp(id, "sip:", 4) != 0 && strncmp(id, "tel:", 4) != 0))
 		return ENOENT;
 	return query_rows(&query, row_text, name, "s", id);
 }

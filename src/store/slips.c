@@ -4,20 +4,24 @@
 
 /* `v` is the value. */
 #define ROUTED(roles) \
-	"EXISTS (SELECT 1 FROM route WHERE identity = v AND role IN (" roles ") AND server <> 'local')" \
+	"EXISTS (SELECT 1 FROM route WHERE identity = v AND role IN (" roles \
+	") AND server <> 'local')" \
 	" OR EXISTS (SELECT 1 FROM route WHERE instr(identity, '*') AND role IN (" roles ")" \
 	" AND v GLOB identity AND server <> 'local')"
 #define HAS(table) "EXISTS (SELECT 1 FROM " table " WHERE id = v) OR "
 #define USER "user", HAS("user") ROUTED("'terminating'")
-#define GROUP "group", HAS("talkgroup") ROUTED("'controlling', 'non-controlling', 'group-management'")
+#define GROUP \
+	"group", HAS("talkgroup") ROUTED("'controlling', 'non-controlling', 'group-management'")
 #define ALIAS "alias", HAS("alias") ROUTED("'controlling'")
 #define CALLEE "user or alias", HAS("user") HAS("alias") ROUTED("'terminating', 'controlling'")
 
 #define REFERENCE(table, column, ...) REFERENCE_TO(table, column, __VA_ARGS__)
 #define REFERENCE_TO(table, column, noun, is_known) \
-	{table "." column, noun, \
-	 "SELECT v, n FROM (SELECT " column " AS v, count(*) AS n FROM " table " WHERE " column \
-	 " NOT NULL GROUP BY 1) WHERE NOT (" is_known ")"}
+	{ \
+		table "." column, noun, \
+			"SELECT v, n FROM (SELECT " column " AS v, count(*) AS n FROM " table \
+			" WHERE " column " NOT NULL GROUP BY 1) WHERE NOT (" is_known ")" \
+	}
 
 /* The ones that stop a call for help come first. */
 static const struct {
@@ -59,7 +63,8 @@ static int find(struct slips *slips, sqlite3 *file, size_t place)
 
 		*slip = (struct slip){references[place].column, references[place].noun,
 				      .rows = sqlite3_column_int64(rows, 1)};
-		str_ncpy(slip->value, (const char *)sqlite3_column_text(rows, 0), sizeof(slip->value));
+		str_ncpy(slip->value, (const char *)sqlite3_column_text(rows, 0),
+			 sizeof(slip->value));
 	}
 	sqlite3_finalize(rows);
 	return status == SQLITE_DONE || slips->count == SLIPS_MAX ? 0 : EIO;
@@ -83,9 +88,9 @@ bool store_lets_nobody_call_for_help(const char *profiles_path)
 #define MAY \
 	" WHERE allow_emergency_private_call OR allow_emergency_group_call" \
 	" OR allow_imminent_peril_call OR allow_activate_emergency_alert)"
-	static const char sql[] =
-		"SELECT 1 WHERE NOT iif(EXISTS (SELECT 1 FROM user),"
-		" EXISTS (SELECT 1 FROM emergency_rights" MAY ", EXISTS (SELECT 1 FROM profile" MAY ")";
+	static const char sql[] = "SELECT 1 WHERE NOT iif(EXISTS (SELECT 1 FROM user),"
+				  " EXISTS (SELECT 1 FROM emergency_rights" MAY
+				  ", EXISTS (SELECT 1 FROM profile" MAY ")";
 	sqlite3_stmt *row = NULL;
 	sqlite3 *file;
 	bool lets_nobody = !schema_open_read_only(&file, profiles_path, &(struct problem){0}) &&

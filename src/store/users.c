@@ -140,8 +140,9 @@ static int row_password(sqlite3_stmt *row, void *arg)
 int store_password(struct password *password, const char *sip_uri, const char *realm)
 {
 	static struct query query = {
-		PROFILES, "SELECT md5, sha256, disabled FROM user JOIN password ON password.user = user.id"
-			  " WHERE coalesce(sip_uri, id) = ? AND username = ? AND realm = ?"};
+		PROFILES,
+		"SELECT md5, sha256, disabled FROM user JOIN password ON password.user = user.id"
+		" WHERE coalesce(sip_uri, id) = ? AND username = ? AND realm = ?"};
 
 	*password = (struct password){password->username};
 	return query_rows(&query, row_password, password, "sss", sip_uri, password->username,

@@ -153,13 +153,13 @@ def test_proceed_answers_with_111_and_names_who_is_missing(net, declines):
     assert [each.text for each in missing.findall(".//{*}non-acknowledged-user/*")] == [CAT]
 
 
-def test_abandon_gives_112_once_enough_have_answered_and_releases_every_leg(net):
+def test_abandon_gives_112_when_tng1_ends_and_releases_every_leg(net):
     crew, ann, bob, cat = with_required_cat(net, "abandon")
     invite = crew.invite(ann)
-    first, ringing = bob.ring(), cat.ring()
-    net.controller.advance(5)
+    ringing = cat.ring()
+    answer(bob)
     ann.expect_nothing()
-    answer(bob, first)
+    net.controller.advance(5)
     assert ann.final(invite).outcome == (480, 112)
     take_bye(bob)
     cat.take_cancel(ringing)

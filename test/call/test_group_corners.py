@@ -112,7 +112,8 @@ def test_an_alert_reaches_one_who_is_still_ringing(one):
 
 def test_a_refusal_says_that_the_emergency_stands(one):
     crew = Group(one, one.ann)
-    refusal = one.ann.final(crew.invite(one.ann, EMERGENCY))
+    assert crew.join(one.ann, EMERGENCY).ask("BYE").status == 200
+    refusal = one.ann.final(crew.invite(one.ann))
     assert (refusal.outcome, info_of(refusal)["emergency-ind"]) == ((480, 162), "true")
 
 

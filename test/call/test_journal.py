@@ -89,7 +89,11 @@ def test_regroups_and_listening_are_on_record(one):
     made, removed, listening = one.near.ask("events")
     assert (made["kind"], made["detail"]) == ("regroup-created", f"{CREW} {YARD}") and made["other"]
     assert (removed["kind"], removed["group"]) == ("regroup-removed", "sip:joint@example.org")
-    assert (listening["kind"], listening["user"], listening["other"]) == ("ambient-listening", ANN, BOB)
+    assert (listening["kind"], listening["user"], listening["other"]) == (
+        "ambient-listening",
+        ANN,
+        BOB,
+    )
 
 
 def test_events_are_pruned_by_count_and_by_age(site):
@@ -109,7 +113,10 @@ def test_a_number_is_the_count_when_alone_and_the_text_when_first_of_two(one):
     assert [call["to"] for call in one.near.ask("history", "2")] == [CAT, CAT]
     assert [call["to"] for call in one.near.ask("history", "2", "9")] == [numbered.identity]
     (refused,) = one.near.ask("history", "1", "cat")
-    assert (refused["cause"], refused["reason"]) == ("callee_has_settings", "the callee is not logged on")
+    assert (refused["cause"], refused["reason"]) == (
+        "callee_has_settings",
+        "the callee is not logged on",
+    )
     assert "needs quotes" in one.near.failure("history", "Ann", "Smith")
 
 
@@ -138,10 +145,15 @@ def test_times_as_people_type_them(site, options, found):
     times = {"a": noon.timestamp() - 10 * 86400, "b": noon.timestamp() - 86400, "c": now}
     server = site.start("event_days 3650", "call_record_days 3650")
     for call, when in times.items():
-        server.state("INSERT INTO event (time, kind, call) VALUES (?, 'x', ?)", int(when * 1000), call)
+        server.state(
+            "INSERT INTO event (time, kind, call) VALUES (?, 'x', ?)", int(when * 1000), call
+        )
         server.state(
             "INSERT INTO call_record (call, kind, started_at, ended_at, emergency, status)"
-            " VALUES (?1, 'private', ?2, ?2, 0, 480)", call, int(when * 1000))
+            " VALUES (?1, 'private', ?2, ?2, 0, 480)",
+            call,
+            int(when * 1000),
+        )
     env = {**os.environ, "TZ": f"AAA{-offset:+}"}
     options = [each.format(a=noon.date() - datetime.timedelta(days=10)) for each in options]
     for command in ("events", "history"):
@@ -154,6 +166,8 @@ def test_a_time_that_cannot_be_read_is_quoted(server, text):
 
 
 def test_each_reason_is_for_a_check_that_exists():
-    sources = "".join(p.read_text() for top in ("src/call", "modules") for p in (ROOT / top).rglob("*.c"))
+    sources = "".join(
+        p.read_text() for top in ("src/call", "modules") for p in (ROOT / top).rglob("*.c")
+    )
     named = re.findall(r'\{"([a-z_-]+)"', (ROOT / "src/ctl/causes.c").read_text())
     assert len(named) > 80 and [name for name in named if f'"{name}"' not in sources] == []

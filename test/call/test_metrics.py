@@ -103,7 +103,10 @@ def test_the_page_in_a_browser(one, tmp_path):
         "Partners",
         "Users who are logged on",
     ]
-    assert f'<td title="talker">{ANN}</td>' in page and "udp:127.0.0.9" in page
+    assert (
+        re.search(r'<td title="talker">&lt;script[^<]* \(ann\)</td>', page)
+        and "udp:127.0.0.9" in page
+    )
     assert "<title>mcpttd: example.org</title>" in page and "&lt;script&gt;" in page
     assert not re.search(
         r"<(script|img|form)|(src|href)=\"(?!data:)", page.replace("img src=x", "")

@@ -280,6 +280,7 @@ def test_any_position_is_shown_to_within_the_codings_step(one):
         (row,) = [each for each in one.near.command("users") if each["user"] == BOB]
         assert (row["latitude"], row["longitude"]) == pytest.approx((north, east), abs=3e-5)
 
+
 def test_no_user_can_forge_an_area_notice(one):
     forged = {GROUP_AREA: "false", ALERT_AREA: "true", "associated-group-id": CREW}
     got = one.ann.tell(one.bob, {"response-type": "private-call-call-back-response", **forged})

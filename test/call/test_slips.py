@@ -1,12 +1,14 @@
 """Mistakes that the tables and the configuration allow, and a new site's rights."""
 
+import os
 import signal
 import sqlite3
+import subprocess
 
 import pytest
 
 from support.groups import change, crew_of
-from support.server import eventually, run
+from support.server import BUILD, ROOT, eventually, run
 from support.site import ANN
 from test_group_emergency import ALERT, EMERGENCY, NO_ALERT, NO_EMERGENCY, allow
 from test_metrics import get
@@ -46,7 +48,10 @@ def test_a_mistyped_group_is_shown_everywhere_until_it_is_mended(one):
     assert one.logged("warning unknown-name column=profile.emergency_call", TYPO)
     assert TYPO in get(one.near, "/")[1]
 
-    one.sql("INSERT INTO route (identity, role, server) VALUES ('sip:crw*', 'controlling', ?)", f"udp:{one.host(9)}:5060")
+    one.sql(
+        "INSERT INTO route (identity, role, server) VALUES ('sip:crw*', 'controlling', ?)",
+        f"udp:{one.host(9)}:5060",
+    )
     assert rights(one.near) == (1, 1) and check(one.near.config) == ""
     assert eventually(lambda: TYPO not in get(one.near, "/")[1])
 
@@ -109,3 +114,33 @@ def test_one_who_cancels_only_its_own(net):
     assert crew.alert(bob, {**NO_ALERT, "originated-by": ANN}).status == 403
     assert change(ann, {**NO_EMERGENCY, **NO_ALERT}).outcome == (200, None)
     assert crew.home.state("SELECT * FROM group_emergency") == []
+
+
+def test_uninstall_takes_away_all_that_install_put_and_nothing_else(tmp_path):
+    own = tmp_path / "usr/local/lib/mcpttd/greeting.so"
+    own.parent.mkdir(parents=True), own.touch()
+    counts = []
+    for target in ("install", "uninstall"):
+        command = [
+            "make",
+            "-s",
+            "-o",
+            "all",
+            "-C",
+            ROOT,
+            target,
+            f"DESTDIR={tmp_path}",
+            f"OUT={BUILD}",
+        ]
+        subprocess.run(command, check=True, env={**os.environ, "MAKEFLAGS": ""})
+        counts.append(sum(path.is_file() for path in tmp_path.rglob("*")))
+    assert counts[0] > 100 and counts[1] == 1 and own.exists()
+
+
+def test_purging_says_what_it_leaves(tmp_path):
+    (tmp_path / "var/lib/mcpttd").mkdir(parents=True), (
+        tmp_path / "var/lib/mcpttd/state.db"
+    ).touch()
+    script = ["sh", ROOT / "etc/debian/mcpttd.postrm", "purge"]
+    said = subprocess.check_output(script, env={**os.environ, "DPKG_ROOT": tmp_path}, text=True)
+    assert "/var/lib/mcpttd is left" in said and "/etc/mcpttd" not in said

@@ -36,7 +36,10 @@ def test_a_blocked_user_is_logged_off_loses_its_calls_and_keeps_its_groups(net, 
     net.far.ask("unblock", "bob")
     bob.log_on()
     blocked, unblocked = net.far.ask("events")
-    assert [(each["kind"], each["user"]) for each in (blocked, unblocked)] == [("blocked", BOB), ("unblocked", BOB)]
+    assert [(each["kind"], each["user"]) for each in (blocked, unblocked)] == [
+        ("blocked", BOB),
+        ("unblocked", BOB),
+    ]
     assert bool(blocked["other"]) == (how == "command")
 
 
@@ -91,7 +94,15 @@ def test_renaming_is_one_step_and_says_when_the_password_is_lost(one, sip_uri):
     one.sql("UPDATE user SET sip_uri = ? WHERE id = ?", sip_uri, BOB)
     one.near.ask("passwd", BOB, "secret")
     assert "there is a user" in one.near.failure("rename", "bob", "ann")
-    assert one.near.ask("rename", "bob", "robert") == {"user": new, "was": BOB, "needs_password": not sip_uri}
-    for query in ("user FROM member", "uri FROM private_call_list", "max(mcptt_private_recipient) FROM profile"):
+    assert one.near.ask("rename", "bob", "robert") == {
+        "user": new,
+        "was": BOB,
+        "needs_password": not sip_uri,
+    }
+    for query in (
+        "user FROM member",
+        "uri FROM private_call_list",
+        "max(mcptt_private_recipient) FROM profile",
+    ):
         assert one.near.sql(f"SELECT {query}") == [(new,)]
     assert eventually(lambda: logged_on(one.near) == [ANN])

@@ -243,11 +243,17 @@ def test_it_stands_at_the_top_of_the_page_until_it_is_acknowledged(one):
     one.advance(TIMEOUT)
     first_section = get(one.near, "/")[1].split("<section")[1]
     assert "nobody heard" in first_section and "Ann &lt;Smith&gt; (ann)" in first_section
-    assert [figures(one.near)[name] for name in ("mcpttd_unheard_total", "mcpttd_unheard")] == [1, 1]
+    assert [figures(one.near)[name] for name in ("mcpttd_unheard_total", "mcpttd_unheard")] == [
+        1,
+        1,
+    ]
     assert "no call for help of bob" in one.near.failure("acknowledge", "bob")
     assert one.near.ask("acknowledge", "crew") == {"acknowledged": 1}
     assert "nobody heard" not in get(one.near, "/")[1]
-    assert [figures(one.near)[name] for name in ("mcpttd_unheard_total", "mcpttd_unheard")] == [1, 0]
+    assert [figures(one.near)[name] for name in ("mcpttd_unheard_total", "mcpttd_unheard")] == [
+        1,
+        0,
+    ]
     (seen,) = events(one.near, "acknowledged")
     assert (seen["user"], seen["group"]) == (ANN, CREW)
     assert one.near.ask("emergencies")[0]["acknowledged_by"] == seen["other"]

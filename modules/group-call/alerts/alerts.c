@@ -3,8 +3,8 @@
 #include "../controlling/controlling.h"
 #include "base/log.h"
 #include "base/text.h"
-#include "store/store.h"
 #include "call/journal.h"
+#include "store/store.h"
 
 int alert_keep(const struct admission *admission)
 {

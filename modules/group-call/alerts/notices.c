@@ -5,11 +5,11 @@
 #include "alerts.h"
 #include "base/log.h"
 #include "base/settings.h"
+#include "base/text.h"
+#include "call/journal.h"
 #include "call/pacer.h"
 #include "call/request_type.h"
 #include "sip/dialog.h"
-#include "call/journal.h"
-#include "base/text.h"
 
 enum {
 	MAILINGS_MAX = 4096
@@ -134,13 +134,14 @@ static void on_response(const struct leg_event *event, void *arg)
 static void post_to(const struct member *member, const struct message *notice,
 		    const struct group *group, struct receipt *receipt)
 {
-	struct leg *leg = post(message_copy(notice),
-			       member->is_group ? SERVICE_NON_CONTROLLING : SERVICE_TERMINATING,
-			       member->id);
+	struct leg *leg =
+		post(message_copy(notice),
+		     member->is_group ? SERVICE_NON_CONTROLLING : SERVICE_TERMINATING, member->id);
 	struct posting *posting = leg ? mem_alloc(sizeof(*posting), posting_destroy) : NULL;
 
 	if (posting)
-		*posting = (struct posting){mem_ref(group->id), mem_ref(member->id), mem_ref(receipt)};
+		*posting =
+			(struct posting){mem_ref(group->id), mem_ref(member->id), mem_ref(receipt)};
 	if (leg)
 		leg_set_handler(leg, posting ? on_response : leg_close_on_response, posting);
 }
@@ -155,7 +156,8 @@ static bool send_next(void *arg)
 		mem_deref(mailing);
 		return false;
 	}
-	post_to(&mailing->group->members[mailing->next++], mailing->notice, mailing->group, mailing->receipt);
+	post_to(&mailing->group->members[mailing->next++], mailing->notice, mailing->group,
+		mailing->receipt);
 	return true;
 }
 
@@ -167,7 +169,8 @@ static void leave_out(struct mailing *mailing, const char *user)
 		mailing->addressees[member - mailing->group->members] = false;
 }
 
-static void mail(struct message *notice, struct group *group, enum audience audience, struct receipt *receipt)
+static void mail(struct message *notice, struct group *group, enum audience audience,
+		 struct receipt *receipt)
 {
 	const struct group_call *call = audience == ALL_OTHERS ? NULL : call_of_group(group->id);
 	struct mailing *mailing = notice && mailing_count < MAILINGS_MAX
@@ -232,7 +235,7 @@ static void on_unheard(void *arg)
 void alert_spread(struct message *notice, const struct admission *admission)
 {
 	struct group *group = admission->group;
-	bool is_awaited = notice && !admission->member->is_group && !group->regrouped_into;
+	bool is_awaited = notice && !admission->member->is_group && !group->host_is_remote;
 	struct receipt *receipt = is_awaited ? mem_zalloc(sizeof(*receipt), receipt_destroy) : NULL;
 
 	if (receipt) {

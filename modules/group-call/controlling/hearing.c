@@ -1,4 +1,5 @@
-/* Whether anybody hears a caller, and what is done when nobody does. The standard has no such timer. */
+/* Whether anybody hears a caller, and what is done when nobody does. The standard has no such
+ * timer. */
 #include "../emergency/emergency.h"
 #include "base/text.h"
 #include "call/journal.h"

@@ -8,7 +8,7 @@
 #include "sip/dialog.h"
 
 /* 6.3.4.1.2 step 6. The call's state is added as each invitation goes, since it may change. */
-static int copy_superiors_info(struct message *invitation, const struct message *invite)
+static int copy_info_of_focus(struct message *invitation, const struct message *invite)
 {
 	static const enum info_element left_out[] = {
 		INFO_ACCESS_TOKEN,	  INFO_REQUIRED,      INFO_FLOOR_STATE,
@@ -49,7 +49,7 @@ int invitations_prepare(struct group_call *call, const struct message *invite)
 
 	call->invitation = invitation;
 	if (!err && invite->focus && info_get(invite->info, INFO_CALLING_GROUP_ID))
-		err = copy_superiors_info(invitation, invite);
+		err = copy_info_of_focus(invitation, invite);
 	for (size_t i = 0; i < ARRAY_SIZE(copied) && !err; i++)
 		err = message_set_info(invitation, copied[i], info_get(invite->info, copied[i]));
 	return err ? err

@@ -157,7 +157,8 @@ static void take_response(struct party *party, const struct message *response)
 	party->told = party->telling;
 	party->may_be_stale &= response->status == 487; /* which comes just before a BYE */
 	party->tries = 0;
-	if (response->status < 300 && party->told == party->call->urgency && hearing_awaits_help(party->call))
+	if (response->status < 300 && party->told == party->call->urgency &&
+	    hearing_awaits_help(party->call))
 		hearing_note_response(party->call, party->user);
 	seam()->on_party(party, PARTY_RESPONDS, response);
 	if (party->told != party->call->urgency)

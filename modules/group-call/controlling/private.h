@@ -28,7 +28,7 @@ struct party {
 	struct endpoint *endpoint;
 	void *attachment;
 	bool has_called;
-	bool rings; /* while it is INVITED: a person may yet answer */
+	bool rings;  /* while it is INVITED: a person may yet answer */
 	char *alias; /* that it presents, or NULL */
 
 	bool may_be_stale; /* its user has logged on again */
@@ -156,7 +156,8 @@ int call_begin(struct group_call **call, struct group *group, struct call *log,
 /* invitations.c */
 int invitations_prepare(struct group_call *call, const struct message *invite);
 void invitations_fill_places(struct group_call *call);
-/* For a call for help that nobody hears: the affiliated members, and those who are named for that. */
+/* For a call for help that nobody hears: the affiliated members, and those who are named for that.
+ */
 void invitations_add_helpers(struct group_call *call);
 
 /* hearing.c */

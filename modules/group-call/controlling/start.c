@@ -128,10 +128,10 @@ void start_note_progress(struct party *party, const struct message *progress)
 	bool was_unconfirmed = start->is_unconfirmed;
 
 	/* A server rings for its members, unless it expects them to answer by themselves. */
-	party->rings = progress->status == 180 ||
-		       (party->kind == PARTY_MEMBER
-				? party->rings
-				: progress->answer_state != ANSWER_STATE_UNCONFIRMED);
+	party->rings =
+		progress->status == 180 ||
+		(party->kind == PARTY_MEMBER ? party->rings
+					     : progress->answer_state != ANSWER_STATE_UNCONFIRMED);
 	if (call->fsm.state != STARTING || party->kind == PARTY_FOCUS)
 		return;
 	if (party->kind == PARTY_SERVER && party->part != AWAITED &&

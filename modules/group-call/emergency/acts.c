@@ -7,9 +7,9 @@
 #include "base/errors.h"
 #include "base/syntax.h"
 #include "base/text.h"
+#include "call/journal.h"
 #include "call/location.h"
 #include "emergency.h"
-#include "call/journal.h"
 
 /* clang-format off */
 static const struct {
@@ -121,7 +121,7 @@ int acts_pass_on(struct message *vouched, const struct message *from_client,
 			continue;
 		error_keep(&err, message_set_info(vouched, acts[act].indication, acts[act].value));
 		if (!act_is_in_profile(user, group, act) ||
- (user->cancels_only_own && cancels_anothers_alert(from_client, user, act)))
+		    (user->cancels_only_own && cancels_anothers_alert(from_client, user, act)))
 			error_keep(&err, mbuf_printf(&lacks, "%s%s", lacks.end ? ", " : "",
 						     acts[act].name));
 		else if (act == RAISE_ALERT)

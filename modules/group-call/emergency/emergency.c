@@ -8,9 +8,9 @@
 #include "base/log.h"
 #include "base/settings.h"
 #include "base/text.h"
+#include "call/journal.h"
 #include "store/bindings.h"
 #include "store/store.h"
-#include "call/journal.h"
 
 enum {
 	TICK_MS = 1000

@@ -162,7 +162,8 @@ int participating_originate(struct message *invite, const struct admission *admi
 	if (err || !admission->next.identity || (err = acts_withhold(invite)))
 		return err;
 	if (!admission->call->explanation)
-		acts_note_sent(invite, admission->user->id, session_group(invite), admission->call->id);
+		acts_note_sent(invite, admission->user->id, session_group(invite),
+			       admission->call->id);
 	return 0;
 }
 

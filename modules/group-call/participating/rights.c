@@ -6,9 +6,9 @@
 #include "../emergency/emergency.h"
 #include "base/errors.h"
 #include "base/text.h"
+#include "call/ledger.h"
 #include "served_user.h"
 #include "store/groups.h"
-#include "call/ledger.h"
 
 /* clang-format off */
 static const struct step steps[] = {
@@ -197,5 +197,6 @@ void rights_note_urgency(struct served_user *served, const struct message *messa
 		    served->urgency == EMERGENCY ? INFO_EMERGENCY : INFO_IMMINENT_PERIL, "false"))
 		served->urgency = urgency_in(message);
 	if (served->session && served->session->is_remote)
-		ledger_set_emergency(served->participation->client->call, served->urgency == EMERGENCY);
+		ledger_set_emergency(served->participation->client->call,
+				     served->urgency == EMERGENCY);
 }

@@ -3,11 +3,11 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "base/command.h"
+#include "base/identity.h"
 #include "base/settings.h"
 #include "base/text.h"
 #include "store/store.h"
-#include "base/command.h"
-#include "base/identity.h"
 
 enum {
 	BATCH = 32,

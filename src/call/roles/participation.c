@@ -317,7 +317,7 @@ int participations_open(void)
 {
 	static struct binding_observer observer = {.on_user_gone = on_user_gone,
 						   .on_profiles_edited = on_profiles_edited,
-.on_password_changed = on_password_changed};
+						   .on_password_changed = on_password_changed};
 
 	bindings_observe(&observer);
 	return hash_alloc(&by_user, BUCKETS);

@@ -8,6 +8,7 @@
 #include "call/common_checks.h"
 #include "call/enrolments.h"
 #include "call/groups.h"
+#include "call/journal.h"
 #include "call/ledger.h"
 #include "call/legs/request_leg.h"
 #include "call/load.h"
@@ -18,6 +19,7 @@
 #include "call/request_relay.h"
 #include "call/request_type.h"
 #include "call/roles.h"
+#include "call/users/edits.h"
 #include "call/users/keep_alives.h"
 #include "call/users/settings_watch.h"
 #include "call/users/third_party.h"
@@ -30,8 +32,6 @@
 #include "sip/transport.h"
 #include "sip/trust.h"
 #include "store/numbers.h"
-#include "call/journal.h"
-#include "call/users/edits.h"
 
 static registrar *current_registrar;
 static referee *current_referee;

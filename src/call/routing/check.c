@@ -5,10 +5,10 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "call/explain.h"
+#include "call/journal.h"
 #include "call/ledger.h"
 #include "call/session_type.h"
 #include "store/store.h"
-#include "call/journal.h"
 
 enum {
 	CHECK_SLOTS = 256,
@@ -100,22 +100,23 @@ static void note_refusal(const struct admission *admission, const struct step *s
 {
 	const struct message *request = admission->request;
 	const struct call *call = admission->call;
-	const char *group = admission->group ? admission->group->id
+	const char *group = admission->group   ? admission->group->id
 			    : request->callees ? NULL
 					       : info_get(request->info, INFO_REQUEST_URI);
 
 	if (admission->role == SERVICE_TERMINATING || request->focus ||
 	    strcmp(step->check, "callee_is_bound") == 0)
 		return;
-	journal_note_refusal(&(struct event_record){.user = admission->member ? admission->member->id
-							    : admission->user ? admission->user->id
-							    : call->from ? call->from
-									 : request->asserted_identity,
-						    .group = group,
-						    .call = call->id,
-						    .other = group ? NULL : call->to,
-						    .detail = step->check},
-			     request);
+	journal_note_refusal(
+		&(struct event_record){.user = admission->member ? admission->member->id
+					       : admission->user ? admission->user->id
+					       : call->from	 ? call->from
+								 : request->asserted_identity,
+				       .group = group,
+				       .call = call->id,
+				       .other = group ? NULL : call->to,
+				       .detail = step->check},
+		request);
 }
 
 bool clause_admits(const struct clause *clause, struct admission *admission,

@@ -17,9 +17,12 @@ enum {
 };
 
 const char *const binding_cause_names[] = {
-	[BINDING_LOGGED_OFF] = "logged-off",	 [BINDING_DEREGISTERED] = "deregistered",
-	[BINDING_EXPIRED] = "expired",		 [BINDING_DISPLACED] = "displaced",
-	[BINDING_USER_REMOVED] = "user-removed", [BINDING_BLOCKED] = "blocked",
+	[BINDING_LOGGED_OFF] = "logged-off",
+	[BINDING_DEREGISTERED] = "deregistered",
+	[BINDING_EXPIRED] = "expired",
+	[BINDING_DISPLACED] = "displaced",
+	[BINDING_USER_REMOVED] = "user-removed",
+	[BINDING_BLOCKED] = "blocked",
 	[BINDING_PASSWORD_CHANGED] = "password-changed",
 };
 
@@ -419,7 +422,8 @@ static int review_binding(const struct binding *binding)
 {
 	struct user *user = NULL;
 	int err = store_user_by_id(&user, binding->user);
-	bool is_removed = err == ENOENT || (user && !user->is_blocked && !binding_holds(binding, user));
+	bool is_removed =
+		err == ENOENT || (user && !user->is_blocked && !binding_holds(binding, user));
 	bool has_old_password = false;
 
 	mem_deref(user);
