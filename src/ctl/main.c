@@ -112,6 +112,12 @@ static int run(const struct tool_command *command, const struct invocation *invo
 	return err ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
+static bool takes_period(const struct tool_command *command)
+{
+	return command->run == remote_run_history || command->run == journal_run ||
+	       command->run == recordings_run || command->run == replay_run;
+}
+
 static int dispatch(const struct invocation *invocation)
 {
 	const struct tool_command *command = commands;
@@ -125,6 +131,7 @@ static int dispatch(const struct invocation *invocation)
 		 invocation->argument_count > command->most_arguments)
 		fprintf(stderr, "mcpttctl: wrong number of arguments for %s\n", name);
 	else if (((invocation->dry_run || invocation->encoding) && command->run != import_run) ||
+		 ((invocation->since || invocation->until) && !takes_period(command)) ||
 		 (invocation->verify && command->run != recordings_run) ||
 		 (invocation->like && command->run != regroup_run))
 		fprintf(stderr, "mcpttctl: that option is not for %s\n", name);
