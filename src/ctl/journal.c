@@ -40,6 +40,8 @@ static const char *const sentences[][2] = {
 	{"ambient-listening",       "An ambient listening call was made for $user to hear $other[ ($detail)]"},
 	{"blocked",                 "$user was blocked[ by $other]"},
 	{"unblocked",               "$user was unblocked[ by $other]"},
+	{"renamed",                 "$detail was renamed to $user by $other"},
+	{"cleared",                 "The calls for help on $group were cleared[ by $other]"},
 	{"replayed",                "$other replayed a recording"},
 };
 /* clang-format on */
@@ -216,18 +218,51 @@ int journal_run_acknowledge(const struct invocation *invocation, struct problem 
 	return err;
 }
 
-int journal_note_replay(const char *call, struct problem *problem)
+static int write_with_no_server(struct event_record event, struct problem *problem)
 {
-	struct odict *result = NULL;
-	int err;
+	int err = store_open_for_journal(settings->state_db, problem);
 
-	if (server_is_running())
-		err = server_ask(&result, problem, "replayed %s %s", operator_account(), call);
-	else if (!(err = store_open_for_journal(settings->state_db, problem)) &&
-		 (err = store_put_event(&(struct event_record){
-			  clock_wall_ms(), "replayed", .call = call, .other = operator_account()})))
+	event.time = clock_wall_ms();
+	event.other = operator_account();
+	if (!err && (err = store_put_event(&event)))
 		problem_set(problem, err, "%s: cannot write the journal", settings->state_db);
 	store_close();
+	return err;
+}
+
+int journal_note_replay(const char *call, struct problem *problem)
+{
+	struct odict *result;
+	int err = server_ask(&result, problem, "replayed %s %s", operator_account(), call);
+
+	mem_deref(result);
+	if (err == ECONNREFUSED)
+		err = write_with_no_server((struct event_record){.kind = "replayed", .call = call},
+					   problem);
+	return err;
+}
+
+int journal_note_renaming(const char *was, const char *id, struct problem *problem)
+{
+	struct odict *result;
+	int err = server_ask(&result, problem, "renamed %s %s %s", was, operator_account(), id);
+
+	mem_deref(result);
+	if (err == ECONNREFUSED)
+		err = write_with_no_server(
+			(struct event_record){.kind = "renamed", .user = id, .detail = was},
+			problem);
+	return err;
+}
+
+int journal_run_clear(const struct invocation *invocation, struct problem *problem)
+{
+	struct odict *result;
+	int err = server_ask(&result, problem, "clear-emergency %s\t%s", invocation->arguments[0],
+			     operator_account());
+
+	if (!err)
+		output_print_fields(result, invocation->json);
 	mem_deref(result);
 	return err;
 }

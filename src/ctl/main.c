@@ -47,7 +47,7 @@ static const struct tool_command {
 	{"block",           "USER",               1, 1,   users_run_block,     "log a user off, end its calls, and refuse it"},
 	{"unblock",         "USER",               1, 1,   users_run_block,     "let it log on again"},
 	{"rename",          "USER NEW",           2, 2,   users_run_rename,    "change a user's ID in all the tables"},
-	{"clear-emergency", "GROUP",              1, 1,   remote_run,          "end a group's emergency, peril and alerts"},
+	{"clear-emergency", "GROUP",              1, 1,   journal_run_clear,   "end a group's emergency, peril and alerts"},
 	{"regroup",         "NAME GROUP...",      2, ANY, regroup_run,         "join groups into a temporary one"},
 	{"ungroup",         "NAME",               1, 1,   regroup_run_removal, "part them again"},
 	{"reload",          "",                   0, 0,   remote_run,          "read the configuration again"},
@@ -80,7 +80,7 @@ static void print_usage(FILE *file)
 	      "      --dry-run      for import: show each change, and make none\n"
 	      "      --encoding NAME  for import: the file's code page, such as windows-1250\n"
 	      "      --like GROUP   for regroup: by MESSAGE, with that preconfigured group's settings\n"
-	      "      --since TIME   for history, recordings and replay: 22:00, yesterday, 2h or a date\n"
+	      "      --since TIME   for history, events, recordings, replay: 22:00, yesterday, 2h or a date\n"
 	      "      --until TIME   the same, for the end\n"
 	      "      --verify       for recordings: find a changed or missing burst\n"
 	      "  -h, --help         show this text\n"

@@ -78,6 +78,8 @@ int users_run_rename(const struct invocation *invocation, struct problem *proble
 		print_renaming(old, id, mark && strcmp(old->sip_uri, renamed->sip_uri) != 0,
 			       invocation->json);
 	store_close();
+	if (!err && old)
+		err = journal_note_renaming(old->id, id, problem);
 	mem_deref(old);
 	mem_deref(renamed);
 	mem_deref(id);

@@ -131,6 +131,18 @@ static int note_replay(struct re_printf *json, struct pl words, struct problem *
 	return re_hprintf(json, "{}");
 }
 
+static int note_renaming(struct re_printf *json, struct pl words, struct problem *problem)
+{
+	struct pl old = text_cut_word(&words);
+	struct act act = act_of(words);
+	char was[IDENTITY_MAX + 1];
+
+	(void)problem;
+	pl_strcpy(&old, was, sizeof(was));
+	JOURNAL(NULL, .kind = "renamed", .user = act.subject, .other = act.by, .detail = was);
+	return re_hprintf(json, "{}");
+}
+
 static int take_edit(struct re_printf *json, struct pl words, struct problem *problem)
 {
 	struct act act = act_of(words);
@@ -170,6 +182,7 @@ void operations_open(void)
 		{.name = "unheard", .run = list_unheard},
 		{.name = "acknowledge", .run = acknowledge},
 		{.name = "replayed", .run = note_replay},
+		{.name = "renamed", .run = note_renaming},
 		{.name = "edited", .run = take_edit},
 		{.name = "partners", .run = list_partners},
 		{.name = "explain", .run = explain},

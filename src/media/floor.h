@@ -74,6 +74,9 @@ void floor_expect_company(struct floor *floor, bool expected);
 /* Revokes the talker with cause 1, since nobody hears it. False if nobody talks. */
 bool floor_revoke_unheard(struct floor *floor);
 
+/* The same message, for one who has already let go. It changes no state. */
+void floor_tell_unheard(struct participant *participant);
+
 /* The holder's identity, or NULL. */
 const char *floor_holder(const struct floor *floor);
 

@@ -436,6 +436,14 @@ bool floor_revoke_unheard(struct floor *floor)
 	return true;
 }
 
+void floor_tell_unheard(struct participant *participant)
+{
+	if (!participant || participant->floor->state != G_IDLE)
+		return;
+	participant->revoke_cause = REVOKE_ALONE;
+	send_revoke(participant);
+}
+
 bool floor_is_held_by(const struct participant *participant)
 {
 	return participant && participant == participant->floor->talker;

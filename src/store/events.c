@@ -9,7 +9,7 @@
 	"SELECT number FROM (SELECT number, time FROM event ORDER BY number LIMIT ?3)" \
 	" WHERE time < ?1 OR number <= (SELECT max(number) FROM event) - ?2"
 #define TO_ACKNOWLEDGE \
-	"unseen AND (coalesce(?1, ?2) IS NULL OR ?1 IN (user, talkgroup) OR call = ?2)"
+	"unseen AND (coalesce(?1, ?2) IS NULL OR lower(?1) IN (lower(user), lower(talkgroup)) OR call = ?2)"
 
 static const char *const edit_names[] = {[EDIT_BLOCK] = "block", [EDIT_REGROUP] = "regroup"};
 

@@ -12,7 +12,7 @@
 	"UPDATE profile SET " change " WHERE name = (SELECT profile FROM user WHERE id = $user);"
 #define SHARED "That changes it for all who share the profile."
 #define LOG_ON \
-	"The user has no device that is logged on. Log one on, and ask again for the later steps."
+	"The user is blocked, or has no device that is logged on. Log one on, and ask again for the later steps."
 #define ADD_USER \
 	"INSERT INTO user (id) SELECT $user WHERE NOT EXISTS (SELECT 1 FROM user WHERE id = $user);"
 #define LIST_CALLEE "INSERT INTO private_call_list (profile, uri) VALUES ($profile, $other);"

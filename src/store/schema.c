@@ -171,12 +171,22 @@ int schema_open_read_only(sqlite3 **file, const char *path, struct problem *prob
 	return err;
 }
 
+/* A missing file is made at start-up, and its folder is not. */
+static int check_folder(const char *path, struct problem *problem)
+{
+	char folder[PATH_MAX];
+
+	str_ncpy(folder, path, sizeof(folder));
+	return access(dirname(folder), F_OK) ? problem_set(problem, ENOENT, "%s: %m", path, ENOENT)
+					     : 0;
+}
+
 int schema_inspect(const char *database, const char *path, struct problem *problem)
 {
 	sqlite3 *file;
 
 	if (access(path, F_OK) && errno == ENOENT)
-		return 0;
+		return check_folder(path, problem);
 
 	int err = schema_open_read_only(&file, path, problem);
 

@@ -87,7 +87,10 @@ int store_user_by_sip_uri(struct user **user, const char *sip_uri)
 
 int store_user_named(struct user **user, struct pl name, struct problem *problem)
 {
+	static struct query similar = {PROFILES,
+				       "SELECT id FROM user WHERE id = ? COLLATE NOCASE LIMIT 1"};
 	char *identity = NULL;
+	char *meant = NULL;
 
 	if (identity_of_name(&identity, name, settings->domain, problem))
 		return EINVAL;
@@ -96,13 +99,17 @@ int store_user_named(struct user **user, struct pl name, struct problem *problem
 
 	if (err == ENOENT)
 		err = store_user_by_sip_uri(user, identity);
-	if (err == ENOENT)
+	if (err == ENOENT && !query_rows(&similar, row_text, &meant, "s", identity))
+		problem_set(problem, err, "no user %s, but there is %s; capitals count", identity,
+			    meant);
+	else if (err == ENOENT)
 		problem_set(problem, err,
 			    "no user %s in %s; add one with INSERT INTO user (id) VALUES (...)",
 			    identity, settings->profiles_db);
 	else if (err)
 		problem_set(problem, err, "cannot read %s", settings->profiles_db);
 	mem_deref(identity);
+	mem_deref(meant);
 	return err;
 }
 
@@ -201,8 +208,8 @@ int store_block_user(const char *id, bool blocks)
 
 int store_rename_user(const char *id, const char *new_id)
 {
-	static struct query taken = {
-		PROFILES, "SELECT 1 FROM user WHERE id = ?2 OR id <> ?1 AND sip_uri = ?2"};
+	static struct query taken = {PROFILES, "SELECT 1 FROM user WHERE id = ?2 OR id <> ?1"
+					       " AND lower(?2) IN (lower(id), lower(sip_uri))"};
 	static struct query rename = {PROFILES, "UPDATE user SET id = ?2 WHERE id = ?1"};
 	int err = query_rows(&taken, NULL, NULL, "ss", id, new_id);
 

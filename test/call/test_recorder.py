@@ -528,3 +528,16 @@ def test_the_oldest_calls_make_room(site):
     assert [row["call"] for row in rows(server)] == [held["call"], new["call"]]
     assert site.logged("recordings-pruned cause=space files=2") and is_intact(server)
     assert metric(server, "bytes") == held["size"] + new["size"]
+
+
+def test_a_replay_is_journalled_whether_or_not_the_server_runs(site):
+    server, ann, bob = in_group_call(site)
+    burst(ann, bob)
+    call = rows(server)[0]["call"]
+    replayed(server, call)
+    server.stop()
+    replayed(server, call)
+    server.start()
+    assert [(each["kind"], each["call"]) for each in server.ask("events")] == [
+        ("replayed", call)
+    ] * 2

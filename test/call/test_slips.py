@@ -27,7 +27,9 @@ def rights(server):
     return server.sql(f"SELECT {columns} FROM emergency_rights WHERE id = ?", ANN)[0]
 
 
-@pytest.mark.parametrize("fault", ["module groupcall", "module access-token", "state_db log"])
+@pytest.mark.parametrize(
+    "fault", ["module groupcall", "module access-token", "state_db log", "state_db no/state.db"]
+)
 def test_reload_refuses_whatever_check_refuses(site, fault):
     server = site.start()
     server.add("log_level debug", fault)

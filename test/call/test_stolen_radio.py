@@ -93,7 +93,8 @@ def test_renaming_is_one_step_and_says_when_the_password_is_lost(one, sip_uri):
     one.profile("ann", mcptt_private_recipient=BOB)
     one.sql("UPDATE user SET sip_uri = ? WHERE id = ?", sip_uri, BOB)
     one.near.ask("passwd", BOB, "secret")
-    assert "there is a user" in one.near.failure("rename", "bob", "ann")
+    assert "there is a user" in one.near.failure("rename", "bob", "Ann")
+    assert f"there is {BOB}" in one.near.failure("block", "Bob")
     assert one.near.ask("rename", "bob", "robert") == {
         "user": new,
         "was": BOB,
@@ -106,3 +107,4 @@ def test_renaming_is_one_step_and_says_when_the_password_is_lost(one, sip_uri):
     ):
         assert one.near.sql(f"SELECT {query}") == [(new,)]
     assert eventually(lambda: logged_on(one.near) == [ANN])
+    assert [(each["user"], each["detail"]) for each in one.near.ask("events")] == [(new, BOB)]

@@ -3,6 +3,7 @@
 import pytest
 
 from support.bodies import info_of
+from support.client import Client, add_users
 from support.floor import GRANTED, IDLE, REVOKE
 from support.groups import ACTION, CREW, TALK, TNG1, Group, answer, change, crew_of, decline
 from support.groups import leave, take_bye, take_change
@@ -57,6 +58,7 @@ def test_an_ordinary_call_that_only_its_caller_is_in_ends(net):
     bob.expect("INVITE")
     net.advance(TIMEOUT)
     take_bye(ann)
+    assert net.near is not net.far or ann.floor.until(REVOKE).cause == 1
     assert net.logged("warning unheard what=call", f"from={ANN}", f"to={CREW}")
     assert unheard(net.controller) == [("call", ANN)]
     assert figures(net.controller)["mcpttd_unheard_total"] == 0
@@ -136,9 +138,10 @@ def test_members_are_invited_again_and_the_named_ones_too_until_one_answers(one)
     bob.expect_nothing()
 
 
-def test_one_who_was_not_talking_is_told_at_the_next_press(one):
+def test_one_who_was_not_talking_is_told_now_and_at_the_next_press(one):
     Group(one, one.ann).join(one.ann, EMERGENCY)
     one.advance(TIMEOUT)
+    assert one.ann.floor.until(REVOKE).cause == 1
     one.ann.floor.request().until(GRANTED)
     assert one.ann.floor.until(REVOKE).cause == 1
 
@@ -248,7 +251,7 @@ def test_it_stands_at_the_top_of_the_page_until_it_is_acknowledged(one):
         1,
     ]
     assert "no call for help of bob" in one.near.failure("acknowledge", "bob")
-    assert one.near.ask("acknowledge", "crew") == {"acknowledged": 1}
+    assert one.near.ask("acknowledge", "Crew") == {"acknowledged": 1}
     assert "nobody heard" not in get(one.near, "/")[1]
     assert [figures(one.near)[name] for name in ("mcpttd_unheard_total", "mcpttd_unheard")] == [
         1,
@@ -258,3 +261,19 @@ def test_it_stands_at_the_top_of_the_page_until_it_is_acknowledged(one):
     assert (seen["user"], seen["group"]) == (ANN, CREW)
     assert one.near.ask("emergencies")[0]["acknowledged_by"] == seen["other"]
     assert seen["other"]
+
+    one.near.ask("clear-emergency", "crew")
+    assert events(one.near, "cleared")[0]["other"] == seen["other"]
+
+
+def test_the_client_says_it_in_plain_words(site):
+    server = site.start(f"unheard_timeout {TIMEOUT}")
+    site.controller = server
+    add_users(site, ANN)
+    site.sql("UPDATE profile SET allow_emergency_group_call = 1")
+    Group(site)
+    site.sql("INSERT INTO member (talkgroup, user) VALUES (?, ?)", CREW, ANN)
+    ann = Client(site, server, ANN).tell("group crew emergency")
+    ann.expect("connected")
+    server.advance(TIMEOUT)
+    ann.expect_words("NOBODY HEARS YOU")

@@ -38,6 +38,19 @@ void hearing_report(struct group_call *call)
 		.calls_for_help = hearing_awaits_help(call)});
 }
 
+/* Returns whether it was talking. */
+static bool tell_caller(const struct group_call *call)
+{
+	if (floor_revoke_unheard(call->floor))
+		return true;
+	for (const struct party *party = NULL;
+	     (party = party_find(call, call->hearing.caller, party));) {
+		if (party->endpoint)
+			floor_tell_unheard(party->endpoint->participant);
+	}
+	return false;
+}
+
 static void on_ordinary_timeout(void *arg)
 {
 	struct group_call *call = arg;
@@ -55,6 +68,7 @@ static void on_ordinary_timeout(void *arg)
 		tmr_start(&call->hearing.timer, RINGING_MS, on_ordinary_timeout, call);
 	} else {
 		hearing_report(call);
+		tell_caller(call);
 		call_end(call, message_ending(480, "unheard"));
 	}
 }
@@ -93,7 +107,8 @@ static void on_help_timeout(void *arg)
 
 	if (!hearing->is_reported) {
 		hearing_report(call);
-		take_floor(call);
+		/* A radio that is not talking may ignore that, so it is told again when it is. */
+		hearing->owes_revoke = !tell_caller(call);
 	}
 	if (!party_find(call, hearing->caller, NULL)) {
 		stop(hearing);

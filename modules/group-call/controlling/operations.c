@@ -6,6 +6,7 @@
 #include "base/identity.h"
 #include "base/log.h"
 #include "base/text.h"
+#include "call/journal.h"
 #include "call/ledger.h"
 #include "media/tap.h"
 #include "private.h"
@@ -90,8 +91,11 @@ static int clear_alerts(struct group *group, size_t *count)
 	return err;
 }
 
-static int clear(struct re_printf *json, struct pl name, struct problem *problem)
+/* After the group, and a tab, may come the operator's account. */
+static int clear(struct re_printf *json, struct pl line, struct problem *problem)
 {
+	struct pl name = text_cut(&line, '\t');
+	char by[IDENTITY_MAX + 1] = "";
 	struct group *group = NULL;
 	enum urgency urgency = ORDINARY;
 	size_t alerts = 0;
@@ -110,6 +114,9 @@ static int clear(struct re_printf *json, struct pl name, struct problem *problem
 	else
 		err = re_hprintf(json, "{\"group\":%H,\"ended\":%H,\"alerts_ended\":%zu}",
 				 json_quote, id, json_quote, emergency_names[urgency], alerts);
+	pl_strcpy(&line, by, sizeof(by));
+	if (!err)
+		JOURNAL(NULL, .kind = "cleared", .group = id, .other = by[0] ? by : NULL);
 	mem_deref(group);
 	mem_deref(id);
 	return err;

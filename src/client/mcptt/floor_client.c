@@ -206,7 +206,7 @@ static void take_denial(struct floor_client *floor, const struct floor_message *
 static void take_revoke(struct floor_client *floor, const struct floor_message *message)
 {
 	static const char *const causes[] = {
-		[1] = "NOBODY HEARS YOU, as nobody else has answered. You may press again",
+		[1] = "NOBODY HEARS YOU",
 		[2] = "you have talked too long",
 		[3] = "you do not have the floor",
 		[4] = "someone with a higher priority needs the floor",
