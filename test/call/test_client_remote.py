@@ -1,4 +1,4 @@
-"""mcptt-client's commands for remote control, location, alias binding and the floor's further rules."""
+"""mcptt-client's commands for remote control, location, alias binding and the floor."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The floor's further rules (TS 24.380 6.3): emergencies, cut-in, flow control, the queue, and SSRCs."""
+"""The floor's further rules (TS 24.380 6.3): emergencies, cut-in, flow control, queues, SSRCs."""
 
 import struct
 

@@ -21,7 +21,8 @@ def test_a_profiles_want_of_the_right_refuses_whoever_controls_the_group(partner
     crew, ann, bob = crew_of(partners.deploy(servers=2))
     partners.profile("ann", allow_activate_emergency_alert=1)
     partners.controller.sql(
-        "UPDATE profile SET allow_emergency_group_call = 1, allow_cancel_group_emergency = 1, allow_imminent_peril_call = 1"
+        "UPDATE profile SET allow_emergency_group_call = 1, allow_cancel_group_emergency = 1,"
+        " allow_imminent_peril_call = 1"
     )
     refusal = ann.final(crew.invite(ann, {**DECLARE, "alert-ind": "true"}))
     assert (refusal.status, info_of(refusal)) == (

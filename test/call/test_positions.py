@@ -60,7 +60,8 @@ def test_a_client_is_configured_when_it_logs_on(site, shared):
 
     (site.folder / "both.xsd").write_text(
         '<schema xmlns="http://www.w3.org/2001/XMLSchema">'
-        f'<import namespace="http://www.w3.org/2001/04/xmlenc#" schemaLocation="{shared}/xsd/xenc-schema.xsd"/>'
+        f'<import namespace="http://www.w3.org/2001/04/xmlenc#"'
+        f' schemaLocation="{shared}/xsd/xenc-schema.xsd"/>'
         '<import namespace="urn:3gpp:ns:mcpttLocationInfo:1.0"'
         f' schemaLocation="{shared}/xsd/mcpttlocation-24379-hf0.xsd"/></schema>'
     )

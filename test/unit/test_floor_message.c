@@ -24,7 +24,8 @@ static void describe(struct mbuf *out, struct pl datagram)
 		for (unsigned field = 0; field < FLOOR_FIELDS; field++) {
 			const struct floor_value *value = &message.fields[field];
 
-			if (value->present && field == FIELD_TRACK_INFO)
+			if (value->present &&
+			    (field == FIELD_TRACK_INFO || field == FIELD_LOCATION))
 				mbuf_printf(out, " %u=%w", field, value->text.p, value->text.l);
 			else if (value->present)
 				mbuf_printf(out, value->text.l ? " %u=%x:%r" : " %u=%x", field,
@@ -78,7 +79,7 @@ static void the_samples_of_a_real_server_are_read(void **state)
 		"0 0=0 13=8000",
 		"1! 0=0 1=1e 13=8000 14=93a1937f",
 		"10 10=0 12=1",
-		"2! 4=0:sip:alice.mcptt@mcx.test 5=1 8=2 13=8000 14=93a1937f",
+		"2! 4=0:sip:alice.mcptt@mcx.test 5=1 8=2 13=8000 14=93a1937f 19=00",
 		"4 13=8000",
 		"4! 13=8000",
 		"10 10=2 12=4",
@@ -107,7 +108,7 @@ static void the_crafted_samples_are_read(void **state)
 		"0 11=010a64697370617463686572000000000009 13=1000",
 		"2 4=0:sip:alice@example.org 8=7 17=0:sip:driver1@example.org",
 		"2 8=8",
-		"0 13=8000",
+		"0 13=8000 19=00",
 		"11",
 		"14",
 		"other",
