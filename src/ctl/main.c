@@ -115,7 +115,8 @@ static int run(const struct tool_command *command, const struct invocation *invo
 static bool takes_period(const struct tool_command *command)
 {
 	return command->run == remote_run_history || command->run == journal_run ||
-	       command->run == recordings_run || command->run == replay_run;
+	       command->run == recordings_run || command->run == replay_run ||
+	       command->run == recordings_run_hold;
 }
 
 static int dispatch(const struct invocation *invocation)

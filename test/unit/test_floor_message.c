@@ -118,7 +118,7 @@ static void the_crafted_samples_are_read(void **state)
 		"malformed",
 		"malformed",
 		"0 13=8000",
-		"malformed",
+		"1", /* a field of a wrong length is ignored */
 		"7",
 		"2 4=0:sip:alice@example.org 8=1",
 		"0 0=7 | malformed",

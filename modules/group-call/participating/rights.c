@@ -64,7 +64,7 @@ static bool known_group_is_enabled(struct admission *admission)
 	return passes;
 }
 
-/* A temporary group's own document lists nobody. */
+/* A document that lists nobody has its members elsewhere. */
 static bool known_group_lists_caller(struct admission *admission)
 {
 	struct group *group = known_group(admission);
