@@ -161,7 +161,7 @@ static void leave_call(const char *id, const char *user)
 	const struct group *called = call ? call_about(call).group : NULL;
 	const struct member *member = group_find(called, user);
 
-	if (!member || member_is_affiliated(called, member) == ENOENT) {
+	if (!member || !called || member_is_affiliated(called, member) == ENOENT) {
 		for (struct party *party; (party = party_find(call, user, NULL));)
 			party_remove(party, message_ending(480, "deaffiliated"));
 	}

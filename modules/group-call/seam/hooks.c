@@ -4,6 +4,7 @@
 
 /* Each of these has the whole signature of its hook, and little use for it. */
 #pragma GCC diagnostic ignored "-Wunused-parameter"
+/* NOLINTBEGIN(misc-unused-parameters) */
 
 static void enter(struct leg *leg, const struct message *invite, struct group *group,
 		  enum entrance entrance, const struct group *named)
@@ -56,6 +57,7 @@ static void on_party(struct party *party, enum party_event event, const struct m
 static bool divert_alert(struct leg *leg, const struct message *request, struct group *group) { return false; }
 static void leave_out(bool *addressees, const struct message *notice, const struct group *group) {}
 /* clang-format on */
+/* NOLINTEND(misc-unused-parameters) */
 
 /* `adopt` lets no party be a server, so the two other hooks for those are never called. */
 static const struct group_call_hooks plain = {

@@ -46,7 +46,7 @@ static void on_tick(void *unused)
 	for (const struct le *le = due.head; le; le = le->next)
 		send_options(le->data);
 	mem_deref(last_sent);
-	last_sent = list_count(&due) == STORE_BATCH ? mem_ref(due.tail->data) : NULL;
+	last_sent = list_count(&due) == STORE_BATCH ? mem_ref(list_ledata(due.tail)) : NULL;
 	list_flush(&due);
 	tmr_start(&tick,
 		  last_sent   ? 1
