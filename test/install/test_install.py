@@ -101,7 +101,7 @@ def test_the_package_from_installation_to_upgrade(box, package):
     """
     said = inside(box, install + manual("site") + checks + manual("upgrade") + again)
     assert tones_in(box / "heard.wav") == [400, 1000]
-    assert re.search(r"private +sip:ann@example.org +sip:bob@example.org", said)
+    assert re.search(r"private +Ann.* \(ann\) +Bob.* \(bob\)", said)
 
 
 def test_a_module_is_built_with_the_packaged_headers(box, package):
