@@ -45,7 +45,7 @@ HEADER_FLAGS := -D_GNU_SOURCE -include libre/compat.h \
 SOURCE_FLAGS = -std=c11 -Isrc $(LIBRARY_FLAGS) $(HEADER_FLAGS)
 WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes \
 	-Wformat=2 -Wundef -Wvla -Wwrite-strings -Wno-missing-field-initializers $(WERROR)
-SANITIZE := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
+SANITIZE := -Og -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 
 objects = $(patsubst %.c,$(OUT)/obj/%.o,$(wildcard $(addsuffix /*.c,$(1)) $(addsuffix /*/*.c,$(1))))
 MIGRATIONS := $(sort $(wildcard db/*.sql))

@@ -19,6 +19,7 @@ struct participation {
 	bool unconfirmed;
 	struct endpoint *endpoint; /* the client's, once that is known */
 	int64_t password_mark;	   /* the user's, when its last binding lapsed */
+	struct le in_yielding;
 };
 
 int participations_open(void);

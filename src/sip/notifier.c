@@ -10,6 +10,7 @@
 enum {
 	FAILURES_MAX = 5,
 	PAUSE_MAX_S = 30,
+	ANSWERS_MAX = 8,
 };
 
 struct notifier {
@@ -20,8 +21,11 @@ struct notifier {
 	uint32_t expires;
 	struct tmr expiry;
 	struct mbuf *state;
+	char *request_id; /* that `state` echoes */
 	bool is_due;
-	const char *end_reason; /* once the next NOTIFY is the last */
+	struct mbuf
+		*answers[ANSWERS_MAX]; /* earlier states that are still owed, the oldest first */
+	const char *end_reason;	       /* once the next NOTIFY is the last */
 	struct delivery *notify;
 	struct tmr pause; /* after a failure that may pass */
 	unsigned failures;
@@ -41,6 +45,9 @@ static void notifier_destroy(void *arg)
 	mem_deref(notifier->notify);
 	mem_deref(notifier->subscribe);
 	mem_deref(notifier->state);
+	mem_deref(notifier->request_id);
+	for (size_t i = 0; i < ANSWERS_MAX; i++)
+		mem_deref(notifier->answers[i]);
 	mem_deref(notifier->event);
 	dialog_clear(&notifier->dialog);
 }
@@ -64,17 +71,43 @@ static int print_state(struct re_printf *pf, const struct notifier *notifier)
 
 static sip_resp_h on_notify_response;
 
+/* The caller gets the reference. NULL if none is owed. */
+static struct mbuf *take_oldest_answer(struct notifier *notifier)
+{
+	struct mbuf *oldest = notifier->answers[0];
+
+	for (size_t i = 1; i < ANSWERS_MAX; i++)
+		notifier->answers[i - 1] = notifier->answers[i];
+	notifier->answers[ANSWERS_MAX - 1] = NULL;
+	return oldest;
+}
+
+static void keep_as_answer(struct notifier *notifier)
+{
+	size_t free_place = 0;
+
+	if (notifier->answers[ANSWERS_MAX - 1])
+		mem_deref(take_oldest_answer(notifier));
+	while (notifier->answers[free_place])
+		free_place++;
+	notifier->answers[free_place] = mem_ref(notifier->state);
+}
+
 static void send_due(void *arg)
 {
 	struct notifier *notifier = arg;
 
 	if (notifier->notify || !notifier->is_due || tmr_isrunning(&notifier->pause))
 		return;
-	notifier->is_due = false;
+
+	struct mbuf *answer = notifier->end_reason ? NULL : take_oldest_answer(notifier);
+
+	notifier->is_due = answer != NULL;
 	int err = dialog_send(&notifier->dialog, &notifier->notify, "NOTIFY", on_notify_response,
 			      notifier, "%HEvent: %s\r\nSubscription-State: %H\r\n%H",
 			      dialog_print_contact, &notifier->dialog, notifier->event, print_state,
-			      notifier, print_content, notifier->state);
+			      notifier, print_content, answer ? answer : notifier->state);
+	mem_deref(answer);
 	/* By a timer, so that the end does not reach the owner from inside its own call. */
 	if (err || notifier->end_reason)
 		tmr_start(&notifier->expiry, 0, finish, notifier);
@@ -208,9 +241,13 @@ static int accept_subscribe(struct notifier *notifier)
 	return 0;
 }
 
-int notifier_notify(struct notifier *notifier, struct mbuf *content)
+int notifier_notify(struct notifier *notifier, struct mbuf *content, char *request_id)
 {
+	if (notifier->is_due && notifier->request_id &&
+	    str_cmp(notifier->request_id, request_id) != 0)
+		keep_as_answer(notifier);
 	SHARE(notifier->state, content);
+	SHARE(notifier->request_id, request_id);
 	if (notifier->subscribe)
 		return accept_subscribe(notifier);
 	notifier->is_due |= !notifier->end_reason;

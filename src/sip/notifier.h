@@ -1,6 +1,6 @@
 /*
  * A subscription (RFC 6665) that we serve. Each NOTIFY carries the whole state, so one that cannot
- * be sent yet gives way to the next.
+ * be sent yet gives way to the next, unless it answers a request that the next does not.
  *
  * Like a session, it belongs to itself. Its owner may use it until on_end is called or the owner
  * calls notifier_end. `content` is as for a session, and is kept by reference.
@@ -15,8 +15,8 @@ struct notifier;
 int notifier_receive(struct notifier **notifier, const struct sip_msg *subscribe, const char *owner,
 		     void (*on_end)(void *arg), void *arg);
 
-/* The first also accepts the SUBSCRIBE. */
-int notifier_notify(struct notifier *notifier, struct mbuf *content);
+/* The first also accepts the SUBSCRIBE. `request_id`, a libre string or NULL, is what it echoes. */
+int notifier_notify(struct notifier *notifier, struct mbuf *content, char *request_id);
 
 /* Refuses the SUBSCRIBE so. If that was accepted, `status` picks the reason of the last NOTIFY. */
 void notifier_end(struct notifier *notifier, uint16_t status, const char *reason,

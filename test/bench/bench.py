@@ -18,6 +18,7 @@ from measure import LOAD_CORE
 
 BENCHMARKS = {
     "calls": calls.benchmark,
+    "calls-memory": calls.benchmark_memory,
     "relay": relay.benchmark,
     "recorder": recorder.benchmark,
     "groups": groups.benchmark,
@@ -34,7 +35,7 @@ def main() -> int:
     parser.add_argument("--seconds", type=int, default=40)
     parser.add_argument("--only", choices=BENCHMARKS)
     options = parser.parse_args()
-    for address in (servers.SERVER, servers.OTHER_SERVER, servers.RTPENGINE):
+    for address in (*(place.server for place in servers.PLACES), servers.RTPENGINE):
         if servers.port_is_taken(address):
             sys.exit("something else is listening on %s:%d" % address)
     os.sched_setaffinity(0, {LOAD_CORE})

@@ -10,6 +10,8 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 BUILD = HERE.parent.parent / "build"
+# BENCH_BESIDE names the folder of another build, such as the last release's, which takes turns too.
+BUILDS = [BUILD, *(Path(each).resolve() for each in [os.environ.get("BENCH_BESIDE")] if each)]
 
 # The server under test has a core to itself, and the load has the last one.
 SERVER_CORE = min(os.sched_getaffinity(0))

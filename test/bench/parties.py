@@ -35,8 +35,14 @@ def speech_port(description: str) -> int:
 class Side:
     """The callers, or the callees. Each call has its own ports at the server, so one set serves."""
 
-    def __init__(self, stack: contextlib.ExitStack, address: Address, user: str) -> None:
-        self.address, self.user = address, user
+    def __init__(
+        self,
+        stack: contextlib.ExitStack,
+        address: Address,
+        user: str,
+        server: str = servers.SERVER[0],
+    ) -> None:
+        self.address, self.user, self.server = address, user, server
         self.sip, self.speech, self.floor = (
             stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(3)
         )
@@ -54,7 +60,7 @@ class Side:
 
     def send(self, sock: socket.socket, data: bytes, port: int = servers.SERVER[1]) -> None:
         self.sent_ns = time.time_ns()
-        sock.sendto(data, (servers.SERVER[0], port))
+        sock.sendto(data, (self.server, port))
 
     def receive(self, sock: socket.socket) -> tuple[bytes, int]:
         """A packet, and the port that it came from."""
@@ -151,9 +157,12 @@ def resource_list(uri: str) -> str:
     return f'<resource-lists><list><entry uri="{uri}"/></list></resource-lists>'
 
 
-def pair(stack: contextlib.ExitStack) -> tuple[Side, Side]:
+def pair(
+    stack: contextlib.ExitStack, place: servers.Place = servers.PLACES[0]
+) -> tuple[Side, Side]:
     """The two users whom servers.mcpttd has logged on."""
-    return Side(stack, servers.CALLER, servers.CALLING), Side(stack, servers.CALLEE, servers.CALLED)
+    caller = Side(stack, place.caller, servers.CALLING, place.server[0])
+    return caller, Side(stack, place.callee, servers.CALLED, place.server[0])
 
 
 def drain(sock: socket.socket) -> int:

@@ -4,9 +4,10 @@ import contextlib
 import socket
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import servers
-from measure import Figures, cpu_seconds, percentiles, report, scratch_folder, verdict
+from measure import BUILDS, Figures, cpu_seconds, percentiles, report, scratch_folder, verdict
 from parties import GRANTED, IDLE, RELEASE, REQUEST, Side, drain, pair, speech, speech_port
 
 CALLS = 500
@@ -32,7 +33,6 @@ class Conversations:
         self.calls = {call.ports[sides[0]] + 2: call for call in calls}
         self.grants_ns: list[int] = []
         self.bursts = self.heard = 0
-        self.cpu_seconds = 0.0
         for side in sides:
             side.floor.setblocking(False)
             side.speech.setblocking(False)
@@ -46,7 +46,7 @@ class Conversations:
         port = call.ports[call.talker]
         call.said += 1
         call.frames_left -= 1
-        call.talker.speech.sendto(speech(call.said, port), (servers.SERVER[0], port))
+        call.talker.speech.sendto(speech(call.said, port), (call.talker.server, port))
         if not call.frames_left and self.has_floor:
             call.asked_ns = 0
             call.talker.send_floor(RELEASE, port + 2)
@@ -70,7 +70,7 @@ class Conversations:
 
     def talk_for_a_second(self) -> None:
         slots = [list(self.calls.values())[start::FRAME_MS] for start in range(FRAME_MS)]
-        before, start = cpu_seconds(self.pid), time.monotonic()
+        start = time.monotonic()
         for tick in range(1010):
             time.sleep(max(0, start + tick / 1000 - time.monotonic()))
             for call in slots[tick % FRAME_MS] if tick < 1000 else []:
@@ -79,21 +79,32 @@ class Conversations:
             for side in self.sides:
                 self.take_floor_messages(side)
                 self.heard += drain(side.speech)
-        self.cpu_seconds += cpu_seconds(self.pid) - before
 
-    def cost(self, seconds: int) -> float:
+    def cost(self, seconds: int, cpu: float) -> float:
         """Microseconds of CPU for each packet of speech that a listener got."""
         said = sum(call.said for call in self.calls.values())
         if self.heard < 0.999 * said or said < 0.95 * CALLS * seconds * 1000 / FRAME_MS:
             raise SystemExit(f"{said} packets were sent in {seconds} s, and {self.heard} arrived")
-        return self.cpu_seconds * 1e6 / self.heard
+        return cpu * 1e6 / self.heard
 
 
-def ours(stack: contextlib.ExitStack) -> Conversations:
-    pid = stack.enter_context(servers.mcpttd(scratch_folder(stack)))
-    sides = pair(stack)
+def converse(stack: contextlib.ExitStack, pid: int, place: servers.Place) -> Conversations:
+    sides = pair(stack, place)
     calls = [Call(*sides, dict.fromkeys(sides, sides[0].connect(sides[1]))) for _ in range(CALLS)]
     return Conversations(pid, sides, calls, has_floor=True)
+
+
+def ours(stack: contextlib.ExitStack, place: servers.Place, build: Path) -> Conversations:
+    pid = stack.enter_context(servers.mcpttd(scratch_folder(stack), place=place, build=build))
+    return converse(stack, pid, place)
+
+
+def take_turns(contestants: list[Conversations], seconds: int) -> list[float]:
+    """A second at a time, so that all see the same machine. Returns the cost of each."""
+    before = [cpu_seconds(each.pid) for each in contestants]
+    for conversations in contestants * seconds:
+        conversations.talk_for_a_second()
+    return [each.cost(seconds, cpu_seconds(each.pid) - at) for each, at in zip(contestants, before)]
 
 
 def ask_rtpengine(control: socket.socket, command: str, number: int, side: Side) -> int:
@@ -124,17 +135,15 @@ def theirs(stack: contextlib.ExitStack) -> Conversations:
 
 
 def run(seconds: int) -> Figures:
-    """The two take turns, a second at a time, so that both see the same machine."""
     with contextlib.ExitStack() as stack:
-        both = ours(stack), theirs(stack)
-        for conversations in both * seconds:
-            conversations.talk_for_a_second()
-    cost, their_cost = (conversations.cost(seconds) for conversations in both)
-    grants_ns = both[0].grants_ns[CALLS:]  # the first come all at once
+        builds = [ours(stack, *each) for each in zip(servers.PLACES[1:], BUILDS)]
+        their_cost, cost, *earlier = take_turns([theirs(stack), *builds], seconds)
+    grants_ns = builds[0].grants_ns[CALLS:]  # the first come all at once
     return {
         "mcpttd, CPU per packet, us": cost,
         "rtpengine, CPU per packet, us": their_cost,
         "mcpttd / rtpengine": cost / their_cost,
+        **{"mcpttd / the other build": cost / each for each in earlier},
     } | percentiles("Floor Request to Granted", grants_ns)
 
 

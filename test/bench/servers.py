@@ -8,6 +8,7 @@ import subprocess
 import time
 import uuid
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from measure import BUILD, HERE, SERVER_CORE, running
@@ -23,6 +24,21 @@ DIALLED = ("127.0.0.2", 5091)
 OTHER_SERVER, OTHER_DIALLED = ("127.0.0.3", 5060), ("127.0.0.2", 5093)
 USERS = [f"sip:user{number}@example.org" for number in range(100000)]
 CALLING, CALLED = USERS[17], USERS[4711]
+
+
+@dataclass(frozen=True)
+class Place:
+    """The addresses of one server and its two users. Servers that take turns have one each."""
+
+    server: Address
+    caller: Address
+    callee: Address
+
+
+PLACES = [
+    Place((f"127.0.0.{host}", SERVER[1]), (CALLER[0], CALLER[1] + n), (CALLEE[0], CALLEE[1] + n))
+    for n, host in enumerate((1, 3, 4, 5))
+]
 
 CONFIGURATION = f"""
 domain example.org
@@ -55,14 +71,16 @@ def request(
     ).encode()
 
 
-def log_on(users: Sequence[str], source: Address, mode: str = "automatic") -> None:
+def log_on(
+    users: Sequence[str], source: Address, mode: str = "automatic", server: Address = SERVER
+) -> None:
     headers = "Event: poc-settings\r\nContent-Type: multipart/mixed;boundary=b\r\n"
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
         sock.bind(source)
         sock.settimeout(5)
         for batch in (users[start : start + 32] for start in range(0, len(users), 32)):
             for user in batch:
-                sock.sendto(request("PUBLISH", user, source, headers, LOG_ON % mode), SERVER)
+                sock.sendto(request("PUBLISH", user, source, headers, LOG_ON % mode), server)
             for user in batch:
                 if not (response := sock.recv(4096)).startswith(b"SIP/2.0 200"):
                     raise SystemExit(f"{user} cannot log on: {response.splitlines()[0]!r}")
@@ -90,19 +108,24 @@ def await_listening(log: Path, address: Address = SERVER) -> None:
 
 
 @contextlib.contextmanager
-def bare_mcpttd(folder: Path, more_lines: str = "") -> Iterator[int]:
-    (folder / "mcpttd.conf").write_text(CONFIGURATION + more_lines)
-    with running([BUILD / "mcpttd", "-c", "mcpttd.conf"], folder, "server", SERVER_CORE) as server:
-        await_listening(folder / "server.log")
-        yield server.pid
+def bare_mcpttd(
+    folder: Path, more_lines: str = "", server: Address = SERVER, build: Path = BUILD
+) -> Iterator[int]:
+    lines = CONFIGURATION.replace(f"udp:{SERVER[0]}", f"udp:{server[0]}") + more_lines
+    (folder / "mcpttd.conf").write_text(lines)
+    with running([build / "mcpttd", "-c", "mcpttd.conf"], folder, "server", SERVER_CORE) as process:
+        await_listening(folder / "server.log", server)
+        yield process.pid
 
 
 @contextlib.contextmanager
-def mcpttd(folder: Path, more_lines: str = "") -> Iterator[int]:
-    with bare_mcpttd(folder, more_lines) as pid:
+def mcpttd(
+    folder: Path, more_lines: str = "", place: Place = PLACES[0], build: Path = BUILD
+) -> Iterator[int]:
+    with bare_mcpttd(folder, more_lines, place.server, build) as pid:
         insert(folder, "user (id) VALUES (?)", [(user,) for user in USERS[:10000]])
-        log_on([CALLING], CALLER)
-        log_on([CALLED], CALLEE)
+        log_on([CALLING], place.caller, server=place.server)
+        log_on([CALLED], place.callee, server=place.server)
         yield pid
 
 

@@ -240,3 +240,17 @@ def test_members_follow_their_group_and_their_user(one):
     one.sql("UPDATE user SET id = 'sip:anna@example.org' WHERE id = ?", ANN)
     one.sql("DELETE FROM user WHERE id = ?", BOB)
     assert one.near.sql("SELECT talkgroup, user FROM member") == [(YARD, "sip:anna@example.org")]
+
+
+def test_each_request_is_answered_to_a_subscriber_that_is_slow(one):
+    crew, yard = Group(one), Group(one, id=YARD)
+    for group in (crew, yard):
+        group.add(one.ann, affiliated=False)
+    watch = Affiliations(one.ann)
+    unanswered = one.ann.pick(lambda message: message.method == "NOTIFY")
+    for request_id, group in (("first", crew), ("second", yard)):
+        assert publish(one.ann, CREW, group.id, request_id=request_id).status == 200
+        assert eventually(lambda: ANN in group.affiliated())
+    one.ann.reply(unanswered, 200)
+    assert (set(watch.next()), watch.request_id) == ({CREW}, "first")
+    assert (set(watch.next()), watch.request_id) == ({CREW, YARD}, "second")

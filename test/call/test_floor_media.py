@@ -336,4 +336,6 @@ def test_the_relay_allocates_nothing_for_a_packet(site):
             a.media.control.sendto(bytes.fromhex("80c90001 11223344"), a.media.server.control)
         return site.near.command("allocations") - before
 
-    assert 0 < allocations_during(1000) < 250  # the control socket, and the tick of each second
+    # The command allocates, and so does the tick of each second, which most rounds do not meet.
+    least = [min(allocations_during(packets) for _ in range(50)) for packets in (0, 10)]
+    assert 0 < least[0] == least[1]

@@ -256,14 +256,19 @@ def test_it_is_all_or_nothing_whenever_a_server_is_killed(site, seed):
     asker = site.user("boss", owner)
     site.profile("boss", allow_regroup=1)
 
-    def is_settled():
+    def settled():
+        """The action that has had its whole effect, or None while a server differs."""
         site.advance(1)
         status = owner.state("SELECT status FROM regroup")
         confirmed = [s.state("SELECT is_confirmed FROM known_regroup") for s in site.servers[:2]]
-        return (status, confirmed) in (([], [[], []]), ([("active",)], [[(1,)], [(1,)]]))
+        seen = status, confirmed, regrouped(site)
+        if seen == ([("active",)], [[(1,)], [(1,)]], {FIRE, POLICE}):
+            return "create"
+        return "remove" if seen == ([], [[], []], set()) else None
 
+    outcome = "remove"
     for _ in range(6):
-        action = "remove" if regrouped(site) else "create"
+        action = "remove" if outcome == "create" else "create"
         victim = chance.choice(site.servers)
         request = asker.send(
             asker.request("MESSAGE", asker.service, parts=[regroup(action, **BOTH)])
@@ -271,11 +276,11 @@ def test_it_is_all_or_nothing_whenever_a_server_is_killed(site, seed):
         time.sleep(chance.uniform(0, 0.004))
         victim.kill()
         victim.start()
-        assert eventually(is_settled, 15), records(site)
-        assert regrouped(site) in (set(), {FIRE, POLICE})
+        assert (outcome := eventually(settled)), records(site)
         while response := asker.next(0):
             if response["Call-ID"] == request["Call-ID"] and response.status == 200:
-                assert bool(regrouped(site)) == (action == "create")
+                assert eventually(lambda: settled() == action), records(site)
+                outcome = action
 
 
 def test_the_client_creates_calls_and_removes_a_regroup(two):

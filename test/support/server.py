@@ -40,6 +40,7 @@ class Server:
         self.address = (host, port)
         self.process = None
         self.prefix = []
+        self.connections = {}
         self.program = BUILD / "mcpttd"
         self.config = folder / "mcpttd.conf"
         folder.mkdir()
@@ -94,9 +95,11 @@ class Server:
         self.process.kill()
         self.process.wait()
         self.process = None
+        self.disconnect()
 
     def stop(self, patiently=False):
         """The exit status is 0 only if the sanitizers found no fault and no leak."""
+        self.disconnect()
         if not self.process:
             return
         process, self.process = self.process, None
@@ -139,8 +142,19 @@ class Server:
         assert eventually(lambda: not self.holds()), self.holds()
 
     def sql(self, statement, *values, file="profiles.db"):
-        with contextlib.closing(sqlite3.connect(self.folder / file, timeout=5)) as db, db:
-            return db.execute(statement, values).fetchall()
+        """Reading the schema costs more than most statements, so a connection lasts as the server."""
+        if file not in self.connections:
+            self.connections[file] = sqlite3.connect(self.folder / file, 5, check_same_thread=False)
+        try:
+            with self.connections[file] as db:
+                return db.execute(statement, values).fetchall()
+        finally:
+            if not self.process:
+                self.disconnect()
+
+    def disconnect(self):
+        while self.connections:
+            self.connections.popitem()[1].close()
 
     def state(self, statement, *values):
         return self.sql(statement, *values, file="state.db")

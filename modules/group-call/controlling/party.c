@@ -148,8 +148,8 @@ static bool takes_call_along(const struct party *party)
 	const struct group_call *call = party->call;
 	const struct party *first = party_find(call, party->user, NULL);
 
-	if (!party->has_called || str_cmp(party->user, call->initiator) != 0 || first != party ||
-	    party_find(call, party->user, party))
+	if (!party_has_called(party) || str_cmp(party->user, call->initiator) != 0 ||
+	    first != party || party_find(call, party->user, party))
 		return false;
 	return call->is_broadcast ||
 	       (call->group->rules.ends_when_initiator_leaves && !call->group->rules.is_chat &&
@@ -276,7 +276,6 @@ int party_join(struct party **result, struct group_call *call, struct leg *leg,
 		return ENOMEM;
 	ledger_forget(leg->call);
 	party->leg = leg;
-	party->has_called = true;
 	party->client_id = mem_ref(invite->info->values[INFO_CLIENT_ID]);
 	leg_set_handler(leg, party_take_event, party);
 

@@ -27,7 +27,6 @@ struct party {
 	struct leg *leg;
 	struct endpoint *endpoint;
 	void *attachment;
-	bool has_called;
 	bool rings;  /* while it is INVITED: a person may yet answer */
 	char *alias; /* that it presents, or NULL */
 
@@ -137,6 +136,11 @@ static inline uint32_t count_places(const struct group_call *call, enum party_st
 static inline uint32_t max_places(const struct group_call *call, const struct group *group)
 {
 	return seam()->focus_of(call) ? NO_LIMIT : group->rules.max_participants;
+}
+
+static inline bool party_has_called(const struct party *party)
+{
+	return party->leg && party->leg->inbound;
 }
 
 static inline bool party_has_joined(const struct party *party)

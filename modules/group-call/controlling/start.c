@@ -274,7 +274,7 @@ static void run(struct group_call *call, bool proceeds, bool is_unconfirmed)
 	LIST_FOREACH (&call->parties, le) {
 		struct party *party = le->data;
 
-		if (party->fsm.state == WAITING && !party->has_called)
+		if (party->fsm.state == WAITING && !party_has_called(party))
 			party_schedule(party);
 	}
 	seam()->on_call(call, CALL_RUNS);

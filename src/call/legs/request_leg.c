@@ -174,7 +174,8 @@ static int send_notify(struct leg *leg, enum leg_verb verb, const struct message
 		accepted.info = NULL;
 
 	struct mbuf *content = write_content(sip, &accepted, NULL);
-	int err = content ? notifier_notify(sip->notifier, content) : ENOMEM;
+	char *request_id = state->presence ? state->presence->request_id : NULL;
+	int err = content ? notifier_notify(sip->notifier, content, request_id) : ENOMEM;
 
 	tmr_cancel(&sip->patience);
 	mem_deref(content);

@@ -15,13 +15,8 @@
 #include "sip/transport.h"
 #include "sip/trust.h"
 
-enum {
-	CLIENT_BUCKETS = 4096
-};
-
 static const struct message no_message;
 static struct list live_legs;
-static struct list by_client[CLIENT_BUCKETS];
 
 void (*sip_leg_referee)(const struct sip_msg *refer, const char *owner);
 
@@ -86,52 +81,6 @@ void sip_legs_end_all(const struct message *ending)
 {
 	while (live_legs.head)
 		sip_leg_end(live_legs.head->data, ending->status, ending->cause);
-}
-
-static struct list *bucket_of(const char *sip_uri)
-{
-	return &by_client[hash_joaat_str(sip_uri) % CLIENT_BUCKETS];
-}
-
-static void note_client(struct sip_leg *sip)
-{
-	const char *owner = session_dialog(sip->session)->owner;
-
-	if (owner && !sip->neighbour.is_server)
-		list_append(bucket_of(owner), &sip->by_client, sip);
-}
-
-static struct sip_leg *leg_of_client(const struct le *le, const char *sip_uri)
-{
-	while (le &&
-	       str_cmp(session_dialog(((struct sip_leg *)le->data)->session)->owner, sip_uri) != 0)
-		le = le->next;
-	return list_ledata(le);
-}
-
-bool sip_legs_are_open_to(const char *sip_uri)
-{
-	return leg_of_client(bucket_of(sip_uri)->head, sip_uri) != NULL;
-}
-
-void sip_legs_follow(const char *sip_uri)
-{
-	for (struct sip_leg *sip = leg_of_client(bucket_of(sip_uri)->head, sip_uri); sip;
-	     sip = leg_of_client(sip->by_client.next, sip_uri)) {
-		struct media_origin origin = sip_leg_origin(&session_dialog(sip->session)->flow);
-
-		if (sip->endpoint)
-			endpoint_move(sip->endpoint, &origin);
-	}
-}
-
-void sip_legs_doubt(const char *sip_uri, uint32_t ms, bool discounts)
-{
-	for (struct sip_leg *sip = leg_of_client(bucket_of(sip_uri)->head, sip_uri); sip;
-	     sip = leg_of_client(sip->by_client.next, sip_uri)) {
-		if (session_doubt(sip->session, ms))
-			sip->leg.call->is_in_doubt |= discounts;
-	}
 }
 
 static void on_alive(void *arg)
@@ -545,7 +494,7 @@ void sip_leg_receive(const struct sip_msg *msg, const char *identity, bool from_
 		mem_deref(sip);
 	} else {
 		leg_set_handler(&sip->leg, role, NULL);
-		note_client(sip);
+		sip_leg_note_client(sip);
 		sip_leg_resolve_hosts(sip, msg, invite, take_invite);
 	}
 	mem_deref(invite);
@@ -593,7 +542,7 @@ int sip_leg_invite(struct leg **result, struct call *call, const struct message 
 		leg_close(&leg, NULL);
 		return err;
 	}
-	note_client(sip);
+	sip_leg_note_client(sip);
 	if (target->is_server)
 		tapping_note_invite(call, invite);
 	log_line(LOG_INFO, "inviting %H via=%H", call_print, call, hop_print, &target->flow.peer);

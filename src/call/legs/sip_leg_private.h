@@ -1,4 +1,4 @@
-/* What sip_leg.c and sip_leg_in_call.c share. */
+/* What the files of the SIP leg share. */
 #pragma once
 
 #include "call/leg.h"
@@ -46,6 +46,9 @@ void sip_leg_use_early_answer(struct sip_leg *sip, const struct sip_msg *msg,
 			      struct message *answer);
 void sip_leg_keep_early_answer(struct sip_leg *sip, const struct sip_msg *msg,
 			       const struct message *message);
+
+/* sip_leg_clients.c: once the leg has its session. */
+void sip_leg_note_client(struct sip_leg *sip);
 
 /*
  * sip_leg_hosts.c: has `next` go on with a message that has come as `msg`, at once or when a

@@ -20,7 +20,8 @@ enum state {
 };
 
 static struct hash *by_user;
-static struct list unbound; /* those whose user's last binding has lapsed during the call */
+static struct list unbound;  /* those whose user's last binding has lapsed during the call */
+static struct list yielding; /* those that may give way to another call, which are few */
 
 struct message *participation_vouch(const struct message *from_client, const struct user *user)
 {
@@ -181,6 +182,7 @@ static void participation_destroy(void *arg)
 
 	hash_unlink(&participation->le);
 	list_unlink(&participation->in_unbound);
+	list_unlink(&participation->in_yielding);
 	fsm_stop(&participation->fsm);
 	mem_deref(participation->procedure);
 	mem_deref(participation->endpoint);
@@ -212,6 +214,8 @@ void participation_start(const struct admission *admission, struct leg *client, 
 	leg_set_handler(network, on_leg_event, participation);
 	hash_append(by_user, hash_joaat_str(admission->user->id), &participation->le,
 		    participation);
+	if (admission->type->on_other_call)
+		list_append(&yielding, &participation->in_yielding, participation);
 	fsm_start(&participation->fsm, states, SETTING_UP, participation);
 	if (participation->type->take_part &&
 	    participation->type->take_part(participation, admission))
@@ -250,10 +254,11 @@ struct participation *participation_next(const char *user, const struct particip
 
 void participations_make_way(const char *user, enum service role)
 {
-	for (struct participation *each = participation_next(user, NULL), *next; each;
-	     each = next) {
-		next = participation_next(user, each);
-		if (each->type->on_other_call)
+	for (struct le *le = yielding.head, *next; le; le = next) {
+		struct participation *each = le->data;
+
+		next = le->next;
+		if (str_cmp(each->user->id, user) == 0)
 			each->type->on_other_call(each, role);
 	}
 }
