@@ -14,13 +14,13 @@ MAKEFLAGS += --no-print-directory
 
 LIBRARY_PACKAGES := libre-dev librem-dev libxml2-dev libsqlite3-dev libssl-dev \
 	libcurl4-openssl-dev libcsv-dev libsystemd-dev libopencore-amrwb-dev libvo-amrwbenc-dev \
-	libjwt-dev libxmlsec1-dev libasound2-dev libc-ares-dev
+	libjwt-dev libjansson-dev libmicrohttpd-dev libgnutls28-dev libxmlsec1-dev libasound2-dev libc-ares-dev
 BUILD_PACKAGES := gcc make pkg-config $(LIBRARY_PACKAGES) \
 	sqlite3 espeak-ng nftables iproute2 debhelper dpkg-dev
 TEST_PACKAGES := libcmocka-dev python3 python3-pytest python3-pytest-xdist libxml2-utils \
 	sip-tester kamailio kamailio-sqlite-modules kamailio-xml-modules tshark prometheus chromium \
 	openssl xmlsec1 python3-cryptography clang libclang-rt-14-dev keepalived rsync rtpengine-daemon \
-	dnsmasq-base libsrtp2-1 baresip-core \
+	curl python3-authlib python3-requests dnsmasq-base libsrtp2-1 baresip-core \
 	git lintian man-db systemd clang-format clang-tidy black flake8 mypy shellcheck
 # `make deps deb` and `make deps demo` need no more than the first.
 PACKAGES := $(BUILD_PACKAGES) \
@@ -53,6 +53,11 @@ COMMON := $(call objects,src/base src/libre src/wire)
 STORE := $(call objects,src/store) $(OUT)/obj/migrations.o
 SIP := $(call objects,src/sip)
 CORE := $(COMMON) $(STORE) $(SIP) $(call objects,src/media src/call)
+# The server links none of these. Each module and program takes those that it needs.
+web = $(patsubst %,$(OUT)/obj/src/web/%.o,$(1))
+WEB_SERVER := $(call web,server connections responses tls_credentials pump)
+WEB_CLIENT := $(call web,fetch libcurl pump addresses)
+DOCUMENTS := $(call objects,src/documents)
 COMMON_LIBRARIES = $(LIBRE) -lxml2 -lssl -lcrypto
 SIP_LIBRARIES := -lcares -lresolv
 STORE_LIBRARIES := -lsqlite3 -pthread
@@ -236,7 +241,7 @@ $(OUT)/obj/libraries: FORCE | $(AFTER_DEPS)
 
 $(OUT)/obj/%.o: %.c Makefile $(OUT)/obj/libraries | $(AFTER_DEPS)
 	@mkdir -p $(@D)
-	$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(CFLAGS) $(if $(filter src/%,$<),,-fPIC) -MMD -MP -c $< -o $@
+	$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(CFLAGS) $(if $(filter-out src/web/% src/documents/%,$(filter src/%,$<)),,-fPIC) -MMD -MP -c $< -o $@
 
 $(OUT)/obj/migrations.o: src/store/embed.sh src/store/migrations.h $(MIGRATIONS) | $(AFTER_DEPS)
 	@mkdir -p $(@D)
@@ -249,19 +254,27 @@ LINK = $(CC) $(CFLAGS) $(LDFLAGS) -rdynamic $^ -o $@
 $(OUT)/mcpttd: $(call objects,src/daemon) $(CORE)
 	$(LINK) $(CORE_LIBRARIES) -lsystemd
 
-$(OUT)/mcpttctl: $(call objects,src/ctl) $(COMMON) $(STORE)
+$(OUT)/mcpttctl: $(call objects,src/ctl) $(call web,addresses) $(DOCUMENTS) $(COMMON) $(STORE)
 	$(LINK) $(COMMON_LIBRARIES) $(STORE_LIBRARIES) -lcsv -lopencore-amrwb
 
-$(OUT)/mcptt-client: $(call objects,src/client) $(COMMON) $(SIP)
+$(OUT)/mcptt-client: $(call objects,src/client) $(WEB_CLIENT) $(call web,token) $(COMMON) $(SIP)
 	$(LINK) $(COMMON_LIBRARIES) $(if $(LIBREM),$(shell $(PKG_CONFIG) --libs librem)) $(SIP_LIBRARIES) \
-		-lvo-amrwbenc -lopencore-amrwb -lasound -lm
+		-lvo-amrwbenc -lopencore-amrwb -lasound -ljansson -lm
 
 $(TEST_MODULES): $(OUT)/%.so: $(OUT)/obj/test/%.o
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-Bsymbolic $^ -o $@
 
 # A library that one module needs is linked into that alone.
-$(OUT)/modules/access-token.so: MODULE_LIBRARIES := -ljwt -lcrypto
+$(OUT)/modules/access-token.so: $(WEB_CLIENT) $(call web,token)
+$(OUT)/modules/access-token.so: MODULE_LIBRARIES := -ljansson -lcrypto
+$(OUT)/modules/documents.so: $(DOCUMENTS) $(call web,addresses)
+$(OUT)/modules/documents.so: MODULE_LIBRARIES := -lcrypto
+$(OUT)/modules/group-management.so: $(WEB_CLIENT)
+$(OUT)/modules/http.so $(OUT)/modules/metrics.so: $(WEB_SERVER) $(call web,addresses)
+$(OUT)/modules/http.so $(OUT)/modules/metrics.so: MODULE_LIBRARIES := -lmicrohttpd -lgnutls -lcrypto
+$(OUT)/modules/identity.so: $(call web,token)
+$(OUT)/modules/identity.so: MODULE_LIBRARIES := -ljwt -ljansson -lcrypto
 $(OUT)/modules/location.so: MODULE_LIBRARIES := -lm
 $(OUT)/modules/recorder.so: MODULE_LIBRARIES := -lcrypto
 $(OUT)/modules/xml-protection.so: MODULE_LIBRARIES := -lxmlsec1-openssl -lxmlsec1 -lcrypto
@@ -275,9 +288,11 @@ $(OUT)/test/%: $(OUT)/obj/test/unit/%.o $(CORE)
 	$(LINK) $(CORE_LIBRARIES) -lcmocka
 
 FUZZED := $(filter-out %/main.o %/module.o,$(call objects,src/ctl src/daemon modules/xml-protection)) \
-	$(OUT)/obj/modules/pre-established/entries.o $(OUT)/obj/modules/group-management/notifications.o
+	$(DOCUMENTS) $(call web,addresses token) $(patsubst %,$(OUT)/obj/modules/%.o,pre-established/entries \
+	group-management/notifications access-token/keys identity/requests identity/clients \
+	documents/selectors documents/nodes)
 $(OUT)/fuzzer: $(call objects,test/fuzz) $(FUZZED) $(CORE)
-	$(LINK) -fsanitize=fuzzer $(CORE_LIBRARIES) -lcsv -lopencore-amrwb -lsystemd -lxmlsec1-openssl -lxmlsec1
+	$(LINK) -fsanitize=fuzzer $(CORE_LIBRARIES) -lcsv -lopencore-amrwb -lsystemd -lxmlsec1-openssl -lxmlsec1 -ljansson
 
 $(OUT)/bench/%: $(OUT)/obj/test/bench/%.o
 	@mkdir -p $(@D)

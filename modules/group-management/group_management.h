@@ -2,9 +2,11 @@
 #pragma once
 
 #include "call/groups.h"
+#include "web/fetch.h"
 
 struct group_management_settings {
 	char *xcap_root; /* NULL if documents are not to be fetched */
+	char *authorities; /* NULL for the system's */
 	uint32_t max_size;
 };
 
@@ -33,10 +35,6 @@ void notification_read(struct notification *notification, const struct sip_msg *
 int notification_read_document(struct group **group, struct pl text, const char *id,
 			       const char **fault);
 
-/* fetch.c */
-struct fetch;
-/* `status` is HTTP's, or 0 with a `fault`. The handler may free the fetch. */
-typedef void(fetch_handler)(unsigned status, struct pl document, const char *fault, void *arg);
-/* `*fetch` is a libre object, and freeing it cancels it. */
-int fetch_start(struct fetch **fetch, const char *group, fetch_handler *on_done, void *arg);
-void fetches_close(void);
+/* xcap.c: the GET of a group's document, from the server that `subscription` leads to. */
+int xcap_fetch(struct fetch **fetch, const char *group, const struct flow *subscription,
+	       fetch_handler *on_done, void *arg);

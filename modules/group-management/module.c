@@ -2,28 +2,25 @@
 #include "call/module.h"
 #include "base/text.h"
 #include "group_management.h"
-#include "libcurl.h"
+#include "web/addresses.h"
 
 struct group_management_settings group_management_settings;
 
 static int read_root(void *field, const struct config_value *value, struct problem *expected)
 {
-	struct pl root = value->text;
-	struct pl rest = root;
+	int err = text_has(value->text, '?') ? EINVAL : web_read_url(field, value, expected);
 
-	while (root.l && root.p[root.l - 1] == '/')
-		root.l--;
-	if ((!text_skip(&rest, "http://") && !text_skip(&rest, "https://")) || !rest.l ||
-	    rest.p[0] == '/' || pl_strchr(&rest, ' ') || pl_strchr(&rest, '?'))
+	if (err == EINVAL)
 		return problem_set(expected, EINVAL,
 				   "expected a URL, such as https://gms.example.org/xcap-root");
-	return libcurl_load(expected) ? EINVAL : text_store(field, root);
+	return err ? err : fetches_open(expected) ? EINVAL : 0;
 }
 
 #define LIVE(field) CONFIG_LIVE(struct group_management_settings, field)
 
 static const struct config_key keys[] = {
 	{"group_management_xcap_root", read_root, LIVE(xcap_root), .clear = config_clear_object},
+	{"group_management_ca", web_read_authorities, LIVE(authorities), .clear = config_clear_object},
 	{"group_management_max_size", config_read_number, LIVE(max_size), "1048576", 1024, 1 << 24},
 	{0},
 };
@@ -40,6 +37,7 @@ static void stop(void)
 	subscriptions_close();
 	fetches_close();
 	group_management_settings.xcap_root = mem_deref(group_management_settings.xcap_root);
+	mem_deref(group_management_settings.authorities);
 }
 
 const struct module mcpttd_module = {

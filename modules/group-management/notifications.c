@@ -1,24 +1,16 @@
 /* What a NOTIFY of xcap-diff says (RFC 5874), and the document that it may hold. */
-#include <ctype.h>
-#include <string.h>
 
-#include "base/errors.h"
 #include "base/text.h"
 #include "call/message_sip.h"
 #include "group_management.h"
 #include "sip/header.h"
 #include "wire/body.h"
 #include "wire/group_document.h"
+#include "wire/web.h"
 
 int notification_print_selector(struct re_printf *pf, const char *group)
 {
-	int err = re_hprintf(pf, "org.openmobilealliance.groups/global/byGroupID/");
-
-	for (const unsigned char *at = (const unsigned char *)group; *at; at++)
-		error_keep(&err, isalnum(*at) || strchr("-._~", *at)
-					 ? re_hprintf(pf, "%c", *at)
-					 : re_hprintf(pf, "%%%02X", *at));
-	return err;
+	return re_hprintf(pf, "org.openmobilealliance.groups/global/byGroupID/%H", web_escape, group);
 }
 
 static const xmlNode *list_service_in(const xmlNode *root)

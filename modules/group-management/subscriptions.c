@@ -21,12 +21,15 @@ enum {
 	EXPIRES = 3600,
 	ASKING_MS = 8000,
 	RESTING_MS = 5000,
+	STALE_MS = 1000, /* doubled for each further try */
+	STALE_TRIES = 5,
 	UNUSED_MS = 7 * 24 * 3600 * 1000,
 };
 
 enum state {
 	ASKING, /* for the subscription, or for the document that it has told of */
 	CURRENT,
+	STALE, /* what was fetched is not what was told of */
 	RESTING, /* after a failure */
 };
 
@@ -38,7 +41,9 @@ struct entry {
 	struct subscriber *subscriber;
 	struct fetch *fetch;
 	bool is_outdated; /* while it is being fetched */
-	char entity_tag[ENTITY_TAG_SIZE];
+	char told_tag[ENTITY_TAG_SIZE];
+	char read_tag[ENTITY_TAG_SIZE]; /* of `group`; either may be empty */
+	unsigned stale_tries;
 	struct group *group;
 	uint32_t text_hash;
 	uint16_t failure; /* what a look-up gives while there is no document */
@@ -62,7 +67,7 @@ static void hang_up(struct entry *entry)
 		subscriber_end(entry->subscriber);
 	entry->subscriber = NULL;
 	entry->fetch = mem_deref(entry->fetch);
-	entry->entity_tag[0] = '\0';
+	entry->told_tag[0] = entry->read_tag[0] = '\0';
 }
 
 static void entry_destroy(void *arg)
@@ -89,10 +94,12 @@ static void fail(struct entry *entry, uint16_t status, const char *cause)
 	bool is_gone = status == GROUP_UNKNOWN;
 	bool is_news = entry->group ? is_gone : entry->failure != status;
 
+	struct pl why = text_of(cause);
+
 	if (entry->failure != status)
 		log_line(is_gone ? LOG_INFO : LOG_WARNING,
-			 "group-document-%s group=%s status=%u cause=\"%s\"",
-			 is_gone ? "missing" : "unavailable", entry->id, status, cause);
+			 "group-document-%s group=%s status=%u cause=%H",
+			 is_gone ? "missing" : "unavailable", entry->id, status, log_quote, &why);
 	if (is_gone && entry->group) {
 		set_group(entry, NULL);
 		persist(entry->id, NULL);
@@ -104,7 +111,8 @@ static void fail(struct entry *entry, uint16_t status, const char *cause)
 		groups_changed();
 }
 
-static void take_document(struct entry *entry, struct pl text)
+/* `tag` is believed only if the document can be read. */
+static void take_document(struct entry *entry, struct pl text, struct pl tag)
 {
 	uint32_t text_hash = hash_joaat((const uint8_t *)text.p, text.l);
 	bool is_new = !entry->group || text_hash != entry->text_hash;
@@ -120,7 +128,15 @@ static void take_document(struct entry *entry, struct pl text)
 		return;
 	}
 	entry->failure = 0;
-	fsm_enter(&entry->fsm, CURRENT);
+	if (!err)
+		re_snprintf(entry->read_tag, sizeof(entry->read_tag), "%r", &tag);
+
+	bool is_stale = err || (entry->told_tag[0] && str_cmp(entry->read_tag, entry->told_tag) != 0);
+
+	fsm_enter(&entry->fsm, is_stale && group_management_settings.xcap_root &&
+					       entry->stale_tries < STALE_TRIES
+				       ? STALE
+				       : CURRENT);
 	if (!group)
 		return;
 	log_line(LOG_INFO, "group-document group=%s members=%zu", entry->id, group->count);
@@ -139,23 +155,39 @@ static void fetch(struct entry *entry)
 	if (entry->fetch)
 		return;
 	fsm_enter(&entry->fsm, ASKING);
-	if (fetch_start(&entry->fetch, entry->id, on_fetched, entry))
+	if (xcap_fetch(&entry->fetch, entry->id, &entry->server, on_fetched, entry))
 		fail(entry, 500, "out of memory");
 }
 
-static void on_fetched(unsigned status, struct pl document, const char *fault, void *arg)
+/* With no ETag of its own, it is taken for the last that was told of before it was asked for. */
+static void on_fetched(const struct fetched *fetched, void *arg)
+{
+	struct entry *entry = arg;
+	struct pl tag = fetched->entity_tag.l || entry->is_outdated ? fetched->entity_tag
+								    : text_of(entry->told_tag);
+
+	entry->fetch = mem_deref(entry->fetch);
+	if (fetched->status == 200)
+		take_document(entry, fetched->body, tag);
+	else if (fetched->status == 404)
+		fail(entry, GROUP_UNKNOWN, "the XCAP server does not have it");
+	else if (fetched->status == 401 || fetched->status == 403)
+		fail(entry, 502, "the XCAP server does not let us read it");
+	else
+		fail(entry, 502, fetched->status ? "the XCAP server refuses" : fetched->fault);
+	if (entry->is_outdated && entry->subscriber)
+		fetch(entry);
+}
+
+static void fetch_again(void *arg)
 {
 	struct entry *entry = arg;
 
-	entry->fetch = mem_deref(entry->fetch);
-	if (status == 200)
-		take_document(entry, document);
-	else if (status == 404)
-		fail(entry, GROUP_UNKNOWN, "the XCAP server does not have it");
-	else
-		fail(entry, 502, status ? "the XCAP server refuses" : fault);
-	if (entry->is_outdated && entry->subscriber)
+	entry->stale_tries++;
+	if (group_management_settings.xcap_root)
 		fetch(entry);
+	else
+		fsm_enter(&entry->fsm, CURRENT);
 }
 
 static void on_notify(const struct sip_msg *notify, void *arg)
@@ -165,15 +197,16 @@ static void on_notify(const struct sip_msg *notify, void *arg)
 
 	notification_read(&news, notify);
 
-	bool is_known = news.entity_tag[0] && str_cmp(news.entity_tag, entry->entity_tag) == 0;
+	bool is_known = news.entity_tag[0] && str_cmp(news.entity_tag, entry->read_tag) == 0;
 
-	if (news.entity_tag[0])
-		str_ncpy(entry->entity_tag, news.entity_tag, sizeof(entry->entity_tag));
+	if (str_cmp(news.entity_tag, entry->told_tag) != 0)
+		entry->stale_tries = 0;
+	str_ncpy(entry->told_tag, news.entity_tag, sizeof(entry->told_tag));
 	if (news.is_deleted) {
 		fail(entry, GROUP_UNKNOWN, "it was deleted");
 	} else if (news.document.l) {
 		entry->fetch = mem_deref(entry->fetch);
-		take_document(entry, news.document);
+		take_document(entry, news.document, text_of(news.entity_tag));
 	} else if (!is_known && group_management_settings.xcap_root) {
 		fetch(entry);
 	} else if (!is_known && news.entity_tag[0]) {
@@ -285,9 +318,15 @@ static uint64_t resting_ms(const void *entry)
 	return RESTING_MS;
 }
 
+static uint64_t stale_ms(const void *entry)
+{
+	return (uint64_t)STALE_MS << ((const struct entry *)entry)->stale_tries;
+}
+
 static const struct fsm_state states[] = {
 	[ASKING] = {"asking", NULL, asking_ms, on_silence},
 	[CURRENT] = {"current", NULL, an_hour, keep_if_wanted},
+	[STALE] = {"stale", NULL, stale_ms, fetch_again},
 	[RESTING] = {"resting", NULL, resting_ms, keep_if_wanted},
 };
 

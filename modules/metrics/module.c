@@ -4,6 +4,7 @@
 #include "base/syntax.h"
 #include "base/text.h"
 #include "metrics.h"
+#include "web/server.h"
 
 enum {
 	DEFAULT_PORT = 9464
@@ -13,7 +14,12 @@ static struct metrics_settings {
 	struct sa listen;
 } metrics_settings;
 
-static struct http_sock *listener;
+static const struct web_limits web_limits = {.max_connections = 64,
+					     .max_source_connections = 32,
+					     .max_source_rate = 100,
+					     .max_body_size = 1024,
+					     .idle_timeout = 15};
+static struct web_server *server;
 
 static int read_listen(void *field, const struct config_value *value, struct problem *expected)
 {
@@ -39,9 +45,9 @@ static const struct config_key keys[] = {
 };
 
 /* Another site could point a name of its own at loopback, and read the page through a browser. */
-static bool is_addressed_to_us(const struct http_msg *request)
+static bool is_addressed_to_us(const struct web_request *request)
 {
-	const struct http_hdr *header = http_msg_hdr(request, HTTP_HDR_HOST);
+	struct pl header = web_header(request, "Host");
 	struct sa address;
 	struct pl host;
 	uint16_t port;
@@ -49,43 +55,32 @@ static bool is_addressed_to_us(const struct http_msg *request)
 	bool is_loopback = sa_is_loopback(&metrics_settings.listen) ||
 			   sa_in(&metrics_settings.listen) >> 24 == 127;
 
-	return !header || !is_loopback ||
-	       (!syntax_host_port(header->val, &host, &port) &&
+	return !header.p || !is_loopback ||
+	       (!syntax_host_port(header, &host, &port) &&
 		(text_is(host, "localhost") || !address_read(&address, host, 0)));
 }
 
-static void respond(struct http_conn *connection, const struct http_msg *request, const char *type,
-		    re_printf_h *print)
+static void respond(struct web_request *request, const char *type, re_printf_h *print)
 {
-	struct mbuf body = {0};
+	static const char headers[] =
+		"Cache-Control: no-store\nContent-Security-Policy: default-src 'none'; "
+		"style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'\n";
 
-	if (mbuf_printf(&body, "%H", print, NULL))
-		http_ereply(connection, 500, "Internal Server Error");
-	else
-		http_reply(
-			connection, 200, "OK",
-			"Content-Type: %s; charset=utf-8\r\nCache-Control: no-store\r\n"
-			"Content-Security-Policy: default-src 'none'; style-src 'unsafe-inline'; "
-			"img-src data:; frame-ancestors 'none'\r\n"
-			"X-Content-Type-Options: nosniff\r\nContent-Length: %zu\r\n\r\n%b",
-			type, body.end, body.buf, pl_strcmp(&request->met, "HEAD") ? body.end : 0);
-	mbuf_reset(&body);
+	web_respond_with(request, (struct web_response){200, headers, type}, "%H", print, NULL);
 }
 
-static void on_request(struct http_conn *connection, const struct http_msg *request, void *unused)
+static void serve(struct web_request *request)
 {
-	(void)unused;
-	if (pl_strcmp(&request->met, "GET") && pl_strcmp(&request->met, "HEAD"))
-		http_reply(connection, 405, "Method Not Allowed",
-			   "Allow: GET, HEAD\r\nContent-Length: 0\r\n\r\n");
+	if (!web_is_read(request))
+		web_refuse(request, 405, "Allow: GET, HEAD", "Nothing can be changed here.");
 	else if (!pl_strcmp(&request->path, "/metrics"))
-		respond(connection, request, "text/plain; version=0.0.4", prometheus_print);
+		respond(request, "text/plain; version=0.0.4; charset=utf-8", prometheus_print);
 	else if (pl_strcmp(&request->path, "/"))
-		http_ereply(connection, 404, "Not Found");
+		web_refuse(request, 404, NULL, "There are only / and /metrics here.");
 	else if (!is_addressed_to_us(request))
-		http_ereply(connection, 421, "Ask for this page by its address, or as localhost");
+		web_refuse(request, 421, NULL, "Ask for this page by its address, or as localhost.");
 	else
-		respond(connection, request, "text/html", page_print);
+		respond(request, "text/html; charset=utf-8", page_print);
 }
 
 static int start(void)
@@ -96,8 +91,10 @@ static int start(void)
 
 static int listen_now(struct problem *problem)
 {
-	int err = http_listen(&listener, &metrics_settings.listen, on_request, NULL);
+	int err = web_server_alloc(&server, "metrics", &web_limits, serve);
 
+	if (!err)
+		err = web_server_listen(server, &metrics_settings.listen, false);
 	page_open();
 	return err ? problem_set(problem, err, "metrics_listen %J: %m", &metrics_settings.listen,
 				 err)
@@ -106,7 +103,7 @@ static int listen_now(struct problem *problem)
 
 static void stop(void)
 {
-	listener = mem_deref(listener);
+	server = mem_deref(server);
 	page_close();
 	prometheus_close();
 }

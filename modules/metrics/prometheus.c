@@ -10,6 +10,7 @@
 #include "media/floor.h"
 #include "metrics.h"
 #include "store/bindings.h"
+#include "libre/certificates.h"
 
 enum {
 	KINDS_MAX = 16
@@ -175,6 +176,18 @@ static int print_unheard(struct re_printf *pf)
 	return err;
 }
 
+static int print_certificate(struct re_printf *pf)
+{
+	if (!certificates_end())
+		return 0;
+
+	int err = single(pf, "certificate_expiry_timestamp_seconds", "gauge",
+			 "When the TLS certificate ends.", (uint64_t)certificates_end());
+
+	return FIRST_ERROR(err, single(pf, "certificate_expiring", "gauge",
+				       "1 from 30 days before that.", certificates_end_soon()));
+}
+
 int prometheus_print(struct re_printf *pf, void *unused)
 {
 	int64_t bindings;
@@ -186,6 +199,7 @@ int prometheus_print(struct re_printf *pf, void *unused)
 	error_keep(&err, print_packets(pf));
 	error_keep(&err, print_load(pf));
 	error_keep(&err, print_unheard(pf));
+	error_keep(&err, print_certificate(pf));
 	error_keep(&err, metric_print_all(pf));
 	error_keep(&err, single(pf, "live_calls", "gauge", "Calls that ring or are connected.",
 				ledger_count()));

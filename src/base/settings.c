@@ -461,3 +461,12 @@ const struct peer_setting *settings_certified_peer(const char *names, const stru
 	}
 	return anywhere;
 }
+
+bool settings_have_module(const char *name)
+{
+	const struct le *le = settings->modules.head;
+
+	while (le && !text_is(text_of(((const struct name_setting *)le->data)->name), name))
+		le = le->next;
+	return le != NULL;
+}

@@ -118,6 +118,9 @@ const struct peer_setting *settings_trusted_peer(const struct sa *address);
 const struct peer_setting *settings_tls_peer_at(const struct sa *address);
 const struct peer_setting *settings_certified_peer(const char *names, const struct sa *address);
 
+/* Whether a line loads that module. */
+bool settings_have_module(const char *name);
+
 /* For a repeatable key, into a list of struct name_setting. */
 config_reader settings_read_name;
 

@@ -8,7 +8,7 @@
 
 /* Part of its submitter's own struct, which the loop must leave alone until `done`. */
 struct work {
-	/* On the thread: it must touch no libre object, the log, or the loop's databases. */
+	/* On the thread: it must touch none of the loop's objects or databases, nor the log. */
 	void (*run)(void *arg);
 	/* On the loop, and never from inside worker_submit. It may free the work. */
 	void (*done)(void *arg);

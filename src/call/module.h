@@ -25,6 +25,8 @@ struct module {
 	void (*stop)(void);
 	/* For I/O at start-up, such as listening. The store is open by then. May be NULL. */
 	int (*open)(struct problem *problem);
+	/* Judges its settings as a whole, once all modules have started. May be NULL. */
+	int (*check)(struct problem *problem);
 };
 
 /* Each module defines this. */

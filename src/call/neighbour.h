@@ -25,6 +25,7 @@ struct protector {
 	/* EKEYREJECTED is a failure of 139's, and ENOKEY one of 140's. */
 	int (*open)(struct body *body, struct neighbour *from, bool is_inside_xml);
 	int (*seal)(struct body *body, struct neighbour *to);
+	const bool *is_required; /* of everyone; may be NULL */
 };
 
 extern const struct protector *protector;

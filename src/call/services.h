@@ -1,6 +1,8 @@
 /* The front door: takes each request that is outside a dialog to the service that it is for. */
 #pragma once
 
+#include <stdbool.h>
+
 #include "base/problem.h"
 
 struct sip_msg;
@@ -19,6 +21,22 @@ void services_set_referee(referee *take_refer);
 
 /* For a REFER inside a dialog of `owner`'s. */
 void services_take_refer(const struct sip_msg *request, const char *owner);
+
+/* Serves SUBSCRIBE to xcap-diff (RFC 5875), at any identity of our domain. */
+struct document_server {
+	/* It must answer the request. `identity` may be NULL. */
+	void (*take_subscribe)(const struct sip_msg *request, const char *identity);
+	void (*wind_down)(void);
+};
+void services_set_document_server(const struct document_server *server);
+
+/*
+ * Sees each request first. If it returns true, it has kept the request, for a bounded time, and
+ * later hands it to services_resume.
+ */
+typedef bool(usher)(const struct sip_msg *request);
+void services_set_usher(usher *keeps);
+void services_resume(const struct sip_msg *request);
 
 /* Starts listening, with the store open. */
 int services_listen(struct problem *problem);

@@ -3,14 +3,17 @@
 
 #include <re.h>
 #include <sys/types.h>
+#include <limits.h>
+#include <openssl/types.h>
 
-#include "base/problem.h"
+#include "base/config.h"
 
 struct invocation {
 	const char *name;
 	char **arguments; /* after the command's name; a NULL ends them */
 	int argument_count;
 	const char *config_path;
+	struct config *config; /* NULL for `init` */
 	const char *like;
 	const char *encoding;
 	const char *since;
@@ -42,6 +45,17 @@ int period_read(struct period *period, const struct invocation *invocation,
 /* init.c */
 command_runner init_run;
 int init_make_folder_of(const char *file, mode_t mode, struct problem *problem);
+
+/* certificate_files.c */
+command_runner certificate_files_renew;
+/* For a new site, whose settings are loaded. An authority that is there already is kept. */
+int certificate_files_make(const char *config_path, struct problem *problem);
+/* Of a file beside the configuration. Returns `path`. */
+const char *certificate_files_path(char path[PATH_MAX], const char *config_path, const char *name);
+int certificate_files_read(X509 **certificate, const char *path, struct problem *problem);
+
+/* handset.c */
+command_runner handset_run;
 
 /* backup.c */
 command_runner backup_run;

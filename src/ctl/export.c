@@ -11,28 +11,17 @@
 static const struct {
 	const char *name;
 	const char *table; /* for CSV */
-	document_exporter *export;
+	enum document_kind kind;
 	bool needs_name;
 } forms[] = {
 	{"users", "user"},
 	{"groups", "talkgroup"},
 	{"members", "member"},
 	{"aliases", "alias"},
-	{"user-profile", NULL, export_user_profile, true},
-	{"group", NULL, group_document_export, true},
-	{"service-configuration", NULL, service_configuration_export},
+	{"user-profile", NULL, DOCUMENT_PROFILE, true},
+	{"group", NULL, DOCUMENT_GROUP, true},
+	{"service-configuration", NULL, DOCUMENT_SERVICE},
 };
-
-void export_put_element(const char *name, const char *text)
-{
-	if (text)
-		re_printf("<%s>%H</%s>\n", name, xml_escape, text, name);
-}
-
-void export_put_flag(const char *name, const char *value)
-{
-	export_put_element(name, str_cmp(value, "1") == 0 ? "true" : "false");
-}
 
 int export_each_row(const struct row *match, row_visitor *visit, void *arg, struct problem *problem)
 {
@@ -79,6 +68,44 @@ static int export_csv(const char *name, struct problem *problem)
 	return err ? err : export_each_row(&(struct row){name}, put_row, NULL, problem);
 }
 
+int export_document(struct mbuf *text, enum document_kind kind, const char *id, struct config *config)
+{
+	static const struct config_key keys[] = {{"xml_protection_required", config_read_switch}, {0}};
+	struct row_reader *profiles = NULL;
+	struct site_facts site;
+	int64_t version;
+
+	site_facts_read(&site);
+	site.can_protect_xml = settings_have_module("xml-protection");
+	if (config && site.can_protect_xml)
+		config_apply(config, keys, &site.must_protect_xml, &(struct problem){0});
+
+	struct document_order order = {kind, FOR_IMPORT, id, .encrypts = site.must_protect_xml,
+				       .signs = site.must_protect_xml};
+	int err = row_reader_open(&profiles, settings->profiles_db);
+
+	if (!err)
+		err = row_reader_begin(profiles, &version);
+	if (!err)
+		err = document_write(text, &order, profiles, &site);
+	mem_deref(profiles);
+	return err;
+}
+
+static int print_document(enum document_kind kind, const char *id, struct config *config,
+			  struct problem *problem)
+{
+	struct mbuf text = {0};
+	int err = export_document(&text, kind, id, config);
+
+	if (err)
+		problem_set(problem, err, "cannot read %s: %m", settings->profiles_db, err);
+	else
+		fwrite(text.buf, 1, text.end, stdout);
+	mbuf_reset(&text);
+	return err;
+}
+
 int export_run(const struct invocation *invocation, struct problem *problem)
 {
 	const char *name = invocation->arguments[1];
@@ -100,7 +127,7 @@ int export_run(const struct invocation *invocation, struct problem *problem)
 	if (!err) {
 		store_read_begin();
 		err = forms[i].table ? export_csv(forms[i].table, problem)
-				     : forms[i].export(id, problem);
+				     : print_document(forms[i].kind, id, invocation->config, problem);
 		store_read_end();
 	}
 	if (err == ENOENT && id)

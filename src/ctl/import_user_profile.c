@@ -3,7 +3,9 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "ctl/user_profile.h"
+#include "ctl/provisioning.h"
+#include "documents/columns.h"
+#include "wire/group_document.h"
 #include "wire/user_profile.h"
 
 #define RECORDED "private_calls_recorded"
@@ -47,7 +49,8 @@ static void begin(struct reading *reading, struct draft *draft, const char *tabl
 /* The address counts only where the client has no choice. */
 static void take_target(struct draft *draft, const char *column, const xmlNode *parent)
 {
-	const xmlNode *entry = xml_child(parent, "entry");
+	const xmlNode *initiation = xml_child(parent, "MCPTTGroupInitiation");
+	const xmlNode *entry = xml_child(initiation ? initiation : parent, "entry");
 	struct pl how = xml_attribute(entry, "entry-info");
 	bool is_fixed = text_is(how, "DedicatedGroup") || text_is(how, "UsePreConfigured");
 
@@ -101,6 +104,12 @@ static void put_profile(struct reading *reading)
 	take_target(&draft, "emergency_alert", xml_child(group_call, "EmergencyAlert"));
 	take_target(&draft, "mcptt_private_recipient",
 		    at(common, "PrivateCall/EmergencyCall/MCPTTPrivateRecipient"));
+	import_use(at(common, "PrivateCall/EmergencyCall/MCPTTPrivateRecipient/ProSeUserID-entry/"
+			      "User-Info-ID"));
+	import_use(at(common, "PrivateCall/PrivateCallList"));
+	import_use_if_false(import_element_for(reading->root, "allow_private_call_media_protection"));
+	import_use_if_false(
+		import_element_for(reading->root, "allow_private_call_floor_control_protection"));
 	take_target(&draft, "private_emergency_alert", xml_child(network, "PrivateEmergencyAlert"));
 	finish(reading, &draft, NULL);
 }
@@ -128,6 +137,21 @@ static void take_status(struct reading *reading, struct draft *user)
 	mem_deref(is_enabled);
 }
 
+/* The schema has a duration, and some writers plain seconds. */
+static void take_seconds(struct draft *draft, const char *column, const xmlNode *root)
+{
+	const xmlNode *element = import_use(import_element_for(root, column));
+	uint64_t seconds;
+	char text[24];
+
+	if (duration_read(&seconds, xml_text(element))) {
+		draft_take(draft, column, element);
+		return;
+	}
+	re_snprintf(text, sizeof(text), "%llu", (unsigned long long)seconds);
+	draft_set(draft, column, text_of(text));
+}
+
 static void put_user(struct reading *reading)
 {
 	const xmlNode *own = at(reading->root, "Common/MCPTTUserID");
@@ -142,6 +166,7 @@ static void put_user(struct reading *reading)
 	for (size_t i = 0; i < ARRAY_SIZE(forwarding_columns); i++)
 		draft_take(&draft, forwarding_columns[i],
 			   import_element_for(reading->root, forwarding_columns[i]));
+	take_seconds(&draft, "call_forwarding_no_answer_timeout", reading->root);
 	finish(reading, &draft, NULL);
 }
 

@@ -13,8 +13,8 @@ static const struct {
 	document_importer *import;
 } documents[] = {
 	{"mcptt-user-profile", "a user profile", import_user_profile},
-	{"group", "a group document", group_document_import},
-	{"service-configuration-info", "a service configuration", service_configuration_import},
+	{"group", "a group document", import_group},
+	{"service-configuration-info", "a service configuration", import_service_configuration},
 };
 
 xmlNode *import_use(const xmlNode *element)
@@ -29,6 +29,14 @@ xmlNode *import_use(const xmlNode *element)
 xmlNode *import_use_child(const xmlNode *parent, const char *name)
 {
 	return import_use(xml_child(parent, name));
+}
+
+void import_use_if_false(const xmlNode *element)
+{
+	bool value;
+
+	if (!xml_boolean(xml_text(element), &value) && !value)
+		import_use(element);
 }
 
 static bool is_named_like(const xmlNode *element, const char *column)

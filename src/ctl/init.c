@@ -10,27 +10,46 @@
 #include "ctl/ctl.h"
 #include "store/store.h"
 #include "store/users.h"
+#include "ctl/authority.h"
+
+enum {
+	HTTPS_PORT = 8443 /* since 443 would need a privilege */
+};
 
 static const char system_paths[] = "profiles_db     /var/lib/mcpttd/profiles.db\n"
 				   "state_db        /var/lib/mcpttd/state.db\n"
 				   "control_socket  /run/mcpttd/control.sock\n";
 
+/* Beside a port of the operator's own, TLS and HTTPS take the next two. */
 static int write_config(FILE *file, const char *domain, const struct hop *hop, bool is_system)
 {
+	uint16_t port = sa_port(&hop->address);
+	struct sa tls = hop->address;
+	struct sa https = hop->address;
+
+	sa_set_port(&tls, (uint16_t)(port + 1));
+	sa_set_port(&https, port == SIP_PORT ? HTTPS_PORT : (uint16_t)(port + 2));
 	return re_fprintf(
 		       file,
 		       "# One \"key value\" on each line. See mcpttd.conf(5), and after a change: mcpttctl reload\n\n"
-		       "domain          %s\nlisten          udp:%J\nlisten          tcp:%J\n%s\n"
+		       "domain          %s\nlisten          udp:%J\nlisten          tcp:%J\n"
+		       "listen          tls:%J\n%s\n"
+		       "# From the site's own CA, " AUTHORITY_FILE ". To renew it: mcpttctl renew-certificate\n"
+		       "tls_certificate " CERTIFICATE_FILE "\ntls_key         " KEY_FILE "\n\n"
 		       "# An IMS core or a partner server, which is believed when it says who is calling.\n"
 		       "#trusted_peer   192.0.2.2\n\n"
 		       "module          warnings\nmodule          registrar\nmodule          private-call\n"
 		       "module          first-to-answer\nmodule          functional-alias\n"
 		       "module          pre-established\nmodule          group-call\nmodule          regroup\n\n"
+		       "# Where a handset signs in and reads its profile and groups. See: mcpttctl handset USER\n"
+		       "module          http\nhttp_listen     https:%J\n"
+		       "module          identity\nmodule          documents\n\n"
 		       "# Keep what is said in group calls and emergencies, for mcpttctl recordings and replay.\n"
 		       "#module         recorder\n\n"
 		       "# A status page at http://127.0.0.1:9464/, and /metrics for Prometheus.\n"
 		       "module          metrics\n",
-		       domain, &hop->address, &hop->address, is_system ? system_paths : "") < 0
+		       domain, &hop->address, &hop->address, &tls, is_system ? system_paths : "",
+		       &https) < 0
 		       ? EIO
 		       : 0;
 }
@@ -48,7 +67,7 @@ int init_make_folder_of(const char *file, mode_t mode, struct problem *problem)
 	return 0;
 }
 
-static int make_databases(const char *config_path, struct problem *problem)
+static int make_files(const char *config_path, struct problem *problem)
 {
 	struct config *config = NULL;
 	int err = config_load(&config, config_path, problem);
@@ -57,6 +76,8 @@ static int make_databases(const char *config_path, struct problem *problem)
 		err = settings_load(config, problem);
 	if (!err)
 		err = init_make_folder_of(settings->profiles_db, 0770, problem);
+	if (!err)
+		err = certificate_files_make(config_path, problem);
 
 	/* Profiles that are there already keep their rights. */
 	bool is_new = !err && access(settings->profiles_db, F_OK) != 0;
@@ -86,6 +107,9 @@ int init_run(const struct invocation *invocation, struct problem *problem)
 	if (hop_read(&hop, text_of(text)) && address_read(&hop.address, text_of(address), SIP_PORT))
 		return problem_set(problem, EINVAL, "\"%s\" is not an address, such as 192.0.2.1",
 				   address);
+	if (sa_port(&hop.address) > UINT16_MAX - 2)
+		return problem_set(problem, EINVAL, "TLS and HTTPS need the two ports after %u",
+				   sa_port(&hop.address));
 	if (strpbrk(domain, " \t\r\n#"))
 		return problem_set(problem, EINVAL,
 				   "the domain must be a name, such as example.org");
@@ -100,7 +124,7 @@ int init_run(const struct invocation *invocation, struct problem *problem)
 	err = write_config(file, domain, &hop, strcmp(path, DEFAULT_CONFIG_PATH) == 0);
 	if (fclose(file) || err)
 		err = problem_set(problem, EIO, "%s: %m", path, errno);
-	if (err || (err = make_databases(path, problem))) {
+	if (err || (err = make_files(path, problem))) {
 		unlink(path);
 		return err;
 	}

@@ -55,6 +55,9 @@ static const struct tool_command {
 	{"log-level",       "[LEVEL]",            0, 1,   remote_run,          "show it, or set error, warning, info or debug"},
 	{"ask",             "COMMAND [WORD]...",  1, ANY, remote_run_any,      "run a command that a module of your own has added"},
 	{"init",            "[DOMAIN [ADDRESS]]", 0, 2,   init_run,            "write a new site's configuration and databases"},
+	{"renew-certificate", "[NAME]...",        0, ANY, certificate_files_renew, "give the box a new certificate from the site's CA"},
+	{"rotate-key",      "[now]",              0, 1,   remote_run,          "sign tokens with a new key; now: the old ones end"},
+	{"handset",         "USER",               1, 1,   handset_run,         "show all that a user's handset must be given"},
 	{"passwd",          "USER [PASSWORD]",    1, 2,   passwd_run,          "set a password; without one, ask or read it"},
 	{"import",          "FILE",               1, 1,   import_run,          "read CSV, or a 3GPP document; - is standard input"},
 	{"export",          "WHAT [NAME]",        1, 2,   export_run,          "write the same forms to standard output"},
@@ -88,7 +91,7 @@ static void print_usage(FILE *file)
 	      file);
 }
 
-static int run(const struct tool_command *command, const struct invocation *invocation)
+static int run(const struct tool_command *command, struct invocation *invocation)
 {
 	struct config *config = NULL;
 	struct problem problem = {"out of memory"};
@@ -97,6 +100,7 @@ static int run(const struct tool_command *command, const struct invocation *invo
 			  ? 0
 			  : config_load(&config, invocation->config_path, &problem);
 
+	invocation->config = config;
 	if (config)
 		err = settings_load(config, &problem);
 	if (!err)
@@ -119,7 +123,7 @@ static bool takes_period(const struct tool_command *command)
 	       command->run == recordings_run_hold;
 }
 
-static int dispatch(const struct invocation *invocation)
+static int dispatch(struct invocation *invocation)
 {
 	const struct tool_command *command = commands;
 	const char *name = invocation->name;

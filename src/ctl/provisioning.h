@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ctl/ctl.h"
+#include "documents/documents.h"
 #include "store/editing.h"
 #include "wire/xml.h"
 
@@ -90,7 +91,6 @@ int import_csv(struct import *import, FILE *text, struct problem *problem);
 
 /* The 3GPP documents. Each import marks the elements that it uses. */
 typedef int(document_importer)(struct import *import, xmlNode *root, struct problem *problem);
-typedef int(document_exporter)(const char *id, struct problem *problem);
 
 /* import_xml.c */
 int import_xml(struct import *import, struct pl text, struct problem *problem);
@@ -124,19 +124,15 @@ bool import_is_known(const char *table, const char *role, const char *id);
 /* The element that a column is named after, in any case and with or without on-network-. */
 const xmlNode *import_element_for(const xmlNode *parent, const char *column);
 
-#define OUR_NAMESPACE "xmlns:mcpttd=\"urn:mcpttd:provisioning:1.0\""
-
-/* export.c. These print a line of XML; the first does nothing for NULL. */
-void export_put_element(const char *name, const char *text);
-void export_put_flag(const char *name, const char *value);
+/* Marks an element that says that something is not protected, as nothing is here. */
+void import_use_if_false(const xmlNode *element);
 
 /* For store_each, where no rows are no failure. */
 int export_each_row(const struct row *match, row_visitor *visit, void *arg,
 		    struct problem *problem);
 
-document_importer import_user_profile;
-document_exporter export_user_profile;
-document_importer group_document_import;
-document_exporter group_document_export;
-document_importer service_configuration_import;
-document_exporter service_configuration_export;
+/* export.c. Appends the document. `id` is NULL for the service configuration. */
+int export_document(struct mbuf *text, enum document_kind kind, const char *id,
+		    struct config *config);
+
+document_importer import_user_profile, import_group, import_service_configuration;

@@ -22,6 +22,8 @@
 #include "sip/session.h"
 #include "store/store.h"
 #include "wire/xml.h"
+#include "base/clock.h"
+#include "base/errors.h"
 
 enum {
 	EXIT_USAGE = 2,
@@ -89,6 +91,17 @@ static void read_once_for_burst(bool begins)
 		store_read_end();
 }
 
+static int print_certificate_end(struct re_printf *pf, void *unused)
+{
+	long long left = certificates_end() - clock_wall_ms() / 1000;
+
+	(void)unused;
+	return FIRST_ERROR(left < 0 ? re_hprintf(pf, "tls_certificate has expired")
+				    : re_hprintf(pf, "tls_certificate expires in %lld days",
+						 (left + 43200) / 86400),
+			   re_hprintf(pf, "; for the site's own, run mcpttctl renew-certificate"));
+}
+
 static int serve(const struct config *config, struct problem *problem)
 {
 	/* First, so that a second server stops before it touches the databases of the first. */
@@ -113,6 +126,8 @@ static int serve(const struct config *config, struct problem *problem)
 	malloc_trim(0); /* checking the databases has taken more than serving them will */
 	supervisor_ready();
 	log_line(LOG_INFO, "started version=" MCPTTD_VERSION " domain=%s", settings->domain);
+	if (certificates_end_soon())
+		log_line(LOG_WARNING, "certificate-ending cause=\"%H\"", print_certificate_end, NULL);
 	err = re_main(NULL);
 	if (err)
 		return problem_set(problem, err, "the event loop failed: %m", err);
@@ -133,6 +148,8 @@ static int run(const char *path, bool check_only)
 				 : serve(config, &problem);
 	if (!err && check_only)
 		slips_print();
+	if (!err && check_only && certificates_end_soon())
+		re_fprintf(stderr, "mcpttd: warning: %H\n", print_certificate_end, NULL);
 	if (err)
 		fprintf(stderr, "mcpttd: %s\n", problem.text);
 	else if (check_only)

@@ -147,6 +147,12 @@ int modules_start(struct config *config, struct problem *problem)
 		if (start(loaded, &why))
 			return blame(config, loaded->line, &why, problem);
 	}
+	LIST_FOREACH (&modules, le) {
+		const struct loaded *loaded = le->data;
+
+		if (loaded->module->check && loaded->module->check(&why))
+			return blame(config, loaded->line, &why, problem);
+	}
 	return clauses_verify(problem);
 }
 

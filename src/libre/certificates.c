@@ -6,6 +6,7 @@
 
 #include "base/settings.h"
 #include "base/text_file.h"
+#include "base/clock.h"
 
 enum {
 	FILE_MAX = 4 << 20
@@ -182,4 +183,18 @@ void certificates_use(struct certificates *certificates)
 const struct certificates *certificates_in_use(void)
 {
 	return in_use;
+}
+
+int64_t certificates_end(void)
+{
+	const X509 *own = in_use ? SSL_CTX_get0_certificate(in_use->context) : NULL;
+	struct tm end;
+
+	return own && ASN1_TIME_to_tm(X509_get0_notAfter(own), &end) ? timegm(&end) : 0;
+}
+
+bool certificates_end_soon(void)
+{
+	return certificates_end() &&
+	       certificates_end() - clock_wall_ms() / 1000 < CERTIFICATE_WARNING_DAYS * 86400LL;
 }

@@ -30,5 +30,13 @@ int certificates_configure(struct certificates **certificates, struct config *co
 void certificates_use(struct certificates *certificates);
 const struct certificates *certificates_in_use(void);
 
+enum {
+	CERTIFICATE_WARNING_DAYS = 30
+};
+
+/* When the one in use ends, in seconds since 1970. 0 if there is none. */
+int64_t certificates_end(void);
+bool certificates_end_soon(void);
+
 /* A PEM file, however an editor has saved it. The caller frees `*pem`. */
 int pem_open(BIO **pem, const char *path, struct problem *problem);

@@ -22,7 +22,9 @@ struct notifier {
 	struct tmr expiry;
 	struct mbuf *state;
 	char *request_id; /* that `state` echoes */
+	const struct notifier_source *source; /* may be NULL */
 	bool is_due;
+	bool is_due_in_full;
 	struct mbuf
 		*answers[ANSWERS_MAX]; /* earlier states that are still owed, the oldest first */
 	const char *end_reason;	       /* once the next NOTIFY is the last */
@@ -102,6 +104,11 @@ static void send_due(void *arg)
 
 	struct mbuf *answer = notifier->end_reason ? NULL : take_oldest_answer(notifier);
 
+	if (notifier->source) {
+		mem_deref(notifier->state);
+		notifier->state = notifier->source->describe(notifier->is_due_in_full, notifier->arg);
+		notifier->is_due_in_full = false;
+	}
 	notifier->is_due = answer != NULL;
 	int err = dialog_send(&notifier->dialog, &notifier->notify, "NOTIFY", on_notify_response,
 			      notifier, "%HEvent: %s\r\nSubscription-State: %H\r\n%H",
@@ -120,7 +127,7 @@ static void on_notify_response(int err, const struct sip_msg *response, void *ar
 	if (!err && is_passing_failure(response) && ++notifier->failures < FAILURES_MAX) {
 		uint32_t seconds = MIN(header_retry_after(response), (uint32_t)PAUSE_MAX_S);
 
-		notifier->is_due = true;
+		notifier->is_due = notifier->is_due_in_full = true;
 		tmr_start(&notifier->pause, MAX(seconds, notifier->failures) * 1000ULL, send_due,
 			  notifier);
 	} else if (err || response->scode >= 300) {
@@ -147,14 +154,15 @@ static void expire(void *arg)
 }
 
 /* RFC 6665 4.2.1.2: each SUBSCRIBE that is accepted brings a NOTIFY. */
-static void renew(struct notifier *notifier)
+static void renew(struct notifier *notifier, bool waits_for_source)
 {
+	notifier->is_due_in_full = true;
 	if (!notifier->expires) {
 		expire(notifier);
 		return;
 	}
 	tmr_start(&notifier->expiry, notifier->expires * 1000ULL, expire, notifier);
-	notifier->is_due = true;
+	notifier->is_due = !waits_for_source;
 	send_due(notifier);
 }
 
@@ -174,6 +182,21 @@ static int print_grant(struct re_printf *pf, const struct notifier *notifier)
 			  expires_granted(notifier->expires));
 }
 
+static void take_refresh(struct notifier *notifier, const struct sip_msg *request)
+{
+	uint16_t refusal = notifier->source && notifier->expires
+				   ? notifier->source->on_refresh(request, notifier->arg)
+				   : 0;
+
+	if (refusal) {
+		reply(request, refusal, NULL, NO_BODY);
+		return;
+	}
+	dialog_refresh_target(&notifier->dialog, request);
+	reply(request, 200, NULL, "%H", print_grant, notifier);
+	renew(notifier, notifier->source != NULL);
+}
+
 static void on_request(const struct sip_msg *request, void *arg)
 {
 	struct notifier *notifier = arg;
@@ -189,9 +212,7 @@ static void on_request(const struct sip_msg *request, void *arg)
 	} else if (read_expires(notifier, request)) {
 		reply(request, 400, "Bad Expires", NO_BODY);
 	} else {
-		dialog_refresh_target(&notifier->dialog, request);
-		reply(request, 200, NULL, "%H", print_grant, notifier);
-		renew(notifier);
+		take_refresh(notifier, request);
 	}
 }
 
@@ -237,7 +258,7 @@ static int accept_subscribe(struct notifier *notifier)
 	if (err)
 		return err;
 	notifier->subscribe = mem_deref(notifier->subscribe);
-	renew(notifier);
+	renew(notifier, false);
 	return 0;
 }
 
@@ -255,10 +276,17 @@ int notifier_notify(struct notifier *notifier, struct mbuf *content, char *reque
 	return 0;
 }
 
+int notifier_poke(struct notifier *notifier, const struct notifier_source *source)
+{
+	notifier->source = source;
+	return notifier_notify(notifier, NULL, NULL);
+}
+
 void notifier_end(struct notifier *notifier, uint16_t status, const char *reason,
 		  const struct mbuf *content)
 {
 	notifier->on_end = NULL;
+	notifier->source = NULL;
 	if (notifier->subscribe) {
 		incoming_refuse(notifier->subscribe, status, reason, content);
 		mem_deref(notifier);

@@ -18,6 +18,17 @@ int notifier_receive(struct notifier **notifier, const struct sip_msg *subscribe
 /* The first also accepts the SUBSCRIBE. `request_id`, a libre string or NULL, is what it echoes. */
 int notifier_notify(struct notifier *notifier, struct mbuf *content, char *request_id);
 
+/* For a package whose NOTIFYs say what has changed, in place of notifier_notify. */
+struct notifier_source {
+	/* Returns 0, or the status that refuses the refresh. Its NOTIFY waits for notifier_poke. */
+	uint16_t (*on_refresh)(const struct sip_msg *subscribe, void *arg);
+	/* A new buffer with what has changed since the last call, or with all. */
+	struct mbuf *(*describe)(bool in_full, void *arg);
+};
+
+/* There is something to tell. The first also accepts the SUBSCRIBE. `source` is kept. */
+int notifier_poke(struct notifier *notifier, const struct notifier_source *source);
+
 /* Refuses the SUBSCRIBE so. If that was accepted, `status` picks the reason of the last NOTIFY. */
 void notifier_end(struct notifier *notifier, uint16_t status, const char *reason,
 		  const struct mbuf *content);

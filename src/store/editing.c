@@ -128,38 +128,6 @@ const struct column *table_column(const struct table *table, struct pl name)
 	return NULL;
 }
 
-static size_t place_in(const struct row *row, const char *name)
-{
-	size_t i = 0;
-
-	while (i < row->count && strcmp(row->names[i], name) != 0)
-		i++;
-	return i;
-}
-
-void row_set(struct row *row, const char *name, const char *value)
-{
-	size_t i = MIN(place_in(row, name), (size_t)COLUMNS_MAX - 1);
-
-	row->count = MAX(row->count, i + 1);
-	row->names[i] = name;
-	row->values[i] = value;
-}
-
-const char *row_get(const struct row *row, const char *name)
-{
-	size_t i = place_in(row, name);
-
-	return i < row->count ? row->values[i] : NULL;
-}
-
-struct row *row_of(struct row *row, const char *const *pairs)
-{
-	for (; *pairs; pairs += 2)
-		row_set(row, pairs[0], pairs[1]);
-	return row;
-}
-
 static void clear_shape(struct shape *shape)
 {
 	sqlite3_finalize(shape->note);
@@ -263,15 +231,6 @@ static int step(sqlite3_stmt *statement, const struct row *row, struct problem *
 	return err;
 }
 
-static void borrow_row(struct row *row, sqlite3_stmt *statement)
-{
-	row->count = (size_t)MIN(sqlite3_column_count(statement), COLUMNS_MAX);
-	for (size_t i = 0; i < row->count; i++) {
-		row->names[i] = sqlite3_column_name(statement, (int)i);
-		row->values[i] = (const char *)sqlite3_column_text(statement, (int)i);
-	}
-}
-
 /* What the table has in `row`'s columns, or no columns. Give `stored` to free_values. */
 static int read_stored(struct row *stored, const struct shape *shape, const struct row *row,
 		       struct problem *problem)
@@ -285,14 +244,14 @@ static int read_stored(struct row *stored, const struct shape *shape, const stru
 	int err = status == SQLITE_ROW || status == SQLITE_DONE ? 0 : explain_failure(problem);
 
 	if (status == SQLITE_ROW)
-		borrow_row(&found, shape->select);
+		row_borrow(&found, shape->select);
 	for (size_t i = 0; i < found.count && !err; i++) {
 		char *copy = NULL;
 
 		if (found.values[i] && str_dup(&copy, found.values[i]))
 			err = problem_set(problem, ENOMEM, "out of memory");
 		/* The row's own name, which outlives the statement's. */
-		row_set(stored, row->names[place_in(row, found.names[i])], copy);
+		row_set(stored, row->names[row_place(row, found.names[i])], copy);
 	}
 	sqlite3_reset(shape->select);
 	return err;
@@ -382,7 +341,7 @@ static int visit_rows(sqlite3_str *sql, const char *table, row_visitor *visit, v
 	while ((status = sqlite3_step(statement)) == SQLITE_ROW) {
 		struct row row = {table};
 
-		borrow_row(&row, statement);
+		row_borrow(&row, statement);
 		if ((err = visit ? visit(&row, arg) : 0) || !visit)
 			break;
 	}

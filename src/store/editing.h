@@ -4,10 +4,7 @@
 #include <re.h>
 
 #include "base/problem.h"
-
-enum {
-	COLUMNS_MAX = 96
-};
+#include "store/rows.h"
 
 struct column {
 	char name[96];
@@ -27,21 +24,6 @@ struct table {
 
 int store_describe(struct table *table, const char *name, struct problem *problem);
 const struct column *table_column(const struct table *table, struct pl name);
-
-/* It borrows its strings. A NULL value stands for the column's default. */
-struct row {
-	const char *table;
-	size_t count;
-	const char *names[COLUMNS_MAX];
-	const char *values[COLUMNS_MAX];
-};
-
-void row_set(struct row *row, const char *name, const char *value);
-const char *row_get(const struct row *row, const char *name);
-
-#define ROW(table, ...) row_of(&(struct row){table}, (const char *const[]){__VA_ARGS__, NULL})
-/* Names and values by turns, of which no value is NULL. */
-struct row *row_of(struct row *row, const char *const *pairs);
 
 struct edit_counts {
 	uint64_t added;
@@ -66,7 +48,6 @@ int store_put(const struct row *row, struct problem *problem);
 
 /* These two are for the rows that have all of `match`'s values. ENOENT if there is none. */
 int store_delete(const struct row *match, struct problem *problem);
-typedef int(row_visitor)(const struct row *row, void *arg);
 int store_each(const struct row *match, row_visitor *visit, void *arg, struct problem *problem);
 
 /* Deletes those of them that store_put has not been given since store_edit_begin. */

@@ -44,6 +44,10 @@ query_row_reader row_truth;  /* for a bool */
 query_row_reader row_text;   /* for a char *, which gets a libre string */
 query_row_reader row_uri;    /* for a struct uri_list *, to which it adds */
 
+/* Lends the values and names of the row that the statement stands at. */
+struct row;
+void row_borrow(struct row *row, sqlite3_stmt *statement);
+
 /* UINT32_MAX for NULL. */
 uint32_t column_limit(sqlite3_stmt *row, int column);
 

@@ -156,6 +156,31 @@ int store_password(struct password *password, const char *sip_uri, const char *r
 			  realm);
 }
 
+struct named_password {
+	struct password *password;
+	char **username;
+};
+
+static int row_named_password(sqlite3_stmt *row, void *arg)
+{
+	const struct named_password *named = arg;
+
+	row_password(row, named->password);
+	return column_text(row, DIGEST_ALGORITHMS + 1, named->username);
+}
+
+int store_any_password(struct password *password, char **username, const char *user,
+		       const char *realm)
+{
+	static struct query query = {
+		PROFILES, "SELECT md5, sha256, disabled, username FROM user JOIN password"
+			  " ON password.user = user.id WHERE id = ? AND realm = ? LIMIT 1"};
+
+	*password = (struct password){0};
+	return query_rows(&query, row_named_password, &(struct named_password){password, username},
+			  "ss", user, realm);
+}
+
 static int row_mark(sqlite3_stmt *row, void *mark)
 {
 	const char *digest = (const char *)sqlite3_column_text(row, 0);

@@ -103,6 +103,10 @@ struct password {
 /* Fills the digests of the password's username. */
 int store_password(struct password *password, const char *sip_uri, const char *realm);
 
+/* One of the user's, whichever its username. That is given as a libre string. */
+int store_any_password(struct password *password, char **username, const char *user,
+		       const char *realm);
+
 /* A number that changes with the user's password, and is 0 for none. */
 int store_password_mark(int64_t *mark, const char *user);
 

@@ -10,7 +10,8 @@ enum member_right {
 	MAY_DECLARE_PERIL = 1 << 3,
 	MAY_ALERT = 1 << 4,
 	MAY_WATCH = 1 << 5,
-	MAY_DO_ALL = (1 << 6) - 1,
+	MAY_DO_ALL = (1 << 6) - 1, /* in a call */
+	MAY_READ_LIST = 1 << 6,
 };
 
 struct member {

@@ -53,8 +53,7 @@ static uint32_t read_number(struct reader *reader, const xmlNode *parent, const 
 	return (uint32_t)value;
 }
 
-/* An xs:duration of days at most, in whole seconds. */
-static int duration_read(uint64_t *seconds, struct pl text)
+int duration_read(uint64_t *seconds, struct pl text)
 {
 	static const struct {
 		const char *letter;
@@ -176,6 +175,7 @@ static uint8_t read_actions(struct reader *reader, const xmlNode *actions)
 		{"allow-imminent-peril-call", MAY_DECLARE_PERIL},
 		{"allow-MCPTT-emergency-alert", MAY_ALERT},
 		{"on-network-allow-conference-state", MAY_WATCH},
+		{"on-network-allow-getting-member-list", MAY_READ_LIST},
 	};
 	unsigned rights = 0;
 

@@ -4,6 +4,7 @@
 #include <libxml/parser.h>
 #include <libxml/parserInternals.h>
 #include <string.h>
+#include <libxml/chvalid.h>
 
 #include "base/limits.h"
 #include "base/text.h"
@@ -206,22 +207,38 @@ int xml_boolean(struct pl text, bool *value)
 	return *value || text_is(text, "false") || text_is(text, "0") ? 0 : EBADMSG;
 }
 
+/* The bytes of the character that `text` begins with, or 0 if XML cannot hold that as it is. */
+static size_t plain_length(const char *text)
+{
+	int length = (int)strnlen(text, 4);
+
+	if ((unsigned char)*text < 0x80)
+		return *text >= ' ' && !strchr("&<>\"", *text);
+
+	int letter = xmlGetUTF8Char((const xmlChar *)text, &length);
+	bool is_shortest = letter >= (length == 2 ? 0x80 : length == 3 ? 0x800 : 0x10000);
+
+	return (unsigned char)*text >= 0xc0 && is_shortest && xmlIsCharQ(letter) ? (size_t)length
+										 : 0;
+}
+
 int xml_escape(struct re_printf *pf, const char *text)
 {
 	int err = 0;
 
 	while (*text && !err) {
-		/* Line breaks too: some clients end a body part at its first empty line. */
-		size_t plain = strcspn(text, "&<>\"\r\n\t");
+		size_t plain = 0;
 
+		for (size_t more; (more = plain_length(text + plain));)
+			plain += more;
 		if (plain)
 			err = pf->vph(text, plain, pf->arg);
 		else if (*text == '&')
 			err = re_hprintf(pf, "&amp;");
 		else if (*text == '<' || *text == '>')
 			err = re_hprintf(pf, *text == '<' ? "&lt;" : "&gt;");
-		else
-			err = re_hprintf(pf, "&#%u;", *text);
+		else /* Line breaks too: some clients end a body part at its first empty line. */
+			err = re_hprintf(pf, "&#%u;", strchr("\"\r\n\t", *text) ? *text : 0xfffd);
 		text += plain ? plain : 1;
 	}
 	return err;

@@ -166,11 +166,25 @@ static void enqueue(struct queued_event *queued, struct leg *leg, enum leg_verb 
 		tmr_start(&delivery, 0, deliver_all, NULL);
 }
 
+static const char *request_id_in(const struct message *notice)
+{
+	return notice->presence ? notice->presence->request_id : NULL;
+}
+
+/* One that answers a request gives way only to a later answer to the same. */
+static bool supersedes(const struct message *notice, const struct queued_event *earlier)
+{
+	const char *answered = request_id_in(earlier->message);
+
+	return !answered || str_cmp(answered, request_id_in(notice)) == 0 ||
+	       earlier->leg->queued >= QUEUED_MAX;
+}
+
 void leg_post(struct leg *leg, enum leg_verb verb, const struct message *message)
 {
 	if (leg->ended)
 		return;
-	if (verb == LEG_NOTIFY && leg->notice && message) {
+	if (verb == LEG_NOTIFY && leg->notice && message && supersedes(message, leg->notice)) {
 		SHARE(leg->notice->message, (struct message *)message);
 		return;
 	}

@@ -35,6 +35,8 @@
 
 static registrar *current_registrar;
 static referee *current_referee;
+static const struct document_server *document_server;
+static usher *current_usher;
 static bool winding_down;
 
 void services_set_registrar(registrar *take_register)
@@ -45,6 +47,22 @@ void services_set_registrar(registrar *take_register)
 void services_set_referee(referee *take_refer)
 {
 	current_referee = take_refer;
+}
+
+void services_set_document_server(const struct document_server *server)
+{
+	document_server = server;
+}
+
+void services_set_usher(usher *keeps)
+{
+	current_usher = keeps;
+}
+
+static bool is_for_documents(const struct sip_msg *request)
+{
+	return document_server && method_is(request, "SUBSCRIBE") &&
+	       header_lists(request, "Event", "xcap-diff");
 }
 
 static void refuse(const struct sip_msg *request, uint16_t status, const char *headers,
@@ -70,7 +88,7 @@ static enum service service_by_user(const struct uri_parts *uri, const struct si
 		return SERVICE_ORIGINATING;
 	if (joins_or_watches && group_service && text_skip(&user, FOCUS_PREFIX))
 		return SERVICE_CONTROLLING;
-	if (!uri->user.l)
+	if (!uri->user.l || is_for_documents(request))
 		return SERVICE_ORIGINATING;
 	for (enum service service = 0; service < SERVICE_COUNT; service++) {
 		if (!syntax_uri(&known, text_of(settings->identities[service])) &&
@@ -132,9 +150,11 @@ static void serve(const struct sip_msg *request, enum service service, const cha
 	else if (method_is(request, "PUBLISH") && service == SERVICE_ORIGINATING &&
 		 header_lists(request, "Event", "poc-settings"))
 		authorisation_take_publish(request, identity);
+	else if (service == SERVICE_ORIGINATING && is_for_documents(request))
+		document_server->take_subscribe(request, identity);
 	else if (has_event && !has_mcptt_event(request))
-		reply(request, 489, NULL, "Allow-Events: %H\r\n" NO_BODY,
-		      request_types_print_events, NULL);
+		reply(request, 489, NULL, "Allow-Events: %H%s\r\n" NO_BODY,
+		      request_types_print_events, NULL, document_server ? ", xcap-diff" : "");
 	else if (method_is(request, "REFER") && current_referee && !is_between_servers(service))
 		current_referee(request, identity);
 	else if (method_is(request, "REFER"))
@@ -216,7 +236,7 @@ static bool asks_a_server(const struct sip_msg *options)
 	return service == SERVICE_CONTROLLING || service == SERVICE_NON_CONTROLLING;
 }
 
-static void on_request(const struct sip_msg *request)
+void services_resume(const struct sip_msg *request)
 {
 	if (winding_down)
 		refuse(request, 503, "Retry-After: 5\r\n", "shutting-down");
@@ -236,6 +256,12 @@ static void on_request(const struct sip_msg *request)
 		refuse(request, 481, NULL, "no-dialog");
 	else
 		refuse(request, 501, ALLOW_HEADER, "unknown-method");
+}
+
+static void on_request(const struct sip_msg *request)
+{
+	if (!current_usher || !current_usher(request))
+		services_resume(request);
 }
 
 int services_open(struct problem *problem)
@@ -321,6 +347,8 @@ void services_wind_down(void)
 	winding_down = true;
 	sip_legs_end_all(&ending);
 	request_legs_end_all(&ending);
+	if (document_server)
+		document_server->wind_down();
 	legs_flush();
 }
 

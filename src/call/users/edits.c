@@ -5,6 +5,7 @@
 #include "call/journal.h"
 #include "call/review.h"
 #include "store/store.h"
+#include "store/tokens.h"
 
 static void tell(enum edit_kind kind, const char *subject, const char *detail, const char *by)
 {
@@ -28,6 +29,8 @@ static int take(enum edit_kind kind, const char *subject, const char *by)
 		err = store_journalled_edit(&known, kind, subject);
 	if (!err && (now || known) && str_cmp(now, known) != 0) {
 		err = store_write_begin();
+		if (!err && kind == EDIT_BLOCK && now)
+			err = store_end_tokens(subject);
 		err = store_write_end(err ? err : store_put_journalled_edit(now, kind, subject));
 		if (!err)
 			tell(kind, subject, now, by);

@@ -1,4 +1,4 @@
-#include "libcurl.h"
+#include "web/libcurl.h"
 
 #include <dlfcn.h>
 #include <errno.h>

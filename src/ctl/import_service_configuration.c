@@ -40,7 +40,52 @@ static int put_user(struct import *import, const xmlNode *entry, const char *ali
 	return err;
 }
 
-int service_configuration_import(struct import *import, xmlNode *root, struct problem *problem)
+static void use_all(const xmlNode *element)
+{
+	for (const xmlNode *node = element; node; node = xml_walk(node, element))
+		import_use(node);
+}
+
+static bool says_the_same(const xmlNode *ours, const xmlNode *theirs)
+{
+	const xmlNode *one = ours;
+	const xmlNode *other = theirs;
+
+	for (; one && other; one = xml_walk(one, ours), other = xml_walk(other, theirs)) {
+		struct pl text = xml_text(one);
+		struct pl other_text = xml_text(other);
+
+		if (!xml_is(other, xml_name(one)) || pl_cmp(&text, &other_text))
+			return false;
+	}
+	return !one && !other;
+}
+
+static const xmlNode *on_network_of(const xmlNode *root)
+{
+	return xml_child(xml_child(root, "service-configuration-params"), "on-network");
+}
+
+/* What the site's keys say already is nothing that the operator need hear of. */
+static void use_what_holds(const xmlNode *root)
+{
+	struct mbuf text = {0};
+	const char *fault;
+	xmlNode *own = NULL;
+
+	if (!export_document(&text, DOCUMENT_SERVICE, NULL, NULL))
+		xml_read(&own, (struct pl){(const char *)text.buf, text.end}, NULL, &fault);
+	XML_FOREACH (ours, on_network_of(own), NULL) {
+		const xmlNode *theirs = xml_child(on_network_of(root), xml_name(ours));
+
+		if (!xml_is(ours, "anyExt") && says_the_same(ours, theirs))
+			use_all(theirs);
+	}
+	xml_free(own);
+	mbuf_reset(&text);
+}
+
+int import_service_configuration(struct import *import, xmlNode *root, struct problem *problem)
 {
 	const xmlNode *list = import_use(import_element_for(root, "functional_alias_list"));
 	char *alias = NULL;
@@ -52,8 +97,10 @@ int service_configuration_import(struct import *import, xmlNode *root, struct pr
 
 		draft_begin(&draft, import, "alias", entry);
 		draft_take(&draft, "id", xml_child(entry, "functional-alias"));
-		draft_take(&draft, "max_simultaneous_activations",
-			   xml_child(entry, "max-simultaneous-activations"));
+		const xmlNode *limit = import_use_child(entry, "max-simultaneous-activations");
+		const xmlNode *exact = xml_child(entry, "activation-limit");
+
+		draft_take(&draft, "max_simultaneous_activations", exact ? exact : limit);
 		draft_take(&draft, "allow_takeover", xml_child(entry, "allow-takeover"));
 		err = draft_put(&draft, &alias, problem);
 		for (const xmlNode *user =
@@ -61,59 +108,15 @@ int service_configuration_import(struct import *import, xmlNode *root, struct pr
 		     user && !err; user = xml_next(user, "entry"))
 			err = put_user(import, user, alias, problem);
 	}
+	use_what_holds(root);
 	for (size_t i = 0; i < ARRAY_SIZE(keys); i++) {
 		const xmlNode *element = import_element_for(root, keys[i].column);
 
-		if (element)
+		if (element && !element->_private)
 			import_unused(import, "%s; set the key %s in the configuration",
 				      xml_name(element), keys[i].key);
-		for (const xmlNode *node = element; node; node = xml_walk(node, element))
-			import_use(node);
+		use_all(element);
 	}
 	mem_deref(alias);
-	return err;
-}
-
-static int put_holder(const struct row *user, void *unused)
-{
-	(void)unused;
-	re_printf("<entry><uri-entry>%H</uri-entry></entry>\n", xml_escape, row_get(user, "id"));
-	return 0;
-}
-
-static int put_holders(const struct row *row, void *problem)
-{
-	return export_each_row(ROW("user", "profile", row_get(row, "profile")), put_holder, NULL,
-			       problem);
-}
-
-static int put_alias(const struct row *alias, void *problem)
-{
-	puts("<functional-alias-entry>");
-	export_put_element("functional-alias", row_get(alias, "id"));
-	export_put_element("max-simultaneous-activations",
-			   row_get(alias, "max_simultaneous_activations"));
-	export_put_flag("allow-takeover", row_get(alias, "allow_takeover"));
-	puts("<mcptt-user-list>");
-
-	int err = export_each_row(ROW("profile_alias", "alias", row_get(alias, "id")), put_holders,
-				  problem, problem);
-
-	puts("</mcptt-user-list>\n</functional-alias-entry>");
-	return err;
-}
-
-int service_configuration_export(const char *unused, struct problem *problem)
-{
-	(void)unused;
-	printf(XML_DECLARATION
-	       "<service-configuration-info xmlns=\"urn:3gpp:ns:mcpttServiceConfig:1.0\">\n"
-	       "<service-configuration-params domain=\"%s\">\n<on-network><anyExt>\n<functional-alias-list>\n",
-	       settings->domain);
-
-	int err = export_each_row(&(struct row){"alias"}, put_alias, problem, problem);
-
-	puts("</functional-alias-list>\n</anyExt></on-network>\n</service-configuration-params>\n"
-	     "</service-configuration-info>");
 	return err;
 }

@@ -1,29 +1,12 @@
-/* The group document of TS 24.481 7.2, to and from the tables `talkgroup` and `member`. */
-#include "wire/group_document.h"
-
+/* The group document of TS 24.481 7.2, into the tables `talkgroup` and `member`. */
 #include <string.h>
 
 #include "base/identity.h"
 #include "base/settings.h"
 #include "base/text.h"
 #include "ctl/provisioning.h"
-#include "wire/service.h"
-
-#define ACTION "action_upon_expiration_of_timeout_for_acknowledgement_of_required_members"
-#define TNG1 "timeout_for_acknowledgement_of_required_members"
-
-static const struct {
-	const char *column;
-	const char *element;
-	enum member_right right;
-} rights[] = {
-	{"allow_initiate_conference", "allow-initiate-conference", MAY_INITIATE},
-	{"join_handling", "join-handling", MAY_JOIN},
-	{"allow_mcptt_emergency_call", "gi:allow-MCPTT-emergency-call", MAY_DECLARE_EMERGENCY},
-	{"allow_imminent_peril_call", "gi:allow-imminent-peril-call", MAY_DECLARE_PERIL},
-	{"allow_mcptt_emergency_alert", "gi:allow-MCPTT-emergency-alert", MAY_ALERT},
-	{"allow_conference_state", "gi:on-network-allow-conference-state", MAY_WATCH},
-};
+#include "documents/columns.h"
+#include "wire/group_document.h"
 
 /* UINT32_MAX stands for none. */
 static void set_number(struct draft *draft, const char *column, const xmlNode *parent,
@@ -48,20 +31,22 @@ static int put_group(struct import *import, const xmlNode *node, const struct gr
 	draft_set(&draft, "id", text_of(group->id));
 	draft_take(&draft, "name", xml_child(node, "display-name"));
 	draft_set(&draft, "type", text_of(rules->is_chat ? "chat" : "prearranged"));
-	draft_set(&draft, ACTION, text_of(rules->abandons ? "abandon" : "proceed"));
+	draft_set(&draft, GROUP_ACTION, text_of(rules->abandons ? "abandon" : "proceed"));
 	import_use(import_element_for(node, "invite_members"));
-	import_use(import_element_for(node, ACTION));
+	import_use(import_element_for(node, GROUP_ACTION));
 	set_number(&draft, "disabled", node, rules->disabled);
 	set_number(&draft, "preconfigured_group_use_only", node, rules->preconfigured_only);
 	set_number(&draft, "mcptt_speech", node, rules->has_speech);
 	set_number(&draft, "max_participant_count", node, rules->max_participants);
 	set_number(&draft, "minimum_number_to_start", node, rules->minimum_to_start);
 	set_number(&draft, "minimum_number_of_affiliated_members", node, rules->minimum_affiliated);
-	set_number(&draft, TNG1, node, rules->tng1);
+	set_number(&draft, GROUP_TNG1, node, rules->tng1);
 	set_number(&draft, "maximum_duration", node, rules->tng3);
 	set_number(&draft, "hang_timer", node, rules->hang_time);
 	import_use_child(node, "mcptt-on-network-audio-cut-in");
 	set_number(&draft, "audio_cut_in", NULL, rules->has_audio_cut_in);
+	import_use_if_false(xml_child(node, "protect-media"));
+	import_use_if_false(xml_child(node, "protect-floor-control-signalling"));
 	draft_take_ours(&draft, "recorded", xml_child(node, "recorded"));
 	return draft_put(&draft, id, problem);
 }
@@ -111,8 +96,8 @@ static int put_member(struct import *import, const xmlNode *entry, const struct 
 		draft_take_ours(&draft, "invited_if_unheard",
 				xml_child(entry, "invited-if-unheard"));
 	}
-	for (size_t i = 0; i < ARRAY_SIZE(rights) && member; i++)
-		set_number(&draft, rights[i].column, NULL, (member->rights & rights[i].right) != 0);
+	for (size_t i = 0; i < ARRAY_SIZE(member_rights) && member; i++)
+		set_number(&draft, member_rights[i].column, NULL, (member->rights & member_rights[i].right) != 0);
 	draft.err = draft.err ? draft.err : err;
 	return draft_put(&draft, NULL, problem);
 }
@@ -123,9 +108,9 @@ static void use_rules(const xmlNode *ruleset)
 		import_use_child(xml_child(rule, "conditions"), "is-list-member");
 		XML_FOREACH (one, xml_child(xml_child(rule, "conditions"), "identity"), "one")
 			import_use(one);
-		for (size_t i = 0; i < ARRAY_SIZE(rights); i++)
+		for (size_t i = 0; i < ARRAY_SIZE(member_rights); i++)
 			import_use(
-				import_element_for(xml_child(rule, "actions"), rights[i].column));
+				import_element_for(xml_child(rule, "actions"), member_rights[i].column));
 	}
 }
 
@@ -221,7 +206,7 @@ static int import_list_service(struct import *import, const xmlNode *node, struc
 	return err;
 }
 
-int group_document_import(struct import *import, xmlNode *root, struct problem *problem)
+int import_group(struct import *import, xmlNode *root, struct problem *problem)
 {
 	int err = 0;
 
@@ -231,125 +216,4 @@ int group_document_import(struct import *import, xmlNode *root, struct problem *
 	     node = xml_next(node, "list-service"))
 		err = import_list_service(import, node, problem);
 	return err;
-}
-
-static void put_marker(const struct row *row, const char *column, const char *element)
-{
-	if (str_cmp(row_get(row, column), "1") == 0)
-		printf("<gi:%s/>\n", element);
-}
-
-static void put_duration(const struct row *row, const char *column, const char *element)
-{
-	if (row_get(row, column))
-		printf("<gi:on-network-%s>PT%sS</gi:on-network-%s>\n", element,
-		       row_get(row, column), element);
-}
-
-static int put_name(const struct row *user, void *unused)
-{
-	(void)unused;
-	export_put_element("rl:display-name",
-			   *row_get(user, "name") ? row_get(user, "name") : NULL);
-	return 0;
-}
-
-static int put_member_entry(const struct row *member, void *problem)
-{
-	re_printf("<entry uri=\"%H\">\n", xml_escape, row_get(member, "user"));
-
-	int err = export_each_row(ROW("user", "id", row_get(member, "user")), put_name, NULL,
-				  problem);
-
-	export_put_element("gi:user-priority", row_get(member, "user_priority"));
-	export_put_element("gi:participant-type", row_get(member, "participant_type"));
-	put_marker(member, "required", "on-network-required");
-	put_marker(member, "recvonly", "on-network-recvonly");
-	put_marker(member, "affiliation_to_group_required",
-		   "on-network-affiliation-to-group-required");
-	export_put_flag("mcpttd:invited-if-unheard", row_get(member, "invited_if_unheard"));
-	puts("</entry>");
-	return err;
-}
-
-static int put_rule(const struct row *member, void *count)
-{
-	re_printf(
-		"<cp:rule id=\"r%u\"><cp:conditions><cp:identity><cp:one id=\"%H\"/></cp:identity>"
-		"</cp:conditions><cp:actions>\n",
-		++*(unsigned *)count, xml_escape, row_get(member, "user"));
-	for (size_t i = 0; i < ARRAY_SIZE(rights); i++)
-		export_put_flag(rights[i].element, row_get(member, rights[i].column));
-	puts("</cp:actions></cp:rule>");
-	return 0;
-}
-
-static int put_constituent(const struct row *row, void *unused)
-{
-	(void)unused;
-	export_put_element("gi:constituent-MCPTT-group-ID", row_get(row, "talkgroup"));
-	return 0;
-}
-
-static void put_settings(const struct row *group)
-{
-	export_put_flag("gi:on-network-invite-members",
-			str_cmp(row_get(group, "type"), "chat") ? "1" : "0");
-	put_marker(group, "disabled", "on-network-disabled");
-	export_put_flag("gi:preconfigured-group-use-only",
-			row_get(group, "preconfigured_group_use_only"));
-	export_put_element("gi:on-network-max-participant-count",
-			   row_get(group, "max_participant_count"));
-	export_put_element("gi:on-network-minimum-number-to-start",
-			   row_get(group, "minimum_number_to_start"));
-	export_put_element("gi:on-network-minimum-number-of-affiliated-members",
-			   row_get(group, "minimum_number_of_affiliated_members"));
-	put_duration(group, TNG1, "timeout-for-acknowledgement-of-required-members");
-	export_put_element(
-		"gi:on-network-action-upon-expiration-of-timeout-for-acknowledgement-of-required-members",
-		row_get(group, ACTION));
-	put_duration(group, "maximum_duration", "maximum-duration");
-	put_duration(group, "hang_timer", "hang-timer");
-	export_put_flag("gi:mcptt-on-network-audio-cut-in", row_get(group, "audio_cut_in"));
-	export_put_flag("mcpttd:recorded", row_get(group, "recorded"));
-	printf("<oxe:supported-services><oxe:service enabler=\"" MCPTT_SERVICE "\">"
-	       "<oxe:group-media>%s</oxe:group-media></oxe:service></oxe:supported-services>\n",
-	       str_cmp(row_get(group, "mcptt_speech"), "1") ? "" : "<gi:mcptt-speech/>");
-}
-
-static int put_document(const struct row *group, void *problem)
-{
-	const char *id = row_get(group, "id");
-	struct row *members = ROW("member", "talkgroup", id);
-	struct row *constituents = ROW("constituent", "temporary_group", id);
-
-	re_printf(XML_DECLARATION
-		  "<group xmlns=\"urn:oma:xml:poc:list-service\"\n"
-		  " xmlns:gi=\"urn:3gpp:ns:mcpttGroupInfo:1.0\"\n"
-		  " xmlns:rl=\"urn:ietf:params:xml:ns:resource-lists\"\n"
-		  " xmlns:cp=\"urn:ietf:params:xml:ns:common-policy\"\n"
-		  " " OUR_NAMESPACE "\n"
-		  " xmlns:oxe=\"urn:oma:xml:xdm:extensions\">\n<list-service uri=\"%H\">\n",
-		  xml_escape, id);
-	export_put_element("display-name", row_get(group, "name"));
-	puts("<list>");
-
-	int err = export_each_row(members, put_member_entry, problem, problem);
-
-	puts("</list>\n<cp:ruleset>");
-	err = err ? err : export_each_row(members, put_rule, &(unsigned){0}, problem);
-	puts("</cp:ruleset>");
-	put_settings(group);
-	if (!err && !store_each(constituents, NULL, NULL, problem)) {
-		puts("<gi:on-network-temporary><gi:constituent-MCPTT-group-IDs>");
-		err = export_each_row(constituents, put_constituent, NULL, problem);
-		puts("</gi:constituent-MCPTT-group-IDs></gi:on-network-temporary>");
-	}
-	puts("</list-service>\n</group>");
-	return err;
-}
-
-int group_document_export(const char *id, struct problem *problem)
-{
-	return store_each(ROW("talkgroup", "id", id), put_document, problem, problem);
 }

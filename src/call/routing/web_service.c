@@ -1,0 +1,3 @@
+#include "call/web_service.h"
+
+const struct web_service *web_service;
