@@ -3,16 +3,19 @@ from pathlib import Path
 
 import pytest
 
+from support import barrier
 from support.site import Site
+from support.slow_clock import SlowClockSite
 
 # gcc 12's LeakSanitizer misreads the thread-local storage of a library that a module has brought.
 os.environ["ASAN_OPTIONS"] = "intercept_tls_get_addr=0:quarantine_size_mb=8"
 
 
 @pytest.fixture
-def site(tmp_path):
+def site(tmp_path, request):
     """An empty site, on loopback addresses that no other test has."""
-    site = Site(tmp_path)
+    site = (SlowClockSite if request.node.get_closest_marker("slow_clock") else Site)(tmp_path)
+    barrier.servers = site.servers
     yield site
     site.close()
 

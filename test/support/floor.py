@@ -3,6 +3,7 @@
 import select
 import struct
 
+from support.barrier import catch_up
 from support.sip import PATIENCE
 
 REQUEST, GRANTED, TAKEN, DENY, RELEASE, IDLE, REVOKE = range(7)
@@ -102,5 +103,13 @@ class Floor:
         assert got is None, got
 
     def drain(self):
-        while self.next(0.02):
-            pass
+        drain(self)
+
+
+def drain(*floors):
+    """Reads what the servers have to say so far, and what their shortest timers add."""
+    catch_up()
+    by_socket = {floor.media.floor: floor for floor in floors}
+    while ready := select.select(list(by_socket), [], [], 0.02)[0]:
+        for each in ready:
+            by_socket[each].next(0)

@@ -3,6 +3,7 @@ from xml.etree import ElementTree
 
 from support.bodies import info, info_of
 from support.device import FOREVER
+from support.floor import drain
 from support.server import eventually
 from support.sip import token
 
@@ -157,7 +158,7 @@ class Group:
         caller.dialog = caller.connect(invite)
         for device in (caller, *answerers):
             assert device.floor.next()
-            device.floor.drain()
+        drain(*(device.floor for device in (caller, *answerers)))
         return caller.dialog
 
     def alert(self, device, elements, parts=()):

@@ -2,10 +2,12 @@
 
 from xml.etree import ElementTree
 
+from support.barrier import catch_up
 from support.bodies import info
 from support.device import Device
-from support.floor import GRANTED, IDLE, TAKEN
+from support.floor import GRANTED, IDLE, TAKEN, drain
 from support.groups import LISTEN, Group, insert
+from support.sip import PATIENCE
 
 FIRE, POLICE, MEDICS = (f"sip:{name}@example.org" for name in ("fire", "police", "medics"))
 INCIDENT, SPARE = "sip:incident@example.org", "sip:spare@example.org"
@@ -46,8 +48,7 @@ def count_logged(server, *words):
 
 
 def settle(*devices):
-    for device in devices:
-        device.floor.drain()
+    drain(*(device.floor for device in devices))
 
 
 def talks_to(talker, listeners, others=()):
@@ -57,7 +58,9 @@ def talks_to(talker, listeners, others=()):
     for listener in listeners:
         assert listener.floor.expect(TAKEN).talker == talker.identity
     assert talker.media.is_heard_by(*(listener.media for listener in listeners))
-    assert all(device.media.hear(0.02) is None for device in (talker, *listeners, *others))
+    catch_up()
+    assert talker.media.hear(0.02) is None
+    assert all(device.media.hear(0) is None for device in (*listeners, *others))
     talker.floor.release()
     for device in (talker, *listeners):
         device.floor.expect(IDLE)
@@ -122,7 +125,7 @@ def ask_regroup(device, *arguments, **options):
     return device.transact("MESSAGE", parts=[regroup(*arguments, **options)]).outcome
 
 
-def take_notice(*devices, action="create", timeout=5):
+def take_notice(*devices, action="create", timeout=PATIENCE):
     for device in devices:
         notice = device.pick(lambda m: m.method == "MESSAGE", timeout)
         device.reply(notice, 200)

@@ -1,9 +1,11 @@
 """A client's side of a pre-established session (TS 24.379 8, TS 24.380 8.3)."""
 
 import select
+import socket
 import struct
 from urllib.parse import quote
 
+from support.barrier import catch_up
 from support.bodies import info, resource_list
 from support.floor import FloorMessage, field, message
 from support.sip import PATIENCE, multipart, tag_in
@@ -69,7 +71,7 @@ class Standing:
         self.media = device.media
         self.terms = floor
         self.dialog = device.connect(ask_for_session(device, floor, **sdp))
-        self.call = None
+        self.call = self.latest = None
 
     def target_dialog(self):
         tags = f"local-tag={tag_in(self.dialog.local)};remote-tag={tag_in(self.dialog.remote)}"
@@ -99,13 +101,21 @@ class Standing:
         """The next Connect or Disconnect. Floor messages before it are passed over."""
         while select.select([self.media.floor], [], [], timeout)[0]:
             if (data := self.media.floor.recv(2048))[8:12] == b"MCPC":
+                self.latest = data
                 return Control(data)
             FloorMessage(data)
         return None
 
     def acknowledge(self, code=ACCEPTED):
+        """Passes over the repeats that T55 or T56 sent before this arrived, and no later one."""
         reason = field(REASON_CODE, struct.pack("!H", code))
         self.media.ptt.send_raw(message(ACKNOWLEDGEMENT, reason, name=b"MCPC"))
+        catch_up(self.device.server[0])
+        sock = self.media.floor
+        while (
+            select.select([sock], [], [], 0)[0] and sock.recv(2048, socket.MSG_PEEK) == self.latest
+        ):
+            sock.recv(2048)
 
     def take(self, kind, code=ACCEPTED):
         control = self.next()
