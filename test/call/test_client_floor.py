@@ -11,9 +11,12 @@ import wave
 import pytest
 
 from support import floor
-from support.client import Client, add_users, tones_in, write_tones
+from support.client import Client, add_users, await_frames, tones_in, write_tones
 from support.server import BUILD, run
+from support.sip import PATIENCE
 from support.site import ANN, BOB, CAT, PASSWORD
+
+ASKS_ONCE = ("--timer", "T101=60000")
 
 
 def with_played_server(net, *flags, how="", terms=""):
@@ -25,6 +28,13 @@ def with_played_server(net, *flags, how="", terms=""):
     net.bob.accept(net.bob.expect("INVITE"), sdp=net.bob.media.sdp(floor=terms))
     client.expect("connected")
     return client, net.bob.floor
+
+
+def only_repeats_wait(server, kind):
+    """Reads those that the client sent before it had the answer."""
+    count = len(server.received)
+    server.drain()
+    return all(message.type == kind for message in server.received[count:])
 
 
 def cause(number):
@@ -42,7 +52,7 @@ def test_t101_repeats_the_request_and_then_gives_up(one):
 
 
 def test_t100_repeats_the_release_until_idle(one):
-    client, server = with_played_server(one, "--timer", "T100=200x9")
+    client, server = with_played_server(one, *ASKS_ONCE, "--timer", "T100=200x99")
     client.tell("press", "wait granted", "release")
     server.expect(floor.REQUEST)
     server.send(floor.GRANTED)
@@ -50,18 +60,20 @@ def test_t100_repeats_the_release_until_idle(one):
         server.expect(floor.RELEASE)
     server.send(floor.IDLE)
     client.expect("idle")
+    assert only_repeats_wait(server, floor.RELEASE)
     server.expect_nothing(0.3)
 
 
 def test_t104_repeats_the_position_request_and_a_lost_place_is_asked_for_again(one):
-    client, server = with_played_server(one, "--timer", "T104=200x9")
+    client, server = with_played_server(one, *ASKS_ONCE, "--timer", "T104=200x99")
     client.tell("press")
     server.expect(floor.REQUEST)
     server.send(floor.POSITION_INFO, floor.field(3, b"\x02\x00"))
     assert client.expect("queued")["position"] == 2
     for _ in range(2):
         server.expect(floor.POSITION_REQUEST)
-    server.send(floor.POSITION_INFO, floor.field(3, b"\xfe\x00")).expect(floor.REQUEST)
+    server.send(floor.POSITION_INFO, floor.field(3, b"\xfe\x00")).until(floor.REQUEST)
+    assert {message.type for message in server.received[1:-1]} == {floor.POSITION_REQUEST}
 
 
 def test_t103_ends_a_burst_whose_idle_was_lost(one):
@@ -72,7 +84,7 @@ def test_t103_ends_a_burst_whose_idle_was_lost(one):
 
 
 def test_each_refusal_is_told_in_words(one):
-    client, server = with_played_server(one)
+    client, server = with_played_server(one, *ASKS_ONCE)
     words = {1: "someone else", 3: "alone", 4: "too long", 5: "only listen", 7: "full", 255: "no"}
     for number, expected in words.items():
         client.tell("press")
@@ -83,7 +95,7 @@ def test_each_refusal_is_told_in_words(one):
 
 
 def test_a_revoke_stops_the_speech_and_fails_the_script(one):
-    client, server = with_played_server(one)
+    client, server = with_played_server(one, *ASKS_ONCE)
     client.tell(f"send {write_tones(one.folder / 'a.wav', [400], seconds=5)}")
     server.expect(floor.REQUEST)
     assert one.bob.media.hears_nothing()
@@ -105,6 +117,7 @@ def test_an_implicit_request(one, terms, asks):
         assert server.expect(floor.REQUEST).fields[floor.PRIORITY][0] == 4
         server.send(floor.GRANTED)
     client.expect("granted")
+    assert not asks or only_repeats_wait(server, floor.REQUEST)
     server.expect_nothing(0.5)
 
 
@@ -125,7 +138,8 @@ def test_the_sound_card(site, server):
     """ALSA's own file plug-in stands in for the microphone and the loudspeaker."""
     add_users(site, ANN, BOB)
     microphone, loudspeaker = site.folder / "microphone.raw", site.folder / "loudspeaker.wav"
-    microphone.write_bytes(write_tones(site.folder / "a.wav", [400, 1000, 700]).read_bytes()[44:])
+    sound = write_tones(site.folder / "a.wav", [400, 1000, 700]).read_bytes()[44:]
+    microphone.write_bytes(sound * 30)
     (site.folder / "alsa.conf").write_text(
         "pcm.none { type null }\n"
         f'pcm.ann {{ type file slave.pcm none file "/dev/null" infile "{microphone}" }}\n'
@@ -136,14 +150,14 @@ def test_the_sound_card(site, server):
     bob = Client(site, server, BOB, "--audio", "bob", **alsa).tell("wait ended")
     bob.expect("logged-on")
     ann = Client(site, server, ANN, "--audio", "ann", **alsa)
-    assert (
-        ann.tell("call bob", "sleep 0.2", "press", "sleep 0.8", "release", "sleep 0.4").finish()
-        == 0
-    )
+    pressed = ann.tell("call bob", "sleep 0.2", "press").expect("granted")["time_ms"]
+    await_frames(loudspeaker, 31)
+    released = ann.tell("release", "sleep 0.4").expect("idle")["time_ms"]
+    assert ann.finish() == 0
     assert bob.finish() == 0
     assert tones_in(loudspeaker)[:2] == [400, 1000]
     with wave.open(str(loudspeaker)) as played:
-        assert played.getnframes() < 16000 * 1.1
+        assert played.getnframes() < 16 * (released - pressed + 300)
     result = run("mcptt-client", "--user", ANN, "--audio", "absent", env=alsa, input="")
     assert result.returncode == 2 and "absent" in result.stderr
 
@@ -164,7 +178,8 @@ class Terminal:
 
     def shows(self, text):
         while text not in self.unread:
-            assert select.select([self.master], [], [], 5)[0], f"no {text!r} in {self.unread!r}"
+            ready = select.select([self.master], [], [], PATIENCE)[0]
+            assert ready, f"no {text!r} in {self.unread!r}"
             more = os.read(self.master, 4096).decode()
             self.unread += more
             self.all += more

@@ -1,7 +1,7 @@
 """mcptt-client in groups (TS 24.379 10.1.1.2.1.1)."""
 import pytest
 from support.bodies import Sdp, info, info_of
-from support.client import Client, add_users, tones_in, write_tones
+from support.client import Client, add_users, await_frames, tones_in, write_tones
 from support.device import ACCEPT_CONTACT, ICSI, ICSI_TAG, SERVICE
 from support.groups import CREW, YARD, Group, answer, insert
 from support.site import ANN, BOB, CAT
@@ -36,12 +36,16 @@ def test_a_crew_hears_its_caller(site, crew, session):
     for user in (BOB, CAT):
         path = site.folder / f"{user[4:7]}.wav"
         listeners[path] = affiliated(site, user, "--record", path)
-        listeners[path].tell(*session, "wait idle", "hangup")
+        listeners[path].tell(*session, "wait idle")
         assert not session or listeners[path].expect("session-opened")
 
     ann = affiliated(site, ANN).tell(
         *session, "group crew talk", f"send {spoken}", "release", "wait ended"
     )
+    for path in listeners:
+        await_frames(path, 30)
+    for listener in listeners.values():
+        listener.tell("hangup")
     assert ann.finish() == 0
     for path, listener in listeners.items():
         incoming = listener.expect("incoming")

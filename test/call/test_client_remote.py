@@ -3,7 +3,7 @@
 import pytest
 
 from support.aliases import SIGNALLER, define
-from support.client import Client, add_users, tones_in, write_tones
+from support.client import Client, add_users, await_frames, tones_in, write_tones
 from support.groups import CREW, insert
 from support.server import MODULES
 from support.site import ANN, BOB, CAT
@@ -44,7 +44,9 @@ def test_the_heard_user_is_shown_nothing(site, clients, command):
     listener, heard = (ann, bob) if command == "listen" else (bob, ann)
     ann.tell(f"{command} bob")
     assert listener.expect("taken")["talker"] == (BOB if command == "listen" else ANN)
-    heard.tell("wait granted", f"send {spoken}", "sleep 0.2", "call cat")
+    heard.tell("wait granted", f"send {spoken}")
+    await_frames(recorded, 30)
+    heard.tell("call cat")
     assert "that user is making a call" in listener.expect("ended")["text"]
     heard.expect("calling")
     assert heard.names() == ["logged-on", "calling"]

@@ -3,7 +3,8 @@
 import pytest
 
 from support.aliases import DRIVER, SIGNALLER, define
-from support.client import Client, add_users, tones_in, write_tones
+from support.barrier import catch_up
+from support.client import Client, add_users, await_frames, tones_in, write_tones
 from support.site import ANN, BOB, CAT
 
 
@@ -153,11 +154,12 @@ def test_calls_over_pre_established_sessions(site, clients, how):
     (ann,), (bob,) = clients(ANN), clients(BOB, flags=("--record", heard))
     for client in ann, bob:
         client.tell("session").expect("session-opened")
-    for hangs_up in ann, bob:
+    for calls, hangs_up in enumerate((ann, bob), 1):
         bob.tell(*["wait incoming", "answer"] * ("manual" in how))
-        ann.tell("sleep 0.2")  # until Bob has acknowledged the last Disconnect, his session is busy
-        ann.tell(f"call bob {how}", f"send {spoken}", "sleep 0.1").expect("sent")
-        hangs_up.tell("sleep 0.1", "hangup")
+        catch_up()  # until it has Bob's Acknowledgement of the Disconnect, his session is busy
+        ann.tell(f"call bob {how}", f"send {spoken}").expect("sent")
+        await_frames(heard, 30 * calls)
+        hangs_up.tell("hangup")
         assert ann.expect("ended")["frames_sent"] == bob.expect("ended")["frames_heard"] == 30
     assert (ann.finish(), bob.finish()) == (0, 0)
     assert tones_in(heard) == [400, 1000, 400, 1000]

@@ -7,7 +7,7 @@ import wave
 
 import pytest
 
-from support.client import Client, add_users, tones_in
+from support.client import Client, add_users, await_frames, tones_in
 from support.site import ANN, BOB
 
 PCM, FLOAT, ADPCM = 1, 3, 2
@@ -47,7 +47,10 @@ def heard_of(site, server, files):
     for number, content in enumerate(files):
         (site.folder / f"{number}.wav").write_bytes(content)
         ann.tell(f"send {site.folder}/{number}.wav")
-    assert ann.tell("sleep 0.1", "hangup").finish() == 0, ann.events
+    for _ in files:
+        ann.expect("sent")
+    await_frames(heard, 15 * len(files))
+    assert ann.tell("hangup").finish() == 0, ann.events
     assert bob.finish() == 0
     with wave.open(str(heard)) as file:
         samples = array.array("h", file.readframes(file.getnframes()))

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from support.client import Client, write_tones
+from support.client import Client, await_frames, frames_in, write_tones
 from support.device import SERVICE
 from support.namespaces import network
 from support.server import BUILD, ROOT, Server, eventually
@@ -16,7 +16,10 @@ from support.timing import within
 
 
 def client(site, host, server, user):
-    started = Client(site, server, user, "--local", host.address, prefix=host.prefix)
+    recording = site.folder / f"{user[4:]}.wav"
+    flags = ("--local", host.address, "--record", recording)
+    started = Client(site, server, user, *flags, prefix=host.prefix)
+    started.recording = recording
     started.expect("logged-on")
     return started
 
@@ -24,8 +27,11 @@ def client(site, host, server, user):
 def speaks(site, talker, listeners):
     for each in (talker, *listeners):
         each.expect("connected")
+    before = [frames_in(each.recording) for each in listeners]
     talker.tell(f"send {write_tones(site.folder / 'words.wav', [400])}").expect("sent")
-    talker.tell("sleep 0.1", "hangup").expect("ended")
+    for each, count in zip(listeners, before):
+        await_frames(each.recording, count + 10)
+    talker.tell("hangup").expect("ended")
     assert all(each.expect("ended")["frames_heard"] >= 10 for each in listeners)
 
 
@@ -61,7 +67,7 @@ def test_kamailio_spreads_users_over_two_servers(site, tmp_path):
     kamailio = SimpleNamespace(address=(front.address, 5060))
 
     def kamailio_says(words):
-        return eventually(lambda: words in (tmp_path / "kamailio.log").read_text(), 8)
+        return eventually(lambda: words in (tmp_path / "kamailio.log").read_text())
 
     crew = [client(site, radios, kamailio, user) for user in users]
     for server, own in ((even, users[::2]), (odd, users[1::2])):
@@ -169,7 +175,7 @@ class Appliance(Server):
 def test_the_standby_takes_over_within_five_seconds(site, failure):
     first, second, radios = network(site, 2, 20)
     active = Appliance(site, first, second)
-    assert eventually(active.is_active, 10), (active.folder / "keepalived.log").read_text()
+    assert eventually(active.is_active, 30), (active.folder / "keepalived.log").read_text()
     standby = Appliance(site, second, first)
     for user in (ANN, BOB):
         active.sql("INSERT INTO user (id) VALUES (?)", user)

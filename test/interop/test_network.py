@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from support.client import Client, add_users, tones_in, write_tones
+from support.client import Client, add_users, await_frames, tones_in, write_tones
 from support.device import hang_up
 from support.floor import ACK, GRANTED, IDLE, TAKEN, field
 from support.media import receive
@@ -94,7 +94,9 @@ def test_our_clients_behind_a_nat(site, inside):
 
     bob = client(BOB, "--record", heard).tell("wait taken", "wait ended")
     bob.expect("logged-on")
-    assert client(ANN).tell("call bob", f"send {spoken}", "wait idle", "sleep 0.1").finish() == 0
+    ann = client(ANN).tell("call bob", f"send {spoken}", "wait idle")
+    await_frames(heard, 30)
+    assert ann.finish() == 0
     assert bob.finish() == 0
     assert tones_in(heard) == [400, 1000]
 

@@ -8,7 +8,7 @@ import select
 import subprocess
 import wave
 
-from support.server import BUILD
+from support.server import BUILD, eventually
 from support.site import ANN, BOB, PASSWORD
 
 
@@ -36,6 +36,16 @@ def tones_in(path, seconds=0.3):
         crossings = sum(a < 0 <= b for a, b in zip(middle, middle[1:]))
         pitches.append(round(crossings * 16000 / len(middle), -2))
     return pitches
+
+
+def frames_in(path):
+    """How many frames of 20 ms a recording has so far."""
+    return path.stat().st_size // 640 if path.exists() else 0
+
+
+def await_frames(path, count):
+    """A client ignores the speech that a BYE has overtaken, so a talker waits for this."""
+    assert eventually(lambda: frames_in(path) >= count), frames_in(path)
 
 
 class Client:
@@ -110,7 +120,8 @@ def speak_and_listen(site, server, *flags, transport="udp", listener_flags=(), *
     bob = Client(site, server, BOB, "--record", heard, *listener_flags, transport=transport)
     bob.tell("wait connected", "wait ended").expect("logged-on")
     ann = Client(site, server, ANN, *flags, transport=transport)
-    assert ann.tell("call bob", f"send {spoken}", "sleep 0.1", "hangup").finish() == 0
+    await_frames(heard, ann.tell("call bob", f"send {spoken}").expect("sent")["frames"])
+    assert ann.tell("hangup").finish() == 0
     assert bob.finish() == 0
     assert tones_in(heard) == [400, 1000]
     return ann, bob
