@@ -7,6 +7,7 @@ import pytest
 
 from support.bodies import INFO, LIST, SDP, info, info_of, resource_list
 from support.device import SERVICE, hang_up
+from support.server import eventually
 from support.sip import multipart
 from support.site import BOB, CAT
 from support.timing import within
@@ -233,6 +234,7 @@ def test_what_cannot_be_answered_is_dropped_without_a_word(site, server):
     log = server.log()
     for each in junk + [b"\r\n\r\n"]:
         peer.send(each)
+    assert eventually(lambda: server.status()["sip_dropped"] >= len(junk))
     assert peer.receive(0.2) is None and victim.receive(0) is None
     assert server.status()["sip_dropped"] == len(junk)
     assert server.log() == log

@@ -100,6 +100,7 @@ def test_the_reserve_is_for_authorised_emergencies_alone(site, lines, cause):
     ann.call(bob)
 
 
+@pytest.mark.slow_clock
 def test_a_server_that_is_behind_sheds_at_the_door(site):
     """While it is stopped, more requests pile up than it can deal with in max_lag_ms."""
     site.deploy("max_lag_ms 5")
@@ -111,6 +112,7 @@ def test_a_server_that_is_behind_sheds_at_the_door(site):
     ]
     false_claim, late = ann.invitation(BOB, elements=EMERGENCY), ann.invitation(BOB)
     options = ann.request("OPTIONS", SERVICE)
+    site.use_real_time()
     os.kill(site.near.process.pid, signal.SIGSTOP)
     for request in (*ordinary[:200], false_claim, late, options):
         ann.send(request)
@@ -127,6 +129,8 @@ def test_a_server_that_is_behind_sheds_at_the_door(site):
         and ann.final(options).status == 200
     )
     assert ann.final(ordinary[0]).status == 480
+    site.slow_clocks()  # or a busy machine would keep it 5 ms behind
+    site.advance(0.1), site.advance(0.1)
     ann.seen.clear()
     assert is_shed(ann.ask(late))  # a copy, when the server is idle again
     hang_up(ours, theirs)

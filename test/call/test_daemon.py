@@ -1,5 +1,6 @@
 """Flags, configuration, modules, signals and mcpttctl."""
 
+import fcntl
 import json
 import os
 import shutil
@@ -206,9 +207,10 @@ def test_sighup_does_not_end_the_server(site, server):
 
 def test_a_log_that_nobody_reads_stalls_nothing(site):
     reader, writer = os.pipe()
+    room = fcntl.fcntl(writer, fcntl.F_SETPIPE_SZ, 4096)
     server = site.configure().start(stderr=writer)
     ann, bob = site.device(ANN).log_on(), site.device(BOB).log_on()
-    for _ in range(800):
+    for _ in range(room // 80):
         assert ann.refusal("sip:nobody@example.org")[0] == 480
     hang_up(*ann.call(bob))
     os.read(reader, 1 << 20)

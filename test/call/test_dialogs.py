@@ -205,6 +205,7 @@ def test_our_bye_waits_for_the_ack(one):
     one.assert_idle()
 
 
+@pytest.mark.slow_clock
 def test_copies_of_an_invite_start_no_second_call(one):
     ours = one.ann.invite(BOB)
     theirs = one.bob.ring()
@@ -220,6 +221,7 @@ def test_copies_of_an_invite_start_no_second_call(one):
     one.assert_idle()
 
 
+@pytest.mark.slow_clock
 def test_a_repeated_bye_gets_its_200_again(one):
     ours, theirs = one.ann.call(one.bob)
     bye = ours.request("BYE")
@@ -348,6 +350,7 @@ def test_a_second_reinvite_while_the_first_is_open(one):
 
 
 @pytest.mark.parametrize("side, earliest, latest", [("callee", 2.1, 4), ("caller", 0, 2)])
+@pytest.mark.slow_clock
 def test_glare(one, side, earliest, latest):
     """RFC 3261 14.1: whoever made the Call-ID waits longer. Towards the callee, that is us."""
     dialogs = one.ann.call(one.bob)

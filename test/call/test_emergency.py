@@ -178,6 +178,7 @@ def test_an_upgrade_with_an_alert_that_is_not_allowed(mine):
     assert indications(received) == indications(ours.take("INFO")) == EMERGENCY
 
 
+@pytest.mark.slow_clock
 def test_an_emergency_outranks_every_priority_on_the_floor(mine):
     ann, bob = mine.ann, mine.bob
     answer = {"sdp": bob.media.sdp(floor="mc_priority=9")}
@@ -191,6 +192,7 @@ def test_an_emergency_outranks_every_priority_on_the_floor(mine):
     bob.floor.request(9).expect(DENY)
 
 
+@pytest.mark.slow_clock
 def test_an_upgrade_takes_the_floor_and_a_cancellation_gives_up_the_rank(mine):
     ann, bob = mine.ann, mine.bob
     mine.profile("ann", allow_cancel_private_emergency_call=1)

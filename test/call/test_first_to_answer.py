@@ -199,6 +199,7 @@ def test_step_2_at_the_terminating_function(near):
     assert near.ann.refusal(elements=elements, uri=TERMINATING) == (403, 104)
 
 
+@pytest.mark.slow_clock
 def test_128_ring_at_once_and_129_are_refused(near):
     crews = [near.user(f"crew{number}") for number in range(128)]
     refusal = near.ann.final(near.ann.invite(*crews, BOB, elements=FIRST))
@@ -247,8 +248,8 @@ class Callee:
         if status == 200:
             self.dialog = Dialog(self.device, self.invite, response, is_caller=False)
 
-    def behave(self):
-        while request := self.device.next(0.01):
+    def behave(self, timeout=0.01):
+        while request := self.device.next(timeout):
             self.acknowledged |= request.method == "ACK"
             self.released |= request.method == "BYE"
             if request.method != "ACK":
@@ -296,6 +297,8 @@ def test_any_order_of_events_ends_with_one_winner_at_most(crews, seed):
         assert not any(device.media.hear(0) for device in devices)
         assert eventually(lambda: [each.behave() for each in callees] and not crews.far.holds())
         crews.assert_idle()
+        for each in callees:
+            each.behave(0)  # the last ACK may have come since
 
     def timers_are_back():
         crews.advance(40)

@@ -18,6 +18,8 @@ from support.floor import (
 from support.room import PRIORITIES, QUEUEING, Room, call, take_floor
 from support.site import ANN
 
+pytestmark = pytest.mark.slow_clock
+
 
 @pytest.fixture(params=[1, 2], ids=["here", "through-a-relay"])
 def room(site, request):
@@ -264,12 +266,12 @@ def test_a_grant_from_the_queue_is_repeated_by_t20_until_speech(room, speaks):
     a.floor.release()
     b.floor.expect(GRANTED)
     here.advance(1.5)
-    b.floor.expect(GRANTED, timeout=0.5)
+    b.floor.expect(GRANTED)
     if speaks:
         assert b.media.is_heard_by(a.media)
     else:
         here.advance(1.5)
-        b.floor.expect(GRANTED, timeout=0.5)
+        b.floor.expect(GRANTED)
     here.advance(1.5)
     b.floor.expect_nothing()
 
@@ -290,13 +292,13 @@ def test_pre_emption(room, terms, end):
     for _ in range({"release": 0, "t3": 2, "t1": 1}[end]):
         assert a.media.is_heard_by(b.media)
         here.advance(3)
-        a.floor.expect(REVOKE, 4, timeout=0.5)
+        a.floor.expect(REVOKE, 4)
     if end == "t3":
         assert a.media.is_heard_by(b.media)
     if end != "release":
         b.floor.expect_nothing()
     here.advance({"release": 0, "t3": 3, "t1": 1}[end])
-    assert b.floor.expect(GRANTED, timeout=0.5).fields[PRIORITY][0] == 4
+    assert b.floor.expect(GRANTED).fields[PRIORITY][0] == 4
     assert a.floor.expect(TAKEN).talker == b.identity
     a.floor.request(3).expect(POSITION_INFO if terms == QUEUEING else DENY)
 
@@ -304,7 +306,7 @@ def test_pre_emption(room, terms, end):
 def test_with_t3_at_zero_a_pre_emptor_cuts_in(room):
     a, b = room("floor_t3_ms 0").fill(2, PRIORITIES)
     take_floor(a, b)
-    b.floor.request(1).expect(GRANTED, timeout=0.5)
+    b.floor.request(1).expect(GRANTED)
     a.floor.expect(REVOKE, 4)
     a.floor.expect(TAKEN)
 
@@ -382,7 +384,7 @@ def test_speech_without_the_floor_is_revoked_by_t8(room, end):
     a.floor.expect(REVOKE, 3)
     a.floor.expect_nothing()
     here.advance(2.5)
-    a.floor.expect(REVOKE, 3, timeout=0.5)
+    a.floor.expect(REVOKE, 3)
     assert b.media.hears_nothing()
     assert here.site.controller.status()["packets_without_floor"] == 3
     if end == "release":

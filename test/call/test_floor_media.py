@@ -26,6 +26,7 @@ from support.floor import (
 )
 from support.media import AMR_WB, Media, receive, udp_socket
 from support.room import PRIORITIES, QUEUEING, Room, call, take_floor
+from support.server import eventually
 from support.site import BOB, CAT
 
 BOTH = {"mc_implicit_request": "", "mc_granted": ""}
@@ -158,6 +159,7 @@ def test_a_malformed_floor_packet_is_counted_and_changes_nothing(net):
     for packet in bad + [b""]:
         net.ann.floor.send_raw(packet)
     take_floor(net.bob, net.ann)
+    assert eventually(lambda: net.near.status()["packets_malformed"] >= len(bad))
     assert net.near.status()["packets_malformed"] == len(bad)
 
 
@@ -187,6 +189,7 @@ def test_a_member_cannot_speak_for_another_by_naming_its_address(site):
 
 
 @pytest.mark.parametrize("extended", [False, True])
+@pytest.mark.slow_clock
 def test_by_default_we_send_only_fields_that_mcop_reads(site, extended):
     net = site.deploy(f"floor_extended_fields {'yes' if extended else 'no'}")
     call(net, PRIORITIES, QUEUEING)
@@ -250,6 +253,7 @@ def key(text):
     return "a=key-mgmt:mikey " + base64.b64encode(text.encode() * 40).decode()
 
 
+@pytest.mark.slow_clock
 def test_srtp_and_its_keys_pass_unchanged(net):
     ann, bob = net.ann.media, net.bob.media
     theirs_mikey = ("application/mikey", b"\x01\x00\r\n\r\n\xff answer")
@@ -309,6 +313,7 @@ def test_a_talker_moves_to_a_new_address_and_keeps_the_floor(net, method):
     old.ptt.expect_nothing()
 
 
+@pytest.mark.slow_clock
 def test_learnt_ports_survive_a_refresh_and_are_learnt_anew_after_a_new_mapping(one):
     cat = one.direct(CAT).log_on()
     offer = cat.media.sdp(host=one.host(99))

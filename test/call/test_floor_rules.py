@@ -25,6 +25,7 @@ def call(site, *names, **columns):
 
 
 @pytest.mark.parametrize("state", ["pre-empted", "too-long", "queued", "joining"])
+@pytest.mark.slow_clock
 def test_an_emergency_gets_the_floor_in_any_state(one, state):
     crew, (ann, bob, cat) = call(one, "cat")
     crew.rule(bob, user_priority=9)

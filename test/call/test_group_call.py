@@ -316,6 +316,7 @@ def test_a_broadcast_is_its_initiators_alone(net):
     take_bye(bob, cat)
 
 
+@pytest.mark.slow_clock
 def test_the_members_priority_and_recvonly_rule_the_floor(net):
     crew, ann, bob, cat = crew_of(net, "cat")
     crew.rule(bob, user_priority=5)

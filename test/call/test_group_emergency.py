@@ -204,6 +204,7 @@ def test_step_13k_peril_during_an_emergency_joins_at_the_emergencys_level(one):
     assert declared(crew) == {("emergency", ANN)}
 
 
+@pytest.mark.slow_clock
 def test_an_upgrade_pre_empts_the_talker_and_a_cancellation_tells_everyone(net):
     crew, ann, bob, cat = crew_of(net, "cat")
     crew.rule(bob, user_priority=255)

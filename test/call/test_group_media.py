@@ -5,6 +5,7 @@ import time
 
 import pytest
 from support import floor, standing
+from support.barrier import catch_up
 from support.bodies import Sdp, info_of
 from support.groups import CREW, LISTEN, TALK, Group, Roster, answer, change, crew_of
 from support.groups import insert, leave, take_bye
@@ -74,9 +75,9 @@ def test_held_speech_is_played_at_nearly_its_own_pace(one):
     ann, cat = unconfirmed_call(one, "cat")
     for _ in range(25):
         ann.media.say()
-        time.sleep(0.02)
-    answer(cat)
+        one.advance(0.02)
     began = time.monotonic()
+    answer(cat)
     assert all(hear(cat, 25))
     assert time.monotonic() - began > 0.3
 
@@ -84,7 +85,10 @@ def test_held_speech_is_played_at_nearly_its_own_pace(one):
 def test_the_buffer_keeps_the_first_words_up_to_its_bound(site):
     site.deploy("group_call_buffer_ms 200")
     ann, cat = unconfirmed_call(site, "cat")
-    said = say(ann, 30)
+    said = []
+    for _ in range(30):
+        said.append(ann.media.say())
+        catch_up()
     answer(cat)
     assert hear(cat, 10) == said[:10]
     assert cat.media.hears_nothing()

@@ -239,6 +239,7 @@ def test_a_register_to_the_service_at_our_address(site, server):
     assert clients(server, ANN) == [ann.client_id]
 
 
+@pytest.mark.slow_clock
 def test_a_cancel_and_an_ack_with_the_address_that_the_client_has_learnt(one):
     cat = one.direct(CAT).log_on()
     learnt, cat.claims = cat.claims, "192.168.1.7:5060"

@@ -54,6 +54,7 @@ def test_an_address_record_serves_for_its_time(site, hop, port):
 
 
 @pytest.mark.parametrize("failure", ["silence", "503"])
+@pytest.mark.slow_clock
 def test_srv_records_go_by_priority_and_the_next_follows_a_failure(site, failure):
     records = [host("a.test", site.host(9)), host("b.test", site.host(10))]
     records += [
@@ -161,6 +162,7 @@ def test_by_tls_the_certificate_must_be_for_the_name(site, dialled, status):
 
 
 @pytest.mark.parametrize("name", ["edge.test", "nowhere.test", "edge.invalid"])
+@pytest.mark.slow_clock
 def test_a_name_in_record_route_is_followed_if_it_can_be(site, name):
     dns = Dns(site, host("a.test", site.host(9)), service("_sip._udp.edge.test", "a.test", 5081))
     one = site.deploy(dns.line)
@@ -172,6 +174,7 @@ def test_a_name_in_record_route_is_followed_if_it_can_be(site, name):
     assert not dns.queries(".invalid")
 
 
+@pytest.mark.slow_clock
 def test_a_name_in_a_trusted_peers_sdp(site):
     one = site.deploy(
         Dns(site, host("media.test", site.trusted), host("moved.test", site.host(9))).line

@@ -19,6 +19,7 @@ def ring_and_refuse(caller, callee, invite):
     return theirs
 
 
+@pytest.mark.slow_clock
 def test_a_large_request_to_a_core_takes_tcp_and_a_small_one_does_not(one):
     listener, by_tcp = one.keep(Listener(*one.bob.address)), one.device(BOB)
     ours = one.ann.invite(BOB)
@@ -44,6 +45,7 @@ def test_a_client_is_kept_to_its_flow_and_its_invite_is_brief(one):
         listener.accept(one.device(CAT), timeout=0.1)
 
 
+@pytest.mark.slow_clock
 def test_a_hop_that_has_refused_is_tried_again_beside_the_calls(one):
     ann, bob = one.ann, one.bob
     ring_and_refuse(ann, bob, ann.invite(BOB))

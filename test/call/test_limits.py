@@ -109,6 +109,7 @@ def test_the_rate_of_a_source_and_that_of_a_trusted_peer(site, transport):
     )
 
 
+@pytest.mark.slow_clock
 def test_a_flood_is_not_answered_for_ever_and_does_not_fill_the_log(site):
     server = site.start("max_source_rate 100", "log_level debug")
     peer = site.peer(site.stranger)

@@ -180,6 +180,7 @@ def test_no_packet_of_an_old_call_reaches_the_next_on_the_same_ports(site):
 
 
 @pytest.mark.parametrize("talks_on", [False, True])
+@pytest.mark.slow_clock
 def test_ports_are_used_again_only_when_their_old_call_is_silent(one, talks_on):
     hang_up(*one.ann.call(one.bob))
     old = one.ann.media.server.speech
@@ -224,6 +225,7 @@ def test_ipv6_on_one_leg_and_ipv4_on_the_other(site, transport):
         hang_up(theirs, ours)
 
 
+@pytest.mark.slow_clock
 def test_ports_are_learnt_for_a_client_that_signals_from_another_address(one):
     cat = one.direct(CAT).log_on()
     cat.call(one.bob, sdp=cat.media.sdp(host=one.host(99)))
@@ -239,7 +241,7 @@ def test_behind_a_trusted_peer_nothing_is_learnt_unless_configured(site, configu
     net = site.deploy(*[f"trusted_peer {site.trusted} learn_media"] * configured)
     net.ann.call(net.bob, sdp=net.ann.media.sdp(host=net.host(99)))
     net.ann.media.say()
-    assert net.bob.media.hears_nothing() != configured
+    assert net.bob.media.hear() if configured else net.bob.media.hears_nothing()
 
 
 def test_sdp_that_names_our_own_port_makes_no_loop(one):

@@ -142,6 +142,7 @@ def claim(priority):
 
 
 @pytest.mark.parametrize("announced_only", [False, True])
+@pytest.mark.slow_clock
 def test_the_floor_waits_for_the_info_of_a_constituent_that_has_a_talker(host, announced_only):
     invite = host.incident.invite(host.ann, floor=TALK)
     answer(host.bob)
@@ -187,6 +188,7 @@ def test_the_members_that_a_partner_without_mutual_aid_lists_are_invited(host):
     talks_to(cat, [host.ann, host.bob])
 
 
+@pytest.mark.slow_clock
 def test_a_constituent_that_calls_is_not_checked_as_a_user_or_invited_back(host):
     own = {"mcptt-request-uri": INCIDENT, "mcptt-calling-user-id": EAST}
     stranger = {**own, "mcptt-calling-user-id": "sip:other@partner.example"}
@@ -309,6 +311,7 @@ def test_the_invitation_of_a_member_on_another_server(guest):
     assert info_of(invite)["mcptt-request-uri"] == cat
 
 
+@pytest.mark.slow_clock
 def test_a_merge_hands_the_floor_over_and_a_bye_takes_it_back(guest):
     ann, bob, partner = guest.ann, guest.bob, guest.partner
     guest.crew.start(ann, bob)

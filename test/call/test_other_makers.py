@@ -205,6 +205,7 @@ def test_packets_keep_a_link_whose_requests_go_unanswered(site):
 
 
 @pytest.mark.parametrize("focus", ["their-call", "a-new-call"])
+@pytest.mark.slow_clock
 def test_a_restarted_partner_links_again(site, focus):
     partner = link_up(as_guest(site))
     headers = {"Contact": f"{partner.contact(focus)};isfocus"}

@@ -47,7 +47,7 @@ def test_a_profiles_want_of_the_right_refuses_whoever_controls_the_group(partner
 
 @pytest.mark.parametrize("side", ["temporary-group", "constituent"])
 def test_the_declarer_keeps_its_rank_across_a_link(partners, side):
-    sites = Sites(partners, PATIENT)
+    sites = Sites(partners, PATIENT, "floor_t20_ms 60000")
     ann, bob, cat, dan = sites.all
     declarer, *others = (ann, cat, bob, dan) if side == "temporary-group" else (cat, ann, dan, bob)
     partners.sql("UPDATE profile SET allow_emergency_group_call = 1")

@@ -5,12 +5,13 @@ import time
 
 import pytest
 
+from support.barrier import catch_up
 from support.bodies import info_of
 from support.client import Client, add_users
 from support.groups import Elsewhere, Group, answer, change, take_bye, take_change
 from support.regroups import FIRE, INCIDENT, MEDICS, NON_CONTROLLING, POLICE, SPARE, Partner
 from support.regroups import Sites, ask_regroup, join, regroup, regroup_of, take_notice, talks_to
-from support.regroups import warning
+from support.regroups import PATIENT, count_logged, warning
 from support.server import eventually
 
 BOTH = {"groups": (FIRE, POLICE)}
@@ -89,7 +90,8 @@ def test_running_calls_merge_into_a_new_regroup(sites):
     take_notice(*sites.all)
     for group in (FIRE, POLICE):
         assert sites.site.logged("merged", f"group={group}")
-    time.sleep(0.2)
+    assert eventually(lambda: count_logged(sites.south, "merged", f"group={POLICE}"))
+    catch_up()
     talks_to(sites.dan, sites.all[:3])
 
 
@@ -194,7 +196,7 @@ def test_the_non_controlling_functions_own_refusals(site):
 
 @pytest.mark.parametrize("response", [200, 403, None])
 def test_another_makers_server_is_told_once_and_undone_if_need_be(site, response):
-    sites = prepare(site, "regroup_partner_timeout_ms 400", servers=1)
+    sites = prepare(site, PATIENT if response else "regroup_partner_timeout_ms 400", servers=1)
     partner = Partner(site, sites.north, EAST)
     request = sites.ann.request("MESSAGE", sites.ann.service, parts=[regroup(groups=[FIRE, EAST])])
     sites.ann.send(request)
@@ -229,6 +231,7 @@ def test_a_regroup_survives_kill_9_on_every_server(sites):
 
 
 @pytest.mark.parametrize("how", ["database-lost", "preconfigured-deleted", "removed-meanwhile"])
+@pytest.mark.slow_clock
 def test_no_group_stays_in_a_regroup_that_is_gone(site, how):
     two = prepare(site, "regroup_partner_timeout_ms 400")
     assert ask_regroup(two.ann, groups=[POLICE]) == (200, None)
@@ -241,6 +244,7 @@ def test_no_group_stays_in_a_regroup_that_is_gone(site, how):
         two.north.sql("DELETE FROM talkgroup WHERE id = ?", SPARE)
     else:
         two.south.kill()
+        site.use_real_time()
         assert ask_regroup(two.ann, "remove") == (200, None)
         two.south.start()
     site.advance(10)

@@ -13,6 +13,7 @@ from support.site import ANN, BOB, CAT
 RELIABLY = {"Require": "100rel", "RSeq": 1}
 
 
+@pytest.mark.slow_clock
 def test_6665_4_2_2_a_notify_that_fails_for_a_while_is_sent_again(one):
     Affiliations(one.ann)
     one.ann.reply(one.ann.expect("NOTIFY"), 503, {"Retry-After": "4 (busy);duration=1"})

@@ -126,6 +126,7 @@ def test_a_neighbour_cannot_take_over_a_stream_however_long_it_is_silent(one):
     assert bob.media.hears_nothing() and bob.media.is_heard_by(cat.media)
 
 
+@pytest.mark.slow_clock
 def test_a_late_packet_does_not_undo_a_new_offer(one):
     cat, bob, named = call_from_behind_nat(one)
     assert talk_both_ways(cat, bob)

@@ -290,12 +290,10 @@ def test_a_thousand_calls_leak_nothing_and_share_no_packet(one):
         one.ann.media.say(b"a late packet of the last call")
         one.near.status()
         ours.acknowledge()
-        one.near.status()
         assert one.ann.media.is_heard_by(one.bob.media), number
         assert ours.leave().status == 200
         one.ann.media.say(b"a packet between two calls")
         theirs.take(DISCONNECT)
-        one.near.status()
     assert one.bob.media.hears_nothing()
     assert eventually(lambda: one.near.holds() == idle)
 

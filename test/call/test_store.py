@@ -78,9 +78,11 @@ def test_what_was_acknowledged_survives_kill_9(one):
     assert ours.ask("BYE").status == 481
 
 
+@pytest.mark.timed
 def test_a_write_reaches_the_main_file_within_a_second(site, server):
     site.device(CAT).log_on()
-    assert eventually(lambda: CAT.encode() in (server.folder / "state.db").read_bytes(), 1)
+    with within(1):
+        assert eventually(lambda: CAT.encode() in (server.folder / "state.db").read_bytes())
 
 
 @pytest.mark.parametrize(

@@ -9,15 +9,15 @@ from support.bodies import info_of
 from support.floor import GRANTED
 from support.groups import LISTEN, Elsewhere, Group, answer, change, leave, take_bye, take_change
 from support.regroups import FIRE, INCIDENT, MEDICS, POLICE, SPARE, Sites, ask_regroup
-from support.regroups import count_logged, take_notice, talks_to
+from support.regroups import PATIENT, count_logged, take_notice, talks_to
 from support.server import eventually
 
 ON, OFF = {"emergency-ind": "true"}, {"emergency-ind": "false"}
 RIGHTS = "emergency_group_call cancel_group_emergency activate_emergency_alert regroup".split()
 
 
-def prepare(site, **options):
-    sites = Sites(site, "regroup_partner_timeout_ms 1000", **options)
+def prepare(site, timeout=PATIENT, **options):
+    sites = Sites(site, timeout, **options)
     site.sql("UPDATE profile SET " + ", ".join(f"allow_{right} = 1" for right in RIGHTS))
     return sites
 
@@ -30,6 +30,12 @@ def sites(site, request):
 @pytest.fixture
 def two(site):
     return prepare(site)
+
+
+@pytest.fixture
+def hasty(site):
+    """For a test that loses a server. Until then, a slow clock keeps a pause from losing one."""
+    return prepare(site, "regroup_partner_timeout_ms 1000")
 
 
 def states(sites):
@@ -55,7 +61,7 @@ def hang_up(sites):
 
 
 def await_log(server, *words, count=1):
-    assert eventually(lambda: count_logged(server, *words) >= count, 8)
+    assert eventually(lambda: count_logged(server, *words) >= count)
 
 
 @pytest.mark.parametrize("named", ["temporary", "constituent"])
@@ -80,18 +86,20 @@ def test_a_cancellation_by_message_ends_it_everywhere_for_good(sites, who):
     assert eventually(lambda: not states(sites)), states(sites)
 
 
-def test_a_cancellation_during_a_partition_holds_after_it(two):
-    two.join().start(*two.all)
-    declare(two, two.ann)
-    os.kill(two.south.process.pid, signal.SIGSTOP)
+@pytest.mark.slow_clock
+def test_a_cancellation_during_a_partition_holds_after_it(hasty):
+    hasty.join().start(*hasty.all)
+    declare(hasty, hasty.ann)
+    hasty.site.use_real_time()
+    os.kill(hasty.south.process.pid, signal.SIGSTOP)
     try:
-        await_log(two.north, "split")
-        assert change(two.ann, OFF).status == 200
+        await_log(hasty.north, "split")
+        assert change(hasty.ann, OFF).status == 200
     finally:
-        os.kill(two.south.process.pid, signal.SIGCONT)
-    await_log(two.north, "merged", count=2)
-    assert info_of(two.cat.pick(lambda m: m.method == "INVITE"))["emergency-ind"] == "false"
-    assert eventually(lambda: not states(two)), states(two)
+        os.kill(hasty.south.process.pid, signal.SIGCONT)
+    await_log(hasty.north, "merged", count=2)
+    assert info_of(hasty.cat.pick(lambda m: m.method == "INVITE"))["emergency-ind"] == "false"
+    assert eventually(lambda: not states(hasty)), states(hasty)
 
 
 def test_at_a_split_an_emergency_goes_with_its_declarer(sites):
@@ -118,14 +126,16 @@ def test_an_emergency_calls_back_a_constituent_that_has_left(two):
     assert info_of(two.cat.expect("INVITE"))["emergency-ind"] == "true"
 
 
-def test_a_regrouped_group_can_be_called_while_its_regroup_is_cut_off(two):
-    Group(two.site, id=SPARE, home=two.north)
-    assert ask_regroup(two.ann, groups=(FIRE, POLICE)) == (200, None)
-    take_notice(*two.all)
-    two.north.kill()
-    Elsewhere(INCIDENT).start(two.cat, two.dan)
-    leave(two.cat), take_bye(two.dan)
-    two.police.start(two.cat, two.dan, elements=ON)
+@pytest.mark.slow_clock
+def test_a_regrouped_group_can_be_called_while_its_regroup_is_cut_off(hasty):
+    Group(hasty.site, id=SPARE, home=hasty.north)
+    assert ask_regroup(hasty.ann, groups=(FIRE, POLICE)) == (200, None)
+    take_notice(*hasty.all)
+    hasty.north.kill()
+    hasty.site.use_real_time()
+    Elsewhere(INCIDENT).start(hasty.cat, hasty.dan)
+    leave(hasty.cat), take_bye(hasty.dan)
+    hasty.police.start(hasty.cat, hasty.dan, elements=ON)
 
 
 def test_a_lone_member_of_a_chat_outlasts_edits_and_a_split(site):
@@ -156,7 +166,8 @@ def test_a_user_in_both_calls_hears_once_when_merged_and_both_after_a_split(site
         sites.cat.floor.drain()
         sites.cat.floor.request().expect(GRANTED)
         sites.cat.media.say()
-        return len(list(iter(lambda: sites.bob.media.hear(0.2), None)))
+        assert sites.bob.media.hear()
+        return 1 + len(list(iter(lambda: sites.bob.media.hear(0.2), None)))
 
     assert copies_heard() == 1
     sites.site.sql("DELETE FROM constituent WHERE talkgroup = ?", POLICE)
@@ -165,15 +176,18 @@ def test_a_user_in_both_calls_hears_once_when_merged_and_both_after_a_split(site
     assert copies_heard() == 1
 
 
-def test_one_whose_place_was_on_the_lost_side_is_invited_on_the_other(two):
-    eve = two.police.add(two.fire.add(two.site.user("eve", two.south)))
-    two.fire.start(two.ann, two.bob, eve)
-    two.join()
-    answer(two.cat), answer(two.dan)
+@pytest.mark.slow_clock
+def test_one_whose_place_was_on_the_lost_side_is_invited_on_the_other(hasty):
+    eve = hasty.police.add(hasty.fire.add(hasty.site.user("eve", hasty.south)))
+    hasty.fire.start(hasty.ann, hasty.bob, eve)
+    hasty.join()
+    hasty.site.advance(1)  # for them to notice the edit
+    answer(hasty.cat), answer(hasty.dan)
     eve.expect_nothing()
-    two.north.kill()
+    hasty.north.kill()
+    hasty.site.use_real_time()
     answer(eve)
-    talks_to(two.cat, [two.dan, eve])
+    talks_to(hasty.cat, [hasty.dan, eve])
 
 
 def test_a_session_identity_serves_through_a_merge_and_a_split(sites):

@@ -9,18 +9,20 @@ from support.floor import DENY, GRANTED, IDLE, INDICATOR, POSITION_INFO, REVOKE,
 from support.groups import ACTION, TALK, TNG1, Group, Roster, answer, change, decline
 from support.groups import leave, take_bye, take_change
 from support.regroups import FIRE, INCIDENT, MEDICS, POLICE, TEMPORARY_GROUP, Sites
-from support.regroups import count_logged, join, settle, talks_to
+from support.regroups import PATIENT, count_logged, join, settle, talks_to
 from support.server import eventually
+
+LINES = (PATIENT, "floor_t1_ms 6000")
 
 
 @pytest.fixture(params=[1, 2], ids=["one-server", "two-servers"])
 def sites(site, request):
-    return Sites(site, servers=request.param)
+    return Sites(site, *LINES, servers=request.param)
 
 
 @pytest.fixture
 def two(site):
-    return Sites(site)
+    return Sites(site, *LINES)
 
 
 def others(sites, device):
@@ -240,10 +242,13 @@ def test_a_talker_keeps_the_floor_at_a_split(sites):
     assert sites.cat.media.is_heard_by(sites.dan.media) and sites.ann.media.hears_nothing()
 
 
-def test_a_partner_that_is_killed_and_restarted_is_merged_again(two):
+def test_a_partner_that_is_killed_and_restarted_is_merged_again(site):
+    two = Sites(site)
     two.join().start(two.ann, two.bob, two.cat, two.dan)
     two.north.kill()
-    assert eventually(lambda: count_logged(two.south, "split", "cause=partner-lost"), 5)
+    for _ in range(20):
+        two.south.advance(0.25)
+    assert count_logged(two.south, "split", "cause=partner-lost")
     talks_to(two.cat, [two.dan])
     two.north.start()
     answer(two.ann), answer(two.bob)

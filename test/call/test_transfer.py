@@ -206,6 +206,7 @@ def test_a_caller_whom_the_callee_bars_is_not_forwarded(office):
     office.ann.expect_nothing()
 
 
+@pytest.mark.slow_clock
 def test_forwarding_on_no_answer(office):
     ann, bob = office.ann, office.bob
     forward(office, "bob", CAT, "no-answer", call_forwarding_no_answer_timeout=10)

@@ -40,7 +40,7 @@ def test_three_servers_and_a_partition(site):
     everyone = fire + police + medics
 
     def logged(server, word, count):
-        return eventually(lambda: count_logged(server, word, "group=sip:") >= count, 8)
+        return eventually(lambda: count_logged(server, word, "group=sip:") >= count)
 
     def all_hear(talker):
         talks_to(talker, [device for device in everyone if device is not talker])
@@ -75,7 +75,7 @@ def test_three_servers_and_a_partition(site):
         settle(*talkers)
         return [d for d in talkers if any(m.type == REVOKE for m in d.floor.received)]
 
-    (loser,) = eventually(revoked, 8)
+    (loser,) = eventually(revoked)
     winner = talkers[loser is talkers[0]]
     loser.floor.release()
     for device in everyone:

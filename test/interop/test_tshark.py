@@ -58,6 +58,7 @@ def decode(folder, messages):
 
 
 @pytest.mark.parametrize("extended", [False, True])
+@pytest.mark.slow_clock
 def test_the_servers_messages(site, extended):
     net = site.deploy(f"floor_extended_fields {int(extended)}")
     ann, bob = net.ann, net.bob
@@ -94,7 +95,8 @@ def test_the_clients_messages(one):
     add_users(one, CAT)
     hop = "udp:%s:%d" % one.bob.address
     one.sql("INSERT INTO route (identity, role, server) VALUES (?, 'controlling', ?)", CAT, hop)
-    cat = Client(one, one.near, CAT).tell("call bob", "press 6", "wait queued")
+    no_repeats = ("--timer", "T101=60000", "--timer", "T104=60000")
+    cat = Client(one, one.near, CAT, *no_repeats).tell("call bob", "press 6", "wait queued")
     one.bob.accept(one.bob.expect("INVITE"))
     there = one.bob.floor
     there.expect(floor.REQUEST)

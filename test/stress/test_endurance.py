@@ -9,6 +9,7 @@ from support import groups
 from support.actors import Troupe
 from support.bodies import info
 from support.crowd import start_release
+from support.device import SERVICE
 from support.groups import YARD, Group
 from support.standing import ask_for_session
 from support.timing import LONG
@@ -53,7 +54,7 @@ def act(chance, actor, devices, crew, chat):
     chance.choice(actions)()
 
 
-def figures(server, troupe):
+def figures(server, troupe, peer):
     troupe.wind_up(server)
     for seconds in [65] * 6 + [
         3600
@@ -61,7 +62,8 @@ def figures(server, troupe):
         server.advance(seconds)
         troupe.settle()
     status = server.status()
-    time.sleep(0.5)  # for it to close that connection
+    for _ in range(2):  # by the second answer, it has closed that connection
+        assert peer.ask(peer.request("OPTIONS", SERVICE)).status == 200
     return {
         "descriptors": len(os.listdir(f"/proc/{server.process.pid}/fd")),
         **{
@@ -92,7 +94,7 @@ def test_mixed_calls_with_loss_and_reordering_leave_nothing(site):
             pause = time.monotonic() + 0.02
             while (left := pause - time.monotonic()) > 0:
                 troupe.step(left)
-        return figures(server, troupe)
+        return figures(server, troupe, site.peer())
 
     # The first minutes fill SQLite's caches, and prepare its statements.
     before, heap_before = run(120 if LONG else 4)

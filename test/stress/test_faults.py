@@ -309,7 +309,7 @@ def test_what_was_acknowledged_survives_kills_under_load(site):
     writers = [site.keep(Writer(site.trusted, server.address, ANN)) for _ in range(2)]
     numbers, acknowledged = iter(range(kills * 100)), []
 
-    for _ in range(kills):
+    for kill in range(1, kills + 1):
         lost = ann.call(bob)[0]
         load, is_over = dial(site, 300, 1), threading.Event()
         with ThreadPoolExecutor() as pool:
@@ -317,6 +317,8 @@ def test_what_was_acknowledged_survives_kills_under_load(site):
                 writer.is_over = is_over
                 writer.regroups_in = (0, chance.randrange(1, 10))  # a server controls 1,024 at most
             work = [pool.submit(writer.work, numbers, acknowledged) for writer in writers]
+            if kill == kills:  # on a slow machine, they may not yet have stored each kind
+                eventually(lambda: len({fact[:2] for fact in acknowledged}) == 5)
             time.sleep(chance.uniform(0.01, 0.3))
             server.kill()
             is_over.set()
