@@ -278,6 +278,8 @@ struct floor_request *bridge_claim(const struct endpoint *trunk)
 	if (!trunk->bridge || !trunk->bridge->floor ||
 	    !floor_describe_talker(trunk->bridge->floor, &request))
 		return NULL;
+	/* The trunk has yet to join the floor, which so does not know what it has agreed. */
+	request.priority = MIN(request.priority, priority_of(trunk));
 	return floor_request_copy(&request);
 }
 

@@ -83,9 +83,12 @@ static void request_again(struct participant *participant)
 	general_take(participant->floor, G_TALKER_REQUESTS, participant);
 }
 
+/* Under a superior, one who has released stays in this state until that tells of the floor's. */
 static void request_while_revoked(struct participant *participant)
 {
-	if (participant->has_just_declared)
+	if (participant != participant->floor->talker)
+		request(participant);
+	else if (participant->has_just_declared)
 		request_again(participant);
 	else
 		send_revoke(participant);
