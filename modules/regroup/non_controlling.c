@@ -56,24 +56,19 @@ static bool hosts(struct pl domain, const char *temporary_group)
 	return is_host;
 }
 
-/*
- * Who has joined a group into another system's temporary group has given that system its aid. That
- * system may also learn that a group does not exist.
- */
-static bool hosts_temporary_group(struct pl domain, const struct group *group)
+static bool hosts_any(struct pl domain)
 {
 	struct uri_list *all = NULL;
-	bool found = group && hosts(domain, group->regrouped_into);
+	bool found = false;
 
-	if (!group)
-		store_temporary_groups(&all);
+	store_temporary_groups(&all);
 	for (size_t i = 0; all && i < all->count && !found; i++)
 		found = hosts(domain, all->uris[i]);
 	mem_deref(all);
 	return found;
 }
 
-bool non_controlling_has_mutual_aid(const struct message *request, const struct group *group)
+bool non_controlling_has_mutual_aid(const struct message *request, const char *temporary_group)
 {
 	struct pl domain = domain_of(request->asserted_identity);
 	struct le *le;
@@ -82,12 +77,17 @@ bool non_controlling_has_mutual_aid(const struct message *request, const struct 
 		if (text_is(domain, ((const struct name_setting *)le->data)->name))
 			return true;
 	}
-	return text_is(domain, settings->domain) || hosts_temporary_group(domain, group);
+	return text_is(domain, settings->domain) || hosts(domain, temporary_group);
 }
 
+/* The host of any temporary group of ours may learn that a group does not exist. */
 static bool sender_has_mutual_aid(struct admission *admission)
 {
-	return non_controlling_has_mutual_aid(admission->request, admission->group);
+	const struct message *request = admission->request;
+	const struct group *group = admission->group;
+
+	return non_controlling_has_mutual_aid(request, group ? group->regrouped_into : NULL) ||
+	       (!group && hosts_any(domain_of(request->asserted_identity)));
 }
 
 static bool names_a_temporary_group(struct admission *admission)

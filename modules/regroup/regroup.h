@@ -29,8 +29,8 @@ void inquiry_start(struct leg *leg, const struct message *invite, const struct g
 /* non_controlling.c */
 int non_controlling_open(void);
 group_role non_controlling_take_link;
-/* Whether the sender's system may have our group, which may be NULL, in its temporary groups. */
-bool non_controlling_has_mutual_aid(const struct message *request, const struct group *group);
+/* Whether the sender's system has our aid: for all, or as the host of that group, unless NULL. */
+bool non_controlling_has_mutual_aid(const struct message *request, const char *temporary_group);
 
 /* link_legs.c */
 leg_handler link_legs_out;

@@ -17,7 +17,7 @@ static const struct step originating_steps[] = {
 };
 
 static const struct step recipient_steps[] = {
-	{"mutual-aid", "sender_has_mutual_aid",     403, WARN_NO_MUTUAL_AID},
+	{"mutual-aid", "sender_may_regroup_ours",   403, WARN_NO_MUTUAL_AID},
 	{"route",      "regroup_can_be_reached",    404, WARN_NO_CONTROLLING_FUNCTION},
 	{"identity",   "regroup_id_is_free_here",   403, WARN_REGROUP_ID_IN_USE},
 	{0},
@@ -88,6 +88,12 @@ static bool regroup_has_a_route(struct admission *admission)
 	return err != ENXIO && admission_found(admission, err);
 }
 
+/* To host one temporary group gives a system no say over our other groups and users. */
+static bool sender_may_regroup_ours(struct admission *admission)
+{
+	return non_controlling_has_mutual_aid(admission->request, NULL);
+}
+
 /* Without a route back, our users could not call it, and we could not ask whether it exists. */
 static bool regroup_can_be_reached(struct admission *admission)
 {
@@ -130,6 +136,7 @@ static const struct check checks[] = {
 	{"may_create_regroup", may_create_regroup},
 	{"may_remove_regroup", may_remove_regroup},
 	{"regroup_has_a_route", regroup_has_a_route},
+	{"sender_may_regroup_ours", sender_may_regroup_ours},
 	{"regroup_can_be_reached", regroup_can_be_reached},
 	{"regroup_id_is_free_here", regroup_id_is_free_here},
 	{"group_is_free_to_regroup", group_is_free_to_regroup},
@@ -193,15 +200,12 @@ static void respond(struct leg *leg, struct regroup *body, int err)
 static void remove_share(struct leg *leg, const struct message *request)
 {
 	const struct regroup *local = local_regroup_find(request->regroup->id);
-	struct group *group = NULL;
 
-	if (local && local->groups)
-		groups_find(&group, local->groups->uris[0]);
-	if (local && local->groups && !non_controlling_has_mutual_aid(request, group))
+	if (local && (local->groups || local->users) &&
+	    !non_controlling_has_mutual_aid(request, local->id))
 		leg_close_with(&leg, regroup_refusal(403, WARN_NO_MUTUAL_AID, "no-mutual-aid"));
 	else
 		respond(leg, request->regroup, local_regroup_remove(request->regroup->id));
-	mem_deref(group);
 }
 
 static bool recipient_is_admitted(struct leg *leg, const struct message *request)
