@@ -76,6 +76,7 @@ static bool call_is_known(struct admission *admission)
 static bool has_mcptt_tags(struct admission *admission)
 {
 	struct pl rest = text_of(admission->request->preferences);
+	bool has_header = false;
 	bool has_mcptt = false;
 	bool has_service = false;
 
@@ -84,11 +85,13 @@ static bool has_mcptt_tags(struct admission *admission)
 
 		if (!text_skip(&line, "Accept-Contact"))
 			continue;
+		has_header = true;
 		has_mcptt |= text_contains(line, "g.3gpp.mcptt");
 		has_service |= text_contains(line, "g.3gpp.icsi-ref") &&
 			       text_contains(line, "3gpp-service.ims.icsi.mcptt");
 	}
-	return has_mcptt && has_service;
+	/* 6.3.4.1.x gives a non-controlling function's INVITE no such header. */
+	return has_header ? has_mcptt && has_service : admission->request->focus;
 }
 
 static bool asks_for(const struct admission *admission, const struct session_type *type)

@@ -25,7 +25,10 @@ static int copy_info_of_focus(struct message *invitation, const struct message *
 	return 0;
 }
 
-/* 6.3.3.1.2. Of the initiator's request, it has only what concerns the members. */
+/*
+ * 6.3.3.1.2. Of the initiator's request, it has only what concerns the members. It asserts our own
+ * identity, so Privacy is not passed on, and only withholds Referred-By.
+ */
 int invitations_prepare(struct group_call *call, const struct message *invite)
 {
 	static const enum info_element copied[] = {INFO_CALLING_USER_ID, INFO_FUNCTIONAL_ALIAS,

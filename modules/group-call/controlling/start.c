@@ -173,10 +173,10 @@ void start_note_leaver(struct party *party)
 		party->call->start.answers -= party->part == COUNTED;
 }
 
-/* A call for help goes to whoever is there. */
+/* A call for help goes to whoever is there, on whichever server it was made. */
 static bool abandons(const struct group_call *call)
 {
-	return call->group->rules.abandons && !call->start.calls_for_help;
+	return call->group->rules.abandons && !call->start.calls_for_help && !call->urgency;
 }
 
 static void abandon(struct group_call *call, uint16_t status)
@@ -299,7 +299,7 @@ void start_give_up(void *arg)
 	const struct start *start = &call->start;
 	const struct message *failure = start->failure;
 
-	if (start->calls_for_help || hearing_awaits_help(call))
+	if (start->calls_for_help || hearing_awaits_help(call) || (call->urgency && start->answers))
 		run(call, lacks_required(start), !start->answers);
 	else if (lacks_required(start) && abandons(call))
 		abandon(call, 480);
