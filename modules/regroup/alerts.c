@@ -1,5 +1,6 @@
 /* TS 24.379 12.1, for temporary groups: an alert takes effect on a constituent, and then on that.
  */
+#include "base/text.h"
 #include "call/bindings.h"
 #include "call/request_relay.h"
 #include "joined_calls.h"
@@ -54,10 +55,34 @@ bool alert_divert(struct leg *leg, const struct message *request, struct group *
 /* A constituent has acted first by itself, so that its own members are told also in a partition. */
 void alert_pass_up(struct message *granted, const struct group *group)
 {
-	if (group->regrouped_into)
-		CALLS->send_notice(granted, SERVICE_CONTROLLING, group->regrouped_into);
+	const char *temporary = group->regrouped_into ? group->regrouped_into
+						      : group_service->superior_of(group->id);
+
+	if (temporary)
+		CALLS->send_notice(granted, SERVICE_CONTROLLING, temporary);
 	else
 		mem_deref(granted);
+}
+
+/* A link's INVITE names the group (6.3.4.1.x), so an alert in it would be nobody's to cancel. */
+void alert_send_ahead(struct link *uplink)
+{
+	struct call_facts call = CALLS->about_call(uplink->call);
+	struct message *declaration = call.declaration;
+	const char *user = declaration ? info_get(declaration->info, INFO_CALLING_USER_ID) : NULL;
+	enum urgency declared_here = ORDINARY;
+
+	if (!group_find(call.group, user) || !info_is_true(declaration->info, INFO_ALERT) ||
+	    declaration == uplink->joined->alert_passed_up || partner_is_cut_off(call.group) ||
+	    store_urgency(&declared_here, call.group->id, user) || !declared_here)
+		return;
+
+	struct message *alert = message_copy(declaration);
+
+	if (alert && message_set_info(alert, INFO_EMERGENCY, NULL))
+		alert = mem_deref(alert);
+	SHARE(uplink->joined->alert_passed_up, declaration);
+	alert_pass_up(alert, call.group);
 }
 
 struct mailing {

@@ -89,7 +89,9 @@ void emergency_follow_response(struct link *link, const struct message *response
 			      ? info_is_true(response->info, indication)
 			      : response->status == 403 && !link->has_refused_urgency;
 
-	link->has_refused_urgency = !cancels && response->status >= 300;
+	/* To refuse a further declarer says nothing of the state. */
+	if (CALLS->about_party(link->party).told != link->told_before || response->status < 300)
+		link->has_refused_urgency = !cancels && response->status >= 300;
 	if (!link->is_up || !cancels || !stands || response->status < 300)
 		return;
 

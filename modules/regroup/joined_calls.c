@@ -9,6 +9,7 @@ static void joined_call_destroy(void *arg)
 
 	mem_deref(joined->superior);
 	mem_deref(joined->joined_elsewhere);
+	mem_deref(joined->alert_passed_up);
 }
 
 struct joined_call *joined_call_of(const struct group_call *call)

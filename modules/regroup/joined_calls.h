@@ -13,6 +13,8 @@ struct joined_call {
 	struct link *uplink; /* NULL unless we are a non-controlling function */
 	char *superior;	     /* the temporary group that it has last been linked to, or NULL */
 	struct uri_list *joined_elsewhere; /* members who are in that call by another constituent */
+	struct message
+		*alert_passed_up; /* the declaration whose alert has been sent ahead, or NULL */
 };
 
 /* Attached to a party that is another server of a temporary group. */
@@ -30,6 +32,7 @@ struct link {
 	struct uri_list *far_users;
 
 	uint32_t retry_after; /* in seconds, as the partner has asked */
+	unsigned refusals;    /* in a row, of those that are worth another try */
 	bool goes_plain;      /* its INVITE tells of no emergency, since one that did was refused */
 	bool has_claimed_urgency; /* its INVITE does */
 	enum urgency told_before; /* our latest re-INVITE */
@@ -118,7 +121,9 @@ void emergency_follow_response(struct link *link, const struct message *response
 /* Ends one that the temporary group told us of, if a new link's first message no longer does. */
 void emergency_follow_cancellation(struct link *link, const struct message *first);
 
-/* alerts.c: the hooks of those names. */
+/* alerts.c. The first sends the temporary group the alert of the call's own declarer, once. */
+void alert_send_ahead(struct link *uplink);
+/* The hooks of those names. */
 struct message *alert_address(const struct message *request);
 bool alert_divert(struct leg *leg, const struct message *request, struct group *group);
 void alert_pass_up(struct message *granted, const struct group *group);

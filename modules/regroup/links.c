@@ -5,12 +5,15 @@
 #include "base/clock.h"
 #include "base/errors.h"
 #include "base/log.h"
+#include "base/syntax.h"
 #include "base/text.h"
 #include "call/local_leg.h"
 #include "joined_calls.h"
 
 enum {
-	LOST_MS = 1000,
+	LOST_MS = 1000, /* doubled by each refusal after the first */
+	DOUBLINGS_MAX = 6,
+	URGENT_DOUBLINGS_MAX = 3,
 	NOBODY_THERE_MS = 10000,
 	RETRY_AFTER_MAX = 3600,
 	SECOND_TRY_MIN_MS = 500,
@@ -49,10 +52,15 @@ static void note_merge(struct link *link)
 	const char *own = CALLS->about_call(link->call).group->id;
 
 	fsm_enter(&link->fsm, LINK_CONNECTED);
+	link->refusals = 0;
 	log_line(LOG_INFO, "merged group=%s into=%s", link->is_up ? own : link->group,
 		 link->is_up ? link->group : own);
-	if (link->is_up)
-		tell_members(link->call);
+	if (!link->is_up)
+		return;
+	tell_members(link->call);
+	/* Otherwise a re-INVITE is about to carry it. */
+	if (CALLS->about_party(link->party).told == CALLS->about_call(link->call).urgency)
+		alert_send_ahead(link);
 }
 
 /* Their place may have been on the side that has gone. If not, they refuse again. */
@@ -102,7 +110,7 @@ static void invite_guests(struct link *link, const struct uri_list *users)
 
 static bool is_lost(const struct message *ending)
 {
-	return message_is_unreachable(ending) || ending->status == 491 || ending->status / 100 == 5;
+	return partner_needs_retry(ending) || ending->status == 491;
 }
 
 /* The link ends with its party. Another takes its place, and waits for the next try. */
@@ -122,6 +130,11 @@ static void take_ending(struct link *link, const struct message *ending)
 	if (!next)
 		return;
 	next->retry_after = MIN(ending->retry_after, (uint32_t)RETRY_AFTER_MAX);
+	/* partners.c paces the tries of a silent one. What we have sent it may be lost. */
+	if (message_is_unreachable(ending))
+		link->joined->alert_passed_up = mem_deref(link->joined->alert_passed_up);
+	else if (is_lost(ending) || next->retry_after)
+		next->refusals = MIN(link->refusals, (unsigned)DOUBLINGS_MAX) + 1;
 	next->goes_plain =
 		link->has_claimed_urgency && (ending->status == 403 || ending->status == 417);
 	if (next->retry_after && !CALLS->about_call(link->call).urgency)
@@ -211,10 +224,13 @@ static uint64_t retry_after_ms(const void *link)
 	return ((const struct link *)link)->retry_after * 1000ULL;
 }
 
-static uint64_t lost_ms(const void *link)
+static uint64_t lost_ms(const void *owner)
 {
-	(void)link;
-	return LOST_MS;
+	const struct link *link = owner;
+	unsigned most =
+		CALLS->about_call(link->call).urgency ? URGENT_DOUBLINGS_MAX : DOUBLINGS_MAX;
+
+	return (uint64_t)LOST_MS << MIN(link->refusals ? link->refusals - 1 : 0, most);
 }
 
 static uint64_t nobody_there_ms(const void *link)
@@ -321,6 +337,15 @@ static bool has_required_members(const struct group *group)
 	return false;
 }
 
+static int take_alert_out(struct message *invitation)
+{
+	if (!info_is_true(invitation->info, INFO_ALERT))
+		return 0;
+	invitation->location = mem_deref(invitation->location);
+	return FIRST_ERROR(message_set_info(invitation, INFO_ALERT, NULL),
+			   message_set_info(invitation, INFO_MC_ORG, NULL));
+}
+
 /* 6.3.4.1.x upwards, and 10.1.1.4.1.2 downwards. */
 int link_invite(struct party *party, struct leg **leg, struct call *branch,
 		struct message *invitation)
@@ -337,6 +362,8 @@ int link_invite(struct party *party, struct leg **leg, struct call *branch,
 				    message_set_info(invitation, INFO_CALLING_GROUP_ID, NULL),
 				    message_set_info(invitation, INFO_REQUIRED,
 						     has_required_members(group) ? "true" : NULL)));
+		error_keep(&err, take_alert_out(invitation));
+		alert_send_ahead(link);
 	}
 	/* What it has told us before may have been cancelled since. */
 	if (link->goes_plain || (link->is_up && emergency_rests_on(group->id, link->group))) {
@@ -385,6 +412,37 @@ void links_recall(struct group_call *call)
 		link_retry_superior(call);
 }
 
+static bool has_parameters_of(struct pl parameters, struct pl other)
+{
+	while (other.l) {
+		struct pl wanted = syntax_cut(&other, ';');
+		struct pl name = wanted;
+		struct pl rest = parameters;
+		bool is_found = !wanted.l || text_is(text_cut(&name, '='), "transport");
+
+		while (rest.l && !is_found) {
+			struct pl each = syntax_cut(&rest, ';');
+
+			is_found = !pl_cmp(&each, &wanted);
+		}
+		if (!is_found)
+			return false;
+	}
+	return true;
+}
+
+/* A GRUU may differ in `gr` alone. The address and the transport may differ for one session. */
+static bool is_same_session(const char *contact, const char *other)
+{
+	struct uri_parts one;
+	struct uri_parts two;
+
+	if (syntax_uri(&one, text_of(contact)) || syntax_uri(&two, text_of(other)))
+		return !contact && !other;
+	return !pl_cmp(&one.user, &two.user) && has_parameters_of(one.parameters, two.parameters) &&
+	       has_parameters_of(two.parameters, one.parameters);
+}
+
 /*
  * An INVITE that an outage has held up may arrive long after its time, and must not displace the
  * link that has been made since. It comes once, though, and from the focus that we know. A partner
@@ -394,12 +452,8 @@ bool link_gives_way(struct link *link, const char *contact)
 {
 	uint64_t now = clock_monotonic_ms();
 	uint64_t since = now - link->challenged_at;
-	struct pl theirs = text_of(contact);
-	struct pl known = text_of(link->far_contact);
 
-	theirs = text_cut(&theirs, '@');
-	known = text_cut(&known, '@');
-	if (pl_cmp(&theirs, &known) != 0)
+	if (!is_same_session(contact, link->far_contact))
 		return true;
 	if (link->challenged_at && since <= SECOND_TRY_MAX_MS)
 		return since >= SECOND_TRY_MIN_MS;

@@ -3,6 +3,7 @@
 #include "base/errors.h"
 #include "base/text.h"
 #include "joined_calls.h"
+#include "store/groups.h"
 
 static void membership_destroy(void *arg)
 {
@@ -82,9 +83,39 @@ static int tell(struct message *message, struct party *party)
 		message_set_info(message, INFO_ASSOCIATED_GROUP_ID, temporary ? own : NULL));
 }
 
+/* The one constituent here by which the user is affiliated. NULL if there is another way too. */
+static char *sole_constituent_of(const struct group *temporary, const char *user)
+{
+	const struct uri_list *here = temporary->local_constituents;
+	char *found = NULL;
+
+	for (size_t i = 0; i < uri_list_length(here); i++) {
+		if (store_is_affiliated(here->uris[i], user))
+			continue;
+		if (found)
+			return NULL;
+		found = here->uris[i];
+	}
+	return found && store_is_affiliated(temporary->id, user) ? found : NULL;
+}
+
+/* The user's server rings the devices that are affiliated to the group that an invitation names. */
+static int find_home(struct party *party)
+{
+	struct party_facts facts = CALLS->about_party(party);
+	char *home = facts.kind != PARTY_MEMBER || home_of(party)
+			     ? NULL
+			     : sole_constituent_of(CALLS->about_call(facts.call).group, facts.user);
+
+	return home ? membership_set_home(party, home) : 0;
+}
+
 /* 6.3.4.1.2 steps 8 and 13, and 10.1.1.5.y for the 200. */
 int membership_mark(struct message *message, struct party *party)
 {
+	if (!message->status && find_home(party))
+		return ENOMEM;
+
 	struct party_facts facts = CALLS->about_party(party);
 	bool is_constituents = joined_call_uplink(facts.call);
 

@@ -88,15 +88,6 @@ static const struct check checks[] = {
 	{0},
 };
 
-/* So that its members, whom it has told itself, are left out. */
-static struct message *from_server(struct message *notice, const struct admission *admission)
-{
-	if (notice && admission->member->is_group &&
-	    message_set_info(notice, INFO_ASSOCIATED_GROUP_ID, admission->member->id))
-		return mem_deref(notice);
-	return notice;
-}
-
 static int raise_alert(const struct admission *admission)
 {
 	bool is_newcomer = false;
@@ -109,7 +100,7 @@ static int raise_alert(const struct admission *admission)
 	 */
 	err = store_write_end(err ? err : alert_keep(admission));
 	alert_note(admission);
-	alert_spread(from_server(alert_notice(admission), admission), admission);
+	alert_spread(notice_mark_source(alert_notice(admission), admission), admission);
 	if (err)
 		return err;
 	if (is_newcomer) {
@@ -214,7 +205,8 @@ static void on_outcome(bool accepted, void *implicit)
 	mem_deref(implicit);
 }
 
-static void originate_alert(struct leg *leg, const struct message *request)
+/* `named` is the group that the client has sent it to. */
+static void originate_alert(struct leg *leg, const struct message *request, const char *named)
 {
 	struct implicit *implicit = NULL;
 	struct admission admission;
@@ -222,7 +214,7 @@ static void originate_alert(struct leg *leg, const struct message *request)
 	if (request_admits(&admission, &originating, leg, request)) {
 		struct message *vouched = participation_vouch(request, admission.user);
 		int err = vouched ? acts_pass_on(vouched, request, admission.user,
-						 group_named_in(request))
+						 group_named_in(request), named)
 				  : ENOMEM;
 
 		if (!err && admission.next.identity)
@@ -245,14 +237,16 @@ static void take_at_originating(struct leg *leg, const struct message *request)
 {
 	struct message *addressed = seam()->address_alert(request);
 
-	originate_alert(leg, addressed);
+	originate_alert(leg, addressed, group_named_in(request));
 	mem_deref(addressed);
 }
 
 static void pass_to_members(struct leg *leg, const struct message *notice, struct group *group)
 {
-	if (group)
+	if (group) {
+		alert_follow_notice(notice, group);
 		notice_send(message_copy(notice), group, ALL_OTHERS);
+	}
 	leg_close_with(&leg, message_response(group ? 200 : 404,
 					      group ? WARN_NONE : WARN_NO_GROUP_DOCUMENT));
 }

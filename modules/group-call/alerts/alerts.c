@@ -1,6 +1,7 @@
 /* The emergency alerts that stand on a group, however they were raised. */
 #include "alerts.h"
 #include "../controlling/controlling.h"
+#include "../seam/seam.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "call/journal.h"
@@ -43,42 +44,91 @@ struct message *alert_notice(const struct admission *admission)
 	return notice;
 }
 
+struct message *alert_cancellation(const struct admission *admission)
+{
+	const char *other = info_get(admission->request->info, INFO_ORIGINATED_BY);
+	struct message *notice = notice_alloc(admission->group->id, sender_of(admission));
+
+	if (!notice || message_set_flag(notice, INFO_ALERT, false) ||
+	    message_set_info(notice, INFO_ORIGINATED_BY, other))
+		return mem_deref(notice);
+	return notice;
+}
+
+static bool stands_on(const struct group *group, const char *owner)
+{
+	const struct uri_list *parts = seam()->parts_of(group);
+	bool stands = !store_has_alert(group->id, owner);
+
+	for (size_t i = 0; i < uri_list_length(parts) && !stands; i++)
+		stands = !store_has_alert(parts->uris[i], owner);
+	return stands;
+}
+
+/* One that has come in a server's INVITE, which names no user, stands in that server's name. */
 static const char *owner_of_alert(const struct admission *admission)
 {
 	const char *other = info_get(admission->request->info, INFO_ORIGINATED_BY);
+	const char *named = other ? other : sender_of(admission);
 
-	return other ? other : sender_of(admission);
+	return admission->member->is_group && !stands_on(admission->group, named)
+		       ? admission->member->id
+		       : named;
 }
 
 bool alert_stands(const struct admission *admission)
 {
-	return !store_has_alert(admission->group->id, owner_of_alert(admission));
+	return stands_on(admission->group, owner_of_alert(admission));
 }
 
 /* So that later invitations to the call no longer tell of it. */
 static void forget_in_call(struct group_call *call, const char *owner)
 {
-	struct call_facts facts = call ? call_about(call) : (struct call_facts){0};
-
-	if (!facts.declaration || str_cmp(user_named_in(facts.declaration), owner) != 0)
+	if (!call)
 		return;
 
+	struct call_facts facts = call_about(call);
 	struct message *without = notice_alloc(facts.group->id, owner);
 
-	call_set_declaration(call, without);
+	if (facts.declaration && str_cmp(user_named_in(facts.declaration), owner) == 0)
+		call_set_declaration(call, without);
+	reports_amend(call, without);
 	mem_deref(without);
 }
 
-int alert_end(struct group *group, const char *owner, const char *by)
+static int forget(const struct group *group, const char *owner, const char *by)
 {
+	const struct uri_list *parts = seam()->parts_of(group);
 	int err = store_write_begin();
 
+	for (size_t i = 0; i < uri_list_length(parts) && !err; i++)
+		err = store_delete_alerts(parts->uris[i], owner);
 	if ((err = store_write_end(err ? err : store_delete_alerts(group->id, owner))))
 		return err;
 	log_line(LOG_WARNING, "alert-cancelled group=%s user=%s by=%s", group->id, owner,
 		 by ? by : "-");
 	JOURNAL(NULL, .kind = "alert-cancelled", .user = owner, .group = group->id, .other = by);
 	forget_in_call(call_of_group(group->id), owner);
+	return 0;
+}
+
+/* With an emergency, alert-ind false only says that this declaration has brought no alert. */
+void alert_follow_notice(const struct message *notice, const struct group *group)
+{
+	const char *other = info_get(notice->info, INFO_ORIGINATED_BY);
+	const char *owner = other ? other : user_named_in(notice);
+
+	if (owner && info_is(notice->info, INFO_ALERT, "false") && !urgency_in(notice) &&
+	    stands_on(group, owner))
+		forget(group, owner, user_named_in(notice));
+}
+
+int alert_end(struct group *group, const char *owner, const char *by)
+{
+	int err = forget(group, owner, by);
+
+	if (err)
+		return err;
 
 	struct message *notice = notice_alloc(group->id, by);
 
@@ -97,9 +147,18 @@ int alert_cancel(const struct admission *admission)
 	return alert_end(admission->group, owner_of_alert(admission), sender_of(admission));
 }
 
-static int tell_of_alert(const struct alert *alert, void *user)
+struct newcomer {
+	const char *user;
+	const char *group;
+};
+
+static int tell_of_alert(const struct alert *alert, void *arg)
 {
-	if (str_cmp(alert->user, user) == 0)
+	const struct newcomer *newcomer = arg;
+	bool has_been_told = str_cmp(alert->group, newcomer->group) != 0 &&
+			     !store_has_alert(newcomer->group, alert->user);
+
+	if (has_been_told || str_cmp(alert->user, newcomer->user) == 0)
 		return 0;
 
 	struct message *notice = notice_alloc(alert->group, alert->user);
@@ -110,11 +169,16 @@ static int tell_of_alert(const struct alert *alert, void *user)
 			kept_part_alloc(&notice->location,
 					&(struct body_part){.content = text_of(alert->location)}))))
 		notice = mem_deref(notice);
-	notice_send_to(notice, user);
+	notice_send_to(notice, newcomer->user);
 	return 0;
 }
 
 void alerts_tell_newcomer(const struct group *group, const char *user)
 {
-	store_each_alert(group->id, tell_of_alert, (void *)user);
+	struct newcomer newcomer = {user, group->id};
+	const char *host = seam()->served_by(group);
+
+	store_each_alert(group->id, tell_of_alert, &newcomer);
+	if (host)
+		store_each_alert(host, tell_of_alert, &newcomer);
 }

@@ -14,10 +14,14 @@ void alerts_tell_newcomer(const struct group *group, const char *user);
 int alert_keep(const struct admission *admission);
 void alert_note(const struct admission *admission);
 struct message *alert_notice(const struct admission *admission);
+struct message *alert_cancellation(const struct admission *admission);
 bool alert_stands(const struct admission *admission);
 int alert_cancel(const struct admission *admission);
 /* `by` may be NULL. */
 int alert_end(struct group *group, const char *owner, const char *by);
+
+/* Follows another server's notice to the group's members, if that is of a cancellation. */
+void alert_follow_notice(const struct message *notice, const struct group *group);
 
 /* notices.c */
 enum audience {
@@ -28,6 +32,8 @@ enum audience {
 
 /* A MESSAGE about what `user`, who may be NULL, has done. NULL when out of memory. */
 struct message *notice_alloc(const char *group, const char *user);
+/* Takes the notice over, and gives it or NULL. A server that it has come from is then left out. */
+struct message *notice_mark_source(struct message *notice, const struct admission *admission);
 /* These take the notice over. The first is to the affiliated members, but for its own user. */
 void notice_send(struct message *notice, struct group *group, enum audience audience);
 /* To all others, for an alert that no call carries. It is journalled if it reaches nobody. */

@@ -58,6 +58,19 @@ struct message *notice_alloc(const char *group, const char *user)
 	return notice;
 }
 
+/* That one has told its own members. */
+struct message *notice_mark_source(struct message *notice, const struct admission *admission)
+{
+	const struct group *group = admission->group;
+	const char *source = admission->member->id;
+	bool is_part = group_find(group, source) || uri_list_has(seam()->parts_of(group), source);
+
+	if (notice && admission->member->is_group && is_part &&
+	    message_set_info(notice, INFO_ASSOCIATED_GROUP_ID, source))
+		return mem_deref(notice);
+	return notice;
+}
+
 /* NULL on failure. It takes the notice over. */
 static struct leg *post(struct message *notice, enum service service, const char *addressee)
 {

@@ -124,6 +124,7 @@ static void call_destroy(void *arg)
 		party_drop(call->parties.head->data, call->ending);
 	list_unlink(&call->le);
 	list_flush(&call->names);
+	list_flush(&call->reports);
 	fsm_stop(&call->fsm);
 	job_stop(&call->job);
 	tmr_cancel(&call->tng3);
@@ -361,6 +362,8 @@ void call_set_urgency(struct group_call *call, enum urgency urgency, struct mess
 	call->urgency = urgency;
 	ledger_set_emergency(call->log, urgency == EMERGENCY);
 	SHARE(call->declaration, declaration);
+	if (urgency != before)
+		list_flush(&call->reports);
 	hearing_note_urgency(call);
 	set_floor_rules(call);
 	if ((before == EMERGENCY) != (urgency == EMERGENCY))

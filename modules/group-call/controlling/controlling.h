@@ -47,6 +47,12 @@ void invitations_add_absent(struct group_call *call);
 /* Late entry. `call` may be NULL. */
 void invitations_welcome(struct group_call *call, const char *user, bool has_new_client);
 
+/* reports.c. These keep `declaration`, which may be NULL, by reference. */
+/* A member's, which has left the call's state as it was. */
+void reports_add(struct group_call *call, struct message *declaration);
+/* It takes the place of its user's, if that has yet to go. */
+void reports_amend(struct group_call *call, struct message *declaration);
+
 /* hearing.c */
 /* From now on, only another party's answer shows that the caller is heard. */
 void hearing_await_help(struct group_call *call, char *caller, enum urgency urgency);
@@ -73,6 +79,8 @@ void party_move(struct party *party, struct group_call *to, bool was_talking);
 void party_note_told(struct party *party, enum urgency urgency);
 /* Applies the group's document, and what the user has declared, to its place on the floor. */
 void party_apply_rights(struct party *party);
+/* Whether another server has named the user as one who has declared the call's state. */
+bool parties_name_declarer(const struct group_call *call, const char *user);
 /* These two close its leg, and free it. The second takes `ending` over, and settles the call. */
 void party_drop(struct party *party, const struct message *ending);
 void party_remove(struct party *party, struct message *ending);

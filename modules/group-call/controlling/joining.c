@@ -62,6 +62,9 @@ void joining_take(struct leg *leg, const struct admission *admission, const stru
 
 	err = entry->on_joined ? entry->on_joined(party, admission) : 0;
 	party_apply_rights(party);
+	if (entry->kind == PARTY_FOCUS && call->urgency &&
+	    urgency_in(admission->request) == call->urgency)
+		reports_renew(call);
 	if (!err)
 		err = emergency_apply(admission, is_new && invites);
 	party_note_declarer(party, admission->request);

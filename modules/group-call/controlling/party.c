@@ -139,6 +139,7 @@ void party_drop(struct party *party, const struct message *ending)
 	mem_deref(party->endpoint);
 	mem_deref(party->client_id);
 	mem_deref(party->alias);
+	mem_deref(party->report);
 	mem_deref(party->user);
 	mem_deref(party);
 }
@@ -249,9 +250,18 @@ void party_take_endpoint(struct party *party, const struct message *message)
 
 void party_note_declarer(struct party *party, const struct message *message)
 {
-	if (party->kind == PARTY_SERVER && party->call->urgency &&
+	if (party->kind != PARTY_MEMBER && party->call->urgency &&
 	    urgency_in(message) == party->call->urgency)
 		bridge_add_declarer(party->endpoint, user_named_in(message));
+}
+
+bool parties_name_declarer(const struct group_call *call, const char *user)
+{
+	for (const struct party *party = NULL; (party = party_next(call, party));) {
+		if (party->endpoint && uri_list_has(party->endpoint->declarers, user))
+			return true;
+	}
+	return false;
 }
 
 /* Only two clients that have named themselves can be told apart. */
@@ -303,7 +313,7 @@ void party_answer(struct party *party, struct message *answer)
 	leg_send(party->leg, LEG_ANSWER, seam()->mark(answer, party) ? NULL : answer);
 	party_enter(party, PRESENT);
 	seam()->on_party(party, PARTY_IS_CONNECTED, NULL);
-	if (party->told != party->call->urgency)
+	if (party_is_owed_news(party))
 		party_schedule(party);
 }
 

@@ -21,7 +21,8 @@ static struct message *with_urgency(const struct party *party, const struct mess
 	static const enum info_element copied[] = {INFO_CALLING_USER_ID, INFO_ALERT, INFO_MC_ORG,
 						   INFO_ORIGINATED_BY};
 	const struct group_call *call = party->call;
-	const struct message *declaration = call->urgency != party->told ? call->declaration : NULL;
+	const struct message *declaration =
+		call->urgency != party->told ? call->declaration : party->report;
 	struct message *request = message_copy(original);
 	int err = request ? message_set_info(request, INFO_REQUEST_URI, party->user) : ENOMEM;
 
@@ -87,7 +88,7 @@ static void connect_party(struct party *party)
 	}
 	party_enter(party, PRESENT);
 	seam()->on_party(party, PARTY_IS_CONNECTED, NULL);
-	if (party->told != party->call->urgency)
+	if (party_is_owed_news(party))
 		party_schedule(party);
 	call_settle(party->call);
 }
@@ -127,14 +128,18 @@ static void catch_up(struct party *party)
 	seam()->on_party(party, PARTY_HAS_ITS_TURN, NULL);
 }
 
-/* Tells it of a change of the group's state, or finds out whether its dialog still stands. */
+/* Tells it of a new state or a further declarer, or finds out whether its dialog still stands. */
 static void update(struct party *party)
 {
 	const struct group_call *call = party->call;
 
 	catch_up(party);
-	if (party->told == call->urgency && !party->may_be_stale)
+	if (!party_is_owed_news(party) && !party->may_be_stale)
 		return;
+
+	struct message *report = party->told == call->urgency ? reports_due_to(party) : NULL;
+
+	SHARE(party->report, report);
 
 	struct message *request = with_urgency(party, &(struct message){.focus = true});
 
@@ -155,13 +160,15 @@ static void take_response(struct party *party, const struct message *response)
 	}
 	party_enter(party, PRESENT);
 	party->told = party->telling;
+	reports_note_told(party->call, party->report);
+	party->report = mem_deref(party->report);
 	party->may_be_stale &= response->status == 487; /* which comes just before a BYE */
 	party->tries = 0;
 	if (response->status < 300 && party->told == party->call->urgency &&
 	    hearing_awaits_help(party->call))
 		hearing_note_response(party->call, party->user);
 	seam()->on_party(party, PARTY_RESPONDS, response);
-	if (party->told != party->call->urgency)
+	if (party_is_owed_news(party))
 		party_schedule(party);
 }
 

@@ -32,7 +32,8 @@ struct party {
 
 	bool may_be_stale; /* its user has logged on again */
 	enum urgency told;
-	enum urgency telling; /* while it is UPDATING */
+	enum urgency telling;	/* while it is UPDATING */
+	struct message *report; /* the same; or NULL */
 	unsigned tries;
 };
 
@@ -105,6 +106,7 @@ struct group_call {
 	struct tmr tng3;
 	enum urgency urgency;
 	struct message *declaration; /* who has last changed that, and with what alert; or NULL */
+	struct list reports;	     /* see reports.c */
 };
 
 static inline uint32_t count_pending(const struct group_call *call)
@@ -151,6 +153,12 @@ static inline bool party_has_joined(const struct party *party)
 static inline bool party_is_present(const struct party *party)
 {
 	return party->fsm.state >= PRESENT;
+}
+
+static inline bool party_is_owed_news(const struct party *party)
+{
+	return party->told != party->call->urgency ||
+	       (party->kind == PARTY_FOCUS && party->call->reports.head);
 }
 
 /* calls.c. `invite` is the one that begins it, or another call's invitation. */
@@ -216,6 +224,13 @@ void start_clear(struct start *start);
 
 /* reinvite.c */
 void reinvite_take(struct party *party, const struct message *request);
+
+/* reports.c */
+/* Another focus has told of the call's own state, and would take our answer for an echo. */
+void reports_renew(struct group_call *call);
+/* The next declaration for the party: borrowed, or NULL. */
+struct message *reports_due_to(const struct party *party);
+void reports_note_told(struct group_call *call, const struct message *declaration);
 
 /* conference.c */
 void conference_review(const struct group_call *call);

@@ -62,6 +62,21 @@ int reinvite_open(void)
 	return FIRST_ERROR(checks_add(checks), clause_add(&clause));
 }
 
+/* Another focus learns of it with the emergency's end, or with no such dialog by MESSAGE. */
+static void pass_cancelled_alert_on(const struct admission *admission)
+{
+	struct group_call *call = call_of_group(admission->group->id);
+	struct message *cancellation = alert_cancellation(admission);
+
+	if (!seam()->focus_of(call)) {
+		seam()->on_alert(cancellation, admission->group);
+		return;
+	}
+	if (cancellation)
+		call_set_declaration(call, cancellation);
+	mem_deref(cancellation);
+}
+
 static int cancel(struct message *response, const struct admission *admission, bool *in_part)
 {
 	enum urgency was = call_of_group(admission->group->id)->urgency;
@@ -70,10 +85,27 @@ static int cancel(struct message *response, const struct admission *admission, b
 
 	*in_part = asks_about_alert && !act_is_granted(admission, CANCEL_ALERT) &&
 		   alert_stands(admission);
-	if (!err && asks_about_alert && act_is_granted(admission, CANCEL_ALERT))
+	if (!err && asks_about_alert && act_is_granted(admission, CANCEL_ALERT)) {
 		err = alert_cancel(admission);
+		if (!err && !admission->member->is_group)
+			pass_cancelled_alert_on(admission);
+	}
 	return FIRST_ERROR(err, emergency_indicate(response, ORDINARY, was),
 			   asks_about_alert ? message_set_flag(response, INFO_ALERT, *in_part) : 0);
+}
+
+/* A server's declaration has crossed ours, which it would now never be told of. */
+static void tell_of_crossed_declaration(const struct party *party, const struct message *request)
+{
+	struct group_call *call = party->call;
+
+	if (party->told >= call->urgency || urgency_in(request) != call->urgency)
+		return;
+	if (party->kind == PARTY_FOCUS)
+		reports_renew(call);
+	else if (party->kind == PARTY_SERVER && call->declaration)
+		notice_send_by(message_copy(call->declaration), SERVICE_NON_CONTROLLING,
+			       party->user);
 }
 
 /* Warning 149: the request is granted in part, and an INFO gives the true state. */
@@ -83,6 +115,7 @@ static void accept_change(struct party *party, const struct admission *admission
 	bool in_part = false;
 	int err = ENOMEM;
 
+	tell_of_crossed_declaration(party, admission->request);
 	if (response && !act_is_asked(admission->request, DECLARE_PERIL) &&
 	    (cancels(admission, EMERGENCY) || cancels(admission, IMMINENT_PERIL)))
 		err = cancel(response, admission, &in_part);
@@ -102,7 +135,10 @@ static void accept_change(struct party *party, const struct admission *admission
 	mem_deref(response);
 }
 
-/* A refresh may repeat what the client was told or has declared. That declares nothing new. */
+/*
+ * A refresh may repeat what the client was told or has declared. That declares nothing new. A
+ * server speaks for many, so emergency_apply judges its request by whom that names.
+ */
 static int drop_repetition(struct message *request, const struct party *party,
 			   const struct admission *admission)
 {
@@ -111,7 +147,8 @@ static int drop_repetition(struct message *request, const struct party *party,
 	enum urgency declared;
 	int err = store_urgency(&declared, admission->group->id, party->user);
 
-	if (err || !urgency || !act_is_asked(request, act) || act_is_asked(request, RAISE_ALERT) ||
+	if (err || !urgency || admission->member->is_group || !act_is_asked(request, act) ||
+	    act_is_asked(request, RAISE_ALERT) ||
 	    (act_is_granted(admission, act) && declared != urgency))
 		return err;
 	request->lacks = mem_deref(request->lacks);

@@ -4,6 +4,7 @@
  * the profile, so the user's own server tells it what that withholds. Another maker's would not
  * understand, and so never sees such an indication: see participating/rights.c.
  */
+#include "../seam/seam.h"
 #include "base/errors.h"
 #include "base/syntax.h"
 #include "base/text.h"
@@ -87,7 +88,8 @@ static bool cancels_anothers(const struct admission *admission, const struct use
 	return store_urgency_without(&others, admission->group->id, user->id) || others;
 }
 
-bool act_is_in_profile(const struct user *user, const char *group, enum urgent_act act)
+/* NULL if the profile leaves that open. */
+static const char *only_group_for(const struct user *user, enum urgent_act act)
 {
 	const char *const only[URGENT_ACTS] = {
 		[DECLARE_EMERGENCY] = user->emergency_group,
@@ -95,21 +97,29 @@ bool act_is_in_profile(const struct user *user, const char *group, enum urgent_a
 		[RAISE_ALERT] = user->alert_group,
 	};
 
-	return user->may[acts[act].in_profile] && (!only[act] || str_cmp(only[act], group) == 0);
+	return only[act];
+}
+
+bool act_is_in_profile(const struct user *user, const char *group, enum urgent_act act)
+{
+	const char *only = only_group_for(user, act);
+
+	return user->may[acts[act].in_profile] && (!only || str_cmp(only, group) == 0);
 }
 
 /* An alert is there to say where its sender is, so it needs no other right for that. */
-static int pass_alert(struct message *vouched, const struct message *from_client,
-		      const struct user *user)
+int acts_pass_alert_on(struct message *vouched, const struct message *from_client,
+		       const struct user *user)
 {
 	if (!vouched->location && !location_keep(from_client, user))
 		vouched->location = mem_ref(from_client->location);
-	return FIRST_ERROR(location_add_last(vouched, user),
+	return FIRST_ERROR(message_set_flag(vouched, INFO_ALERT, true),
+			   location_add_last(vouched, user),
 			   message_set_info(vouched, INFO_MC_ORG, user->organisation));
 }
 
 int acts_pass_on(struct message *vouched, const struct message *from_client,
-		 const struct user *user, const char *group)
+		 const struct user *user, const char *group, const char *host)
 {
 	bool is_first_invite = from_client->endpoint != NULL;
 	struct mbuf lacks = {0};
@@ -120,17 +130,30 @@ int acts_pass_on(struct message *vouched, const struct message *from_client,
 		if (!act_is_asked(from_client, act))
 			continue;
 		error_keep(&err, message_set_info(vouched, acts[act].indication, acts[act].value));
-		if (!act_is_in_profile(user, group, act) ||
+		if ((!act_is_in_profile(user, group, act) && !act_is_in_profile(user, host, act)) ||
 		    (user->cancels_only_own && cancels_anothers_alert(from_client, user, act)))
 			error_keep(&err, mbuf_printf(&lacks, "%s%s", lacks.end ? ", " : "",
 						     acts[act].name));
 		else if (act == RAISE_ALERT)
-			error_keep(&err, pass_alert(vouched, from_client, user));
+			error_keep(&err, acts_pass_alert_on(vouched, from_client, user));
 	}
 	if (!err && lacks.end)
 		err = text_store(&vouched->lacks, (struct pl){(const char *)lacks.buf, lacks.end});
 	mbuf_reset(&lacks);
 	return err;
+}
+
+/* Only the user's own server knows which of several joined groups was called. */
+static bool profile_allows(const struct admission *admission, const struct user *user,
+			   enum urgent_act act)
+{
+	const char *only = only_group_for(user, act);
+
+	if (seam_is_joined_with(admission->group, only))
+		return act_is_in_profile(user, only, act);
+	return act_is_in_profile(user, admission->group->id, act) ||
+	       act_is_in_profile(user, info_get(admission->request->info, INFO_ASSOCIATED_GROUP_ID),
+				 act);
 }
 
 /* A user whom only another server knows has been judged there. */
@@ -145,12 +168,7 @@ bool act_is_granted(const struct admission *admission, enum urgent_act act)
 		return false;
 
 	int err = store_user_by_id(&user, member->id);
-	bool allowed = err == ENOENT ||
-		       (!err &&
-			(act_is_in_profile(user, admission->group->id, act) ||
-			 act_is_in_profile(
-				 user, info_get(admission->request->info, INFO_ASSOCIATED_GROUP_ID),
-				 act)));
+	bool allowed = err == ENOENT || (!err && profile_allows(admission, user, act));
 
 	if (allowed && user && user->cancels_only_own)
 		allowed = !cancels_anothers(admission, user, act);

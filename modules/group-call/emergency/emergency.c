@@ -84,6 +84,7 @@ static void raise_alert_alone(const struct admission *admission)
 	store_write_end(err ? err : alert_keep(admission));
 	alert_note(admission);
 	alert_spread(alert_notice(admission), admission);
+	seam()->on_alert(alert_notice(admission), admission->group);
 }
 
 static bool imminent_peril_is_authorised(struct admission *admission)
@@ -130,6 +131,35 @@ static bool raises_alert(const struct admission *admission)
 	       act_is_granted(admission, RAISE_ALERT);
 }
 
+bool emergency_is_declared_by(const struct group *group, const char *declarer)
+{
+	enum urgency declared = ORDINARY;
+
+	return declarer && !store_urgency(&declared, group->id, declarer) && declared;
+}
+
+/*
+ * A server's request that repeats the call's state may be a refresh, or an echo of what we have
+ * told it. It declares only if it brings an alert or a declarer that we do not know of.
+ */
+static bool server_brings_news(const struct admission *admission)
+{
+	const struct group *group = admission->group;
+	const char *server = admission->member->id;
+	const char *sender = sender_of(admission);
+	bool names_user = str_cmp(sender, server) != 0;
+	bool begins_dialog = admission->request->endpoint != NULL;
+
+	if (names_user && emergency_is_declared_by(group, sender))
+		return false;
+	if (raises_alert(admission) && store_has_alert(group->id, sender) == ENOENT)
+		return true;
+	/* 6.3.4.1.x names no user, and a focus's INVITE may name one who has only called. */
+	if (begins_dialog)
+		return group_find(group, server) && !emergency_is_declared_by(group, server);
+	return names_user && !parties_name_declarer(call_of_group(group->id), sender);
+}
+
 /* Steps 13e iii and iv, and 13f ii and iii: re-INVITEs if the state changes, or else MESSAGEs. */
 static void tell_of_declaration(const struct admission *admission, enum urgency declared,
 				bool changes_state, bool call_starts)
@@ -145,8 +175,11 @@ static void tell_of_declaration(const struct admission *admission, enum urgency 
 		notice = mem_deref(notice);
 	if (changes_state || call_starts)
 		call_set_urgency(call, declared, notice);
+	if (!changes_state && !call_starts && !admission->member->is_group)
+		reports_add(call, notice);
 	if (!changes_state && !call_starts)
-		notice_send(mem_ref(notice), group, ALL_OTHERS);
+		notice_send(notice_mark_source(notice ? message_copy(notice) : NULL, admission),
+			    group, ALL_OTHERS);
 	else if (!call_starts && !group->rules.is_chat && has_alert)
 		notice_send(mem_ref(notice), group, THOSE_NOT_IN_THE_CALL);
 	if (!changes_state)
@@ -166,8 +199,8 @@ int emergency_apply(const struct admission *admission, bool call_starts)
 				: act_is_granted(admission, DECLARE_PERIL)   ? IMMINENT_PERIL
 									     : ORDINARY;
 
-	/* A server that says what is so already has nothing to add. */
-	if (!declared || declared < was + admission->member->is_group)
+	if (!declared || declared < was ||
+	    (declared == was && admission->member->is_group && !server_brings_news(admission)))
 		return 0;
 
 	int err = store_write_begin();
@@ -241,6 +274,15 @@ int emergency_end(struct group *group, const char *user, const char *cause)
 	return 0;
 }
 
+/* While the members are in another group's call, the state and its timer are that group's. */
+static bool follows_another(const struct group *group)
+{
+	const struct group_call *own = call_of_group(group->id);
+	const struct group_call *serving = call_serving(group);
+
+	return own ? seam()->focus_of(own) != NULL : serving && call_about(serving).urgency;
+}
+
 /* TNG2 runs by the wall clock, from the first declaration, so that a restart does not renew it. */
 static void on_tick(void *unused)
 {
@@ -255,7 +297,7 @@ static void on_tick(void *unused)
 	for (size_t i = 0; expired && i < expired->count; i++) {
 		struct group *group;
 
-		if (groups_find(&group, expired->uris[i]) == GROUP_FOUND)
+		if (groups_find(&group, expired->uris[i]) == GROUP_FOUND && !follows_another(group))
 			emergency_end(group, NULL, "time-limit");
 		mem_deref(group);
 	}

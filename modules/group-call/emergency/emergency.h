@@ -16,9 +16,15 @@ enum urgent_act {
 
 bool act_is_asked(const struct message *request, enum urgent_act act);
 bool act_is_in_profile(const struct user *user, const char *group, enum urgent_act act);
-/* Gives a vouched copy the client's indications back, with what its profile says of them. */
+/*
+ * Gives a vouched copy the client's indications back, with what its profile says of them. That may
+ * name the group, or `host`, whose call the group's is a part of, and which may be NULL.
+ */
 int acts_pass_on(struct message *vouched, const struct message *from_client,
-		 const struct user *user, const char *group);
+		 const struct user *user, const char *group, const char *host);
+/* The same for an alert that has been found to be in the profile. */
+int acts_pass_alert_on(struct message *vouched, const struct message *from_client,
+		       const struct user *user);
 /* Whether a vouched request asks for it without the right. The second takes all those out. */
 bool act_is_lacked(const struct message *request, enum urgent_act act);
 int acts_withhold(struct message *vouched);
@@ -33,6 +39,8 @@ extern const struct clause emergency_clause;
 extern const char *const emergency_names[]; /* NULL for ORDINARY */
 int emergencies_open(void);
 void emergencies_close(void);
+/* Whether the group's state rests on that user or server too. False for NULL. */
+bool emergency_is_declared_by(const struct group *group, const char *declarer);
 /* The Resource-Priority of calls in that state. */
 char *emergency_priority(enum urgency urgency);
 /* Says the state in a message. It says that a state is over only if the addressee was `told` it. */

@@ -73,7 +73,7 @@ static bool has_room_for_group_call(struct admission *admission)
 
 	if (user->max_group_calls == NO_LIMIT ||
 	    (act_is_asked(admission->request, DECLARE_EMERGENCY) &&
-	     act_is_in_profile(user, group, DECLARE_EMERGENCY)))
+	     rights_allow(user, admission->request, DECLARE_EMERGENCY)))
 		return true;
 	for (const struct served_user *served = NULL;
 	     (served = served_user_next(user->id, served));)
@@ -158,7 +158,7 @@ int participating_originate(struct message *invite, const struct admission *admi
 		err = present_alias(invite, admission->user, group_named_in(invite));
 	if (!err)
 		err = acts_pass_on(invite, admission->request, admission->user,
-				   group_named_in(invite));
+				   group_named_in(invite), session_host_group(admission->request));
 	if (err || !admission->next.identity || (err = acts_withhold(invite)))
 		return err;
 	if (!admission->call->explanation)
@@ -272,7 +272,8 @@ static bool take_change(struct served_user *served, const struct message *from_c
 	struct participation *participation = served->participation;
 	struct message *refusal = NULL;
 
-	if (acts_pass_on(outgoing, from_client, participation->user, served->group) ||
+	if (acts_pass_on(outgoing, from_client, participation->user, served->group,
+			 served->host_group) ||
 	    !rights_admit_change(&refusal, served, outgoing)) {
 		leg_send(participation->client, LEG_MODIFIED, refusal);
 		mem_deref(refusal);

@@ -22,6 +22,7 @@ struct shown_session {
 	const struct session_type *type;
 	char *name;
 	char *group;
+	char *host_group; /* whose call the group's is a part of, or NULL */
 	/* The controlling function's identity for it: a URI, or if that is here, a name. */
 	char *focus;
 	char *key; /* that, less its transport, which may differ from one dialog to the next */
@@ -39,5 +40,7 @@ int session_show(struct shown_session **session, struct message *from_focus, con
 const struct shown_session *session_of(const struct message *request);
 /* The group that a client's request is for, by its session identity or else by its mcptt-info. */
 const char *session_group(const struct message *request);
+/* The host of that group's call, if the request was sent to its session identity; or NULL. */
+const char *session_host_group(const struct message *request);
 /* Addresses a client's request to the focus. */
 int session_address(struct message *request);

@@ -4,6 +4,7 @@
  */
 #include "../alerts/alerts.h"
 #include "../emergency/emergency.h"
+#include "../seam/seam.h"
 #include "base/errors.h"
 #include "base/text.h"
 #include "call/ledger.h"
@@ -20,9 +21,18 @@ static const struct step steps[] = {
 
 static const struct clause clause = {"10.1.1.4.2", steps};
 
+bool rights_allow(const struct user *user, const struct message *request, enum urgent_act act)
+{
+	return act_is_in_profile(user, session_group(request), act) ||
+	       act_is_in_profile(user, session_host_group(request), act);
+}
+
+/* A vouched request has been judged already, and a 302 may have changed its group since. */
 static bool has_right(const struct admission *admission, enum urgent_act act)
 {
-	return act_is_in_profile(admission->user, session_group(admission->request), act);
+	if (admission->outgoing)
+		return !act_is_lacked(admission->outgoing, act);
+	return rights_allow(admission->user, admission->request, act);
 }
 
 /* A focus here judges by itself, so that its refusals keep their order. */
@@ -92,30 +102,43 @@ static void deny_peril(struct message *refusal, const struct admission *admissio
 	message_set_flag(refusal, INFO_IMMINENT_PERIL, false);
 }
 
-/* Step 9a: the alert goes on alone, as the MESSAGE of 12.1. */
-static void raise_alert_alone(const struct admission *admission)
+/* The MESSAGE of 12.1 for the request's alert. NULL when out of memory. */
+static struct message *alert_in(const struct message *request, const struct user *user)
 {
-	const struct message *request = admission->request;
-	const char *group = session_group(request);
-
-	if (!raises_alert(admission))
-		return;
-
+	static const enum info_element copied[] = {INFO_CLIENT_ID, INFO_ASSOCIATED_GROUP_ID};
 	struct message *asked =
 		message_copy(&(struct message){.method = METHOD_MESSAGE,
 					       .sender = request->sender,
 					       .max_forwards = request->max_forwards,
 					       .location = request->location});
-	int err = asked ? FIRST_ERROR(message_set_flag(asked, INFO_ALERT, true),
-				      message_set_info(asked, INFO_CLIENT_ID,
-						       info_get(request->info, INFO_CLIENT_ID)))
-			: ENOMEM;
-	struct message *alert = err ? NULL : participation_vouch(asked, admission->user);
+	int err =
+		asked ? message_set_info(asked, INFO_REQUEST_URI, session_group(request)) : ENOMEM;
 
-	if (alert && acts_pass_on(alert, asked, admission->user, group))
+	for (size_t i = 0; i < ARRAY_SIZE(copied) && !err; i++)
+		err = message_set_info(asked, copied[i], info_get(request->info, copied[i]));
+
+	struct message *alert = err ? NULL : participation_vouch(asked, user);
+
+	if (alert && acts_pass_alert_on(alert, asked, user))
 		alert = mem_deref(alert);
-	notice_send_by(alert, SERVICE_CONTROLLING, group);
 	mem_deref(asked);
+	return alert;
+}
+
+/* Step 9a: the alert goes on alone, by the way that any of the user's would take. */
+static void raise_alert_alone(const struct admission *admission)
+{
+	struct message *alert =
+		raises_alert(admission) ? alert_in(admission->request, admission->user) : NULL;
+
+	if (!alert)
+		return;
+
+	struct message *addressed = seam()->address_alert(alert);
+
+	notice_send_by(message_copy(addressed), SERVICE_CONTROLLING, group_named_in(addressed));
+	mem_deref(addressed);
+	mem_deref(alert);
 }
 
 static const struct check checks[] = {
@@ -135,7 +158,8 @@ static bool admits(struct message **refusal, const struct served_user *served,
 		   struct message *request, char *focus)
 {
 	struct admission admission = {served->participation->client->call, request,
-				      .user = served->participation->user, .next.identity = focus};
+				      .user = served->participation->user, .next.identity = focus,
+				      .outgoing = request};
 	bool is_admitted = clause_admits(&clause, &admission, refusal);
 
 	if (admission.failed && admission.failed->follow_up)

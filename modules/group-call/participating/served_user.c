@@ -42,6 +42,8 @@ void served_user_note_groups(struct served_user *served, const struct info *info
 {
 	SHARE(served->group, seam_own_group(info));
 	SHARE(served->host_group, seam_host_group(info));
+	if (served->session)
+		SHARE(served->session->host_group, served->host_group);
 	seam_silence_twins(served->participation->user->id);
 }
 

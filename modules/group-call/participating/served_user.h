@@ -1,6 +1,7 @@
 /* What a participating function knows of its served user's part in a group call. */
 #pragma once
 
+#include "../emergency/emergency.h"
 #include "participating.h"
 
 struct served_user {
@@ -35,6 +36,8 @@ bool redirection_take(struct served_user *served, const struct message *refusal)
 
 /* rights.c: what the user's profile withholds, where the focus may be another maker's. */
 int rights_open(void);
+/* Whether the profile has that act, on the group that a client's first INVITE is for. */
+bool rights_allow(const struct user *user, const struct message *request, enum urgent_act act);
 /* Each returns false, and gives the refusal, if the request may not go on to another server. */
 bool rights_admit_call(struct message **refusal, const struct served_user *served,
 		       struct message *invite, const struct destination *next);

@@ -4,6 +4,7 @@
  */
 #include <string.h>
 
+#include "../seam/seam.h"
 #include "base/errors.h"
 #include "base/text.h"
 #include "participating.h"
@@ -42,6 +43,7 @@ static void session_destroy(void *arg)
 	hash_unlink(&session->in_by_focus);
 	mem_deref(session->name);
 	mem_deref(session->group);
+	mem_deref(session->host_group);
 	mem_deref(session->focus);
 	mem_deref(session->key);
 }
@@ -101,6 +103,7 @@ int session_show(struct shown_session **result, struct message *from_focus, cons
 		return ENOMEM;
 	session->is_idle = false;
 	session->sender = from_focus->sender;
+	SHARE(session->host_group, seam_host_group(from_focus->info));
 	SHARE(from_focus->session, session->name);
 	*result = mem_ref(session);
 	return 0;
@@ -119,6 +122,13 @@ const char *session_group(const struct message *request)
 	const struct shown_session *session = session_of(request);
 
 	return session ? session->group : group_named_in(request);
+}
+
+const char *session_host_group(const struct message *request)
+{
+	const struct shown_session *session = session_of(request);
+
+	return session ? session->host_group : NULL;
 }
 
 int session_address(struct message *request)

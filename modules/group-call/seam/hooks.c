@@ -99,6 +99,15 @@ bool seam_claims(const struct message *request)
 	return request->regroup != NULL;
 }
 
+bool seam_is_joined_with(const struct group *group, const char *other)
+{
+	const struct group_call *call = call_of_group(group->id);
+
+	return other && (str_cmp(group->regrouped_into, other) == 0 ||
+			 uri_list_has(group->constituents, other) ||
+			 (call && str_cmp(seam()->focus_of(call), other) == 0));
+}
+
 void seam_note_affiliation(const struct group *group, const char *user)
 {
 	if (regroup_service)

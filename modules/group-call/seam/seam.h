@@ -12,6 +12,8 @@ const struct group_call_hooks *seam(void);
 bool seam_diverts(struct leg *leg, const struct message *invite, struct group *group);
 /* Whether a MESSAGE is that module's to serve. */
 bool seam_claims(const struct message *request);
+/* Whether `other`, which may be NULL, is the group's host or one of its parts. */
+bool seam_is_joined_with(const struct group *group, const char *other);
 void seam_note_affiliation(const struct group *group, const char *user);
 
 /* served_users.c: at a participating function, which may run with no such module. */
