@@ -5,6 +5,10 @@ ALTER TABLE registration ADD COLUMN path TEXT;
 ALTER TABLE registration ADD COLUMN third_party TEXT;
 -- 1: its user has logged off, so a refresh logs nobody on.
 ALTER TABLE registration ADD COLUMN logged_off INTEGER NOT NULL DEFAULT 0 CHECK (logged_off IN (0, 1));
+-- 1: its last REGISTER was no refresh, and may be that of a device that has started again.
+ALTER TABLE registration ADD COLUMN restarted INTEGER NOT NULL DEFAULT 0 CHECK (restarted IN (0, 1));
+-- 1: it has logged on by PUBLISH since it started, so a repeat of that is no log-on.
+ALTER TABLE registration ADD COLUMN published INTEGER NOT NULL DEFAULT 0 CHECK (published IN (0, 1));
 
 CREATE INDEX registration_by_third_party ON registration (third_party) WHERE third_party NOT NULL;
 

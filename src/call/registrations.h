@@ -21,6 +21,10 @@ bool contact_has_mcptt_tag(struct pl value);
 const struct registration *registration_find_earlier(const struct list *all,
 						     const struct registration *wanted);
 
+/* Whether `wanted` may be from a device that has started again. `earlier` may be NULL. */
+bool registration_shows_restart(const struct registration *earlier,
+				const struct registration *wanted);
+
 /* Stores `wanted`, and has the bindings of `earlier`, which may be NULL, follow it. */
 int registration_renew(const struct registration *earlier, const struct registration *wanted);
 

@@ -169,6 +169,7 @@ int store_rename_client(const struct binding *binding, const char *client_id)
 	static struct query queries[] = {
 		RENAME_IN("binding", ", anonymous = 0"),
 		RENAME_IN("location", ""),
+		RENAME_IN("area_presence", ""),
 		RENAME_IN("setting", ""),
 		RENAME_IN("affiliation", ""),
 		RENAME_IN("affiliation_publication", ""),

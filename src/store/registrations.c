@@ -5,7 +5,8 @@
 #include "store/query.h"
 
 #define COLUMNS \
-	"sip_uri, device, contact, call_id, cseq, expires_at, path, third_party, logged_off, " FLOW_COLUMNS
+	"sip_uri, device, contact, call_id, cseq, expires_at, path, third_party, logged_off," \
+	" restarted, published, " FLOW_COLUMNS
 
 static void registration_destroy(void *arg)
 {
@@ -41,8 +42,10 @@ static int row_registration(sqlite3_stmt *row, void *arg)
 	registration->cseq = (uint32_t)sqlite3_column_int64(row, 4);
 	registration->expires_at = sqlite3_column_int64(row, 5);
 	registration->has_logged_off = sqlite3_column_int(row, 8);
+	registration->may_have_restarted = sqlite3_column_int(row, 9);
+	registration->has_published = sqlite3_column_int(row, 10);
 	list_append(arg, &registration->le, registration);
-	return column_flow(row, 9, &registration->flow);
+	return column_flow(row, 11, &registration->flow);
 }
 
 int store_registrations_of(struct list *registrations, const char *sip_uri)
@@ -73,13 +76,16 @@ int store_expired_registrations(struct list *registrations)
 
 int store_put_registration(const struct registration *registration)
 {
-	static struct query query = {STATE, "REPLACE INTO registration (" COLUMNS
-					    ") VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"};
+	static struct query query = {STATE,
+				     "REPLACE INTO registration (" COLUMNS
+				     ") VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"};
 
-	return query_run(&query, "ssssnnssnf", registration->sip_uri, registration->device,
+	return query_run(&query, "ssssnnssnnnf", registration->sip_uri, registration->device,
 			 registration->contact, registration->call_id, (int64_t)registration->cseq,
 			 registration->expires_at, registration->path, registration->third_party,
-			 (int64_t)registration->has_logged_off, &registration->flow);
+			 (int64_t)registration->has_logged_off,
+			 (int64_t)registration->may_have_restarted,
+			 (int64_t)registration->has_published, &registration->flow);
 }
 
 int store_delete_registration(const struct registration *registration)

@@ -18,6 +18,8 @@ struct registration {
 	char *path;
 	char *third_party; /* the To of the core's REGISTER; NULL if the device has sent its own */
 	bool has_logged_off;
+	bool may_have_restarted; /* by its last REGISTER */
+	bool has_published;	 /* its token, since it started */
 };
 
 /* Whether a registration's device is a +sip.instance, and not just a Contact. */

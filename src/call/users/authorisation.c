@@ -36,6 +36,7 @@ struct attempt {
 	char *client_id;
 	bool is_anonymous;		   /* that is a stand-in of ours */
 	bool has_tag;			   /* its REGISTER has the MCPTT feature tag */
+	bool is_repeat;			   /* of the PUBLISH by which the device is logged on */
 	struct registration *registration; /* the device's; NULL if none is known */
 	size_t devices;
 	struct message *response;
@@ -272,9 +273,26 @@ static int take_user_of_token(struct attempt *attempt)
 	return err ? err : check_protection(attempt, attempt->user->id);
 }
 
-/* With nobody to verify it, the token only marks a request for the service. */
+/* The one by which the device is logged on as this user already: a libre object, or NULL. */
+static struct binding *live_binding(const struct attempt *attempt)
+{
+	struct list bindings = LIST_INIT;
+	struct binding *found =
+		find_bindings(&bindings, attempt) ? NULL : list_ledata(bindings.head);
+
+	found = found && strcmp(found->user, attempt->user->id) == 0 ? mem_ref(found) : NULL;
+	list_flush(&bindings);
+	return found;
+}
+
+/* A device that has restarted logs on anew, though its old binding lives. */
 static int make_binding(struct attempt *attempt, bool by_register)
 {
+	const struct registration *registration = attempt->registration;
+	struct binding *before_restart =
+		by_register && registration && registration->may_have_restarted
+			? live_binding(attempt)
+			: NULL;
 	struct binding binding = {
 		.user = attempt->user->id,
 		.client_id = attempt->client_id,
@@ -287,8 +305,12 @@ static int make_binding(struct attempt *attempt, bool by_register)
 		.is_anonymous = attempt->is_anonymous,
 		.has_default_settings = attempt->has_tag,
 	};
+	int err = binding_make(attempt->user, &binding, &attempt->devices);
 
-	return binding_make(attempt->user, &binding, &attempt->devices);
+	if (!err && before_restart)
+		err = bindings_tell_log_on(attempt->user, attempt->client_id);
+	mem_deref(before_restart);
+	return err;
 }
 
 /* With nobody to verify it, the token only marks a request for the service. */
@@ -362,12 +384,29 @@ static int log_on_by_register(struct attempt *attempt)
 	return err ? err : bind_device(attempt, true);
 }
 
+/* The first settings are no repeat, since they let the device be invited. */
+static int note_publication(struct attempt *attempt)
+{
+	if (!attempt->registration->has_published) {
+		attempt->registration->has_published = true;
+		return store_put_registration(attempt->registration);
+	}
+
+	struct binding *binding = live_binding(attempt);
+
+	attempt->is_repeat = binding && (binding->answer_mode || !attempt->has_settings);
+	mem_deref(binding);
+	return 0;
+}
+
 /* A registered client shows a restart by its REGISTER, and may repeat its PUBLISH at any time. */
 static int log_on_by_publish(struct attempt *attempt, bool is_first)
 {
 	struct list earlier = LIST_INIT;
 	int err = identify_device(attempt);
 
+	if (!err && attempt->registration)
+		err = note_publication(attempt);
 	if (!err && is_first && !attempt->registration && sip_legs_are_open_to(attempt->sip_uri)) {
 		err = find_bindings(&earlier, attempt);
 		bindings_doubt_calls(attempt->sip_uri, earlier.head);
@@ -434,7 +473,7 @@ static int log_off(struct attempt *attempt)
 static int keep_settings(const struct attempt *attempt, const struct publication *publication)
 {
 	const struct user *user = attempt->user;
-	bool is_log_on = !publication->matched_tag[0] &&
+	bool is_log_on = !publication->matched_tag[0] && !attempt->is_repeat &&
 			 (has_token(attempt) || store_has_answer_mode(user->id));
 	int err = store_put_settings(user->id, attempt->client_id,
 				     attempt->has_settings ? &attempt->settings : NULL,

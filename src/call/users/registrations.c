@@ -82,14 +82,28 @@ static struct device device_of(const struct registration *registration)
 }
 
 /* RFC 3261 10.2: a device keeps its Call-ID until it restarts. */
+static bool refreshes(const struct registration *earlier, const struct registration *wanted)
+{
+	return earlier && is_same(earlier->call_id, wanted->call_id);
+}
+
+bool registration_shows_restart(const struct registration *earlier,
+				const struct registration *wanted)
+{
+	return wanted->device[0] && !refreshes(earlier, wanted) &&
+	       (earlier || !device_is_instance(wanted->device));
+}
+
 int registration_renew(const struct registration *earlier, const struct registration *wanted)
 {
 	struct device device = device_of(earlier ? earlier : wanted);
 	struct registration renewed = *wanted;
-	bool is_refresh = earlier && is_same(earlier->call_id, wanted->call_id);
+	bool is_refresh = refreshes(earlier, wanted);
 	int err = earlier ? store_delete_registration(earlier) : 0;
 
 	renewed.has_logged_off = is_refresh && earlier->has_logged_off;
+	renewed.has_published = is_refresh && earlier->has_published;
+	renewed.may_have_restarted = registration_shows_restart(earlier, wanted);
 	if (!err)
 		err = store_put_registration(&renewed);
 	if (!err)
@@ -97,8 +111,7 @@ int registration_renew(const struct registration *earlier, const struct registra
 	if (!err && earlier && !is_same(earlier->device, wanted->device))
 		err = store_rename_device(wanted->sip_uri, earlier->device, wanted->device);
 	if (!err && !is_refresh && wanted->device[0])
-		bindings_doubt_calls(wanted->sip_uri,
-				     earlier || !device_is_instance(wanted->device));
+		bindings_doubt_calls(wanted->sip_uri, renewed.may_have_restarted);
 	return err;
 }
 

@@ -149,6 +149,9 @@ static int apply(const struct notice *notice, const struct registration *earlier
 		wanted.contact = earlier->contact;
 		wanted.call_id = earlier->call_id;
 	}
+	if (str_cmp(identity, notice->registration->sip_uri) == 0)
+		notice->registration->may_have_restarted |=
+			registration_shows_restart(earlier, &wanted);
 	if (!notice->is_leaving)
 		return registration_renew(earlier, &wanted);
 	if (notice->names_client && !notice->registration->device[0])
