@@ -17,6 +17,7 @@ struct ambient_call {
 	struct leg *caller;
 	struct leg *callee;
 	bool caller_listens;
+	char *caller_id;
 	char *callee_id;
 	struct floor *floor;
 	uint64_t invited_at;
@@ -65,14 +66,21 @@ static void on_listening(void *owner, const void *arg)
 		return;
 	}
 
+	bool is_from_caller = event->leg == call->caller;
+	const char *sender = is_from_caller ? call->caller_id : call->callee_id;
 	struct message *outgoing = controlling_copy(event->message, NULL);
 
-	/* Nothing that the heard radio might show. */
+	if (is_from_caller == call->caller_listens ? outgoing && ambient_hold_back(event, outgoing)
+						   : ambient_refuse_call_for_help(event, sender)) {
+		mem_deref(outgoing);
+		return;
+	}
+	/* It stays a listening call, whatever a party says of it. */
 	if (outgoing && (event->verb == LEG_MODIFY || event->verb == LEG_INFO))
 		outgoing->info = mem_deref(outgoing->info);
 	if (outgoing)
 		outgoing->may_release = event->verb == LEG_ANSWER;
-	leg_send(event->leg == call->caller ? call->callee : call->caller, event->verb, outgoing);
+	leg_send(is_from_caller ? call->callee : call->caller, event->verb, outgoing);
 	mem_deref(outgoing);
 }
 
@@ -146,6 +154,7 @@ static void call_destroy(void *arg)
 	if (call->floor)
 		floor_release(call->floor);
 	mem_deref(call->floor);
+	mem_deref(call->caller_id);
 	mem_deref(call->callee_id);
 }
 
@@ -158,7 +167,7 @@ static int invite_callee(struct ambient_call *call, const struct message *invite
 	int err = outgoing ? bridge_open_floor(&call->floor, invite->endpoint, &policy) : ENOMEM;
 
 	if (!err) {
-		bridge_name_party(invite->endpoint, invite->info->values[INFO_CALLING_USER_ID]);
+		bridge_name_party(invite->endpoint, call->caller_id);
 		give_part(invite->endpoint, call->caller_listens);
 		ledger_set_floor(call->caller->call, call->floor);
 		outgoing->is_silent = call->caller_listens;
@@ -182,6 +191,7 @@ void ambient_control(struct leg *caller, const struct message *invite,
 	}
 	call->caller = caller;
 	call->caller_listens = caller_listens(invite);
+	call->caller_id = mem_ref(invite->info->values[INFO_CALLING_USER_ID]);
 	call->callee_id = mem_ref(invite->callees->uris[0]);
 	call->invited_at = tmr_jiffies();
 	ambient_log(caller->call, invite, call->callee_id, "controlling");

@@ -92,6 +92,7 @@ static const char *const reasons[][2] = {
 	{"blocked", "the user was blocked"},
 	{"cancelled", "the caller gave up"},
 	{"floor-inactive", "nobody talked for too long"},
+	{"in-ambient-listening", "the radio was in an ambient listening call"},
 	{"initiator-left", "the caller left"},
 	{"max-duration", "it reached its longest duration"},
 	{"merged", "it joined a temporary group's call"},
