@@ -41,3 +41,9 @@ extern const struct alias_service calls_to_aliases;
 /* group_bindings.c */
 int group_bindings_open(void);
 char *binding_alias_for(const char *user, const char *group);
+/* Stores what a request binds or unbinds. The second gives the response for its result. */
+int binding_keep(const struct message *vouched);
+struct message *binding_response(int err);
+
+/* binding_relay.c. Takes the leg over. A NULL request is one that found no memory. */
+void binding_relay(struct leg *client, struct message *vouched);

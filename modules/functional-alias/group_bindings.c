@@ -7,7 +7,6 @@
 #include "base/log.h"
 #include "call/explain.h"
 #include "call/participation.h"
-#include "call/request_relay.h"
 #include "functional_alias.h"
 #include "store/aliases.h"
 #include "store/store.h"
@@ -105,7 +104,7 @@ static const struct check checks[] = {
 	{0},
 };
 
-static int keep(const struct message *vouched)
+int binding_keep(const struct message *vouched)
 {
 	const char *user = info_get(vouched->info, INFO_CALLING_USER_ID);
 	const struct uri_list *groups = vouched->callees;
@@ -118,11 +117,11 @@ static int keep(const struct message *vouched)
 	return store_write_end(err);
 }
 
-static void on_outcome(bool accepted, void *vouched)
+struct message *binding_response(int err)
 {
-	if (accepted)
-		keep(vouched);
-	mem_deref(vouched);
+	return err == E2BIG ? message_ending(403, "too-many-alias-bindings")
+	       : err	    ? message_for_error(err)
+			    : message_response(200, WARN_NONE);
 }
 
 static void take_at_originating(struct leg *leg, const struct message *request)
@@ -132,8 +131,8 @@ static void take_at_originating(struct leg *leg, const struct message *request)
 	if (request_admits(&admission, &originating, leg, request)) {
 		struct message *vouched = participation_vouch(request, admission.user);
 
-		request_relay_then(leg, vouched, SERVICE_CONTROLLING, request->callees->uris[0],
-				   on_outcome, vouched);
+		binding_relay(leg, vouched);
+		mem_deref(vouched);
 	}
 	admission_clear(&admission);
 }
@@ -143,15 +142,13 @@ static void take_at_controlling(struct leg *leg, const struct message *request)
 	struct admission admission;
 
 	if (request_admits(&admission, &controlling, leg, request)) {
-		int err = keep(request);
+		int err = binding_keep(request);
 
 		if (!err)
 			log_line(LOG_INFO, "alias-%s alias=%s user=%s groups=%zu",
 				 binds(request) ? "bound" : "unbound", alias_in(request),
 				 sender_of(&admission), request->callees->count);
-		leg_close_with(&leg, err == E2BIG ? message_ending(403, "too-many-alias-bindings")
-				     : err	  ? message_for_error(err)
-						  : message_response(200, WARN_NONE));
+		leg_close_with(&leg, binding_response(err));
 	}
 	admission_clear(&admission);
 }
