@@ -76,7 +76,7 @@ static void on_response(const struct leg_event *event, void *arg)
 
 static int send_notice(struct notice *notice)
 {
-	struct message *request = message_for_user(notice->device->user);
+	struct message *request = devices_message_for_user(notice->device->user);
 	struct call *call = request ? call_alloc_for_request() : NULL;
 	int err = call ? FIRST_ERROR(
 				 message_set_flag(request,

@@ -25,7 +25,7 @@ static size_t newcomer_count;
 static struct tmr delay;
 
 /* A client sends its reports to the identity that has asked for them. */
-struct message *message_for_user(const char *user)
+struct message *devices_message_for_user(const char *user)
 {
 	struct message *request = message_copy(&(struct message){
 		.method = METHOD_MESSAGE,
@@ -37,9 +37,9 @@ struct message *message_for_user(const char *user)
 									    : request;
 }
 
-struct message *message_with_text(const char *user, struct pl location)
+struct message *devices_message_with_text(const char *user, struct pl location)
 {
-	struct message *request = message_for_user(user);
+	struct message *request = devices_message_for_user(user);
 
 	if (request &&
 	    kept_part_alloc(&request->location, &(struct body_part){.content = location}))
@@ -47,13 +47,15 @@ struct message *message_with_text(const char *user, struct pl location)
 	return request;
 }
 
-struct message *message_with_location(const char *user, const struct location_info *location)
+struct message *devices_message_with_location(const char *user,
+					      const struct location_info *location)
 {
 	struct mbuf text = {0};
 	struct message *request =
 		location_write(&text, location)
 			? NULL
-			: message_with_text(user, (struct pl){(const char *)text.buf, text.end});
+			: devices_message_with_text(user,
+						    (struct pl){(const char *)text.buf, text.end});
 
 	mbuf_reset(&text);
 	return request;
@@ -106,9 +108,9 @@ static bool configure_next(void *unused)
 		tmr_start(&delay, next->due_at - now, resume, unused);
 	if (!next || next->due_at > now)
 		return false;
-	devices_send(message_with_location(next->user,
-					   &(struct location_info){LOCATION_CONFIGURATION,
-								   .reporting = location_settings}),
+	devices_send(devices_message_with_location(
+			     next->user, &(struct location_info){LOCATION_CONFIGURATION,
+								 .reporting = location_settings}),
 		     next->client_id);
 	mem_deref(next);
 	return true;

@@ -10,9 +10,10 @@ extern struct reporting location_settings;
 void devices_open(void);
 void devices_close(void);
 /* Each of these three returns NULL when out of memory. */
-struct message *message_for_user(const char *user);
-struct message *message_with_location(const char *user, const struct location_info *location);
-struct message *message_with_text(const char *user, struct pl location);
+struct message *devices_message_for_user(const char *user);
+struct message *devices_message_with_location(const char *user,
+					      const struct location_info *location);
+struct message *devices_message_with_text(const char *user, struct pl location);
 /* Takes `request` over. With no `client_id` it goes to all the user's devices. ENOENT for none. */
 int devices_send(struct message *request, const char *client_id);
 
@@ -34,3 +35,9 @@ void questions_take_report(const char *user, struct pl report);
 /* requests.c */
 int requests_open(void);
 void requests_close(void);
+/* Sends an admitted request to each target's server. `targets` may be NULL. */
+void requests_pass_on(const struct message *request, char *asker, struct uri_list *targets);
+
+/* holders.c: passes an admitted request on to the holders of the alias that it names. */
+void holders_ask(const struct message *request, char *asker);
+void holders_close(void);

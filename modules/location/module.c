@@ -34,6 +34,7 @@ static int start(void)
 static void stop(void)
 {
 	location_observer = NULL;
+	holders_close();
 	requests_close();
 	questions_close();
 	crossings_close();

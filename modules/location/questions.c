@@ -28,7 +28,8 @@ static void answer(const char *user, const char *asker, const char *id, struct p
 	struct message *request =
 		location_write_answer(&text, report, id, user)
 			? NULL
-			: message_with_text(asker, (struct pl){(const char *)text.buf, text.end});
+			: devices_message_with_text(asker,
+						    (struct pl){(const char *)text.buf, text.end});
 	struct leg *leg = NULL;
 
 	if (request && !message_set_info(request, INFO_CALLING_USER_ID, user) &&
@@ -102,7 +103,7 @@ static int ask_devices(const char *user, const char *asker, const char *id)
 			  : 0;
 
 	re_snprintf(request.id, sizeof(request.id), "%016llx", rand_u64());
-	if (err || (err = devices_send(message_with_location(user, &request), NULL))) {
+	if (err || (err = devices_send(devices_message_with_location(user, &request), NULL))) {
 		mem_deref(question);
 		return err;
 	}

@@ -7,8 +7,6 @@
 #include "call/explain.h"
 #include "call/request_relay.h"
 #include "location.h"
-#include "store/aliases.h"
-#include "store/enrolments.h"
 
 enum {
 	TARGETS_MAX = 256,
@@ -93,26 +91,10 @@ static const struct check checks[] = {
 	{0},
 };
 
-/* Those of an alias that this server owns, and our own users who hold another's. */
-static struct uri_list *holders_of(const char *alias)
-{
-	struct presence *holders = NULL;
-	struct uri_list *users = NULL;
-
-	store_active_users(&users, alias);
-	if (!presence_alloc(&holders, ABOUT_ALIASES, alias, NULL))
-		store_holders(holders);
-	for (size_t i = 0; holders && i < holders->count; i++) {
-		if (!uri_list_has(users, holders->entries[i].tuple))
-			uri_list_add(&users, text_of(holders->entries[i].tuple));
-	}
-	mem_deref(holders);
-	return users;
-}
-
 static void pass_to_server_of(const char *target, const struct message *original, const char *asker)
 {
-	struct message *request = message_with_text(target, original->location->part.content);
+	struct message *request =
+		devices_message_with_text(target, original->location->part.content);
 	struct leg *leg = NULL;
 
 	if (!request)
@@ -153,23 +135,25 @@ static bool is_repeated(const struct uri_list *targets, size_t place)
 	return uri_list_has(&(struct uri_list){place, targets->uris}, targets->uris[place]);
 }
 
+void requests_pass_on(const struct message *request, char *asker, struct uri_list *targets)
+{
+	remember(request, asker, targets);
+	for (size_t i = 0; targets && i < targets->count && i < TARGETS_MAX; i++) {
+		if (!is_repeated(targets, i))
+			pass_to_server_of(targets->uris[i], request, asker);
+	}
+}
+
 static void take_at_originating(struct leg *leg, const struct message *request)
 {
 	struct admission admission;
 
 	if (request_admits(&admission, &originating, leg, request)) {
-		struct uri_list *targets =
-			request->callees
-				? mem_ref(request->callees)
-				: holders_of(info_get(request->info, INFO_LOCATION_OF_ALIAS));
-
 		leg_close_with(&leg, message_response(200, WARN_NONE));
-		remember(request, admission.user->id, targets);
-		for (size_t i = 0; targets && i < targets->count && i < TARGETS_MAX; i++) {
-			if (!is_repeated(targets, i))
-				pass_to_server_of(targets->uris[i], request, admission.user->id);
-		}
-		mem_deref(targets);
+		if (request->callees)
+			requests_pass_on(request, admission.user->id, request->callees);
+		else
+			holders_ask(request, admission.user->id);
 	}
 	admission_clear(&admission);
 }
@@ -192,7 +176,8 @@ static void serve(struct leg *leg, const struct message *request,
 		question_ask(admission.user->id, info_get(request->info, INFO_CALLING_USER_ID),
 			     location);
 	else if (!is_answer)
-		devices_send(message_with_text(admission.user->id, request->location->part.content),
+		devices_send(devices_message_with_text(admission.user->id,
+						       request->location->part.content),
 			     NULL);
 	admission_clear(&admission);
 }
@@ -219,8 +204,8 @@ static void take_at_terminating(struct leg *leg, const struct message *received)
 
 static int prepare_trial(struct message *request, const char *unused)
 {
-	struct message *model =
-		message_with_location(NULL, &(struct location_info){LOCATION_REQUEST, "trial"});
+	struct message *model = devices_message_with_location(
+		NULL, &(struct location_info){LOCATION_REQUEST, "trial"});
 
 	(void)unused;
 	if (!model)

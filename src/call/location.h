@@ -17,7 +17,10 @@ int location_keep(const struct message *from_client, const struct user *user);
 /* 11.1.1.3.1.1 step 21: gives an INVITE that has no report the last one of its client, if any. */
 int location_add_last(struct message *invite, const struct user *user);
 
-/* Sees each report that is kept. `device` is NULL if we cannot tell which has sent it. */
+/*
+ * Sees each report that is kept. If we cannot tell which device has sent it, `device` is the one
+ * heard from last. It is NULL if the user has none.
+ */
 extern void (*location_observer)(const struct user *user, const struct binding *device,
 				 const struct location_info *report, struct pl text);
 

@@ -20,14 +20,22 @@ static void show_position(const struct user *user, struct position position)
 	}
 }
 
+/* Behind a SIP core, only a client ID tells a user's devices apart. The latest comes first. */
+static const struct binding *
+likeliest_sender(struct list *devices, const struct message *from_client, const struct user *user)
+{
+	if (bindings_of_sender(devices, from_client, user) && list_isempty(devices))
+		store_bindings_of_user(devices, user->id);
+	return list_ledata(devices->head);
+}
+
 /* A report that cannot be kept is still good to pass on. */
 static void keep(const struct message *from_client, const struct user *user,
 		 const struct location_info *report)
 {
 	struct pl text = from_client->location->part.content;
 	struct list sender = LIST_INIT;
-	const struct binding *device =
-		bindings_of_sender(&sender, from_client, user) ? NULL : sender.head->data;
+	const struct binding *device = likeliest_sender(&sender, from_client, user);
 	char *copy = NULL;
 
 	if (device && !text_store(&copy, text))

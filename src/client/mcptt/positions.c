@@ -7,10 +7,17 @@
 #include "client/mcptt/options.h"
 #include "client/mcptt/remote_control.h"
 
+/* As the server has them by default. */
+enum {
+	MINIMUM_INTERVAL_S = 5,
+	EMERGENCY_PERIOD_S = 10,
+};
+
 static struct location_info own = {LOCATION_REPORT};
 static struct request *setting;
 static struct request *reporting;
 static struct request *asking;
+static struct request *configuring;
 static struct tmr period;
 static uint32_t period_s;
 
@@ -65,16 +72,47 @@ int positions_set(struct position position, struct problem *problem)
 	return err ? problem_set(problem, err, "cannot send: %m", err) : 0;
 }
 
-int positions_locate(const char *user, bool wants_refresh, struct problem *problem)
+int positions_locate(const char *target, bool is_alias, bool wants_refresh, struct problem *problem)
 {
 	struct location_info request = {LOCATION_REQUEST, .wants_refresh = wants_refresh};
 	struct content content = {0};
 
 	re_snprintf(request.id, sizeof(request.id), "%016llx", rand_u64());
 
-	int err = content_set_location(&content, &request);
+	int err = FIRST_ERROR(
+		content_set_location(&content, &request),
+		content_set(&content, INFO_LOCATION_OF_ALIAS, is_alias ? target : NULL));
 
-	error_keep(&err, messages_send(&asking, user, &content, on_asked));
+	error_keep(&err, messages_send(&asking, is_alias ? NULL : target, &content, on_asked));
+	return err ? problem_set(problem, err, "cannot send: %m", err) : 0;
+}
+
+static void on_configured(const struct sip_msg *response, void *unused)
+{
+	(void)unused;
+	if (response && response->scode < 300)
+		event_report(EVENT_DONE, DETAILS({"what", "reporting"}),
+			     "The server has taken the change of reporting.");
+	else
+		event_report_refusal(EVENT_REFUSED, "Cannot change that user's reporting",
+				     response);
+}
+
+/* Neither of the two other times may hold back reports that have been asked for. */
+int positions_configure(const char *user, uint32_t seconds, uint32_t metres,
+			struct problem *problem)
+{
+	uint32_t longest = seconds ? seconds : UINT32_MAX;
+	struct location_info configuration = {
+		LOCATION_CONFIGURATION,
+		.reporting = {.minimum_interval = MIN(longest, (uint32_t)MINIMUM_INTERVAL_S),
+			      .period = seconds,
+			      .emergency_period = MIN(longest, (uint32_t)EMERGENCY_PERIOD_S),
+			      .distance = metres}};
+	struct content content = {0};
+	int err = content_set_location(&content, &configuration);
+
+	error_keep(&err, messages_send(&configuring, user, &content, on_configured));
 	return err ? problem_set(problem, err, "cannot send: %m", err) : 0;
 }
 
@@ -150,4 +188,5 @@ void positions_close(void)
 	mem_deref(setting);
 	mem_deref(reporting);
 	mem_deref(asking);
+	mem_deref(configuring);
 }

@@ -423,7 +423,10 @@ static const struct {
 	{"select", "USER GROUP", run_select, "change a user's selected group"},
 	{"remote-call", "USER GROUP", run_remote_call, "have a user's radio call a group"},
 	{"position", "NORTH EAST", run_position, "report where you are, in degrees"},
-	{"locate", "USER [fresh]", run_locate, "ask where a user is"},
+	{"locate", "USER [alias] [fresh]", run_locate,
+	 "ask where a user is, or an alias's holders"},
+	{"reporting", "USER SECONDS [METRES]", run_reporting,
+	 "change how often a user's radio reports where it is"},
 	{"mute", "[off]", run_mute, "have the server stop sending you the call's speech"},
 	{"clear-queue", "[USERS]", run_clear_queue,
 	 "as a dispatcher, cancel requests for the floor"},
@@ -460,7 +463,7 @@ int commands_print_help(struct re_printf *pf, void *unused)
 		char both[64];
 
 		re_snprintf(both, sizeof(both), "%s %s", commands[i].name, commands[i].arguments);
-		error_keep(&err, re_hprintf(pf, "  %-26s %s\n", both, commands[i].help));
+		error_keep(&err, re_hprintf(pf, "  %-31s %s\n", both, commands[i].help));
 	}
 	return FIRST_ERROR(err, re_hprintf(pf, "HOW is " CALL_WORDS
 					       ";\nfor a group it is " GROUP_WORDS ".\n"

@@ -8,7 +8,9 @@
 #include "client/mcptt/remote_control.h"
 
 enum {
-	ANSWER_WAIT_MS = 40000 /* for another user's device, which may say nothing */
+	ANSWER_WAIT_MS = 40000, /* for another user's device, which may say nothing */
+	PERIOD_MAX_S = 86400,
+	DISTANCE_MAX_M = 100000,
 };
 
 static int call_ambient(bool listens, struct pl name, struct outcome *outcome,
@@ -123,15 +125,41 @@ int run_position(struct pl arguments, struct outcome *outcome, struct problem *p
 
 int run_locate(struct pl arguments, struct outcome *outcome, struct problem *problem)
 {
-	char *user = NULL;
-	int err = read_identity(&user, text_cut_word(&arguments), problem);
+	char *target = NULL;
+	int err = read_identity(&target, text_cut_word(&arguments), problem);
 
 	*outcome = unless_refused(EVENT_LOCATED);
 	outcome->ms = ANSWER_WAIT_MS;
-	if (!err && arguments.l && !text_is(arguments, "fresh"))
-		err = problem_set(problem, EINVAL, "expected fresh or nothing after the user");
+	for (struct pl rest = arguments; rest.l && !err;) {
+		struct pl word = text_cut_word(&rest);
+
+		if (!text_is(word, "alias") && !text_is(word, "fresh"))
+			err = problem_set(problem, EINVAL,
+					  "expected alias, fresh or nothing after the user");
+	}
 	if (!err)
-		err = positions_locate(user, arguments.l > 0, problem);
+		err = positions_locate(target, text_lists(arguments, "alias"),
+				       text_lists(arguments, "fresh"), problem);
+	mem_deref(target);
+	return err;
+}
+
+int run_reporting(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	char *user = NULL;
+	uint64_t seconds = 0;
+	uint64_t metres = 0;
+	int err = read_identity(&user, text_cut_word(&arguments), problem);
+
+	*outcome = unless_refused(EVENT_DONE);
+	if (!err && (text_number(text_cut_word(&arguments), PERIOD_MAX_S, &seconds) ||
+		     (arguments.l && text_number(arguments, DISTANCE_MAX_M, &metres))))
+		err = problem_set(
+			problem, EINVAL,
+			"expected seconds up to %u after the user, and perhaps metres up to %u",
+			PERIOD_MAX_S, DISTANCE_MAX_M);
+	if (!err)
+		err = positions_configure(user, (uint32_t)seconds, (uint32_t)metres, problem);
 	mem_deref(user);
 	return err;
 }
