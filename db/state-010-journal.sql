@@ -22,6 +22,7 @@ CREATE TABLE event (
 
 CREATE INDEX unseen_event ON event (kind) WHERE unseen;
 CREATE INDEX acknowledgement ON event (talkgroup, time) WHERE kind = 'acknowledged';
+CREATE INDEX call_in_peril ON event (call) WHERE kind GLOB 'imminent-peril-*';
 
 CREATE TABLE journalled_edit (
 	-- The blocks and temporary groups of profiles.db that the journal has told of.

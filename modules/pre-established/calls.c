@@ -4,6 +4,7 @@
 #include "base/errors.h"
 #include "base/log.h"
 #include "base/text.h"
+#include "call/journal.h"
 #include "call/sip_leg.h"
 #include "media/bridge.h"
 #include "media/pre_established.h"
@@ -365,6 +366,8 @@ static int send_on_call_leg(struct leg *leg, enum leg_verb verb, const struct me
 		return take_answer(established, message);
 	if (verb == LEG_INFO)
 		return take_info(established, message);
+	if (verb == LEG_PROGRESS && journal_tells_unheard(message))
+		leg_send(established->sip, verb, message);
 	if (info_get(message->info, INFO_EMERGENCY))
 		established->emergency_is_over = !info_is_true(message->info, INFO_EMERGENCY);
 	if (verb == LEG_MODIFIED) {

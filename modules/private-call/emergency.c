@@ -186,7 +186,7 @@ void emergency_pass_on(struct party *party, const struct leg_event *event, struc
 		!from_client && (event->verb == LEG_ANSWER || event->verb == LEG_MODIFIED);
 	bool owed_info = answers_client && party->owes_info;
 
-	if (answers_client || (!from_client && event->verb == LEG_REJECT))
+	if (answers_client)
 		record_response(party, outgoing);
 	if (event->verb == LEG_MODIFY) {
 		if (from_client && !judge_change(party, event->message, outgoing))

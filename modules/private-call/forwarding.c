@@ -97,7 +97,7 @@ static bool is_forwarded_at_once(struct admission *admission)
 	       forwards_calls_from(callee,
 				   info_get(admission->request->info, INFO_CALLING_USER_ID)) &&
 	       (callee->forwarding.is_immediate || !is_logged_on) &&
-	       callee_accepts_caller(admission);
+	       terminating_accepts_caller(admission);
 }
 
 static bool forwarding_is_within_limit(struct admission *admission)

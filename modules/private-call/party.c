@@ -71,5 +71,7 @@ void party_pass_on(struct participation *participation, const struct leg_event *
 			SHARE(party->peer, outgoing->info->values[INFO_CALLED_PARTY_ID]);
 		stop_ringing(party);
 	}
+	if (leg_event_ends(event))
+		record_ending(party, event);
 	emergency_pass_on(party, event, outgoing);
 }

@@ -28,7 +28,7 @@ int controlling_ring(struct leg **callee, struct call *call, const struct messag
 extern const struct clause terminating_clause;
 extern const struct check terminating_checks[];
 /* Steps 6 and 6a, for a callee whom callee_is_bound has found. */
-bool callee_accepts_caller(struct admission *admission);
+bool terminating_accepts_caller(struct admission *admission);
 
 /* requests.c */
 int requests_open(void);
@@ -72,6 +72,7 @@ struct party {
 	struct info *told;
 	struct call *call;
 	bool has_declared;
+	bool is_on_record;  /* the journal has its emergency, and not the end of that */
 	struct tmr unheard; /* runs until its declaration is answered */
 
 	/* Until the call is answered. */
@@ -91,6 +92,7 @@ void record_alert(const struct party *party, const struct message *request, bool
 void record_cancellation(struct party *party, bool is_own);
 void record_response(struct party *party, const struct message *response);
 void record_refusal(const struct party *party, const struct message *request, const char *check);
+void record_ending(struct party *party, const struct leg_event *event);
 void record_close(struct party *party);
 
 /* emergency.c */

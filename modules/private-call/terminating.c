@@ -39,7 +39,7 @@ static bool caller_is_listed(struct admission *admission)
 	return listed;
 }
 
-bool callee_accepts_caller(struct admission *admission)
+bool terminating_accepts_caller(struct admission *admission)
 {
 	return callee_may_take_part(admission) && caller_is_listed(admission);
 }

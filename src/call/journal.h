@@ -17,8 +17,21 @@ void journal_note(const struct event_record *event, const struct message *reques
 /* Logs and counts it too. `detail` is what nobody has heard: call, emergency, and so on. */
 void journal_note_unheard(const struct event_record *event);
 
-/* Logs it too, if the request is a call for help. `detail` is the cause. */
+/* If the request is a call for help, logs it too, and notes it as unheard. `detail` is the cause.
+ */
 void journal_note_refusal(const struct event_record *event, const struct message *request);
+
+/* The same, where it is for the caller's own function to note it as unheard. */
+void journal_note_refusal_alone(const struct event_record *event, const struct message *request);
+
+/*
+ * Tells a caller that nobody has answered yet, and the call goes on. On the wire that is a 183 with
+ * a Warning in plain words or, in a dialog that is up, an INFO with alert-ind-rcvd false.
+ */
+void journal_tell_unheard(struct leg *caller);
+
+/* For a kind of leg: whether a LEG_PROGRESS is that. */
+bool journal_tells_unheard(const struct message *progress);
 
 /* How long to wait for an answer, so that its caller learns of its want within the timeout. */
 uint64_t journal_unheard_ms(void);

@@ -71,7 +71,9 @@ static struct {
 			   "SELECT number, json_object('number', number, 'call', call, 'started', " UTC("started_at") ","
 			   " 'kind', kind, 'from', caller, 'to', callee, 'seconds', (ended_at - answered_at) / 1000,"
 			   " 'emergency', json(iif(emergency, 'true', 'false')), 'status', status, 'warning', warning,"
-			   " 'cause', cause, 'ended', " UTC("ended_at") ", 'parties', json(coalesce(parties, '[]')))"
+			   " 'cause', cause, 'ended', " UTC("ended_at") ", 'parties', json(coalesce(parties, '[]')),"
+			   " 'peril', json(iif(EXISTS (SELECT 1 FROM event e WHERE e.call = call_record.call"
+			   " AND e.kind GLOB 'imminent-peril-*'), 'true', 'false')))"
 			   " FROM call_record WHERE number < iif(?1 = '', 1 << 62, 0 + ?1) AND ?3"
 			   " ORDER BY number DESC LIMIT ?2"}},
 	[LIST_PARTNERS] = {{PROFILES,

@@ -3,9 +3,11 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/settings.h"
+#include "base/text.h"
 #include "store/bindings.h"
 #include "store/locations.h"
 #include "store/store.h"
+#include "wire/unheard.h"
 
 enum {
 	WAITING_MAX = 4096,
@@ -20,6 +22,12 @@ struct kept_event {
 	struct le le;
 	struct event_record record;
 	char *texts[6];
+};
+
+struct call_for_help {
+	enum info_element indication;
+	const char *name;
+	const char *when_refused; /* the kind of event */
 };
 
 uint64_t journal_unheard_count;
@@ -127,32 +135,78 @@ static const char *or_dash(const char *text)
 	return text ? text : "-";
 }
 
-void journal_note_unheard(const struct event_record *event)
+static void note_unheard(struct event_record record, const struct message *request)
 {
-	struct event_record record = *event;
-
 	record.kind = "unheard";
-	journal_unheard_count += event->calls_for_help;
-	log_line(LOG_WARNING, "unheard what=%s call=%s from=%s to=%s", event->detail,
-		 or_dash(event->call), or_dash(event->user),
-		 or_dash(event->group ? event->group : event->other));
-	journal_note(&record, NULL);
+	journal_unheard_count += record.calls_for_help;
+	log_line(LOG_WARNING, "unheard what=%s call=%s from=%s to=%s", record.detail,
+		 or_dash(record.call), or_dash(record.user),
+		 or_dash(record.group ? record.group : record.other));
+	journal_note(&record, request);
 }
 
-void journal_note_refusal(const struct event_record *event, const struct message *request)
+void journal_note_unheard(const struct event_record *event)
 {
+	note_unheard(*event, NULL);
+}
+
+/* The gravest that the request asks for, or NULL. */
+static const struct call_for_help *call_for_help_in(const struct message *request)
+{
+	static const struct call_for_help kinds[] = {
+		{INFO_EMERGENCY, "emergency", "emergency-refused"},
+		{INFO_IMMINENT_PERIL, "imminent-peril", "imminent-peril-refused"},
+		{INFO_ALERT, "alert", "alert-refused"},
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
+		if (info_is_true(request->info, kinds[i].indication))
+			return &kinds[i];
+	}
+	return NULL;
+}
+
+void journal_note_refusal_alone(const struct event_record *event, const struct message *request)
+{
+	const struct call_for_help *asked = call_for_help_in(request);
 	struct event_record record = *event;
 
-	record.kind = info_is_true(request->info, INFO_EMERGENCY)	 ? "emergency-refused"
-		      : info_is_true(request->info, INFO_IMMINENT_PERIL) ? "imminent-peril-refused"
-		      : info_is_true(request->info, INFO_ALERT)		 ? "alert-refused"
-									 : NULL;
-	if (!record.kind)
+	if (!asked)
 		return;
+	record.kind = asked->when_refused;
 	log_line(LOG_WARNING, "%s call=%s from=%s to=%s cause=%s", record.kind,
 		 or_dash(event->call), or_dash(event->user),
 		 or_dash(event->group ? event->group : event->other), or_dash(event->detail));
 	journal_note(&record, request);
+}
+
+void journal_note_refusal(const struct event_record *event, const struct message *request)
+{
+	const struct call_for_help *asked = call_for_help_in(request);
+	struct event_record record = *event;
+
+	if (!asked)
+		return;
+	journal_note_refusal_alone(event, request);
+	record.detail = asked->name;
+	record.calls_for_help = true;
+	note_unheard(record, request);
+}
+
+void journal_tell_unheard(struct leg *caller)
+{
+	struct message *progress = message_copy(&(struct message){.status = 183, .focus = true});
+
+	/* For want of memory, the call goes on untold. */
+	if (progress && !re_sdprintf(&progress->warnings.received, "399 %s %s", settings->domain,
+				     UNHEARD_WARNING))
+		leg_send(caller, LEG_PROGRESS, progress);
+	mem_deref(progress);
+}
+
+bool journal_tells_unheard(const struct message *progress)
+{
+	return text_find(text_of(progress->warnings.received), UNHEARD_WARNING) != NULL;
 }
 
 uint64_t journal_unheard_ms(void)

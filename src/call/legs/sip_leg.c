@@ -5,6 +5,7 @@
 #include "base/settings.h"
 #include "base/syntax.h"
 #include "base/text.h"
+#include "call/journal.h"
 #include "call/legs/sip_leg_private.h"
 #include "call/legs/tapping.h"
 #include "call/message_sip.h"
@@ -153,6 +154,17 @@ static int send_answer(struct sip_leg *sip, const struct message *answer)
 	return err || !answer->endpoint ? err : bridge_connect(answer->endpoint);
 }
 
+/* A call by REFER has no INVITE to respond to, and an emergency may be declared by UPDATE. */
+static int send_unheard_info(struct sip_leg *sip)
+{
+	struct message *notice = message_copy(NULL);
+
+	if (notice && !message_set_flag(notice, INFO_ALERT_RECEIVED, false))
+		sip_leg_send_info(sip, notice);
+	mem_deref(notice);
+	return 0;
+}
+
 static int send_on_sip_leg(struct leg *leg, enum leg_verb verb, const struct message *message)
 {
 	struct sip_leg *sip = (struct sip_leg *)leg;
@@ -160,6 +172,8 @@ static int send_on_sip_leg(struct leg *leg, enum leg_verb verb, const struct mes
 
 	switch (verb) {
 	case LEG_PROGRESS:
+		if (leg->answered && journal_tells_unheard(message))
+			return send_unheard_info(sip);
 		err = set_contact(sip, message);
 		if (!err && message->resource_priority)
 			return session_correct_priority(sip->session, message->resource_priority);

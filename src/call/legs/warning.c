@@ -4,6 +4,7 @@
 #include "base/settings.h"
 #include "base/syntax.h"
 #include "base/text.h"
+#include "wire/unheard.h"
 
 struct warning_value {
 	uint64_t sip_code;
@@ -111,7 +112,7 @@ int warnings_write(struct mbuf *mb, const struct warnings *warnings, bool to_ser
 
 		if (value.code && (is_bare_code || !text_of_code))
 			error_keep(&err, write_code(mb, value.agent, value.code, NULL, to_server));
-		else if (text_of_code)
+		else if (text_of_code || text_is(value.text, UNHEARD_WARNING))
 			error_keep(&err, mbuf_printf(mb, "Warning: %03u %r %r\r\n",
 						     (unsigned)value.sip_code, &value.agent,
 						     &value.text));

@@ -107,16 +107,31 @@ static void note_refusal(const struct admission *admission, const struct step *s
 	if (admission->role == SERVICE_TERMINATING || request->focus ||
 	    strcmp(step->check, "callee_is_bound") == 0)
 		return;
-	journal_note_refusal(
-		&(struct event_record){.user = admission->member ? admission->member->id
-					       : admission->user ? admission->user->id
-					       : call->from	 ? call->from
-								 : request->asserted_identity,
-				       .group = group,
-				       .call = call->id,
-				       .other = group ? NULL : call->to,
-				       .detail = step->check},
-		request);
+
+	struct event_record event = {.user = admission->member ? admission->member->id
+					     : admission->user ? admission->user->id
+					     : call->from      ? call->from
+							       : request->asserted_identity,
+				     .group = group,
+				     .call = call->id,
+				     .other = group ? NULL : call->to,
+				     .detail = step->check};
+
+	if (admission->role == SERVICE_CONTROLLING && admission->type &&
+	    admission->type->is_private)
+		journal_note_refusal_alone(&event, request);
+	else
+		journal_note_refusal(&event, request);
+}
+
+/* A refused re-INVITE leaves its call as it was. */
+static void mark_refused_emergency(const struct admission *admission)
+{
+	const struct ledger_entry *entry = admission->call->entry;
+
+	if (entry && !entry->record.answered_at &&
+	    info_is_true(admission->request->info, INFO_EMERGENCY))
+		ledger_set_emergency(admission->call, true);
 }
 
 bool clause_admits(const struct clause *clause, struct admission *admission,
@@ -130,6 +145,7 @@ bool clause_admits(const struct clause *clause, struct admission *admission,
 
 	if (!step)
 		return true;
+	mark_refused_emergency(admission);
 	if (admission->err) {
 		*refusal = message_for_error(admission->err);
 		return false;

@@ -14,6 +14,7 @@
 #include "sip/reply.h"
 #include "wire/amr_wb.h"
 #include "wire/poc_settings.h"
+#include "wire/unheard.h"
 
 enum {
 	SESSION_SECONDS = 1800,
@@ -163,6 +164,14 @@ static void report_peril(struct call *call, bool on)
 		     call->peer);
 }
 
+static void report_unheard(const struct call *call)
+{
+	event_report(
+		EVENT_UNHEARD, DETAILS({"peer", call->peer}, {"what", "call"}),
+		"NOBODY HEARS YOU: there is no answer from %s yet. The call is still being tried.",
+		call->peer);
+}
+
 /* What the far end or the server says of the emergency and its alert. */
 static void take_indications(struct call *call, const struct sip_msg *msg)
 {
@@ -209,7 +218,11 @@ static void on_progress(const struct sip_msg *response, void *arg)
 {
 	const struct call *call = arg;
 
-	if (!call->is_pre_established && (response->scode == 180 || call->plan.is_first_to_answer))
+	if (call->is_pre_established)
+		return;
+	if (text_find(header_get(response, "Warning"), UNHEARD_WARNING))
+		report_unheard(call);
+	else if (response->scode == 180 || call->plan.is_first_to_answer)
 		event_report(EVENT_RINGING, DETAILS({"peer", call->peer}), "It is ringing at %s%s.",
 			     call->peer, call->plan.callees->count > 1 ? " and the others" : "");
 }
@@ -340,9 +353,16 @@ static void on_ack(const struct sip_msg *ack, void *call)
 	take_sdp(call, ack, false);
 }
 
-static uint16_t on_info(const struct sip_msg *request, void *call)
+static uint16_t on_info(const struct sip_msg *request, void *arg)
 {
-	take_indications(call, request);
+	struct call *call = arg;
+	struct content content = content_read(request);
+
+	if (!info_is(content.info, INFO_ALERT_RECEIVED, "false"))
+		take_indications(call, request);
+	else if (call->state != CALL_NONE)
+		report_unheard(call);
+	content_clear(&content);
 	return 200;
 }
 

@@ -30,6 +30,7 @@
 	EVENT(EVENT_PERIL, "peril") \
 	EVENT(EVENT_ALERT, "alert") \
 	EVENT(EVENT_NO_ALERT, "no-alert") \
+	EVENT(EVENT_UNHEARD, "unheard") \
 	EVENT(EVENT_TRANSFERRED, "transferred") \
 	EVENT(EVENT_FORWARDED, "forwarded") \
 	EVENT(EVENT_HANDED_ON, "handed-on") \

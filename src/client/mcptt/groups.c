@@ -109,7 +109,14 @@ static void tell(enum event event, const struct info *info, enum info_element el
 
 void groups_take_notice(const struct info *info)
 {
-	groups_note(info_get(info, INFO_CALLING_GROUP_ID), info);
+	const char *group = info_get(info, INFO_CALLING_GROUP_ID);
+
+	if (info_is_true(info, INFO_ALERT) && info_is(info, INFO_ALERT_RECEIVED, "false")) {
+		event_report(EVENT_UNHEARD, DETAILS({"peer", group}, {"what", "alert"}),
+			     "NOBODY HEARS YOU: your alert on %s has reached nobody.", group);
+		return;
+	}
+	groups_note(group, info);
 	if (info_is_true(info, INFO_ALERT_RECEIVED))
 		in_emergency = info_is_true(info, INFO_ALERT);
 
