@@ -34,7 +34,8 @@ END;
 
 CREATE VIEW help_group AS
 -- Where a user's calls for help are taken, as far as the groups decide. A route stands for all the
--- groups behind it, whose own server decides.
+-- groups behind it, whose own server decides. For a group that is in talkgroup, its rows here do:
+-- a view cannot tell whether a route leads back to this server.
 SELECT m.user, g.id AS talkgroup, c.temporary_group, 0 AS is_route, m.allow_mcptt_emergency_call AS emergency,
        m.allow_imminent_peril_call AS peril, m.allow_mcptt_emergency_alert AS alert, g.type,
        g.mcptt_speech AND iif(g.type = 'chat', m.join_handling, m.allow_initiate_conference OR m.join_handling) AS may_call
@@ -42,7 +43,8 @@ FROM member m JOIN talkgroup g ON g.id = m.talkgroup LEFT JOIN constituent c ON 
 WHERE NOT g.disabled AND NOT g.preconfigured_group_use_only
 UNION ALL
 SELECT u.id, r.identity, NULL, 1, 1, 1, 1, NULL, 1 FROM user u, route r
-WHERE r.role IN ('controlling', 'group-management') AND r.server <> 'local';
+WHERE r.role IN ('controlling', 'group-management') AND r.server <> 'local'
+      AND r.identity NOT IN (SELECT id FROM talkgroup);
 
 DROP VIEW IF EXISTS emergency_rights;
 CREATE VIEW emergency_rights AS
@@ -50,25 +52,28 @@ CREATE VIEW emergency_rights AS
 SELECT u.id, u.name,
        NOT u.disabled AND p.allow_emergency_private_call AND p.allow_private_call
        AND (p.mcptt_private_recipient IS NULL
-            OR EXISTS (SELECT 1 FROM user WHERE id = p.mcptt_private_recipient AND NOT disabled)
             OR EXISTS (SELECT 1 FROM alias WHERE id = p.mcptt_private_recipient)
-            OR EXISTS (SELECT 1 FROM route WHERE server <> 'local' AND p.mcptt_private_recipient GLOB identity))
+            OR coalesce((SELECT NOT disabled FROM user WHERE id = p.mcptt_private_recipient),
+                        EXISTS (SELECT 1 FROM route WHERE server <> 'local' AND p.mcptt_private_recipient GLOB identity))
+            AND (p.allow_private_call_to_any_user
+                 OR NOT EXISTS (SELECT 1 FROM private_call_list WHERE profile = p.name)
+                 OR EXISTS (SELECT 1 FROM private_call_list WHERE profile = p.name AND uri = p.mcptt_private_recipient)))
        AS allow_emergency_private_call,
        NOT u.disabled AND p.allow_emergency_group_call AND EXISTS (
 	SELECT 1 FROM help_group h WHERE h.user = u.id AND h.emergency AND h.may_call
 	AND iif(h.type = 'chat', p.allow_chat_group_call, p.allow_prearranged_group_call)
 	AND (p.emergency_call IS NULL OR p.emergency_call IN (h.talkgroup, h.temporary_group)
-	     OR h.is_route AND p.emergency_call GLOB h.talkgroup))
+	     OR h.is_route AND p.emergency_call GLOB h.talkgroup AND p.emergency_call NOT IN (SELECT id FROM talkgroup)))
        AS allow_emergency_group_call,
        NOT u.disabled AND p.allow_imminent_peril_call AND EXISTS (
 	SELECT 1 FROM help_group h WHERE h.user = u.id AND h.peril AND h.may_call
 	AND iif(h.type = 'chat', p.allow_chat_group_call, p.allow_prearranged_group_call)
 	AND (p.imminent_peril_call IS NULL OR p.imminent_peril_call IN (h.talkgroup, h.temporary_group)
-	     OR h.is_route AND p.imminent_peril_call GLOB h.talkgroup))
+	     OR h.is_route AND p.imminent_peril_call GLOB h.talkgroup AND p.imminent_peril_call NOT IN (SELECT id FROM talkgroup)))
        AS allow_imminent_peril_call,
        NOT u.disabled AND p.allow_activate_emergency_alert AND EXISTS (
 	SELECT 1 FROM help_group h WHERE h.user = u.id AND h.alert
 	AND (p.emergency_alert IS NULL OR p.emergency_alert IN (h.talkgroup, h.temporary_group)
-	     OR h.is_route AND p.emergency_alert GLOB h.talkgroup))
+	     OR h.is_route AND p.emergency_alert GLOB h.talkgroup AND p.emergency_alert NOT IN (SELECT id FROM talkgroup)))
        AS allow_activate_emergency_alert
 FROM user u JOIN profile p ON p.name = u.profile;

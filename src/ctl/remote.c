@@ -21,11 +21,30 @@ static int print_arguments(struct re_printf *pf, const struct invocation *invoca
 	return err;
 }
 
+/* They go where mcpttd --check has them, and are no part of the result. */
+static void move_warnings_to_stderr(struct odict *result)
+{
+	const struct odict_entry *warnings = odict_lookup(result, "warnings");
+
+	if (!warnings || warnings->type != ODICT_ARRAY)
+		return;
+	for (struct le *le = warnings->u.odict->lst.head; le; le = le->next) {
+		const struct odict_entry *warning = le->data;
+
+		if (warning->type == ODICT_STRING)
+			re_fprintf(stderr, "mcpttctl: warning: %H\n", output_text_printer(false),
+				   warning->u.str);
+	}
+	odict_entry_del(result, "warnings");
+}
+
 int remote_run(const struct invocation *invocation, struct problem *problem)
 {
 	struct odict *result;
 	int err = server_ask(&result, problem, "%H", print_arguments, invocation);
 
+	if (!err && strcmp(invocation->name, "reload") == 0)
+		move_warnings_to_stderr(result);
 	if (!err)
 		output_print_fields(result, invocation->json);
 	mem_deref(result);

@@ -22,6 +22,7 @@ static struct {
 	struct certificates *certificates;
 	struct list staged;
 	struct mbuf restart; /* the keys that need one */
+	char *warnings;	     /* those of --check, a line each */
 	int err;
 	struct problem problem;
 	struct tmr outcome;
@@ -82,8 +83,9 @@ static void finish(int err)
 		  NULL);
 }
 
-static void on_tried(const char *objection)
+static void on_tried(const char *objection, struct pl warnings)
 {
+	text_store(&attempt.warnings, warnings);
 	finish(objection ? problem_set(&attempt.problem, EINVAL, "%s", objection) : 0);
 }
 
@@ -109,6 +111,25 @@ void reload(void)
 		begin(false);
 }
 
+static int print_warnings(struct re_printf *json, const char *warnings)
+{
+	struct pl rest = text_of(warnings);
+	const char *comma = "";
+	char *text = NULL;
+	int err = 0;
+
+	while (rest.l && !err) {
+		struct pl line = text_cut_line(&rest);
+
+		if (!text_skip(&line, "mcpttd: warning: ") || (err = text_store(&text, line)))
+			continue;
+		err = re_hprintf(json, "%s%H", comma, json_quote, text);
+		comma = ",";
+	}
+	mem_deref(text);
+	return err;
+}
+
 static int print_outcome(struct re_printf *json)
 {
 	struct pl names = {(const char *)attempt.restart.buf, attempt.restart.end};
@@ -119,7 +140,8 @@ static int print_outcome(struct re_printf *json)
 
 		err = re_hprintf(json, "%s\"%r\"", comma, &name);
 	}
-	return err ? err : re_hprintf(json, "]}");
+	return err ? err
+		   : re_hprintf(json, "],\"warnings\":[%H]}", print_warnings, attempt.warnings);
 }
 
 static int run(struct re_printf *json, struct pl arguments, struct problem *problem)
@@ -148,5 +170,6 @@ void reload_close(void)
 	trial_start_close();
 	tmr_cancel(&attempt.outcome);
 	mbuf_reset(&attempt.restart);
+	attempt.warnings = mem_deref(attempt.warnings);
 	release();
 }

@@ -9,7 +9,7 @@
 #include "call/bindings.h"
 #include "store/slips.h"
 
-static struct slips known;
+static struct slips last_found;
 static struct worker *worker;
 static struct {
 	struct work work;
@@ -23,8 +23,9 @@ void slips_print(void)
 {
 	const char *path = settings->profiles_db;
 
-	store_find_slips(&known, path);
-	for (const struct slip *slip = known.each; slip < known.each + known.count; slip++)
+	store_find_slips(&last_found, path, &settings->listen);
+	for (const struct slip *slip = last_found.each; slip < last_found.each + last_found.count;
+	     slip++)
 		fprintf(stderr,
 			"mcpttd: warning: %s is %s, and there is no such %s, here or by a route\n",
 			slip->column, slip->value, slip->noun);
@@ -37,14 +38,14 @@ void slips_print(void)
 static void run_search(void *unused)
 {
 	(void)unused;
-	search.err = store_find_slips(&search.found, settings->profiles_db);
+	search.err = store_find_slips(&search.found, settings->profiles_db, &settings->listen);
 }
 
-static bool is_known(const struct slip *slip)
+static bool was_found_before(const struct slip *slip)
 {
-	for (size_t i = 0; i < known.count; i++) {
-		if (known.each[i].column == slip->column &&
-		    !str_cmp(known.each[i].value, slip->value))
+	for (size_t i = 0; i < last_found.count; i++) {
+		if (last_found.each[i].column == slip->column &&
+		    !str_cmp(last_found.each[i].value, slip->value))
 			return true;
 	}
 	return false;
@@ -65,12 +66,12 @@ static void take_result(void *unused)
 		const struct slip *slip = &search.found.each[i];
 		struct pl value = text_of(slip->value);
 
-		if (!is_known(slip))
+		if (!was_found_before(slip))
 			log_line(LOG_WARNING, "unknown-name column=%s value=%H rows=%lld",
 				 slip->column, log_quote, &value, (long long)slip->rows);
 	}
 	if (!search.err)
-		known = search.found;
+		last_found = search.found;
 	if (search.is_outdated)
 		begin_search();
 }
@@ -80,11 +81,12 @@ static int list(struct re_printf *json, struct pl after, struct problem *problem
 	int err = re_hprintf(json, "[");
 
 	(void)problem;
-	for (size_t i = 0; i < known.count && !after.l; i++)
+	for (size_t i = 0; i < last_found.count && !after.l; i++)
 		error_keep(&err,
 			   re_hprintf(json, "%s{\"column\":\"%s\",\"value\":%H,\"rows\":%lld}",
-				      i ? "," : "", known.each[i].column, json_quote,
-				      known.each[i].value, (long long)known.each[i].rows));
+				      i ? "," : "", last_found.each[i].column, json_quote,
+				      last_found.each[i].value,
+				      (long long)last_found.each[i].rows));
 	return FIRST_ERROR(err, re_hprintf(json, "]"));
 }
 

@@ -12,6 +12,7 @@
 enum {
 	PATIENCE_MS = 25000,
 	LOOK_MS = 5,
+	SAID_MAX = 65536, /* what a pipe holds */
 };
 
 static char program[PATH_MAX];
@@ -20,7 +21,7 @@ static struct {
 	int errors;
 	uint64_t deadline;
 	struct tmr looking;
-	void (*done)(const char *objection);
+	trial_handler *done;
 } trial;
 
 void trial_start_open(void)
@@ -43,16 +44,20 @@ void trial_start_close(void)
 /* A failure is the last line, and comes with no warnings before it. */
 static void conclude(bool has_passed)
 {
-	char text[sizeof(struct problem)];
+	char text[SAID_MAX];
 	ssize_t size = read(trial.errors, text, sizeof(text));
 	struct pl said = text_trim((struct pl){text, size > 0 ? (size_t)size : 0});
 	struct problem objection;
 
 	close(trial.errors);
 	trial.pid = 0;
+	if (has_passed) {
+		trial.done(NULL, said);
+		return;
+	}
 	text_skip(&said, "mcpttd: ");
 	problem_set(&objection, 0, said.l ? "%r" : "mcpttd --check has failed", &said);
-	trial.done(has_passed ? NULL : objection.text);
+	trial.done(objection.text, pl_null);
 }
 
 static void look(void *unused)
@@ -91,8 +96,7 @@ static int spawn(const char *config_path, int errors)
 }
 
 /* Neither end of the pipe blocks, so a trial that has much to say is cut short, and not held. */
-int trial_start_begin(const char *config_path, void (*done)(const char *objection),
-		      struct problem *problem)
+int trial_start_begin(const char *config_path, trial_handler *done, struct problem *problem)
 {
 	int ends[2];
 

@@ -1,19 +1,23 @@
 #include "store/slips.h"
 
+#include "base/settings.h"
+#include "base/text.h"
 #include "store/schema.h"
 
-/* `v` is the value. */
-#define ROUTED(roles) \
-	"EXISTS (SELECT 1 FROM route WHERE identity = v AND role IN (" roles \
-	") AND server <> 'local')" \
-	" OR EXISTS (SELECT 1 FROM route WHERE instr(identity, '*') AND role IN (" roles ")" \
-	" AND v GLOB identity AND server <> 'local')"
-#define HAS(table) "EXISTS (SELECT 1 FROM " table " WHERE id = v) OR "
-#define USER "user", HAS("user") ROUTED("'terminating'")
+/* `v` is the value. As for the router, the row that matches most closely decides. */
+#define ROUTED(role) \
+	" OR is_elsewhere(coalesce(" \
+	"(SELECT coalesce(server, 'local') FROM route WHERE identity = v AND role = '" role "')," \
+	" (SELECT server FROM route WHERE instr(identity, '*') AND role = '" role "'" \
+	" AND v GLOB identity ORDER BY length(identity) DESC LIMIT 1)))"
+#define HAS(table) "EXISTS (SELECT 1 FROM " table " WHERE id = v)"
+#define USER "user", HAS("user") ROUTED("terminating")
 #define GROUP \
-	"group", HAS("talkgroup") ROUTED("'controlling', 'non-controlling', 'group-management'")
-#define ALIAS "alias", HAS("alias") ROUTED("'controlling'")
-#define CALLEE "user or alias", HAS("user") HAS("alias") ROUTED("'terminating', 'controlling'")
+	"group", HAS("talkgroup") ROUTED("controlling") ROUTED("non-controlling") \
+			 ROUTED("group-management")
+#define ALIAS "alias", HAS("alias") ROUTED("controlling")
+#define CALLEE \
+	"user or alias", HAS("user") " OR " HAS("alias") ROUTED("terminating") ROUTED("controlling")
 
 #define REFERENCE(table, column, ...) REFERENCE_TO(table, column, __VA_ARGS__)
 #define REFERENCE_TO(table, column, noun, is_known) \
@@ -50,6 +54,39 @@ static const struct {
 	REFERENCE("alias_called_from", "uri", ALIAS),
 };
 
+/* Names are not resolved, so they count as they are written. */
+static bool is_at(const struct named_hop *server, const struct named_hop *own, uint16_t port)
+{
+	if (server->name[0])
+		return str_cmp(server->name, own->name) == 0 &&
+		       (!server->port || server->port == port);
+	return sa_cmp(&server->hop.address, &own->hop.address, SA_ADDR) &&
+	       sa_port(&server->hop.address) == port;
+}
+
+static bool listens_at(const struct address_setting *listen, const struct named_hop *server)
+{
+	const struct named_hop *advertised = &listen->advertised;
+	uint16_t port = sip_transp_port(listen->own.hop.transport, listen->own.port);
+
+	return server->hop.transport == listen->own.hop.transport &&
+	       (is_at(server, &listen->own, port) ||
+		is_at(server, advertised, advertised->port ? advertised->port : port));
+}
+
+static void is_elsewhere(sqlite3_context *context, int count, sqlite3_value **arguments)
+{
+	const struct list *listen = sqlite3_user_data(context);
+	struct named_hop server;
+	bool is_other =
+		!named_hop_read(&server, text_of((const char *)sqlite3_value_text(arguments[0])));
+
+	(void)count;
+	for (const struct le *le = listen->head; le && is_other; le = le->next)
+		is_other = !listens_at(le->data, &server);
+	sqlite3_result_int(context, is_other);
+}
+
 /* A file that is yet to be migrated lacks some of the tables. */
 static int find(struct slips *slips, sqlite3 *file, size_t place)
 {
@@ -70,11 +107,14 @@ static int find(struct slips *slips, sqlite3 *file, size_t place)
 	return status == SQLITE_DONE || slips->count == SLIPS_MAX ? 0 : EIO;
 }
 
-int store_find_slips(struct slips *slips, const char *profiles_path)
+int store_find_slips(struct slips *slips, const char *profiles_path, const struct list *listen)
 {
 	sqlite3 *file;
 	int err = schema_open_read_only(&file, profiles_path, &(struct problem){0});
 
+	if (!err && sqlite3_create_function(file, "is_elsewhere", 1, SQLITE_UTF8, (void *)listen,
+					    is_elsewhere, NULL, NULL))
+		err = ENOMEM;
 	slips->count = 0;
 	for (size_t i = 0; i < ARRAY_SIZE(references) && !err; i++)
 		err = find(slips, file, i);

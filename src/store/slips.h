@@ -20,6 +20,9 @@ struct slips {
 	size_t count;
 };
 
-/* These two have a connection of their own, so they may run on any thread. */
-int store_find_slips(struct slips *slips, const char *profiles_path);
+/*
+ * These two have a connection of their own, so they may run on any thread. `listen` is the
+ * setting: a route to one of its addresses is no route.
+ */
+int store_find_slips(struct slips *slips, const char *profiles_path, const struct list *listen);
 bool store_lets_nobody_call_for_help(const char *profiles_path);
