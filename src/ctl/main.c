@@ -35,7 +35,7 @@ static const struct tool_command {
 	{"partners",        "[TEXT]",             0, 1,   remote_run_list,     "the servers that routes lead to"},
 	{"history",         "[TEXT] [COUNT]",     0, 2,   remote_run_history,  "the last 50 calls, or COUNT, with their outcome"},
 	{"events",          "[TEXT] [COUNT]",     0, 2,   journal_run,         "the journal: calls for help, regroups, blocks, replays"},
-	{"recordings",      "[TEXT]",             0, 1,   recordings_run,      "the recorded speech, a row for each burst"},
+	{"recordings",      "[TEXT] [COUNT]",     0, 2,   recordings_run,      "the recorded speech, a row for each burst"},
 	{"replay",          "CALL FILE",          2, 2,   replay_run,          "write a call's speech to a .wav or .awb file"},
 	{"hold",            "CALL [off]",         1, 2,   recordings_run_hold, "keep a call's recording from being pruned"},
 	{"explain",         "FROM TO [HOW]...",   2, ANY, remote_run_explain,  "run a call's checks, without calling"},
