@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/errors.h"
+#include "base/local_time.h"
 #include "base/settings.h"
 
 enum {
@@ -137,11 +138,10 @@ int archive_add_time(struct odict *row, int64_t ms, bool json)
 	struct tm fields;
 	char text[64] = "";
 
-	tzset();
-	if (json && gmtime_r(&seconds, &fields))
+	if (!json)
+		re_snprintf(text, sizeof(text), "%H", local_time_print, &ms);
+	else if (gmtime_r(&seconds, &fields))
 		strftime(text, sizeof(text), "%FT%TZ", &fields);
-	else if (localtime_r(&seconds, &fields))
-		strftime(text, sizeof(text), "%F %T %Z", &fields);
 	return archive_add_text(row, "time", text);
 }
 

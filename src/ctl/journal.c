@@ -186,12 +186,15 @@ int journal_run(const struct invocation *invocation, struct problem *problem)
 	struct wanted wanted;
 	int err = wanted_read(&wanted, invocation, problem);
 
-	if (!err)
+	if (!err) {
+		attendance_widen(&wanted);
 		err = lists_gather(&(struct gathering){"events", add_words, add_line, &timeline},
 				   &wanted, problem);
+	}
 	if (!err)
 		print_timeline(&timeline);
 	list_flush(&timeline.lines);
+	mem_deref(wanted.search);
 	store_close();
 	return err;
 }

@@ -1,12 +1,10 @@
 #include "ctl/lists.h"
 
-#include <string.h>
-
+#include "base/clock.h"
 #include "base/command.h"
 #include "base/local_time.h"
 #include "base/settings.h"
 #include "base/text.h"
-#include "store/names.h"
 #include "store/store.h"
 
 enum {
@@ -17,62 +15,27 @@ int wanted_read(struct wanted *wanted, const struct invocation *invocation, stru
 {
 	const char *first = invocation->arguments[0];
 	const char *second = first ? invocation->arguments[1] : NULL;
-	uint64_t count;
+	const char *text = first;
+	uint64_t count = 0;
 
-	*wanted = (struct wanted){first, invocation->since ? UINT64_MAX : USUAL_COUNT};
+	*wanted = (struct wanted){NULL, invocation->since ? UINT64_MAX : USUAL_COUNT};
 	if (second && !text_number(text_of(second), UINT32_MAX, &count)) {
-		wanted->count = count;
+		wanted->has_count = true;
 	} else if (first && !text_number(text_of(first), UINT32_MAX, &count)) {
-		wanted->count = count;
-		wanted->text = second;
+		wanted->has_count = true;
+		text = second;
 	} else if (second) {
 		return problem_set(
 			problem, EINVAL,
 			"expected a count, and not \"%s\"; a text with spaces needs quotes",
 			second);
 	}
-	return period_read(&wanted->period, invocation, problem);
-}
+	if (wanted->has_count)
+		wanted->count = count;
 
-static bool has_text(const struct odict_entry *entry, const char *text)
-{
-	char *name = NULL;
+	int err = period_read(&wanted->period, invocation, problem);
 
-	if (entry->type == ODICT_BOOL)
-		return entry->u.boolean && text_is(text_of(text), entry->key);
-	if (entry->type != ODICT_STRING)
-		return false;
-
-	bool has = text_contains(text_of(entry->u.str), text) ||
-		   (!store_name_of(&name, entry->u.str) && text_contains(text_of(name), text));
-
-	mem_deref(name);
-	return has;
-}
-
-/* A number is somebody's ID, and is not looked for in times or in the middle of a call's ID. */
-static bool is_searched(const struct odict_entry *entry, const char *text)
-{
-	int64_t ms;
-
-	return entry->type != ODICT_STRING || text[strspn(text, "0123456789")] ||
-	       (!utc_read(&ms, entry->u.str) &&
-		(strcmp(entry->key, "call") != 0 || strcmp(entry->u.str, text) == 0));
-}
-
-static bool mentions(const struct odict *row, const char *text)
-{
-	bool is_mentioned = !text;
-
-	for (struct le *le = row->lst.head; le && !is_mentioned; le = le->next) {
-		const struct odict_entry *entry = le->data;
-
-		is_mentioned = is_searched(entry, text) && has_text(entry, text);
-		for (struct le *item = entry->type == ODICT_ARRAY ? entry->u.odict->lst.head : NULL;
-		     item && !is_mentioned; item = item->next)
-			is_mentioned = has_text(item->data, text);
-	}
-	return is_mentioned;
+	return err ? err : search_alloc(&wanted->search, text);
 }
 
 /* A call counts if any part of it does. */
@@ -121,7 +84,7 @@ int lists_gather(const struct gathering *gathering, const struct wanted *wanted,
 
 			if (!is_in_period(row, &wanted->period) ||
 			    (gathering->prepare && (err = gathering->prepare(row))) ||
-			    !mentions(row, wanted->text))
+			    !search_finds_row(wanted->search, row))
 				continue;
 			err = gathering->take(row, gathering->arg);
 			left--;
@@ -163,9 +126,14 @@ static int list(const struct invocation *invocation, struct gathering gathering,
 static int list_all(const struct invocation *invocation, const char *second,
 		    struct problem *problem)
 {
-	return list(invocation, (struct gathering){.take = add_to_sheet}, second,
-		    &(struct wanted){invocation->arguments[0], UINT64_MAX, {0, INT64_MAX}},
-		    problem);
+	struct wanted wanted = {NULL, UINT64_MAX, {0, INT64_MAX}};
+	int err = search_alloc(&wanted.search, invocation->arguments[0]);
+
+	if (!err)
+		err = list(invocation, (struct gathering){.take = add_to_sheet}, second, &wanted,
+			   problem);
+	mem_deref(wanted.search);
+	return err;
 }
 
 int remote_run_list(const struct invocation *invocation, struct problem *problem)
@@ -198,6 +166,29 @@ static int add_call_for_people(struct odict *row, void *sheet)
 	return add_to_sheet(row, sheet);
 }
 
+static int count_row(struct odict *row, void *count)
+{
+	(void)row;
+	++*(size_t *)count;
+	return 0;
+}
+
+/* The history has only calls that have ended, and "None." must not hide one that goes on. */
+static void point_to_running_calls(const struct wanted *wanted)
+{
+	size_t count = 0;
+
+	if (!wanted->search || wanted->period.until_ms <= clock_wall_ms())
+		return;
+	lists_gather(&(struct gathering){"calls", NULL, count_row, &count},
+		     &(struct wanted){wanted->search, UINT64_MAX, wanted->period},
+		     &(struct problem){0});
+	store_close();
+	if (count)
+		printf("%zu such %s still going on; see mcpttctl calls and mcpttctl events.\n",
+		       count, count == 1 ? "call is" : "calls are");
+}
+
 int remote_run_history(const struct invocation *invocation, struct problem *problem)
 {
 	struct gathering gathering = {.prepare = add_reason,
@@ -206,5 +197,10 @@ int remote_run_history(const struct invocation *invocation, struct problem *prob
 	struct wanted wanted;
 	int err = wanted_read(&wanted, invocation, problem);
 
-	return err ? err : list(invocation, gathering, NULL, &wanted, problem);
+	if (!err)
+		err = list(invocation, gathering, NULL, &wanted, problem);
+	if (!err && !invocation->json)
+		point_to_running_calls(&wanted);
+	mem_deref(wanted.search);
+	return err;
 }

@@ -2,14 +2,17 @@
 #pragma once
 
 #include "ctl/ctl.h"
+#include "ctl/search.h"
 
 struct wanted {
-	const char *text; /* NULL for all */
+	struct search *search; /* NULL for all */
 	uint64_t count;
 	struct period period;
+	bool has_count; /* that the operator has given */
 };
 
-/* Reads [TEXT] [COUNT], --since and --until. */
+/* Reads [TEXT] [COUNT], --since and --until. The search is the caller's to release, also on
+ * failure. */
 int wanted_read(struct wanted *wanted, const struct invocation *invocation,
 		struct problem *problem);
 
@@ -23,6 +26,12 @@ struct gathering {
 
 int lists_gather(const struct gathering *gathering, const struct wanted *wanted,
 		 struct problem *problem);
+
+/*
+ * attendance.c: has the search find all of each call that somebody whom it finds has been in. The
+ * server need not be running. End with store_close.
+ */
+void attendance_widen(const struct wanted *wanted);
 
 /* causes.c. For "%H": why a call has ended or was refused, in words. */
 int cause_print(struct re_printf *pf, const char *cause);

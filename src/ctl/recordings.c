@@ -4,6 +4,8 @@
 #include "base/errors.h"
 #include "base/settings.h"
 #include "ctl/archive.h"
+#include "ctl/lists.h"
+#include "store/store.h"
 #include "wire/amr_wb.h"
 
 enum {
@@ -14,6 +16,14 @@ enum {
 struct listing_of_bursts {
 	struct sheet *sheet;
 	bool json;
+	const struct wanted *wanted;
+	struct list latest; /* struct kept_row, if a count is wanted */
+	uint64_t found;
+};
+
+struct kept_row {
+	struct le le;
+	struct odict *row;
 };
 
 static double seconds_of(int64_t frames)
@@ -87,10 +97,48 @@ static int describe_for_people(struct odict *row, const struct recording *burst)
 	return FIRST_ERROR(err, add_notes(row, burst));
 }
 
+static bool is_wanted(struct search *search, const struct recording *burst)
+{
+	const char *const identities[] = {burst->talker, burst->alias, burst->group, burst->caller,
+					  burst->callee};
+	bool is_found = search_finds_value(search, "call", burst->call) ||
+			(burst->is_emergency && search_finds_flag(search, "emergency"));
+
+	for (size_t i = 0; i < ARRAY_SIZE(identities) && !is_found; i++)
+		is_found = search_finds_value(search, "party", identities[i]);
+	return is_found;
+}
+
+static void kept_row_destroy(void *arg)
+{
+	struct kept_row *kept = arg;
+
+	list_unlink(&kept->le);
+	mem_deref(kept->row);
+}
+
+/* A count is of the latest, and they come last. */
+static int keep_row(struct listing_of_bursts *listing, struct odict *row)
+{
+	struct kept_row *kept = mem_zalloc(sizeof(*kept), kept_row_destroy);
+
+	if (!kept)
+		return ENOMEM;
+	kept->row = mem_ref(row);
+	list_append(&listing->latest, &kept->le, kept);
+	if (++listing->found > listing->wanted->count)
+		mem_deref(listing->latest.head->data);
+	return 0;
+}
+
 static int add_burst(const struct recording *burst, void *arg)
 {
-	const struct listing_of_bursts *listing = arg;
+	struct listing_of_bursts *listing = arg;
 	struct odict *row = NULL;
+
+	if (!is_wanted(listing->wanted->search, burst))
+		return 0;
+
 	int err = odict_alloc(&row, ROW_BUCKETS);
 
 	if (!err)
@@ -99,22 +147,28 @@ static int add_burst(const struct recording *burst, void *arg)
 		err = archive_add_text(row, "call", burst->call);
 	if (!err)
 		err = (listing->json ? describe_for_programs : describe_for_people)(row, burst);
-	if (!err)
+	if (!err && listing->wanted->has_count)
+		err = keep_row(listing, row);
+	else if (!err)
 		sheet_add(listing->sheet, row);
 	mem_deref(row);
 	return err;
 }
 
 static int list(const struct archive *archive, const struct invocation *invocation,
-		const struct period *period, struct problem *problem)
+		const struct wanted *wanted, struct problem *problem)
 {
-	struct listing_of_bursts listing = {.json = invocation->json};
+	struct listing_of_bursts listing = {.json = invocation->json, .wanted = wanted};
 	int err = sheet_open(&listing.sheet, invocation->json);
 
 	if (err)
 		return problem_set(problem, err, "cannot make a temporary file: %m", err);
-	err = recordings_search(archive->index, settings->profiles_db, invocation->arguments[0],
-				period->since_ms, period->until_ms, add_burst, &listing);
+	err = recordings_search(archive->index, settings->profiles_db, NULL,
+				wanted->period.since_ms, wanted->period.until_ms, add_burst,
+				&listing);
+	for (struct le *le = listing.latest.head; le && !err; le = le->next)
+		sheet_add(listing.sheet, ((const struct kept_row *)le->data)->row);
+	list_flush(&listing.latest);
 	if (!err) {
 		sheet_print(listing.sheet);
 		return 0;
@@ -126,20 +180,23 @@ static int list(const struct archive *archive, const struct invocation *invocati
 
 int recordings_run(const struct invocation *invocation, struct problem *problem)
 {
-	struct archive archive;
-	struct period period;
+	struct archive archive = {0};
+	struct wanted wanted;
 
 	if (invocation->verify)
 		return verify_run(invocation, problem);
 
-	int err = period_read(&period, invocation, problem);
+	int err = wanted_read(&wanted, invocation, problem);
 
-	if (err)
-		return err;
-	err = archive_open(&archive, invocation, problem);
 	if (!err)
-		err = list(&archive, invocation, &period, problem);
+		err = archive_open(&archive, invocation, problem);
+	if (!err) {
+		attendance_widen(&wanted);
+		err = list(&archive, invocation, &wanted, problem);
+	}
 	archive_close(&archive);
+	store_close();
+	mem_deref(wanted.search);
 	return err;
 }
 

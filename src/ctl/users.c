@@ -5,6 +5,7 @@
 #include "base/settings.h"
 #include "base/text.h"
 #include "ctl/journal.h"
+#include "store/names.h"
 #include "store/store.h"
 #include "store/users.h"
 
@@ -58,30 +59,54 @@ static void print_renaming(const struct user *old, const char *id, bool needs_pa
 			  text, id);
 }
 
+/* Calls to that ID would go to the one or the other, by how they are made. */
+static int refuse_others_id(const char *id, struct problem *problem)
+{
+	char *owner = NULL;
+	int err = store_other_owner_of(&owner, id);
+
+	if (!err)
+		err = problem_set(problem, EEXIST, "there is %s already", owner);
+	else
+		err = err == ENOENT ? 0 : explain_failure(err, problem);
+	mem_deref(owner);
+	return err;
+}
+
+static int rename_user(const struct user *old, const char *id, bool json, struct problem *problem)
+{
+	struct user *renamed = NULL;
+	int64_t mark = 0;
+	int err = store_rename_user(old->id, id);
+
+	if (err == EEXIST)
+		problem_set(problem, err, "there is a user %s already", id);
+	else if (err || (err = store_user_by_id(&renamed, id)) ||
+		 (err = store_password_mark(&mark, id)))
+		explain_failure(err, problem);
+	else
+		print_renaming(old, id, mark && strcmp(old->sip_uri, renamed->sip_uri) != 0, json);
+	mem_deref(renamed);
+	return err;
+}
+
 int users_run_rename(const struct invocation *invocation, struct problem *problem)
 {
 	struct user *old = NULL;
-	struct user *renamed = NULL;
-	int64_t mark = 0;
 	char *id = NULL;
 	int err =
 		identity_of_name(&id, text_of(invocation->arguments[1]), settings->domain, problem);
 
 	if (!err)
 		err = open_user(&old, invocation->arguments[0], problem);
-	if (!err && (err = store_rename_user(old->id, id)) == EEXIST)
-		problem_set(problem, err, "there is a user %s already", id);
-	else if (old && (err || (err = store_user_by_id(&renamed, id)) ||
-			 (err = store_password_mark(&mark, id))))
-		explain_failure(err, problem);
-	else if (old)
-		print_renaming(old, id, mark && strcmp(old->sip_uri, renamed->sip_uri) != 0,
-			       invocation->json);
+	if (!err)
+		err = refuse_others_id(id, problem);
+	if (!err && old)
+		err = rename_user(old, id, invocation->json, problem);
 	store_close();
 	if (!err && old)
 		err = journal_note_renaming(old->id, id, problem);
 	mem_deref(old);
-	mem_deref(renamed);
 	mem_deref(id);
 	return err;
 }

@@ -19,6 +19,17 @@ int store_name_of(char **name, const char *id)
 	return query_rows(&query, row_text, name, "s", id);
 }
 
+int store_other_owner_of(char **owner, const char *id)
+{
+	static struct query query = {
+		PROFILES,
+		"SELECT noun || ' ' || id FROM (SELECT 'a group' AS noun, id FROM talkgroup"
+		" UNION ALL SELECT 'a group', temporary_group FROM constituent"
+		" UNION ALL SELECT 'an alias', id FROM alias) WHERE lower(id) = lower(?) LIMIT 1"};
+
+	return query_rows(&query, row_text, owner, "s", id);
+}
+
 int name_print(struct re_printf *pf, const char *id)
 {
 	struct pl domain = text_of(id);

@@ -36,19 +36,37 @@ static void append_lower(sqlite3_str *folded, struct pl text)
 	}
 }
 
-/* SQLite's lower() knows only ASCII, and an identity has other letters as escapes. */
+/* For sqlite3_free; NULL if it is empty. An identity has the letters beyond ASCII as escapes. */
+static char *lower_case_of(struct pl name)
+{
+	sqlite3_str *folded = sqlite3_str_new(NULL);
+	char *plain = NULL;
+
+	append_lower(folded, text_unescape(&plain, name) ? name : text_of(plain));
+	mem_deref(plain);
+	return sqlite3_str_finish(folded);
+}
+
+char *spelling_folded(const char *name)
+{
+	char *lower = lower_case_of(text_of(name));
+	char *copy = NULL;
+
+	if (lower || !*name)
+		text_store(&copy, text_of(lower));
+	sqlite3_free(lower);
+	return copy;
+}
+
+/* SQLite's lower() knows only ASCII. */
 static void fold(sqlite3_context *context, int count, sqlite3_value **arguments)
 {
 	struct pl name = text_of((const char *)sqlite3_value_text(arguments[0]));
 	locale_t before = uselocale(sqlite3_user_data(context));
-	sqlite3_str *folded = sqlite3_str_new(NULL);
-	char *plain = NULL;
 
 	(void)count;
-	append_lower(folded, text_unescape(&plain, name) ? name : text_of(plain));
+	sqlite3_result_text(context, lower_case_of(name), -1, sqlite3_free);
 	uselocale(before);
-	mem_deref(plain);
-	sqlite3_result_text(context, sqlite3_str_finish(folded), -1, sqlite3_free);
 }
 
 static void free_locale(void *locale)

@@ -5,6 +5,10 @@
 
 #include "base/problem.h"
 
+/* In lower case by the thread's locale, and with a URI's escapes undone: a libre string, or NULL.
+ */
+char *spelling_folded(const char *name);
+
 /* After store_edit_begin. It serves until the store is closed. */
 int store_spellings_open(struct problem *problem);
 

@@ -45,7 +45,7 @@ def test_an_emergency_from_its_declaration_to_its_end(one):
     for text in ("cat", "stone", "NIGHT SHIFT", call["call"]):
         assert one.near.ask("history", text) == [call]
     assert one.near.ask("history", "dan") == []
-    assert kinds(one.near, "Stone") == ["emergency-declared", "heard"]
+    assert kinds(one.near, "Stone") == ["emergency-declared", "heard", "emergency-ended"]
     assert kinds(one.near, "1") == ["emergency-ended"]
 
     line = one.near.ctl("events", env=TOKYO).stdout.splitlines()[0]

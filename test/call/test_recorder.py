@@ -185,7 +185,7 @@ def test_bursts_are_found_as_people_ask_and_are_closed_to_others(site):
     burst(ann, bob), burst(bob, ann)
     call = rows(server)[0]["call"]
 
-    for text, wanted in {"bob": [BOB], "smith": [ANN], "emergency": [], "%": []}.items():
+    for text, wanted in {"bob": [ANN, BOB], "smith": [ANN, BOB], "emergency": [], "%": []}.items():
         assert talkers(server, text) == wanted
     for words in (["crew"], ["NIGHT"], [call], ["--since", "1h"]):
         assert talkers(server, *words) == [ANN, BOB]
