@@ -15,6 +15,7 @@ os.environ["ASAN_OPTIONS"] = "intercept_tls_get_addr=0:quarantine_size_mb=8"
 def site(tmp_path, request):
     """An empty site, on loopback addresses that no other test has."""
     site = (SlowClockSite if request.node.get_closest_marker("slow_clock") else Site)(tmp_path)
+    site.has_metrics = bool(request.node.get_closest_marker("metrics"))
     barrier.servers = site.servers
     yield site
     site.close()

@@ -32,7 +32,8 @@ int keys_read_set(struct list *keys, struct pl text);
 void jwks_open(void);
 void jwks_close(void);
 const struct list *jwks_keys(void);
-/* If no key has that ID, fetches them anew, unless that is too soon. Returns whether it is at it. */
+/* If no key has that ID, fetches them anew, unless that is too soon. Returns whether it is at it.
+ */
 bool jwks_look_for(const char *key_id);
 
 /* held_requests.c: those that wait for the keys. */

@@ -56,7 +56,8 @@ static bool is_copy(const struct sip_msg *request)
 		const struct sip_msg *first = ((const struct held *)le->data)->request;
 
 		if (!pl_cmp(&first->via.branch, &request->via.branch) &&
-		    !pl_cmp(&first->callid, &request->callid) && first->cseq.num == request->cseq.num)
+		    !pl_cmp(&first->callid, &request->callid) &&
+		    first->cseq.num == request->cseq.num)
 			return true;
 	}
 	return false;

@@ -1,4 +1,5 @@
-/* The keys that the identity server publishes. The last good set serves until there is a new one. */
+/* The keys that the identity server publishes. The last good set serves until there is a new one.
+ */
 #include "access_token.h"
 #include "base/clock.h"
 #include "base/log.h"
@@ -32,10 +33,10 @@ static void replace_keys(struct list *fresh)
 static void on_fetched(const struct fetched *fetched, void *unused)
 {
 	struct list fresh = LIST_INIT;
-	struct pl fault = text_of(!fetched->status			   ? fetched->fault
-				  : fetched->status != 200		   ? "the server refuses"
+	struct pl fault = text_of(!fetched->status			 ? fetched->fault
+				  : fetched->status != 200		 ? "the server refuses"
 				  : keys_read_set(&fresh, fetched->body) ? "it is no JWKS"
-									   : NULL);
+									 : NULL);
 
 	if (fault.l) {
 		log_line(LOG_WARNING, "token-keys-unavailable status=%u cause=%H", fetched->status,

@@ -1,10 +1,10 @@
 /* The public keys of the identity server. */
-#include <openssl/pem.h>
-#include <string.h>
 #include <openssl/core_names.h>
+#include <openssl/ec.h>
 #include <openssl/err.h>
 #include <openssl/param_build.h>
-#include <openssl/ec.h>
+#include <openssl/pem.h>
+#include <string.h>
 
 #include "access_token.h"
 #include "base/text.h"
@@ -66,10 +66,11 @@ int keys_read(void *field, const struct config_value *value, struct problem *exp
 							   : 0;
 
 	if (!err && !token_key_set(&key->checker, read_public_key(pem), named, "RS256 PS256"))
-		err = problem_set(expected, EINVAL,
-				  "expected a public key or a certificate: EC with P-256 or P-384, or "
-				  "RSA of 2048 bits or more, before which an algorithm such as RS512 "
-				  "may stand");
+		err = problem_set(
+			expected, EINVAL,
+			"expected a public key or a certificate: EC with P-256 or P-384, or "
+			"RSA of 2048 bits or more, before which an algorithm such as RS512 "
+			"may stand");
 	BIO_free(pem);
 	mem_deref(path);
 	return err;
@@ -128,16 +129,16 @@ static EVP_PKEY *read_ec_key(const json_t *jwk)
 	OSSL_PARAM_BLD *builder = OSSL_PARAM_BLD_new();
 	struct pl curve = member(jwk, "crv");
 	struct mbuf point = {0};
-	EVP_PKEY *key = build_key(
-		"EC", builder,
-		builder && (text_is(curve, "P-256") || text_is(curve, "P-384")) &&
-			!mbuf_write_u8(&point, POINT_CONVERSION_UNCOMPRESSED) &&
-			!base64url_read(&point, member(jwk, "x")) &&
-			!base64url_read(&point, member(jwk, "y")) &&
-			OSSL_PARAM_BLD_push_utf8_string(builder, OSSL_PKEY_PARAM_GROUP_NAME, curve.p,
-							curve.l) &&
-			OSSL_PARAM_BLD_push_octet_string(builder, OSSL_PKEY_PARAM_PUB_KEY, point.buf,
-							 point.end));
+	EVP_PKEY *key =
+		build_key("EC", builder,
+			  builder && (text_is(curve, "P-256") || text_is(curve, "P-384")) &&
+				  !mbuf_write_u8(&point, POINT_CONVERSION_UNCOMPRESSED) &&
+				  !base64url_read(&point, member(jwk, "x")) &&
+				  !base64url_read(&point, member(jwk, "y")) &&
+				  OSSL_PARAM_BLD_push_utf8_string(
+					  builder, OSSL_PKEY_PARAM_GROUP_NAME, curve.p, curve.l) &&
+				  OSSL_PARAM_BLD_push_octet_string(builder, OSSL_PKEY_PARAM_PUB_KEY,
+								   point.buf, point.end));
 
 	mbuf_reset(&point);
 	return key;
@@ -155,7 +156,8 @@ static int add_of_set(struct list *keys, const json_t *jwk)
 		return ENOMEM;
 	list_append(keys, &key->le, key);
 	if (!token_key_set(&key->checker,
-			   text_is(member(jwk, "kty"), "RSA") ? read_rsa_key(jwk) : read_ec_key(jwk),
+			   text_is(member(jwk, "kty"), "RSA") ? read_rsa_key(jwk)
+							      : read_ec_key(jwk),
 			   member(jwk, "alg"), "RS256 RS384 RS512 PS256 PS384 PS512")) {
 		mem_deref(key);
 		return 0;

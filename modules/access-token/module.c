@@ -28,7 +28,8 @@ static int read_jwks(void *field, const struct config_value *value, struct probl
 static const struct config_key keys[] = {
 	{"token_key", keys_read, LIVE(keys), .repeatable = true, .clear = config_clear_list},
 	{"token_jwks", read_jwks, LIVE(jwks), .clear = config_clear_object},
-	{"token_jwks_ca", web_read_authorities, LIVE(jwks_authorities), .clear = config_clear_object},
+	{"token_jwks_ca", web_read_authorities, LIVE(jwks_authorities),
+	 .clear = config_clear_object},
 	{"token_issuer", read_text, LIVE(issuer), .clear = config_clear_object},
 	{"token_audience", read_text, LIVE(audience), .clear = config_clear_object},
 	{"token_leeway", config_read_number, LIVE(leeway), "30", 0, 600},

@@ -58,7 +58,8 @@ static int judge_group(struct document_order *order, struct row_reader *profiles
 	order->only_member = may_read_list ? NULL : user;
 	if (err != ENOENT)
 		return err;
-	err = or_none(row_reader_each(profiles, ROW("constituent", "temporary_group", order->subject),
+	err = or_none(row_reader_each(profiles,
+				      ROW("constituent", "temporary_group", order->subject),
 				      look_in_constituent, &search));
 	return err ? err : search.is_found ? 0 : EACCES;
 }
@@ -69,7 +70,8 @@ static int check_own(struct row_reader *profiles, const char *owner, const char 
 	if (str_cmp(owner, user) == 0)
 		return 0;
 
-	int err = owner ? row_reader_each(profiles, ROW("user", "id", user, "sip_uri", owner), NULL, NULL)
+	int err = owner ? row_reader_each(profiles, ROW("user", "id", user, "sip_uri", owner), NULL,
+					  NULL)
 			: ENOENT;
 
 	return err == ENOENT ? EACCES : err;
@@ -89,10 +91,10 @@ int access_judge(struct document_order *order, struct row_reader *profiles,
 	const struct asker *asker = &inquiry->asker;
 	const struct site_facts *site = &inquiry->site;
 
-	*order = (struct document_order){selector->kind, asker->is_server ? FOR_SERVER : FOR_HANDSET,
-					 .profile_index = selector->profile_index,
-					 .encrypts = site->must_protect_xml,
-					 .signs = site->must_protect_xml};
+	*order = (struct document_order){
+		selector->kind, asker->is_server ? FOR_SERVER : FOR_HANDSET,
+		.profile_index = selector->profile_index, .encrypts = site->must_protect_xml,
+		.signs = site->must_protect_xml};
 	if (selector_is_public(selector)) {
 		order->subject = selector->kind == DOCUMENT_PROFILE ? NOBODY : NULL;
 		return 0;
@@ -105,12 +107,13 @@ int access_judge(struct document_order *order, struct row_reader *profiles,
 	}
 	if (selector->kind == DOCUMENT_SERVICE)
 		return asker->user && site->can_protect_xml
-			       ? or_none(row_reader_each(profiles, ROW("xml_key", "identity", asker->user),
+			       ? or_none(row_reader_each(profiles,
+							 ROW("xml_key", "identity", asker->user),
 							 note_key, order))
 			       : 0;
 	order->subject = asker->user;
 	if (!asker->user)
 		return EACCES;
-	return (selector->kind == DOCUMENT_UE ? check_not_anothers : check_own)(
-		profiles, selector->owner, asker->user);
+	return (selector->kind == DOCUMENT_UE ? check_not_anothers
+					      : check_own)(profiles, selector->owner, asker->user);
 }

@@ -1,4 +1,5 @@
-/* RFC 5874, with no patches. Some clients search the text, so it has no prefixes, and the plain quotes. */
+/* RFC 5874, with no patches. Some clients search the text, so it has no prefixes, and the plain
+ * quotes. */
 #include <string.h>
 
 #include "base/errors.h"
@@ -9,8 +10,9 @@
 /* Without the line break that it begins with. */
 static struct pl lines_of(const struct mbuf *listing)
 {
-	return listing && listing->end ? (struct pl){(const char *)listing->buf + 1, listing->end - 1}
-				       : pl_null;
+	return listing && listing->end
+		       ? (struct pl){(const char *)listing->buf + 1, listing->end - 1}
+		       : pl_null;
 }
 
 struct pl differences_find(const struct mbuf *listing, struct pl path)
@@ -42,10 +44,11 @@ static int write_document(struct mbuf *text, struct pl path, struct pl previous,
 int differences_write(struct mbuf *text, const char *root, const struct mbuf *told,
 		      const struct mbuf *current, bool in_full)
 {
-	int err = mbuf_printf(text,
-			      XML_DECLARATION "<xcap-diff xmlns=\"urn:ietf:params:xml:ns:xcap-diff\" "
-					      "xcap-root=\"%H/\">\r\n",
-			      xml_escape, root);
+	int err =
+		mbuf_printf(text,
+			    XML_DECLARATION "<xcap-diff xmlns=\"urn:ietf:params:xml:ns:xcap-diff\" "
+					    "xcap-root=\"%H/\">\r\n",
+			    xml_escape, root);
 
 	for (struct pl rest = lines_of(current); rest.l;) {
 		struct pl tag = text_cut(&rest, '\n');
@@ -54,7 +57,8 @@ int differences_write(struct mbuf *text, const char *root, const struct mbuf *to
 		bool has_changed = pl_cmp(&previous, &tag) != 0;
 
 		if (has_changed || in_full)
-			error_keep(&err, write_document(text, path, has_changed ? previous : pl_null, tag));
+			error_keep(&err, write_document(text, path,
+							has_changed ? previous : pl_null, tag));
 	}
 	for (struct pl rest = lines_of(told); rest.l;) {
 		struct pl previous = text_cut(&rest, '\n');

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "base/worker.h"
+#include "call/warning.h"
 #include "call/web_service.h"
 #include "documents/documents.h"
-#include "call/warning.h"
 
 #define DIFFERENCES_TYPE "application/xcap-diff+xml"
 
@@ -35,8 +35,10 @@ struct selectors {
 	struct list each;
 };
 
-/* Of a resource list. Entries that name nothing of ours are left out. EBADMSG comes with `fault`. */
-int selectors_read(struct selectors **selectors, struct pl list, const char *root, const char **fault);
+/* Of a resource list. Entries that name nothing of ours are left out. EBADMSG comes with `fault`.
+ */
+int selectors_read(struct selectors **selectors, struct pl list, const char *root,
+		   const char **fault);
 
 bool selectors_equal(const struct selectors *one, const struct selectors *other);
 
@@ -67,11 +69,13 @@ void library_close(void);
 int library_submit(struct inquiry *inquiry, const struct asker *asker);
 void library_release(struct inquiry *inquiry);
 
-/* These two run on the worker. EACCES if it is not the asker's to read, and ENOENT if there is none. */
+/* These two run on the worker. EACCES if it is not the asker's to read, and ENOENT if there is
+ * none. */
 int library_read(struct mbuf *text, char tag[TAG_SIZE], const struct inquiry *inquiry,
 		 const struct selector *selector);
 /* Appends a line "\nPATH\tTAG" for each document that the asker may read, if there is any. */
-int library_list(struct mbuf *listing, const struct inquiry *inquiry, const struct selectors *wanted);
+int library_list(struct mbuf *listing, const struct inquiry *inquiry,
+		 const struct selectors *wanted);
 
 /* access.c: on the worker, decides which document, and how much of it, the asker gets. */
 int access_judge(struct document_order *order, struct row_reader *profiles,

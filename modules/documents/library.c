@@ -153,7 +153,8 @@ static int list_document(struct listing *listing, const char *group, const char 
 	char *path = NULL;
 	int err = re_sdprintf(&path, "%s%s", selector->text, name);
 
-	if (!err && (listing->count == SELECTORS_MAX || differences_find(listing->lines, text_of(path)).p))
+	if (!err &&
+	    (listing->count == SELECTORS_MAX || differences_find(listing->lines, text_of(path)).p))
 		err = ENOENT;
 	if (!err)
 		err = access_judge(&order, profiles, listing->inquiry, selector, group);
@@ -170,7 +171,8 @@ static int list_group(const struct row *row, void *arg)
 {
 	struct listing *listing = arg;
 	const char *group = row_get(row, listing->inquiry->asker.user ? "talkgroup" : "id");
-	bool is_whole_tree = listing->selector->is_global && !text_contains(text_of(listing->selector->text), "/byGroup");
+	bool is_whole_tree = listing->selector->is_global &&
+			     !text_contains(text_of(listing->selector->text), "/byGroup");
 	char *name = NULL;
 	int err = re_sdprintf(&name, "%s%H", is_whole_tree ? "byGroupID/" : "", web_escape, group);
 
@@ -197,7 +199,8 @@ static int list_selected(struct listing *listing)
 	if (selector->kind != DOCUMENT_GROUP)
 		return list_document(listing, NULL, usual_names[selector->kind]);
 
-	int err = row_reader_each(profiles, user ? ROW("member", "user", user) : &(struct row){"talkgroup"},
+	int err = row_reader_each(profiles,
+				  user ? ROW("member", "user", user) : &(struct row){"talkgroup"},
 				  list_group, listing);
 
 	return err == ENOENT ? 0 : err;

@@ -1,4 +1,5 @@
-/* The configuration and group management servers: XCAP reads, and xcap-diff (TS 24.484, TS 24.481). */
+/* The configuration and group management servers: XCAP reads, and xcap-diff (TS 24.484, TS 24.481).
+ */
 #include "call/module.h"
 #include "base/text.h"
 #include "call/neighbour.h"

@@ -54,16 +54,16 @@ static bool lists_tag(struct pl tags, const char *tag)
 static void refuse(struct web_request *http, int err, const char *user)
 {
 	if (err == EACCES) {
-		log_sparingly(LOG_INFO, "document-refused user=%s source=%j path=%H", user ? user : "-",
-			      &http->source, log_quote, &http->path);
+		log_sparingly(LOG_INFO, "document-refused user=%s source=%j path=%H",
+			      user ? user : "-", &http->source, log_quote, &http->path);
 		web_refuse(http, 403, NULL, "This document is not yours to read.");
 	} else if (err == ENOENT) {
 		web_refuse(http, 404, NULL, "There is no such document.");
 	} else if (err == EBADMSG) {
 		web_refuse(http, 400, NULL, "The node selector is malformed.");
 	} else {
-		log_sparingly(LOG_ERROR, "document-failed path=%H cause=\"%m\"", log_quote, &http->path,
-			      err);
+		log_sparingly(LOG_ERROR, "document-failed path=%H cause=\"%m\"", log_quote,
+			      &http->path, err);
 		web_refuse(http, 503, "Retry-After: 2", "The document cannot be made just now.");
 	}
 }
@@ -80,8 +80,10 @@ static void respond(void *arg)
 
 	/* With 304 the body is not sent, and gives the length that RFC 9110 8.6 asks for. */
 	struct web_response response = {
-		lists_tag(web_header(http, "If-None-Match"), reading->tag) ? 304 : 200, headers,
-		reading->type, {(const char *)reading->text.buf, reading->text.end}};
+		lists_tag(web_header(http, "If-None-Match"), reading->tag) ? 304 : 200,
+		headers,
+		reading->type,
+		{(const char *)reading->text.buf, reading->text.end}};
 
 	if (reading->err)
 		refuse(http, reading->err, reading->inquiry.asker.user);
@@ -138,7 +140,8 @@ void reads_serve(struct web_request *http, struct pl path)
 	int err = selector_read(&selector, path);
 
 	if (!web_is_read(http))
-		web_refuse(http, 403, NULL, "Documents are edited in the server's tables, and not by XCAP.");
+		web_refuse(http, 403, NULL,
+			   "Documents are edited in the server's tables, and not by XCAP.");
 	else if (err || selector->is_folder)
 		refuse(http, err ? err : ENOENT, NULL);
 	else if (selector_is_public(selector) || !identify(&asker, http, selector))

@@ -1,4 +1,5 @@
-/* Clients differ on a document's name, so its kind and its owner decide, and the name hardly counts. */
+/* Clients differ on a document's name, so its kind and its owner decide, and the name hardly
+ * counts. */
 #include <ctype.h>
 #include <string.h>
 
@@ -33,7 +34,8 @@ static uint8_t index_in(struct pl name)
 {
 	uint64_t index = 0;
 
-	if (text_skip(&name, "mcptt-user-profile-") && text_number(text_cut(&name, '.'), UINT8_MAX, &index))
+	if (text_skip(&name, "mcptt-user-profile-") &&
+	    text_number(text_cut(&name, '.'), UINT8_MAX, &index))
 		return 0;
 	return (uint8_t)index;
 }
@@ -55,7 +57,8 @@ static int read_document(struct selector *selector, struct pl rest)
 {
 	struct pl auid = text_cut(&rest, '/');
 
-	while (selector->kind < DOCUMENT_KINDS && !text_is(auid, document_types[selector->kind].auid))
+	while (selector->kind < DOCUMENT_KINDS &&
+	       !text_is(auid, document_types[selector->kind].auid))
 		selector->kind++;
 	selector->is_global = text_skip(&rest, "global/");
 	if (selector->kind == DOCUMENT_KINDS ||
@@ -79,12 +82,15 @@ static bool is_one_line(struct pl text)
 	return text.l <= SELECTOR_MAX;
 }
 
-/* `path` is the end of `whole`. A client that adds a path to a root that ends in "/" doubles that. */
+/* `path` is the end of `whole`. A client that adds a path to a root that ends in "/" doubles that.
+ */
 static int read_selector(struct selector **result, struct pl whole, struct pl path)
 {
 	struct selector *selector = mem_zalloc(sizeof(*selector), selector_destroy);
 	const char *separator = text_find(path, "/~~/");
-	int err = !selector ? ENOMEM : is_one_line(whole) ? text_store(&selector->text, whole) : ENOENT;
+	int err = !selector	       ? ENOMEM
+		  : is_one_line(whole) ? text_store(&selector->text, whole)
+				       : ENOENT;
 
 	if (!separator)
 		separator = text_find(path, "/%7E%7E/");

@@ -44,7 +44,8 @@ uint16_t subscribers_read(struct subscribe *result, const struct sip_msg *subscr
 	if (!accepts_differences(subscribe))
 		return 406;
 
-	int err = neighbour_set(&sender, (struct hop){subscribe->tp, subscribe->src}, false, identity);
+	int err = neighbour_set(&sender, (struct hop){subscribe->tp, subscribe->src}, false,
+				identity);
 
 	if (!err)
 		err = message_split_body(&body, subscribe, &result->fault);

@@ -1,6 +1,6 @@
 /*
- * Subscriptions to xcap-diff (RFC 5875). After an edit, the worker makes each one's documents again,
- * and only those whose tags differ are told.
+ * Subscriptions to xcap-diff (RFC 5875). After an edit, the worker makes each one's documents
+ * again, and only those whose tags differ are told.
  */
 #include <string.h>
 
@@ -213,9 +213,10 @@ static bool has_lost_standing(const struct subscription *subscription)
 	const char *id = subscription->asker.user;
 	struct user *user = NULL;
 	int64_t mark;
-	bool has_lost = id && (store_user_by_id(&user, id) == ENOENT || (user && user->is_blocked) ||
-			       (subscription->password_mark && !store_password_mark(&mark, id) &&
-				mark != subscription->password_mark));
+	bool has_lost =
+		id && (store_user_by_id(&user, id) == ENOENT || (user && user->is_blocked) ||
+		       (subscription->password_mark && !store_password_mark(&mark, id) &&
+			mark != subscription->password_mark));
 
 	mem_deref(user);
 	return has_lost;
@@ -224,7 +225,8 @@ static bool has_lost_standing(const struct subscription *subscription)
 /* If the worker has no room, the next look tries again. */
 static void check_some(void)
 {
-	for (size_t count = 0; due.head && checks_under_way < CHECKS_MAX && count < CHECKS_MAX; count++) {
+	for (size_t count = 0; due.head && checks_under_way < CHECKS_MAX && count < CHECKS_MAX;
+	     count++) {
 		struct subscription *subscription = due.head->data;
 
 		if (has_lost_standing(subscription))
@@ -261,12 +263,14 @@ static void look_for_edits(void *unused)
 	memcpy(&seen.site, &site, sizeof(site));
 	check_some();
 	if (subscription_total)
-		tmr_start(&look, due.head && !checks_under_way ? 1 : LOOK_MS, look_for_edits, unused);
+		tmr_start(&look, due.head && !checks_under_way ? 1 : LOOK_MS, look_for_edits,
+			  unused);
 }
 
 static struct list *bucket_of(const struct subscription *subscription)
 {
-	return &by_user[hash_joaat_str(subscription->asker.user ? subscription->asker.user : "") % BUCKETS];
+	return &by_user[hash_joaat_str(subscription->asker.user ? subscription->asker.user : "") %
+			BUCKETS];
 }
 
 static void make_room_for(const struct subscription *newcomer)
@@ -276,7 +280,8 @@ static void make_room_for(const struct subscription *newcomer)
 
 	for (const struct le *le = newcomer->asker.user ? bucket_of(newcomer)->tail : NULL; le;
 	     le = le->prev) {
-		if (str_cmp(((const struct subscription *)le->data)->asker.user, newcomer->asker.user) == 0) {
+		if (str_cmp(((const struct subscription *)le->data)->asker.user,
+			    newcomer->asker.user) == 0) {
 			oldest = le->data;
 			count++;
 		}
@@ -291,7 +296,8 @@ static uint16_t admit(struct subscription *subscription, struct subscribe *read,
 {
 	uint16_t refusal = subscribers_read(read, request, identity);
 
-	if (refusal || (refusal = subscribers_identify(&subscription->asker, read, request, identity)))
+	if (refusal ||
+	    (refusal = subscribers_identify(&subscription->asker, read, request, identity)))
 		return refusal;
 	if (!read->wanted) {
 		read->fault = "No Resource List";
@@ -306,7 +312,8 @@ static uint16_t admit(struct subscription *subscription, struct subscribe *read,
 		subscription->service = mem_ref(settings->identities[SERVICE_ORIGINATING]);
 	return text_store(&subscription->identity, text_of(identity)) ||
 			       (subscription->asker.user &&
-				store_password_mark(&subscription->password_mark, subscription->asker.user))
+				store_password_mark(&subscription->password_mark,
+						    subscription->asker.user))
 		       ? 500
 		       : 0;
 }
@@ -315,7 +322,9 @@ static void refuse(const struct sip_msg *request, const char *identity, uint16_t
 		   const struct subscribe *read)
 {
 	struct message *refusal = message_response(status, read->warning);
-	struct pl cause = text_of(read->fault ? read->fault : status == 406 ? "its Accept" : read->cause);
+	struct pl cause = text_of(read->fault	  ? read->fault
+				  : status == 406 ? "its Accept"
+						  : read->cause);
 
 	log_sparingly(LOG_INFO, "refused method=SUBSCRIBE from=%s status=%u warning=%u cause=%H",
 		      identity ? identity : "-", status, read->warning, log_quote, &cause);
@@ -360,7 +369,8 @@ void subscriptions_open(void)
 {
 	static const struct document_server server = {take_subscribe, subscriptions_close};
 	static struct metric metric = {"document_subscriptions", "gauge",
-				       "Subscriptions to the changes of documents.", &subscription_total};
+				       "Subscriptions to the changes of documents.",
+				       &subscription_total};
 
 	services_set_document_server(&server);
 	metric_add(&metric);

@@ -5,7 +5,7 @@
 #include "web/fetch.h"
 
 struct group_management_settings {
-	char *xcap_root; /* NULL if documents are not to be fetched */
+	char *xcap_root;   /* NULL if documents are not to be fetched */
 	char *authorities; /* NULL for the system's */
 	uint32_t max_size;
 };

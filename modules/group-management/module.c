@@ -20,7 +20,8 @@ static int read_root(void *field, const struct config_value *value, struct probl
 
 static const struct config_key keys[] = {
 	{"group_management_xcap_root", read_root, LIVE(xcap_root), .clear = config_clear_object},
-	{"group_management_ca", web_read_authorities, LIVE(authorities), .clear = config_clear_object},
+	{"group_management_ca", web_read_authorities, LIVE(authorities),
+	 .clear = config_clear_object},
 	{"group_management_max_size", config_read_number, LIVE(max_size), "1048576", 1024, 1 << 24},
 	{0},
 };

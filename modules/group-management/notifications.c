@@ -10,7 +10,8 @@
 
 int notification_print_selector(struct re_printf *pf, const char *group)
 {
-	return re_hprintf(pf, "org.openmobilealliance.groups/global/byGroupID/%H", web_escape, group);
+	return re_hprintf(pf, "org.openmobilealliance.groups/global/byGroupID/%H", web_escape,
+			  group);
 }
 
 static const xmlNode *list_service_in(const xmlNode *root)

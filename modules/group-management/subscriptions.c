@@ -29,7 +29,7 @@ enum {
 enum state {
 	ASKING, /* for the subscription, or for the document that it has told of */
 	CURRENT,
-	STALE, /* what was fetched is not what was told of */
+	STALE,	 /* what was fetched is not what was told of */
 	RESTING, /* after a failure */
 };
 
@@ -131,7 +131,8 @@ static void take_document(struct entry *entry, struct pl text, struct pl tag)
 	if (!err)
 		re_snprintf(entry->read_tag, sizeof(entry->read_tag), "%r", &tag);
 
-	bool is_stale = err || (entry->told_tag[0] && str_cmp(entry->read_tag, entry->told_tag) != 0);
+	bool is_stale =
+		err || (entry->told_tag[0] && str_cmp(entry->read_tag, entry->told_tag) != 0);
 
 	fsm_enter(&entry->fsm, is_stale && group_management_settings.xcap_root &&
 					       entry->stale_tries < STALE_TRIES

@@ -32,10 +32,10 @@ int xcap_fetch(struct fetch **fetch, const char *group, const struct flow *subsc
 			    settings->identities[SERVICE_CONTROLLING]));
 
 	if (!err)
-		err = fetch_start(fetch, &(struct fetch_plan){
-						 url, ours->max_size, on_done, arg, headers,
-						 .authorities = ours->authorities,
-						 .local = local_address_for(url, subscription)});
+		err = fetch_start(
+			fetch, &(struct fetch_plan){url, ours->max_size, on_done, arg, headers,
+						    .authorities = ours->authorities,
+						    .local = local_address_for(url, subscription)});
 	mem_deref(headers);
 	mem_deref(url);
 	return err;

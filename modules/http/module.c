@@ -72,7 +72,8 @@ static int check(struct problem *problem)
 			return problem_set(problem, EINVAL,
 					   "http_listen https: needs the key tls_certificate; "
 					   "mcpttctl renew-certificate makes one");
-		if (!le->prev && !http_settings.addresses.url && !sa_isset(&listener->address, SA_ADDR))
+		if (!le->prev && !http_settings.addresses.url &&
+		    !sa_isset(&listener->address, SA_ADDR))
 			return problem_set(problem, EINVAL,
 					   "no client can be told the address %j, so set http_url",
 					   &listener->address);

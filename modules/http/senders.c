@@ -39,7 +39,8 @@ int senders_authorise(struct bearer *bearer, struct web_request *request, enum t
 		return refuse(request, 401, CHALLENGE("invalid_token"), cause,
 			      "The access token does not hold.");
 	if (err)
-		return refuse(request, 503, "Retry-After: 1", err == EAGAIN ? cause : "store-failed",
+		return refuse(request, 503, "Retry-After: 1",
+			      err == EAGAIN ? cause : "store-failed",
 			      "The access token cannot be checked just now.");
 	if (!(bearer->scopes & scope))
 		return refuse(request, 403, CHALLENGE("insufficient_scope"), "token-scope",
@@ -67,7 +68,8 @@ struct sa senders_origin(const struct web_request *request)
 	struct sa origin = request->source;
 	struct sa named;
 
-	for (struct pl lines = request->headers; lines.l && settings_trusted_peer(&request->source);) {
+	for (struct pl lines = request->headers;
+	     lines.l && settings_trusted_peer(&request->source);) {
 		struct pl line = text_cut_line(&lines);
 
 		if (!text_skip(&line, "X-Forwarded-For:"))

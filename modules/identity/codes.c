@@ -38,9 +38,9 @@ int codes_make_secret(char text[SECRET_TEXT_SIZE])
 
 static void forget_old(void)
 {
-	for (struct code *oldest; (oldest = list_ledata(codes.head)) &&
-				  (code_count >= CODES_MAX ||
-				   clock_wall_ms() - oldest->issued_ms >= LIFETIME_MS);)
+	for (struct code *oldest;
+	     (oldest = list_ledata(codes.head)) &&
+	     (code_count >= CODES_MAX || clock_wall_ms() - oldest->issued_ms >= LIFETIME_MS);)
 		mem_deref(oldest);
 }
 
@@ -57,7 +57,8 @@ int codes_issue(const struct code **result, struct sign_in_request *request, cha
 	code->grant = (struct grant){mem_ref(user), mem_ref(request->client)};
 
 	int err = FIRST_ERROR(
-		codes_make_secret(code->text), store_password_mark(&code->grant.password_mark, user),
+		codes_make_secret(code->text),
+		store_password_mark(&code->grant.password_mark, user),
 		re_sdprintf(&code->grant.scope, "%H", scopes_print_known, request->scope));
 
 	if (!err)
@@ -69,7 +70,8 @@ int codes_issue(const struct code **result, struct sign_in_request *request, cha
 struct code *codes_spend(const char *text)
 {
 	forget_old();
-	for (struct le *le = codes.head; le && str_len(text) == SECRET_TEXT_SIZE - 1; le = le->next) {
+	for (struct le *le = codes.head; le && str_len(text) == SECRET_TEXT_SIZE - 1;
+	     le = le->next) {
 		struct code *code = le->data;
 
 		if (!CRYPTO_memcmp(code->text, text, SECRET_TEXT_SIZE)) {

@@ -107,7 +107,8 @@ static int redeem(const struct asking *asking, const struct code *code)
 	/* A full disk must not keep a handset from starting, so it then gets no refresh token. */
 	if (!err)
 		issuing_respond(asking->http, &code->grant, code,
-				keep_refresh_token(refresh_token, &code->grant) ? NULL : refresh_token);
+				keep_refresh_token(refresh_token, &code->grant) ? NULL
+										: refresh_token);
 	return err;
 }
 
@@ -176,9 +177,12 @@ void grants_serve(struct web_request *http)
 		const char *name;
 		char **value;
 	} fields[] = {
-		{"grant_type", &asking.grant_type},   {"client_id", &asking.client},
-		{"code", &asking.code},		      {"redirect_uri", &asking.redirect_uri},
-		{"code_verifier", &asking.verifier}, {"refresh_token", &asking.refresh_token},
+		{"grant_type", &asking.grant_type},
+		{"client_id", &asking.client},
+		{"code", &asking.code},
+		{"redirect_uri", &asking.redirect_uri},
+		{"code_verifier", &asking.verifier},
+		{"refresh_token", &asking.refresh_token},
 		{"scope", &asking.scope},
 	};
 	int err = 0;

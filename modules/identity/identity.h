@@ -54,7 +54,8 @@ int requests_print_inputs(struct re_printf *pf, const struct sign_in_request *re
 
 /* pages.c. The response's status and further headers are in `response`. */
 void pages_show_form(struct web_request *http, struct web_response response,
-		     const struct sign_in_request *request, const char *name, const char *complaint);
+		     const struct sign_in_request *request, const char *name,
+		     const char *complaint);
 void pages_show_refusal(struct web_request *http, const char *why);
 
 /* sign_in.c: the authorisation endpoint. */
@@ -104,6 +105,6 @@ void revocation_open(void);
 void revocation_close(void);
 /* Tells a password from the next, and tells nobody else anything about it. */
 int revocation_stamp(char stamp[STAMP_SIZE], const struct signing_key *key, const char *user,
-		   int64_t password_mark);
+		     int64_t password_mark);
 /* As struct token_issuer has it. */
 int revocation_verify(struct bearer *bearer, const char *text, const char **cause);

@@ -35,12 +35,13 @@ static bool add_signed(struct issue *issue, const char *name, const json_t *clai
 	const struct signing_key *key = issue->key;
 	char *text = json_dumps(claims, JSON_COMPACT);
 	jwt_t *jwt = NULL;
-	char *token = text && !jwt_new(&jwt) && !jwt_add_grants_json(jwt, text) &&
-				      !jwt_add_header(jwt, "kid", key->id) &&
-				      !jwt_set_alg(jwt, JWT_ALG_RS256, (const unsigned char *)key->pem,
-						   (int)strlen(key->pem))
-			      ? jwt_encode_str(jwt)
-			      : NULL;
+	char *token =
+		text && !jwt_new(&jwt) && !jwt_add_grants_json(jwt, text) &&
+				!jwt_add_header(jwt, "kid", key->id) &&
+				!jwt_set_alg(jwt, JWT_ALG_RS256, (const unsigned char *)key->pem,
+					     (int)strlen(key->pem))
+			? jwt_encode_str(jwt)
+			: NULL;
 	bool is_added = token && !json_object_set_new(issue->response, name, json_string(token));
 
 	free(token);
@@ -63,10 +64,10 @@ static void finish(void *arg)
 	struct issue *issue = arg;
 
 	if (issue->body)
-		issue->http->respond(issue->http,
-				     &(struct web_response){200,
-							    "Cache-Control: no-store\nPragma: no-cache",
-							    "application/json", text_of(issue->body)});
+		issue->http->respond(
+			issue->http,
+			&(struct web_response){200, "Cache-Control: no-store\nPragma: no-cache",
+					       "application/json", text_of(issue->body)});
 	else
 		web_refuse(issue->http, 503, "Retry-After: 5", "No token can be issued just now.");
 	mem_deref(issue);
@@ -93,15 +94,16 @@ static int write_access_claims(struct issue *issue, const struct grant *grant)
 	char stamp[STAMP_SIZE];
 	char id[SECRET_TEXT_SIZE];
 	int64_t ended_at;
-	int err = FIRST_ERROR(revocation_stamp(stamp, issue->key, grant->user, grant->password_mark),
-			      store_tokens_ended_at(&ended_at, grant->user), codes_make_secret(id));
+	int err =
+		FIRST_ERROR(revocation_stamp(stamp, issue->key, grant->user, grant->password_mark),
+			    store_tokens_ended_at(&ended_at, grant->user), codes_make_secret(id));
 
 	if (err)
 		return err;
 	issue->access_claims = claims_about(
 		grant->user, web_service->url,
-		json_pack("{ss ss ss# ss sI}", "client_id", grant->client, "scope", grant->scope, "jti",
-			  id, 16, OUR_TOKEN_MARK, stamp, ISSUED_MS_CLAIM,
+		json_pack("{ss ss ss# ss sI}", "client_id", grant->client, "scope", grant->scope,
+			  "jti", id, 16, OUR_TOKEN_MARK, stamp, ISSUED_MS_CLAIM,
 			  (json_int_t)MAX(clock_wall_ms(), ended_at + 1)));
 	return issue->access_claims ? 0 : ENOMEM;
 }

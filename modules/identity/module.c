@@ -14,7 +14,8 @@ char identity_issuer[WEB_URL_SIZE + sizeof(IDENTITY_PATH)];
 #define LIVE(field) CONFIG_LIVE(struct identity_settings, field)
 
 static const struct config_key keys[] = {
-	{"oidc_client", clients_read, LIVE(clients), .repeatable = true, .clear = config_clear_list},
+	{"oidc_client", clients_read, LIVE(clients), .repeatable = true,
+	 .clear = config_clear_list},
 	{"oidc_default_clients", config_read_switch, LIVE(has_default_clients), "yes"},
 	{"oidc_token_lifetime", config_read_number, LIVE(token_lifetime), "3600", 10,
 	 TOKEN_LIFETIME_MAX},
@@ -58,9 +59,10 @@ static int print_discovery(struct re_printf *pf, void *unused)
 static void publish(struct web_request *http, re_printf_h *print)
 {
 	if (web_is_read(http))
-		web_respond_with(http,
-				 (struct web_response){200, "Cache-Control: no-cache", "application/json"},
-				 "%H", print, NULL);
+		web_respond_with(
+			http,
+			(struct web_response){200, "Cache-Control: no-cache", "application/json"},
+			"%H", print, NULL);
 	else
 		web_refuse(http, 405, "Allow: GET, HEAD", "This can only be read.");
 }

@@ -62,15 +62,15 @@ static void show(struct web_request *http, struct web_response response, const s
 	char headers[sizeof(HEADERS) + 64];
 
 	re_snprintf(headers, sizeof(headers), HEADERS "%s", response.headers);
-	web_respond_with(http,
-			 (struct web_response){response.status, headers, "text/html; charset=utf-8"},
-			 "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"
-			 "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
-			 "<link rel=\"icon\" href=\"data:,\">\n<title>%s</title>\n"
-			 "<style>\n%s</style>\n</head>\n<body>\n<main>\n<h1>%s</h1>\n"
-			 "<p>Push-to-talk at %H</p>\n%H%H</main>\n</body>\n</html>\n",
-			 page->title, style, page->title, xml_escape, settings->domain,
-			 print_complaint, page->complaint, print_form, page);
+	web_respond_with(
+		http, (struct web_response){response.status, headers, "text/html; charset=utf-8"},
+		"<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"
+		"<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
+		"<link rel=\"icon\" href=\"data:,\">\n<title>%s</title>\n"
+		"<style>\n%s</style>\n</head>\n<body>\n<main>\n<h1>%s</h1>\n"
+		"<p>Push-to-talk at %H</p>\n%H%H</main>\n</body>\n</html>\n",
+		page->title, style, page->title, xml_escape, settings->domain, print_complaint,
+		page->complaint, print_form, page);
 }
 
 void pages_show_form(struct web_request *http, struct web_response response,

@@ -11,7 +11,10 @@ enum {
 	FIELD_MAX = 2048
 };
 
-#define FIELD(name, member) {name, offsetof(struct sign_in_request, member)}
+#define FIELD(name, member) \
+	{ \
+		name, offsetof(struct sign_in_request, member) \
+	}
 
 static const struct field {
 	const char *name;
@@ -101,7 +104,8 @@ int requests_print_inputs(struct re_printf *pf, const struct sign_in_request *re
 
 		if (value)
 			error_keep(&err,
-				   re_hprintf(pf, "<input type=\"hidden\" name=\"%s\" value=\"%H\">\n",
+				   re_hprintf(pf,
+					      "<input type=\"hidden\" name=\"%s\" value=\"%H\">\n",
 					      fields[i].name, xml_escape, value));
 	}
 	return err;

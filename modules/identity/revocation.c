@@ -10,7 +10,7 @@
 #include "store/store.h"
 
 int revocation_stamp(char stamp[STAMP_SIZE], const struct signing_key *key, const char *user,
-		   int64_t password_mark)
+		     int64_t password_mark)
 {
 	uint8_t sum[EVP_MAX_MD_SIZE];
 	char *text = NULL;
@@ -30,7 +30,8 @@ static int check_user(const char *user, const struct token *token, const struct 
 	char stamp[STAMP_SIZE];
 	int64_t ended_at;
 	int64_t mark;
-	int err = FIRST_ERROR(store_tokens_ended_at(&ended_at, user), store_password_mark(&mark, user));
+	int err = FIRST_ERROR(store_tokens_ended_at(&ended_at, user),
+			      store_password_mark(&mark, user));
 
 	if (err || (err = revocation_stamp(stamp, key, user, mark)))
 		return err;
@@ -72,7 +73,8 @@ static int list_holders(struct uri_list **batch, const char *after, const void *
 	return store_token_holders(batch, after);
 }
 
-/* So that no token comes back to life with its user, or with an old password. The core sees to blocks. */
+/* So that no token comes back to life with its user, or with an old password. The core sees to
+ * blocks. */
 static int review_holder(const char *user, const void *unused)
 {
 	int64_t mark;

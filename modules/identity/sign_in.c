@@ -59,7 +59,8 @@ static int look_up(struct attempt *attempt)
 /* A phone's keyboard adds a space, and a capital. `claimed` ends in lower case either way. */
 static int find_user(struct attempt *attempt)
 {
-	if (identity_complete(&attempt->claimed, text_trim(text_of(attempt->name)), settings->domain))
+	if (identity_complete(&attempt->claimed, text_trim(text_of(attempt->name)),
+			      settings->domain))
 		return 0;
 
 	int err = look_up(attempt);
@@ -182,12 +183,14 @@ static void refuse_client(const struct attempt *attempt)
 	struct pl client = text_of(attempt->request->client);
 	struct pl uri = text_of(attempt->request->redirect_uri);
 
-	log_sparingly(LOG_WARNING,
-		      "sign-in-refused client=%H redirect_uri=%H cause=no-oidc_client-line-lists-it",
-		      log_quote, &client, log_quote, &uri);
-	pages_show_refusal(attempt->http,
-			   "This site does not know the app that has sent you here. Whoever runs the "
-			   "site can list it with the key oidc_client.");
+	log_sparingly(
+		LOG_WARNING,
+		"sign-in-refused client=%H redirect_uri=%H cause=no-oidc_client-line-lists-it",
+		log_quote, &client, log_quote, &uri);
+	pages_show_refusal(
+		attempt->http,
+		"This site does not know the app that has sent you here. Whoever runs the "
+		"site can list it with the key oidc_client.");
 }
 
 void sign_in_serve(struct web_request *http)

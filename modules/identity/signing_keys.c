@@ -74,8 +74,9 @@ static int key_read(struct signing_key **result, struct pl pem)
 	char *members = NULL;
 	int err = key && source ? text_store(&key->pem, pem) : ENOMEM;
 
-	if (!err && !token_key_set(&key->checker, PEM_read_bio_PrivateKey(source, NULL, NULL, (void *)""),
-				   text_of("RS256"), NULL))
+	if (!err &&
+	    !token_key_set(&key->checker, PEM_read_bio_PrivateKey(source, NULL, NULL, (void *)""),
+			   text_of("RS256"), NULL))
 		err = EKEYREJECTED;
 	if (!err && !(err = re_sdprintf(&members, "{%H}", print_members, key->checker.key))) {
 		SHA256((const uint8_t *)members, strlen(members), sum);
@@ -120,7 +121,8 @@ static int adopt_made_key(void)
 		struct signing_key *old = le->data;
 
 		next = le->next;
-		old->expires_at = old->expires_at ? MIN(old->expires_at, others_end_at) : others_end_at;
+		old->expires_at =
+			old->expires_at ? MIN(old->expires_at, others_end_at) : others_end_at;
 		if (old->expires_at <= clock_wall_ms()) {
 			list_unlink(le);
 			mem_deref(old);
@@ -227,11 +229,13 @@ int signing_keys_print(struct re_printf *pf, void *unused)
 		const struct signing_key *key = le->data;
 
 		if (counts(key))
-			error_keep(&err,
-				   re_hprintf(pf,
-					      "%s{\"kid\":\"%s\",\"use\":\"sig\",\"alg\":\"RS256\",%H}",
-					      le->prev ? "," : "", key->id, print_members,
-					      key->checker.key));
+			error_keep(
+				&err,
+				re_hprintf(
+					pf,
+					"%s{\"kid\":\"%s\",\"use\":\"sig\",\"alg\":\"RS256\",%H}",
+					le->prev ? "," : "", key->id, print_members,
+					key->checker.key));
 	}
 	return FIRST_ERROR(err, re_hprintf(pf, "]}\n"));
 }

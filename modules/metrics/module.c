@@ -78,7 +78,8 @@ static void serve(struct web_request *request)
 	else if (pl_strcmp(&request->path, "/"))
 		web_refuse(request, 404, NULL, "There are only / and /metrics here.");
 	else if (!is_addressed_to_us(request))
-		web_refuse(request, 421, NULL, "Ask for this page by its address, or as localhost.");
+		web_refuse(request, 421, NULL,
+			   "Ask for this page by its address, or as localhost.");
 	else
 		respond(request, "text/html; charset=utf-8", page_print);
 }

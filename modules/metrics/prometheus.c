@@ -5,12 +5,12 @@
 #include "call/journal.h"
 #include "call/ledger.h"
 #include "call/load.h"
+#include "libre/certificates.h"
 #include "libre/intake.h"
 #include "libre/stream.h"
 #include "media/floor.h"
 #include "metrics.h"
 #include "store/bindings.h"
-#include "libre/certificates.h"
 
 enum {
 	KINDS_MAX = 16

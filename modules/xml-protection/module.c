@@ -107,7 +107,8 @@ static const struct config_key keys[] = {
 
 static int start(void)
 {
-	static const struct protector ours = {open_body, seal_body, &protection_settings.is_required};
+	static const struct protector ours = {open_body, seal_body,
+					      &protection_settings.is_required};
 
 	protector = &ours;
 	return integrity_open();

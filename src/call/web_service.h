@@ -20,7 +20,8 @@ struct web_service {
 	 * Finds whose bearer token a request has, which must cover `scope`. If it fails, it has
 	 * responded. The caller releases `bearer->user` either way.
 	 */
-	int (*authorise)(struct bearer *bearer, struct web_request *request, enum token_scope scope);
+	int (*authorise)(struct bearer *bearer, struct web_request *request,
+			 enum token_scope scope);
 	/* The X-3GPP-Asserted-Identity of a trusted peer's request, as a libre string. Or NULL. */
 	char *(*asserted_identity)(const struct web_request *request);
 	/* Where it comes from: behind a trusted peer, where that has got it from. */

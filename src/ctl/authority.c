@@ -1,10 +1,10 @@
 #include "ctl/authority.h"
 
+#include <arpa/inet.h>
 #include <ctype.h>
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
 #include <string.h>
-#include <arpa/inet.h>
 
 #include "base/address.h"
 #include "base/errors.h"
@@ -12,7 +12,7 @@
 
 enum {
 	AUTHORITY_DAYS = 7300,
-	BOX_DAYS = 820,	      /* Apple's devices refuse more than 825 */
+	BOX_DAYS = 820,	    /* Apple's devices refuse more than 825 */
 	BACKDATED_DAYS = 2, /* for a handset whose clock is behind */
 	SERIAL_BITS = 127,
 };
@@ -25,7 +25,8 @@ int authority_add_name(struct site_names *names, const char *name)
 	if (!address_read(&address, text_of(name), 0))
 		re_snprintf(spelt, sizeof(spelt), "%j", &address);
 	else if (!isalnum((unsigned char)name[0]) || strlen(name) >= sizeof(spelt) ||
-		 name[strspn(name, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-.")])
+		 name[strspn(name,
+			     "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-.")])
 		return EINVAL;
 	else
 		str_ncpy(spelt, name, sizeof(spelt));
@@ -59,8 +60,9 @@ static int print_alternatives(struct re_printf *pf, const struct site_names *nam
 	int err = 0;
 
 	for (size_t i = 0; i < names->count; i++)
-		error_keep(&err, re_hprintf(pf, "%s%s:%s", i ? "," : "",
-					    family_of(names->each[i]) ? "IP" : "DNS", names->each[i]));
+		error_keep(&err,
+			   re_hprintf(pf, "%s%s:%s", i ? "," : "",
+				      family_of(names->each[i]) ? "IP" : "DNS", names->each[i]));
 	return err;
 }
 
@@ -76,13 +78,15 @@ static int print_constraints(struct re_printf *pf, const struct site_names *name
 
 		error_keep(&err, re_hprintf(pf, ",permitted;%s:%s%s", family ? "IP" : "DNS",
 					    names->each[i],
-					    family == AF_INET	 ? "/255.255.255.255"
-					    : family == AF_INET6 ? "/ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff"
-								 : ""));
+					    family == AF_INET ? "/255.255.255.255"
+					    : family == AF_INET6
+						    ? "/ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff"
+						    : ""));
 		*(family ? &has_address : &has_host) = true;
 	}
-	return FIRST_ERROR(err, re_hprintf(pf, "%s%s", has_host ? "" : ",permitted;DNS:invalid",
-					   has_address ? "" : ",permitted;IP:0.0.0.0/255.255.255.255"));
+	return FIRST_ERROR(err,
+			   re_hprintf(pf, "%s%s", has_host ? "" : ",permitted;DNS:invalid",
+				      has_address ? "" : ",permitted;IP:0.0.0.0/255.255.255.255"));
 }
 
 static bool extend(X509 *certificate, X509 *issuer, int kind, const char *format, ...)
@@ -118,14 +122,16 @@ static bool begin(struct certified *made, const X509 *issuer, const char *kind, 
 	made->key = EVP_EC_gen("P-256");
 
 	bool is_begun =
-		certificate && serial && made->key && X509_set_version(certificate, X509_VERSION_3) &&
+		certificate && serial && made->key &&
+		X509_set_version(certificate, X509_VERSION_3) &&
 		BN_rand(serial, SERIAL_BITS, BN_RAND_TOP_ONE, BN_RAND_BOTTOM_ANY) &&
 		BN_to_ASN1_INTEGER(serial, X509_get_serialNumber(certificate)) &&
 		X509_time_adj_ex(X509_getm_notBefore(certificate), -BACKDATED_DAYS, 0, NULL) &&
 		X509_time_adj_ex(X509_getm_notAfter(certificate), days, 0, NULL) &&
 		X509_NAME_add_entry_by_txt(X509_get_subject_name(certificate), "CN", MBSTRING_UTF8,
 					   (const unsigned char *)common_name, -1, -1, 0) &&
-		X509_set_issuer_name(certificate, X509_get_subject_name(issuer ? issuer : certificate)) &&
+		X509_set_issuer_name(certificate,
+				     X509_get_subject_name(issuer ? issuer : certificate)) &&
 		X509_set_pubkey(certificate, made->key) &&
 		extend(certificate, certificate, NID_subject_key_identifier, "hash");
 
@@ -150,7 +156,8 @@ int authority_make(struct certified *authority, const struct site_names *names,
 	return extend(own, own, NID_basic_constraints, "critical,CA:TRUE,pathlen:0") &&
 			       extend(own, own, NID_key_usage, "critical,keyCertSign,cRLSign") &&
 			       extend(own, own, NID_ext_key_usage, "serverAuth,clientAuth") &&
-			       extend(own, own, NID_name_constraints, "%H", print_constraints, names) &&
+			       extend(own, own, NID_name_constraints, "%H", print_constraints,
+				      names) &&
 			       X509_sign(own, authority->key, EVP_sha256())
 		       ? 0
 		       : fail(problem);
@@ -187,7 +194,8 @@ int authority_issue(struct certified *box, const struct certified *authority,
 			       extend(own, issuer, NID_key_usage, "critical,digitalSignature") &&
 			       extend(own, issuer, NID_ext_key_usage, "serverAuth,clientAuth") &&
 			       extend(own, issuer, NID_authority_key_identifier, "keyid") &&
-			       extend(own, issuer, NID_subject_alt_name, "%H", print_alternatives, names) &&
+			       extend(own, issuer, NID_subject_alt_name, "%H", print_alternatives,
+				      names) &&
 			       X509_sign(own, authority->key, EVP_sha256())
 		       ? verify(own, issuer, problem)
 		       : fail(problem);
@@ -199,7 +207,8 @@ void authority_read_names(struct site_names *names, X509 *certificate)
 
 	for (int i = 0; i < sk_GENERAL_NAME_num(all); i++) {
 		int type;
-		const ASN1_STRING *value = GENERAL_NAME_get0_value(sk_GENERAL_NAME_value(all, i), &type);
+		const ASN1_STRING *value =
+			GENERAL_NAME_get0_value(sk_GENERAL_NAME_value(all, i), &type);
 		char text[SITE_NAME_SIZE] = "";
 
 		if (type == GEN_DNS)

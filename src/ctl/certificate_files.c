@@ -1,12 +1,13 @@
-/* The files of the site's authority and of the box's certificate, and mcpttctl renew-certificate. */
+/* The files of the site's authority and of the box's certificate, and mcpttctl renew-certificate.
+ */
 #include <fcntl.h>
 #include <grp.h>
 #include <limits.h>
 #include <openssl/pem.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <unistd.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "base/errors.h"
 #include "base/settings.h"
@@ -21,8 +22,8 @@ const char *certificate_files_path(char path[PATH_MAX], const char *config_path,
 {
 	const char *slash = strrchr(config_path, '/');
 
-	re_snprintf(path, PATH_MAX, "%b%s", config_path, slash ? (size_t)(slash + 1 - config_path) : 0,
-		    name);
+	re_snprintf(path, PATH_MAX, "%b%s", config_path,
+		    slash ? (size_t)(slash + 1 - config_path) : 0, name);
 	return path;
 }
 
@@ -47,18 +48,21 @@ struct pem_file {
 	EVP_PKEY *key;
 };
 
-static int write_beside(const struct pem_file *pem, const char *config_path, struct problem *problem)
+static int write_beside(const struct pem_file *pem, const char *config_path,
+			struct problem *problem)
 {
 	char path[PATH_MAX];
 	char fresh[PATH_MAX];
 
-	re_snprintf(fresh, sizeof(fresh), "%s.new", certificate_files_path(path, config_path, pem->name));
+	re_snprintf(fresh, sizeof(fresh), "%s.new",
+		    certificate_files_path(path, config_path, pem->name));
 	unlink(fresh);
 
 	int fd = open(fresh, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
 	FILE *file = fd < 0 ? NULL : fdopen(fd, "w");
 	bool is_written =
-		file && (!(pem->key && (pem->mode & S_IRGRP)) || hand_to_service(fd, path, config_path)) &&
+		file &&
+		(!(pem->key && (pem->mode & S_IRGRP)) || hand_to_service(fd, path, config_path)) &&
 		!fchmod(fd, pem->mode) &&
 		(pem->key ? PEM_write_PrivateKey(file, pem->key, NULL, NULL, 0, NULL, NULL)
 			  : PEM_write_X509(file, pem->certificate)) &&
@@ -71,7 +75,8 @@ static int write_beside(const struct pem_file *pem, const char *config_path, str
 }
 
 /* Both are whole before either takes an earlier one's place. */
-static int write_pair(const struct pem_file files[2], const char *config_path, struct problem *problem)
+static int write_pair(const struct pem_file files[2], const char *config_path,
+		      struct problem *problem)
 {
 	int err = write_beside(&files[0], config_path, problem);
 
@@ -107,10 +112,12 @@ static int read_authority(struct certified *authority, const char *config_path,
 	char path[PATH_MAX];
 	BIO *pem = NULL;
 	int err = certificate_files_read(&authority->certificate,
-					 certificate_files_path(path, config_path, AUTHORITY_FILE), problem);
+					 certificate_files_path(path, config_path, AUTHORITY_FILE),
+					 problem);
 
 	if (!err)
-		err = pem_open(&pem, certificate_files_path(path, config_path, AUTHORITY_KEY_FILE), problem);
+		err = pem_open(&pem, certificate_files_path(path, config_path, AUTHORITY_KEY_FILE),
+			       problem);
 	if (!err && (!(authority->key = PEM_read_bio_PrivateKey(pem, NULL, NULL, (void *)"")) ||
 		     !X509_check_private_key(authority->certificate, authority->key)))
 		err = problem_set(problem, EINVAL, "%s is not the key of " AUTHORITY_FILE, path);
@@ -130,9 +137,10 @@ static int open_authority(struct certified *authority, const char *config_path,
 	int err = authority_make(authority, names, problem);
 
 	return err ? err
-		   : write_pair((struct pem_file[]){{AUTHORITY_KEY_FILE, 0600, .key = authority->key},
-						    {AUTHORITY_FILE, 0644, authority->certificate}},
-				config_path, problem);
+		   : write_pair(
+			     (struct pem_file[]){{AUTHORITY_KEY_FILE, 0600, .key = authority->key},
+						 {AUTHORITY_FILE, 0644, authority->certificate}},
+			     config_path, problem);
 }
 
 static int issue(const char *config_path, const struct site_names *names, int64_t *end,
@@ -146,11 +154,13 @@ static int issue(const char *config_path, const struct site_names *names, int64_
 	int err = open_authority(&authority, config_path, names, problem);
 
 	if (!err && (err = authority_issue(&box, &authority, names, &cause)))
-		problem_set(problem, err,
-			    err == EPERM ? "the site's CA cannot vouch for that (%s). For a new CA, which "
-					   "each handset must then be given, remove %s"
-					 : "%s",
-			    cause.text, certificate_files_path(path, config_path, AUTHORITY_FILE));
+		problem_set(
+			problem, err,
+			err == EPERM
+				? "the site's CA cannot vouch for that (%s). For a new CA, which "
+				  "each handset must then be given, remove %s"
+				: "%s",
+			cause.text, certificate_files_path(path, config_path, AUTHORITY_FILE));
 	if (!err)
 		err = write_pair((struct pem_file[]){{KEY_FILE, 0640, .key = box.key},
 						     {CERTIFICATE_FILE, 0644, box.certificate}},
@@ -185,7 +195,8 @@ static void add_own_names(struct site_names *names)
 	}
 	gethostname(host, sizeof(host) - 1);
 	for (size_t i = 0; i < ARRAY_SIZE(domains); i++) {
-		re_snprintf(name, sizeof(name), strchr(host, '.') ? "%s" : "%s.%s", host, domains[i]);
+		re_snprintf(name, sizeof(name), strchr(host, '.') ? "%s" : "%s.%s", host,
+			    domains[i]);
 		authority_add_name(names, name);
 	}
 }
@@ -206,18 +217,19 @@ static int choose_names(struct site_names *names, const struct invocation *invoc
 	X509 *last = NULL;
 
 	if (!access(certificate_files_path(path, invocation->config_path, AUTHORITY_FILE), F_OK) &&
-	    !certificate_files_read(&last,
-				    certificate_files_path(path, invocation->config_path, CERTIFICATE_FILE),
-				    &(struct problem){0}))
+	    !certificate_files_read(
+		    &last, certificate_files_path(path, invocation->config_path, CERTIFICATE_FILE),
+		    &(struct problem){0}))
 		authority_read_names(names, last);
 	X509_free(last);
 	if (!names->count)
 		add_own_names(names);
 	for (char **name = invocation->arguments; *name; name++) {
 		if (authority_add_name(names, *name))
-			return problem_set(problem, EINVAL,
-					   "\"%s\" is no host name or address, or there are more than %u",
-					   *name, SITE_NAMES_MAX);
+			return problem_set(
+				problem, EINVAL,
+				"\"%s\" is no host name or address, or there are more than %u",
+				*name, SITE_NAMES_MAX);
 	}
 	return 0;
 }
@@ -242,14 +254,14 @@ int certificate_files_renew(const struct invocation *invocation, struct problem 
 	if (err || (err = issue(invocation->config_path, &names, &end, problem)))
 		return err;
 	if (server_is_running() && (err = server_ask(&reloaded, &cause, "reload")))
-		return problem_set(problem, err, "the certificate is new, but the reload failed: %s",
-				   cause.text);
+		return problem_set(problem, err,
+				   "the certificate is new, but the reload failed: %s", cause.text);
 	if (invocation->json)
-		re_printf("{\"names\":\"%H\",\"expires\":%lld,\"reloaded\":%s}\n", print_names, &names,
-			  (long long)end, reloaded ? "true" : "false");
+		re_printf("{\"names\":\"%H\",\"expires\":%lld,\"reloaded\":%s}\n", print_names,
+			  &names, (long long)end, reloaded ? "true" : "false");
 	else
-		re_printf("The new certificate is for %H, and lasts %lld days.%s\n", print_names, &names,
-			  (long long)(end - time(NULL) + 43200) / 86400,
+		re_printf("The new certificate is for %H, and lasts %lld days.%s\n", print_names,
+			  &names, (long long)(end - time(NULL) + 43200) / 86400,
 			  !config_has_key(invocation->config, "tls_certificate")
 				  ? "\nTo use it, add the lines \"tls_certificate " CERTIFICATE_FILE
 				    "\" and \"tls_key " KEY_FILE "\"."

@@ -1,10 +1,10 @@
 /* The commands of mcpttctl. Each returns 0, or an errno with a problem. */
 #pragma once
 
-#include <re.h>
-#include <sys/types.h>
 #include <limits.h>
 #include <openssl/types.h>
+#include <re.h>
+#include <sys/types.h>
 
 #include "base/config.h"
 

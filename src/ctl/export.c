@@ -68,9 +68,11 @@ static int export_csv(const char *name, struct problem *problem)
 	return err ? err : export_each_row(&(struct row){name}, put_row, NULL, problem);
 }
 
-int export_document(struct mbuf *text, enum document_kind kind, const char *id, struct config *config)
+int export_document(struct mbuf *text, enum document_kind kind, const char *id,
+		    struct config *config)
 {
-	static const struct config_key keys[] = {{"xml_protection_required", config_read_switch}, {0}};
+	static const struct config_key keys[] = {{"xml_protection_required", config_read_switch},
+						 {0}};
 	struct row_reader *profiles = NULL;
 	struct site_facts site;
 	int64_t version;
@@ -126,8 +128,9 @@ int export_run(const struct invocation *invocation, struct problem *problem)
 
 	if (!err) {
 		store_read_begin();
-		err = forms[i].table ? export_csv(forms[i].table, problem)
-				     : print_document(forms[i].kind, id, invocation->config, problem);
+		err = forms[i].table
+			      ? export_csv(forms[i].table, problem)
+			      : print_document(forms[i].kind, id, invocation->config, problem);
 		store_read_end();
 	}
 	if (err == ENOENT && id)

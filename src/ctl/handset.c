@@ -55,7 +55,8 @@ static void add_authority(struct card *card, const char *config_path)
 	char whole[PATH_MAX];
 	X509 *authority = NULL;
 
-	if (!certificate_files_read(&authority, certificate_files_path(path, config_path, AUTHORITY_FILE),
+	if (!certificate_files_read(&authority,
+				    certificate_files_path(path, config_path, AUTHORITY_FILE),
 				    &(struct problem){0})) {
 		add(card, "ca", "The site's CA", "%s", realpath(path, whole) ? whole : path);
 		add(card, "ca_sha256", "Its SHA-256", "%H", print_fingerprint, authority);
@@ -115,7 +116,8 @@ static int fill(struct card *card, const struct user *user, const struct invocat
 	if (has_web && settings_have_module("documents"))
 		add(card, "url", "URL (XCAP root)", "%H" XCAP_PATH, web_print_url, &web);
 	add_authority(card, invocation->config_path);
-	add(card, "name", "Name", "%r", text_is(rest, settings->domain) ? &name : &(struct pl){user->id, strlen(user->id)});
+	add(card, "name", "Name", "%r",
+	    text_is(rest, settings->domain) ? &name : &(struct pl){user->id, strlen(user->id)});
 	add(card, "password", "Password",
 	    mark ? "the one that mcpttctl passwd has set; it serves for SIP too"
 		 : "none yet; set one with: mcpttctl passwd %s",
@@ -140,8 +142,8 @@ static void print(const struct card *card, bool json)
 		const struct item *item = &card->items[i];
 
 		if (json && item->key)
-			re_printf("%s\"%s\":\"%H\"", i ? "," : "{", item->key, output_text_printer(json),
-				  item->value);
+			re_printf("%s\"%s\":\"%H\"", i ? "," : "{", item->key,
+				  output_text_printer(json), item->value);
 		else if (!json)
 			re_printf(item->key ? "%-18s%H\n" : "\n%s%H\n", item->label,
 				  output_text_printer(json), item->value);

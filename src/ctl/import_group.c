@@ -97,7 +97,8 @@ static int put_member(struct import *import, const xmlNode *entry, const struct 
 				xml_child(entry, "invited-if-unheard"));
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(member_rights) && member; i++)
-		set_number(&draft, member_rights[i].column, NULL, (member->rights & member_rights[i].right) != 0);
+		set_number(&draft, member_rights[i].column, NULL,
+			   (member->rights & member_rights[i].right) != 0);
 	draft.err = draft.err ? draft.err : err;
 	return draft_put(&draft, NULL, problem);
 }
@@ -109,8 +110,8 @@ static void use_rules(const xmlNode *ruleset)
 		XML_FOREACH (one, xml_child(xml_child(rule, "conditions"), "identity"), "one")
 			import_use(one);
 		for (size_t i = 0; i < ARRAY_SIZE(member_rights); i++)
-			import_use(
-				import_element_for(xml_child(rule, "actions"), member_rights[i].column));
+			import_use(import_element_for(xml_child(rule, "actions"),
+						      member_rights[i].column));
 	}
 }
 

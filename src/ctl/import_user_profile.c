@@ -107,7 +107,8 @@ static void put_profile(struct reading *reading)
 	import_use(at(common, "PrivateCall/EmergencyCall/MCPTTPrivateRecipient/ProSeUserID-entry/"
 			      "User-Info-ID"));
 	import_use(at(common, "PrivateCall/PrivateCallList"));
-	import_use_if_false(import_element_for(reading->root, "allow_private_call_media_protection"));
+	import_use_if_false(
+		import_element_for(reading->root, "allow_private_call_media_protection"));
 	import_use_if_false(
 		import_element_for(reading->root, "allow_private_call_floor_control_protection"));
 	take_target(&draft, "private_emergency_alert", xml_child(network, "PrivateEmergencyAlert"));

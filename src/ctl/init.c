@@ -7,10 +7,10 @@
 
 #include "base/settings.h"
 #include "base/text.h"
+#include "ctl/authority.h"
 #include "ctl/ctl.h"
 #include "store/store.h"
 #include "store/users.h"
-#include "ctl/authority.h"
 
 enum {
 	HTTPS_PORT = 8443 /* since 443 would need a privilege */
@@ -34,7 +34,8 @@ static int write_config(FILE *file, const char *domain, const struct hop *hop, b
 		       "# One \"key value\" on each line. See mcpttd.conf(5), and after a change: mcpttctl reload\n\n"
 		       "domain          %s\nlisten          udp:%J\nlisten          tcp:%J\n"
 		       "listen          tls:%J\n%s\n"
-		       "# From the site's own CA, " AUTHORITY_FILE ". To renew it: mcpttctl renew-certificate\n"
+		       "# From the site's own CA, " AUTHORITY_FILE
+		       ". To renew it: mcpttctl renew-certificate\n"
 		       "tls_certificate " CERTIFICATE_FILE "\ntls_key         " KEY_FILE "\n\n"
 		       "# An IMS core or a partner server, which is believed when it says who is calling.\n"
 		       "#trusted_peer   192.0.2.2\n\n"

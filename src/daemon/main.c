@@ -4,6 +4,8 @@
 #include <signal.h>
 #include <stdlib.h>
 
+#include "base/clock.h"
+#include "base/errors.h"
 #include "base/log.h"
 #include "base/settings.h"
 #include "base/version.h"
@@ -22,8 +24,6 @@
 #include "sip/session.h"
 #include "store/store.h"
 #include "wire/xml.h"
-#include "base/clock.h"
-#include "base/errors.h"
 
 enum {
 	EXIT_USAGE = 2,
@@ -127,7 +127,8 @@ static int serve(const struct config *config, struct problem *problem)
 	supervisor_ready();
 	log_line(LOG_INFO, "started version=" MCPTTD_VERSION " domain=%s", settings->domain);
 	if (certificates_end_soon())
-		log_line(LOG_WARNING, "certificate-ending cause=\"%H\"", print_certificate_end, NULL);
+		log_line(LOG_WARNING, "certificate-ending cause=\"%H\"", print_certificate_end,
+			 NULL);
 	err = re_main(NULL);
 	if (err)
 		return problem_set(problem, err, "the event loop failed: %m", err);

@@ -17,8 +17,8 @@ const struct document_type document_types[DOCUMENT_KINDS] = {
 /* Behind a core, handsets register there. */
 static void read_sip_servers(struct site_facts *site)
 {
-	const struct le *le = named_hop_is_set(&settings->sip_core.server) ? NULL
-									   : settings->listen.head;
+	const struct le *le =
+		named_hop_is_set(&settings->sip_core.server) ? NULL : settings->listen.head;
 
 	for (size_t i = 0; le && i < SITE_SERVERS_MAX; le = le->next, i++) {
 		const struct address_setting *listen = le->data;
@@ -26,8 +26,8 @@ static void read_sip_servers(struct site_facts *site)
 			named_hop_is_set(&listen->advertised) ? listen->advertised : listen->own;
 
 		told.hop.transport = listen->own.hop.transport;
-		re_snprintf(site->sip_servers[i], sizeof(site->sip_servers[i]), "%H", named_hop_print,
-			    &told);
+		re_snprintf(site->sip_servers[i], sizeof(site->sip_servers[i]), "%H",
+			    named_hop_print, &told);
 	}
 }
 
@@ -65,8 +65,8 @@ static bool write_capabilities(struct writer *writer)
 	return true;
 }
 
-int document_write(struct mbuf *text, const struct document_order *order, struct row_reader *profiles,
-		   const struct site_facts *site)
+int document_write(struct mbuf *text, const struct document_order *order,
+		   struct row_reader *profiles, const struct site_facts *site)
 {
 	static document_writer *const writers[DOCUMENT_KINDS] = {
 		[DOCUMENT_UE_INIT] = ue_configuration_write_initial,

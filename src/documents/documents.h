@@ -67,5 +67,5 @@ struct document_order {
 };
 
 /* Appends the document. ENOENT if its subject does not exist. */
-int document_write(struct mbuf *text, const struct document_order *order, struct row_reader *profiles,
-		   const struct site_facts *site);
+int document_write(struct mbuf *text, const struct document_order *order,
+		   struct row_reader *profiles, const struct site_facts *site);

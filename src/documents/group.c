@@ -21,7 +21,8 @@ static void put_marker(struct writer *writer, const struct row *row, const char 
 static void put_duration(struct writer *writer, const char *element, const char *seconds)
 {
 	if (seconds)
-		put(writer, "<gi:on-network-%s>PT%sS</gi:on-network-%s>\n", element, seconds, element);
+		put(writer, "<gi:on-network-%s>PT%sS</gi:on-network-%s>\n", element, seconds,
+		    element);
 }
 
 /* Members with the same rights share a rule, so its `context` has a list for each set. */
@@ -40,7 +41,8 @@ static void put_member(struct writer *writer, const struct row *member)
 	put_marker(writer, member, "affiliation_to_group_required",
 		   "on-network-affiliation-to-group-required");
 	if (writer->order->audience == FOR_IMPORT)
-		put_flag(writer, "mcpttd:invited-if-unheard", row_get(member, "invited_if_unheard"));
+		put_flag(writer, "mcpttd:invited-if-unheard",
+			 row_get(member, "invited_if_unheard"));
 	put(writer, "</entry>\n");
 	for (unsigned i = 0; i < ARRAY_SIZE(member_rights); i++)
 		rights |= (unsigned)is_on(member, member_rights[i].column) << i;
@@ -123,7 +125,8 @@ static void put_constituent(struct writer *writer, const struct row *row)
 static void put_constituents(struct writer *writer, const char *temporary_group)
 {
 	put(writer, "<gi:constituent-MCPTT-group-IDs>\n");
-	put_each(writer, ROW("constituent", "temporary_group", temporary_group), put_constituent, NULL);
+	put_each(writer, ROW("constituent", "temporary_group", temporary_group), put_constituent,
+		 NULL);
 	put(writer, "</gi:constituent-MCPTT-group-IDs>\n");
 }
 

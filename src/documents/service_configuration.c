@@ -79,7 +79,10 @@ static void put_alias(struct writer *writer, const struct row *alias)
 
 	put(writer, "<functional-alias-entry>\n");
 	put_element(writer, "functional-alias", row_get(alias, "id"));
-	put_element(writer, "max-simultaneous-activations", !limit ? ANY_NUMBER : is_zero ? "1" : limit);
+	put_element(writer, "max-simultaneous-activations",
+		    !limit    ? ANY_NUMBER
+		    : is_zero ? "1"
+			      : limit);
 	put_flag(writer, "allow-takeover", row_get(alias, "allow_takeover"));
 	put(writer, "<mcptt-user-list>\n");
 	put_each(writer, ROW("profile_alias", "alias", row_get(alias, "id")), put_holders, NULL);

@@ -33,7 +33,8 @@ bool ue_configuration_write_initial(struct writer *writer)
 	put(writer,
 	    "<mcptt-UE-initial-configuration xmlns=\"urn:3gpp:mcptt:mcpttUEinitConfig:1.0\"\n"
 	    " " OUR_NAMESPACE " domain=\"%H\">\n"
-	    "<Default-user-profile User-ID=\"" NOBODY "\" user-profile-index=\"0\"/>\n<on-network>\n"
+	    "<Default-user-profile User-ID=\"" NOBODY
+	    "\" user-profile-index=\"0\"/>\n<on-network>\n"
 	    "<Timers><T100>1</T100><T101>1</T101><T103>4</T103><T104>4</T104><T132>2</T132></Timers>\n"
 	    "<HPLMN PLMN=\"00101\"><service><MCPTT-to-con-ref>default</MCPTT-to-con-ref>"
 	    "<MC-common-core-to-con-ref>default</MC-common-core-to-con-ref>"
@@ -92,8 +93,9 @@ static void put_document(struct writer *writer, const struct row *user)
 	    "<mcptt-UE-configuration xmlns=\"urn:3gpp:mcptt:mcpttUEConfig:1.0\" domain=\"%H\">\n",
 	    xml_escape, writer->site->domain);
 	put_each(writer, ROW("profile", "name", row_get(user, "profile")), put_common, NULL);
-	put(writer, "<on-network><IPv6Preferred>false</IPv6Preferred>"
-		    "<Relay-Service>false</Relay-Service></on-network>\n</mcptt-UE-configuration>\n");
+	put(writer,
+	    "<on-network><IPv6Preferred>false</IPv6Preferred>"
+	    "<Relay-Service>false</Relay-Service></on-network>\n</mcptt-UE-configuration>\n");
 }
 
 bool ue_configuration_write(struct writer *writer)

@@ -60,7 +60,8 @@ static void put_list(struct writer *writer, const char *name, const struct row *
 
 static void put_alias(struct writer *writer, const struct row *row)
 {
-	put(writer, "<entry><uri-entry>%H</uri-entry><anyExt>\n", xml_escape, row_get(row, "alias"));
+	put(writer, "<entry><uri-entry>%H</uri-entry><anyExt>\n", xml_escape,
+	    row_get(row, "alias"));
 	for (size_t i = 0; i < ARRAY_SIZE(alias_lists); i++)
 		put_list(writer, alias_lists[i].element,
 			 ROW(alias_lists[i].table, "profile", row_get(row, "profile"), "alias",
@@ -73,8 +74,8 @@ static void put_target(struct writer *writer, const char *opening, const char *h
 		       const char *closing)
 {
 	if (uri)
-		put(writer, "%s<entry entry-info=\"%s\"><uri-entry>%H</uri-entry></entry>%s\n", opening,
-		    how, xml_escape, uri, closing);
+		put(writer, "%s<entry entry-info=\"%s\"><uri-entry>%H</uri-entry></entry>%s\n",
+		    opening, how, xml_escape, uri, closing);
 }
 
 typedef void(value_writer)(struct writer *writer, const char *name, const char *value);
@@ -116,8 +117,8 @@ static void put_group_call(struct writer *writer, const struct row *profile)
 	put_target(writer, "<ImminentPerilCall><MCPTTGroupInitiation>", "DedicatedGroup",
 		   row_get(profile, "imminent_peril_call"),
 		   "</MCPTTGroupInitiation></ImminentPerilCall>");
-	put_target(writer, "<EmergencyAlert>", "DedicatedGroup", row_get(profile, "emergency_alert"),
-		   "</EmergencyAlert>");
+	put_target(writer, "<EmergencyAlert>", "DedicatedGroup",
+		   row_get(profile, "emergency_alert"), "</EmergencyAlert>");
 	put(writer, "</MCPTT-group-call>\n");
 }
 
@@ -133,10 +134,11 @@ static void put_common(struct writer *writer, const struct row *user, const stru
 	put_each(writer, ROW("private_call_list", "profile", row_get(profile, "name")), put_listed,
 		 &(struct listing){"PrivateCallURI", "uri", "user"});
 	put(writer, "</PrivateCallList>\n");
-	put_target(writer, "<EmergencyCall><MCPTTPrivateRecipient>", "UsePreConfigured",
-		   row_get(profile, "mcptt_private_recipient"),
-		   "<ProSeUserID-entry><User-Info-ID>000000000000</User-Info-ID></ProSeUserID-entry>"
-		   "</MCPTTPrivateRecipient></EmergencyCall>");
+	put_target(
+		writer, "<EmergencyCall><MCPTTPrivateRecipient>", "UsePreConfigured",
+		row_get(profile, "mcptt_private_recipient"),
+		"<ProSeUserID-entry><User-Info-ID>000000000000</User-Info-ID></ProSeUserID-entry>"
+		"</MCPTTPrivateRecipient></EmergencyCall>");
 	put(writer, "</PrivateCall>\n");
 	put_group_call(writer, profile);
 	put_element(writer, "MissionCriticalOrganization",
@@ -154,7 +156,8 @@ static void put_extensions(struct writer *writer, const struct row *user, const 
 	put(writer, "<anyExt>\n<FunctionalAliasList>\n");
 	put_each(writer, ROW("profile_alias", "profile", name), put_alias, NULL);
 	put(writer, "</FunctionalAliasList>\n");
-	put_list(writer, "IncomingPrivateCallList", ROW("incoming_private_call_list", "profile", name),
+	put_list(writer, "IncomingPrivateCallList",
+		 ROW("incoming_private_call_list", "profile", name),
 		 (struct listing){"PrivateCallURI", "uri", "user"});
 	put_list(writer, "RemoteGroupSelectionURIList",
 		 ROW("remote_group_selection_list", "profile", name),
@@ -167,7 +170,8 @@ static void put_extensions(struct writer *writer, const struct row *user, const 
 					   strstr(forwarding_columns[i], "_alias")
 				   ? put_flag
 				   : put_element);
-	put(writer, "<call-forwarding-no-answer-timeout>PT%sS</call-forwarding-no-answer-timeout>\n",
+	put(writer,
+	    "<call-forwarding-no-answer-timeout>PT%sS</call-forwarding-no-answer-timeout>\n",
 	    row_get(user, "call_forwarding_no_answer_timeout"));
 	if (!is_for_handset(writer)) {
 		put_flag(writer, "mcpttd:private-calls-recorded",
@@ -223,8 +227,9 @@ bool user_profile_write(struct writer *writer)
 	    " XUI-URI=\"%H\" user-profile-index=\"%u\">\n",
 	    xml_escape, id, writer->order->profile_index);
 	if (strcmp(id, NOBODY) == 0)
-		put(writer, "<Status>true</Status>\n<Common index=\"0\"><MCPTTUserID><uri-entry>" NOBODY
-			    "</uri-entry></MCPTTUserID></Common>\n");
+		put(writer,
+		    "<Status>true</Status>\n<Common index=\"0\"><MCPTTUserID><uri-entry>" NOBODY
+		    "</uri-entry></MCPTTUserID></Common>\n");
 	else
 		exists = put_each(writer, ROW("user", "id", id), put_user, NULL);
 	put(writer, "</mcptt-user-profile>\n");

@@ -4,9 +4,9 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "base/clock.h"
 #include "base/settings.h"
 #include "base/text_file.h"
-#include "base/clock.h"
 
 enum {
 	FILE_MAX = 4 << 20

@@ -21,7 +21,7 @@ struct notifier {
 	uint32_t expires;
 	struct tmr expiry;
 	struct mbuf *state;
-	char *request_id; /* that `state` echoes */
+	char *request_id;		      /* that `state` echoes */
 	const struct notifier_source *source; /* may be NULL */
 	bool is_due;
 	bool is_due_in_full;
@@ -106,7 +106,8 @@ static void send_due(void *arg)
 
 	if (notifier->source) {
 		mem_deref(notifier->state);
-		notifier->state = notifier->source->describe(notifier->is_due_in_full, notifier->arg);
+		notifier->state =
+			notifier->source->describe(notifier->is_due_in_full, notifier->arg);
 		notifier->is_due_in_full = false;
 	}
 	notifier->is_due = answer != NULL;

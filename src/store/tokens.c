@@ -60,8 +60,9 @@ static int row_grant(sqlite3_stmt *row, void *arg)
 
 int store_refresh_token(struct grant *grant, const char *hash)
 {
-	static struct query query = {STATE, "SELECT user, client, scope, password_mark"
-					    " FROM refresh_token WHERE hash = ? AND expires_at > ?"};
+	static struct query query = {STATE,
+				     "SELECT user, client, scope, password_mark"
+				     " FROM refresh_token WHERE hash = ? AND expires_at > ?"};
 
 	return query_rows(&query, row_grant, grant, "sn", hash, clock_wall_ms());
 }

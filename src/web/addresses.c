@@ -78,8 +78,9 @@ int web_read_authorities(void *field, const struct config_value *value, struct p
 	struct certificates *tried = NULL;
 	int err = config_read_path(field, value, expected);
 
-	if (!err && certificates_load(&tried, &(struct certificate_files){.authorities = *(char **)field},
-				      expected))
+	if (!err &&
+	    certificates_load(&tried, &(struct certificate_files){.authorities = *(char **)field},
+			      expected))
 		err = EINVAL;
 	mem_deref(tried);
 	return err;

@@ -66,8 +66,7 @@ static enum MHD_Result may_connect(void *arg, const struct sockaddr *address, so
 	return may ? MHD_YES : MHD_NO;
 }
 
-static void allow_time(const struct connections *all, struct connection *connection,
-		       size_t to_send)
+static void allow_time(const struct connections *all, struct connection *connection, size_t to_send)
 {
 	connection->deadline_ms =
 		all->now_ms + to_send / SLOWEST_BYTES_A_MS +
@@ -183,9 +182,10 @@ static enum MHD_Result refuse(struct connections *all, struct exchange *exchange
 					  : "There are too many connections.\n";
 
 	all->refusals++;
-	responses_make(exchange, &(struct web_response){
-					 status, exchange->connection->refusal ? "Retry-After: 2" : NULL,
-					 "text/plain", text_of(why)});
+	responses_make(exchange,
+		       &(struct web_response){
+			       status, exchange->connection->refusal ? "Retry-After: 2" : NULL,
+			       "text/plain", text_of(why)});
 	return send_response(all, exchange);
 }
 
@@ -210,8 +210,8 @@ static enum MHD_Result take_head(struct connections *all, struct exchange *excha
 		return refuse(all, exchange, connection->refusal);
 	if (request->headers.l + strlen(exchange->target) > WEB_HEADERS_MAX)
 		return refuse(all, exchange, 431);
-	if (text_number(web_header(request, "Content-Length"), all->limits.max_body_size, &length) ==
-	    ERANGE)
+	if (text_number(web_header(request, "Content-Length"), all->limits.max_body_size,
+			&length) == ERANGE)
 		return refuse(all, exchange, 413);
 	return MHD_YES;
 }
@@ -236,8 +236,8 @@ static enum MHD_Result on_request(void *arg, struct MHD_Connection *theirs, cons
 	/* No response can be sent in the middle of a body, so one in chunks is read to its end. */
 	exchange->is_too_large |= exchange->body.end + size > all->limits.max_body_size;
 	if (size)
-		return exchange->is_too_large ||
-				       !mbuf_write_mem(&exchange->body, (const uint8_t *)piece, size)
+		return exchange->is_too_large || !mbuf_write_mem(&exchange->body,
+								 (const uint8_t *)piece, size)
 			       ? MHD_YES
 			       : MHD_NO;
 	if (exchange->is_too_large)
@@ -309,7 +309,8 @@ static int open_socket(int *result, const struct sa *address)
 
 static struct MHD_Daemon *start_daemon(struct connections *all, int fd, bool is_secure)
 {
-	const struct tls_credentials *tls = is_secure ? all->credentials : &(struct tls_credentials){0};
+	const struct tls_credentials *tls =
+		is_secure ? all->credentials : &(struct tls_credentials){0};
 	struct MHD_OptionItem tls_options[] = {
 		{is_secure ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, tls->chain},
 		{MHD_OPTION_HTTPS_MEM_KEY, 0, tls->key},
@@ -320,10 +321,11 @@ static struct MHD_Daemon *start_daemon(struct connections *all, int fd, bool is_
 	return MHD_start_daemon(
 		MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME | (is_secure ? MHD_USE_TLS : 0), 0,
 		may_connect, all, on_request, all, MHD_OPTION_LISTEN_SOCKET, fd,
-		MHD_OPTION_CONNECTION_LIMIT, (unsigned)INT32_MAX, MHD_OPTION_CONNECTION_MEMORY_LIMIT,
-		(size_t)CONNECTION_MEMORY, MHD_OPTION_NOTIFY_CONNECTION, on_connection, all,
-		MHD_OPTION_URI_LOG_CALLBACK, on_request_line, NULL, MHD_OPTION_NOTIFY_COMPLETED,
-		on_completed, all, MHD_OPTION_ARRAY, tls_options, MHD_OPTION_END);
+		MHD_OPTION_CONNECTION_LIMIT, (unsigned)INT32_MAX,
+		MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_MEMORY,
+		MHD_OPTION_NOTIFY_CONNECTION, on_connection, all, MHD_OPTION_URI_LOG_CALLBACK,
+		on_request_line, NULL, MHD_OPTION_NOTIFY_COMPLETED, on_completed, all,
+		MHD_OPTION_ARRAY, tls_options, MHD_OPTION_END);
 }
 
 static void daemon_destroy(void *arg)
@@ -341,15 +343,17 @@ int connections_listen(struct connections *all, int epoll, const struct sa *addr
 	int fd = -1;
 
 	if (!err && is_secure && !all->credentials)
-		err = all->certificates ? tls_credentials_alloc(&all->credentials, all->certificates)
-					: ENOKEY;
+		err = all->certificates
+			      ? tls_credentials_alloc(&all->credentials, all->certificates)
+			      : ENOKEY;
 	if (!err)
 		err = open_socket(&fd, address);
 	if (!err && !(daemon->running = start_daemon(all, fd, is_secure)))
 		err = ENOTSUP;
-	if (!err && epoll_ctl(epoll, EPOLL_CTL_ADD,
-			      MHD_get_daemon_info(daemon->running, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd,
-			      &(struct epoll_event){EPOLLIN}))
+	if (!err &&
+	    epoll_ctl(epoll, EPOLL_CTL_ADD,
+		      MHD_get_daemon_info(daemon->running, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd,
+		      &(struct epoll_event){EPOLLIN}))
 		err = errno;
 	if (err)
 		mem_deref(daemon);

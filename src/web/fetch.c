@@ -243,8 +243,9 @@ int fetch_start(struct fetch **result, const struct fetch_plan *plan)
 {
 	int err = open_once();
 	struct transfer *transfer = err ? NULL : mem_zalloc(sizeof(*transfer), transfer_destroy);
-	struct fetch *fetch =
-		transfer && set_up(transfer, plan) ? mem_alloc(sizeof(*fetch), fetch_destroy) : NULL;
+	struct fetch *fetch = transfer && set_up(transfer, plan)
+				      ? mem_alloc(sizeof(*fetch), fetch_destroy)
+				      : NULL;
 
 	*result = fetch;
 	if (!fetch) {

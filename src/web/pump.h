@@ -11,7 +11,8 @@ enum {
 };
 
 struct pump_steps {
-	/* On the loop, just before `run` and just after it. Only these may touch what `run` does. */
+	/* On the loop, just before `run` and just after it. Only these may touch what `run` does.
+	 */
 	void (*prepare)(void *arg);
 	void (*collect)(void *arg);
 	/* On the worker. Returns the milliseconds until it is due by itself, or PUMP_RESTS. */

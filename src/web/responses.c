@@ -19,7 +19,8 @@ void responses_make(struct exchange *exchange, const struct web_response *wanted
 {
 	struct MHD_Response *response = MHD_create_response_from_buffer(
 		wanted->body.l, (void *)wanted->body.p, MHD_RESPMEM_MUST_COPY);
-	bool is_made = response && add_header(response, text_of("X-Content-Type-Options: nosniff")) &&
+	bool is_made = response &&
+		       add_header(response, text_of("X-Content-Type-Options: nosniff")) &&
 		       (!wanted->type ||
 			MHD_add_response_header(response, "Content-Type", wanted->type) == MHD_YES);
 

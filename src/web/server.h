@@ -1,4 +1,5 @@
-/* An HTTP server, on libmicrohttpd. Its sockets and TLS are a worker's, and its handler the loop's. */
+/* An HTTP server, on libmicrohttpd. Its sockets and TLS are a worker's, and its handler the loop's.
+ */
 #pragma once
 
 #include "wire/web.h"

@@ -45,8 +45,8 @@ static int write_key(char **text, SSL_CTX *context)
 	BIO *pem = BIO_new(BIO_s_secmem());
 
 	return keep_text(text, pem,
-			 pem && PEM_write_bio_PrivateKey(pem, SSL_CTX_get0_privatekey(context), NULL,
-							 NULL, 0, NULL, NULL));
+			 pem && PEM_write_bio_PrivateKey(pem, SSL_CTX_get0_privatekey(context),
+							 NULL, NULL, 0, NULL, NULL));
 }
 
 static gnutls_datum_t datum_of(char *text)

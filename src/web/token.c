@@ -20,10 +20,14 @@ static const struct algorithm {
 	const char *digest;
 	int padding; /* 0 for ECDSA */
 } algorithms[] = {
-	{"RS256", "SHA256", RSA_PKCS1_PADDING},	    {"RS384", "SHA384", RSA_PKCS1_PADDING},
-	{"RS512", "SHA512", RSA_PKCS1_PADDING},	    {"PS256", "SHA256", RSA_PKCS1_PSS_PADDING},
-	{"PS384", "SHA384", RSA_PKCS1_PSS_PADDING}, {"PS512", "SHA512", RSA_PKCS1_PSS_PADDING},
-	{"ES256", "SHA256"},			    {"ES384", "SHA384"},
+	{"RS256", "SHA256", RSA_PKCS1_PADDING},
+	{"RS384", "SHA384", RSA_PKCS1_PADDING},
+	{"RS512", "SHA512", RSA_PKCS1_PADDING},
+	{"PS256", "SHA256", RSA_PKCS1_PSS_PADDING},
+	{"PS384", "SHA384", RSA_PKCS1_PSS_PADDING},
+	{"PS512", "SHA512", RSA_PKCS1_PSS_PADDING},
+	{"ES256", "SHA256"},
+	{"ES384", "SHA384"},
 };
 
 static const struct algorithm *algorithm_named(struct pl name)
@@ -39,10 +43,11 @@ static const struct algorithm *algorithm_named(struct pl name)
 static json_t *read_object(struct pl encoded)
 {
 	struct mbuf text = {0};
-	json_t *value = base64url_read(&text, encoded) || !text.end
-				? NULL
-				: json_loadb((const char *)text.buf, text.end,
-					     JSON_REJECT_DUPLICATES | JSON_DECODE_INT_AS_REAL, NULL);
+	json_t *value =
+		base64url_read(&text, encoded) || !text.end
+			? NULL
+			: json_loadb((const char *)text.buf, text.end,
+				     JSON_REJECT_DUPLICATES | JSON_DECODE_INT_AS_REAL, NULL);
 
 	mbuf_reset(&text);
 	if (json_is_object(value))
@@ -108,7 +113,8 @@ bool token_key_set(struct token_key *checker, EVP_PKEY *key, struct pl named, co
 	}
 	str_ncpy(checker->algorithms, algorithm ? algorithm->name : usual,
 		 sizeof(checker->algorithms));
-	return EVP_PKEY_is_a(key, "RSA") && bits >= RSA_BITS_MIN && (!algorithm || algorithm->padding);
+	return EVP_PKEY_is_a(key, "RSA") && bits >= RSA_BITS_MIN &&
+	       (!algorithm || algorithm->padding);
 }
 
 bool token_suits(const struct token *token, const struct token_key *key)
@@ -196,7 +202,8 @@ const char *token_bearer(struct bearer *bearer, const struct token *token)
 
 	bearer->scopes = scopes_read(text_of(json_string_value(scopes)));
 	for (size_t i = 0; i < json_array_size(scopes); i++)
-		bearer->scopes |= scopes_read(text_of(json_string_value(json_array_get(scopes, i))));
+		bearer->scopes |=
+			scopes_read(text_of(json_string_value(json_array_get(scopes, i))));
 	return identity_read(&bearer->user, text_of(token_text(token, "mcptt_id")))
 		       ? "7.3/token-names-no-user"
 		       : NULL;

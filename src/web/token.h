@@ -33,8 +33,8 @@ const char *token_read(struct token *token, struct pl text);
 void token_clear(struct token *token);
 
 /*
- * Takes `key` over, for the algorithm that is named, or else for `usual`, those of RSA's that it may
- * have. False if it is too weak or does not suit. The key decides, and never the token.
+ * Takes `key` over, for the algorithm that is named, or else for `usual`, those of RSA's that it
+ * may have. False if it is too weak or does not suit. The key decides, and never the token.
  */
 bool token_key_set(struct token_key *checker, EVP_PKEY *key, struct pl named, const char *usual);
 bool token_suits(const struct token *token, const struct token_key *key);

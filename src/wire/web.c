@@ -99,8 +99,8 @@ int base64url_print(struct re_printf *pf, const struct pl *bytes)
 	for (size_t i = 0; i < bytes->l && !err; i++) {
 		bits = (bits << 8 | (uint8_t)bytes->p[i]) & 0xffff;
 		for (count += 8; count >= 6; count -= 6)
-			error_keep(&err,
-				   pf->vph(&base64url_digits[bits >> (count - 6) & 63], 1, pf->arg));
+			error_keep(&err, pf->vph(&base64url_digits[bits >> (count - 6) & 63], 1,
+						 pf->arg));
 	}
 	return err || !count ? err
 			     : pf->vph(&base64url_digits[bits << (6 - count) & 63], 1, pf->arg);

@@ -1,10 +1,10 @@
 #include "wire/xml.h"
 
 #include <libxml/SAX2.h>
+#include <libxml/chvalid.h>
 #include <libxml/parser.h>
 #include <libxml/parserInternals.h>
 #include <string.h>
-#include <libxml/chvalid.h>
 
 #include "base/limits.h"
 #include "base/text.h"

@@ -39,5 +39,6 @@ xmlNode *xml_walk(const xmlNode *node, const xmlNode *root);
 /* EBADMSG unless `text` is true, false, 1 or 0. */
 int xml_boolean(struct pl text, bool *value);
 
-/* For "%H": a string as element text or as an attribute's value. What XML cannot hold is replaced. */
+/* For "%H": a string as element text or as an attribute's value. What XML cannot hold is replaced.
+ */
 int xml_escape(struct re_printf *pf, const char *text);

@@ -41,6 +41,13 @@ def parts(device, token):
     ]
 
 
+def last_cause_is(server, cause):
+    def last_refusal():
+        return [line for line in server.log().splitlines() if " refused " in line][-1:]
+
+    return eventually(lambda: any(line.endswith(cause) for line in last_refusal()))
+
+
 def log_on(device, token):
     return device.publish(parts(device, token)).outcome
 
@@ -79,7 +86,7 @@ def test_each_claim_is_checked(site, idms):
     for cause, changes in bad.items():
         for change in changes:
             assert log_on(ann, idms.sign(claims(ANN, **change))) == REFUSED, change
-            assert site.servers[0].log().rstrip().endswith(f"token-{cause}"), change
+            assert last_cause_is(site.servers[0], f"token-{cause}"), change
     assert ann.refusal(BOB) == (404, 141)
     good = [{"aud": ["x", AUDIENCE]}, {"exp": now - 5}, {"exp": now + 600.5}, {"nbf": now}]
     good += [{"scope": "3gpp:mcptt:ptt_server"}, {"scope": ["openid", "3gpp:mc:ptt_service"]}]
@@ -96,7 +103,7 @@ def test_a_forged_token_is_refused_and_no_token_is_logged(site):
     forged = [
         Signer(site.folder, "other").sign(claims(ANN)),
         signer.sign(claims(ANN), "RS512"),
-        signer.sign(claims(ANN, filler="x" * 9000)),
+        signer.sign(claims(ANN, filler="x" * 12500)),
         signer.sign([1, 2]),
         f"{head}.{encode(claims(BOB))}.{signature}",
         f"{encode({'alg': 'none'})}.{payload}.",

@@ -16,6 +16,8 @@ from test_metrics import figures, get
 from test_recorder import RECORDER, burst, talkers
 from test_slips import TYPO, check
 
+pytestmark = pytest.mark.metrics
+
 TIMEOUT = 20
 UNHEARD = '399 example.org "Nobody hears you yet"'
 

@@ -23,6 +23,8 @@ from support.server import eventually
 from support.site import ANN, BOB, CAT
 from support.standing import Standing
 
+pytestmark = pytest.mark.metrics
+
 RECORDER = ("module recorder", "recording_min_free_mb 0", "floor_t1_ms 6000")
 MAGIC, LOST, NO_DATA = b"#!AMR-WB\n", b"\x74", b"\x7c"
 BITS = (132, 177, 253, 285, 317, 365, 397, 461, 477, 40)

@@ -13,6 +13,8 @@ from support.site import ANN
 from test_group_emergency import ALERT, EMERGENCY, NO_ALERT, NO_EMERGENCY, allow
 from test_metrics import get
 
+pytestmark = pytest.mark.metrics
+
 TYPO = "sip:crwe@example.org"
 
 

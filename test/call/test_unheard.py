@@ -13,6 +13,8 @@ from support.standing import CONNECT, Standing, entry
 from test_group_emergency import ALERT, EMERGENCY, NO_EMERGENCY, PERIL, allow
 from test_metrics import figures, get
 
+pytestmark = pytest.mark.metrics
+
 TIMEOUT = 20
 UNCONFIRMED = "Unconfirmed"
 

@@ -17,7 +17,7 @@ ANN, BOB, CAT = (f"sip:{name}@example.org" for name in ("ann", "bob", "cat"))
 PASSWORD = "correct horse"
 
 _worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
-_second_octet = 16 + (os.getppid() * 8 + _worker) % 232
+_second_octet = 16 + (os.getppid() * 11 + _worker) % 239
 _third_octets = itertools.cycle(range(256))
 _empty_databases = []
 
@@ -30,6 +30,7 @@ class Site:
         self.stranger = self.host(16)
         self.servers = []
         self.has_extensions = True
+        self.has_metrics = False
         self.cleanup = contextlib.ExitStack()
 
     def close(self):
@@ -52,6 +53,7 @@ class Site:
     def configure(self, *lines, modules=MODULES, host=None, **options):
         number = len(self.servers) + 1
         lines = (f"trusted_peer {self.prefix}.0/28", *lines)
+        modules = (*modules, "metrics") if self.has_metrics and modules else modules
         server = Server(
             self.folder / f"server{number}", host or self.host(number), lines, modules, **options
         )

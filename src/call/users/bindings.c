@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/settings.h"
 #include "base/text.h"
+#include "call/tokens.h"
 #include "sip/dialog.h"
 #include "sip/sip_core.h"
 #include "sip/trust.h"
@@ -402,7 +403,7 @@ static bool end_expired(void)
 	return more;
 }
 
-/* Behind a SIP core that registers it, a device has used no password of ours. */
+/* Behind a SIP core that registers it, a device has used no password of ours but to sign in. */
 static int review_password(const struct binding *binding, bool *has_changed)
 {
 	int64_t mark;
@@ -413,7 +414,8 @@ static int review_password(const struct binding *binding, bool *has_changed)
 		return store_write_end(err ? err : store_mark_binding(binding, mark));
 	}
 	*has_changed = !err && binding->password_mark && binding->password_mark != mark &&
-		       (binding->contact || !trust_peer(&binding->flow.peer));
+		       (binding->contact || !trust_peer(&binding->flow.peer) ||
+			(binding->by_token && tokens_are_issued_here()));
 	return err;
 }
 
