@@ -288,7 +288,8 @@ $(OUT)/test/%: $(OUT)/obj/test/unit/%.o $(CORE)
 	$(LINK) $(CORE_LIBRARIES) -lcmocka
 
 FUZZED := $(filter-out %/main.o %/module.o,$(call objects,src/ctl src/daemon modules/xml-protection)) \
-	$(DOCUMENTS) $(call web,addresses token) $(patsubst %,$(OUT)/obj/modules/%.o,pre-established/entries \
+	$(DOCUMENTS) $(call web,addresses token) $(OUT)/obj/src/client/mcptt/login_form.o \
+	$(patsubst %,$(OUT)/obj/modules/%.o,pre-established/entries \
 	group-management/notifications access-token/keys identity/requests identity/clients \
 	documents/selectors documents/nodes)
 $(OUT)/fuzzer: $(call objects,test/fuzz) $(FUZZED) $(CORE)

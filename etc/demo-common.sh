@@ -49,18 +49,39 @@ start_server() {
 	fail "the server did not start"
 }
 
-# Usage: add_user SERVER USER
+# Usage: start_site NAME HOST. The same for a site as mcpttctl init makes it. Sets `url` and `server`.
+start_site() {
+	for _ in 1 2 3 4 5; do
+		rm -f "$1.conf"
+		"$build/mcpttctl" -c "$1.conf" init example.org "$2:$(shuf -i 10000-19999 -n 1)" >/dev/null
+		# The status page's port may be another server's.
+		sed -i '/^module *metrics/d' "$1.conf"
+		"$build/mcpttd" -c "$1.conf" 2>"$1.log" &
+		server=$!
+		started="$server $started"
+		url=$(sed -n 's|^http_listen *https:|https://|p' "$1.conf")/xcap-root
+		await "$1.log" started $server && return
+	done
+	fail "the server did not start"
+}
+
+# Usage: add_user SERVER USER [DATABASE]
 add_user() {
-	sqlite3 "$1-profiles.db" "INSERT INTO user (id) VALUES ('sip:$2@example.org')"
+	sqlite3 "${3:-$1-profiles.db}" "INSERT INTO user (id) VALUES ('sip:$2@example.org')"
 	od -An -N12 -tx1 /dev/urandom | tr -d ' ' >"$2.password"
 	"$build/mcpttctl" -c "$1.conf" passwd "$2" <"$2.password" >/dev/null
 }
 
-# Usage: start_client USER ADDRESS RECORDING [OPTION]... It follows USER.script, and sets `client`.
+# Usage: start_client USER WHERE RECORDING [OPTION]... WHERE is a hop, or the URL of a site. It follows
+# USER.script, and sets `client`.
 start_client() {
 	name=$1 at=$2 recording=$3
 	shift 3
-	timeout 60 "$build/mcptt-client" --server "$at" --user "sip:$name@example.org" \
+	case $at in
+	https:*) set -- --start "$at" --tls-ca site-ca.crt "$@" ;;
+	*) set -- --server "$at" "$@" ;;
+	esac
+	timeout 60 "$build/mcptt-client" --user "sip:$name@example.org" \
 		--password-file "$name.password" --json \
 		--record "$build/$recording.wav" "$@" <"$name.script" >"$name.log" 2>&1 &
 	client=$!

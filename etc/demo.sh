@@ -18,12 +18,12 @@ private_call() {
 	echo
 	printf '%s\n' "wait taken" "sleep 1" "press" "wait denied" "wait idle" "send bob.wav" \
 		"wait ended" >bob.script
-	start_client bob "$address" demo-bob-heard --no-queueing
+	start_client bob "$url" demo-bob-heard --no-queueing
 	bob=$client
-	await bob.log logged-on "$bob" || fail "Bob could not log on"
+	await bob.log configured "$bob" || fail "Bob could not log on"
 	printf '%s\n' "call bob talk" "send ann.wav" "release" "wait idle" "wait taken" "wait idle" \
 		>ann.script
-	start_client ann "$address" demo-ann-heard
+	start_client ann "$url" demo-ann-heard
 	wait "$client" || fail "Ann's side of the call did not go through"
 	wait "$bob" || fail "Bob's side of the call did not go through"
 
@@ -36,29 +36,28 @@ group_call() {
 	echo "Ann calls her crew of five and says: \"$briefing\""
 	echo "Eve declares an emergency, and cuts in: \"$eve_says\""
 	echo
-	sqlite3 site-profiles.db "
-		UPDATE profile SET allow_emergency_group_call = 1, allow_cancel_group_emergency = 1;
-		INSERT INTO talkgroup (id) VALUES ('sip:crew@example.org');
+	sqlite3 profiles.db "
+		INSERT INTO talkgroup (id, name) VALUES ('sip:crew@example.org', 'Engine one');
 		INSERT INTO member (talkgroup, user) SELECT 'sip:crew@example.org', id FROM user"
 	members=
 	for name in bob cat dan eve; do
 		printf '%s\n' "affiliate crew" "wait emergency" "wait emergency" >"$name.script"
 		[ $name != eve ] || printf '%s\n' "affiliate crew" "wait taken" "sleep 1.5" "emergency" \
 			"send eve.wav" "emergency off" "wait ended" >eve.script
-		start_client $name "$address" "demo-crew-$name-heard"
+		start_client $name "$url" "demo-crew-$name-heard"
 		members="$members $client"
 		await "$name.log" affiliated "$client" || fail "$name could not affiliate"
 	done
 	# Her `send` fails when she loses the floor, and so would end her script.
 	printf '%s\n' "affiliate crew" "group crew" "press" "wait revoked" "wait emergency" \
 		"wait emergency" >ann.script
-	start_client ann "$address" demo-crew-ann-heard --speech briefing.wav
+	start_client ann "$url" demo-crew-ann-heard --speech briefing.wav
 	for pid in $client $members; do
 		wait "$pid" || fail "the group call did not go through"
 	done
 
 	# shellcheck disable=SC2086
-	show_events 'calling|incoming|granted|revoked|taken|emergency' $crew
+	show_events 'configured|calling|incoming|granted|revoked|taken|emergency' $crew
 	for name in ann bob cat dan; do
 		check_speech eve $name "demo-crew-$name-heard" "$(frames_sent eve)"
 	done
@@ -70,11 +69,12 @@ espeak-ng -w briefing.wav "$briefing"
 espeak-ng -v en+f3 -w bob.wav "$bob_says"
 espeak-ng -v en+f4 -w eve.wav "$eve_says"
 
-start_server site 127.0.0.1 "module private-call"
+start_site site 127.0.0.1
 for name in $crew; do
-	add_user site "$name"
+	add_user site "$name" profiles.db
 done
-echo "The server is running on $address, with five users."
+echo "The server is running, with five users. Each starts from $url,"
+echo "the site's CA, a name and a password."
 echo
 private_call
 echo

@@ -8,7 +8,9 @@ import pytest
 
 from support.server import BUILD, RELEASE, ROOT
 
-LAYERS = "base libre wire store sip media call".split()
+LAYERS = "base libre wire store sip media call web documents".split()
+# The server links none of these. A module or a program takes what it needs of them.
+LIBRARIES = ("web", "documents")
 PROGRAMS = "daemon ctl client".split()
 ROOMS = {
     "src/call": "legs routing users roles operator".split(),
@@ -64,7 +66,11 @@ def test_modules_include_only_the_interface_and_their_own():
         module = ROOT.joinpath(*path.relative_to(ROOT).parts[:2])
         for name in set(includes(path)) - INTERFACE:
             own = (path.parent / name).resolve()
-            assert own.exists() and module in own.parents, (path, name)
+            is_own = own.exists() and module in own.parents
+            assert is_own or name.split("/")[0] in LIBRARIES, (path, name)
+    for path in (path for library in LIBRARIES for path in sources(f"src/{library}")):
+        for name in set(includes(path)) - INTERFACE:
+            assert name.split("/")[0] in LIBRARIES, (path, name)
 
 
 def test_the_manual_names_only_headers_of_the_interface():

@@ -18,6 +18,7 @@ _mcpttd() {
 		export) words='users groups members aliases user-profile group service-configuration' ;;
 		log-level) words='error warning info debug' ;;
 		drain) words=off ;;
+		rotate-key) words=now ;;
 		hold) [[ $previous == hold ]] || words=off ;;
 		recordings) words=emergency ;;
 		esac

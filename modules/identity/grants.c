@@ -133,6 +133,7 @@ static int renew(const struct asking *asking, struct grant *grant)
 	if (asking->scope && (!wanted || (wanted & ~scopes_read(text_of(grant->scope)))))
 		return refuse(asking, "invalid_scope", "that scope was not granted");
 	keep_refresh_token(asking->refresh_token, grant);
+	log_line(LOG_DEBUG, "token-renewed user=%s", grant->user);
 	if (asking->scope) {
 		grant->scope = mem_deref(grant->scope);
 		err = re_sdprintf(&grant->scope, "%H", scopes_print_known, asking->scope);

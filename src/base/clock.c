@@ -3,7 +3,7 @@
 #include <stdbool.h>
 #include <time.h>
 
-static uint64_t advance_ms;
+static _Atomic uint64_t advance_ms; /* workers read it too */
 static int64_t wall_offset_ms;
 static bool has_wall_offset;
 

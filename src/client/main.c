@@ -16,6 +16,7 @@
 #include "client/mcptt/pre_established.h"
 #include "client/mcptt/regroups.h"
 #include "client/mcptt/remote_control.h"
+#include "client/mcptt/start.h"
 #include "client/terminal/command_line.h"
 #include "client/terminal/output.h"
 #include "client/terminal/script.h"
@@ -23,11 +24,13 @@
 #include "libre/loop.h"
 #include "sip/session.h"
 #include "sip/stack.h"
+#include "web/addresses.h"
 #include "wire/xml.h"
 
 enum {
 	BODY_MAX = 65536,
 	LOG_ON_MS = 8000, /* SIP would try for 32 s, which no person waits */
+	START_MS = 20000, /* with the documents too */
 	FAREWELL_MS = 2000,
 	FAREWELL_POLL_MS = 10,
 };
@@ -96,7 +99,9 @@ static void on_event(enum event event)
 		re_cancel();
 	} else if (farewell_until) {
 		return;
-	} else if (event == EVENT_LOGGED_ON && !has_started) {
+	} else if (event == EVENT_LOGGED_ON && options.start_url) {
+		start_follow_documents();
+	} else if ((event == EVENT_LOGGED_ON || event == EVENT_CONFIGURED) && !has_started) {
 		has_started = true;
 		tmr_cancel(&timer);
 		take_commands();
@@ -109,7 +114,9 @@ static void on_event(enum event event)
 static void on_log_on_overdue(void *unused)
 {
 	(void)unused;
-	event_report_refusal(EVENT_LOG_ON_FAILED, "Cannot log on", NULL);
+	event_report_refusal(EVENT_LOG_ON_FAILED,
+			     start_documents() ? "Cannot read your profile" : "Cannot log on",
+			     NULL);
 }
 
 static int open_sound(struct problem *problem)
@@ -124,6 +131,19 @@ static int open_sound(struct problem *problem)
 	return options.recording ? wav_recording_open(options.recording, problem) : 0;
 }
 
+/* A certificate that serves a URL with a host name has that name. */
+static const char *expected_name(void)
+{
+	static char name[HOST_NAME_SIZE];
+	struct pl host = web_host_of(text_of(options.start_url));
+	struct sa address;
+
+	if (!host.l || !address_read(&address, host, 0))
+		return options.domain;
+	pl_strcpy(&host, name, sizeof(name));
+	return name;
+}
+
 static int open_tls(struct problem *problem)
 {
 	struct certificates *certificates;
@@ -133,14 +153,26 @@ static int open_tls(struct problem *problem)
 		return err;
 	if (!options.tls.authorities)
 		SSL_CTX_set_default_verify_paths(certificates->context);
-	certificates->server_name = options.tls_name ? options.tls_name : options.domain;
+	certificates->server_name = options.tls_name ? options.tls_name : expected_name();
 	certificates_use(certificates);
 	return 0;
 }
 
+static int log_on(struct problem *problem)
+{
+	int err = command_line_complete(problem);
+	struct hop local = {options.server.transport, options.local};
+
+	if (!err && local.transport == SIP_TRANSP_TLS)
+		err = open_tls(problem);
+	if (!err && (err = stack_listen(&local, NULL, BODY_MAX, phone_take_request)))
+		problem_set(problem, err, "cannot use the address %j: %m", &options.local, err);
+	tmr_start(&timer, options.start_url ? START_MS : LOG_ON_MS, on_log_on_overdue, NULL);
+	return err ? err : account_log_on(&local);
+}
+
 static int start(struct problem *problem)
 {
-	struct hop local = {options.server.transport, options.local};
 	int err = 0;
 
 	if (options.interactive && !options.password)
@@ -152,14 +184,7 @@ static int start(struct problem *problem)
 		err = script_open(options.script, leave, problem);
 	if (!err)
 		err = open_sound(problem);
-	if (!err && local.transport == SIP_TRANSP_TLS)
-		err = open_tls(problem);
-	if (!err && (err = stack_listen(&local, NULL, BODY_MAX, phone_take_request)))
-		problem_set(problem, err, "cannot use the address %j: %m", &options.local, err);
-	if (!err)
-		err = account_log_on(&local);
-	tmr_start(&timer, LOG_ON_MS, on_log_on_overdue, NULL);
-	return err;
+	return err ? err : options.start_url ? start_begin(log_on, problem) : log_on(problem);
 }
 
 static int run(void)
@@ -178,6 +203,7 @@ static int run(void)
 	pre_established_close(&problem);
 	tmr_cancel(&timer);
 	script_close();
+	start_close();
 	enrolments_close();
 	groups_close();
 	regroups_close();

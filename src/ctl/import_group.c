@@ -85,6 +85,7 @@ static int put_member(struct import *import, const xmlNode *entry, const struct 
 		draft_take(&user, "name", xml_child(entry, "display-name"));
 		err = draft_put(&user, NULL, problem);
 	}
+	import_use(xml_child(entry, "display-name")); /* a known user keeps the name that it has */
 	draft_set(&draft, "talkgroup", text_of(group->id));
 	if (member) {
 		draft_take(&draft, "participant_type", xml_child(entry, "participant-type"));
@@ -105,6 +106,8 @@ static int put_member(struct import *import, const xmlNode *entry, const struct 
 
 static void use_rules(const xmlNode *ruleset)
 {
+	if (!xml_child(ruleset, "rule"))
+		import_use(ruleset);
 	XML_FOREACH (rule, ruleset, "rule") {
 		import_use_child(xml_child(rule, "conditions"), "is-list-member");
 		XML_FOREACH (one, xml_child(xml_child(rule, "conditions"), "identity"), "one")

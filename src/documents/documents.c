@@ -59,7 +59,7 @@ static bool write_capabilities(struct writer *writer)
 	put(writer, "<xcap-caps xmlns=\"urn:ietf:params:xml:ns:xcap-caps\">\n<auids>\n");
 	for (enum document_kind kind = 0; kind < DOCUMENT_KINDS; kind++)
 		put_element(writer, "auid", document_types[kind].auid);
-	put(writer, "</auids>\n<namespaces>\n");
+	put(writer, "</auids>\n<extensions/>\n<namespaces>\n");
 	put_element(writer, "namespace", "urn:ietf:params:xml:ns:xcap-caps");
 	put(writer, "</namespaces>\n</xcap-caps>\n");
 	return true;

@@ -3,6 +3,7 @@
 #include <sys/epoll.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/text.h"
 #include "web/pump.h"
 #include "web/server_private.h"
@@ -69,7 +70,7 @@ static enum MHD_Result may_connect(void *arg, const struct sockaddr *address, so
 static void allow_time(const struct connections *all, struct connection *connection, size_t to_send)
 {
 	connection->deadline_ms =
-		all->now_ms + to_send / SLOWEST_BYTES_A_MS +
+		clock_monotonic_ms() + to_send / SLOWEST_BYTES_A_MS +
 		(connection->refusal ? TOLD_WITHIN_MS : all->limits.idle_timeout * 1000ULL);
 }
 
@@ -252,11 +253,11 @@ static enum MHD_Result on_request(void *arg, struct MHD_Connection *theirs, cons
 /* libmicrohttpd's own timeout starts again with each byte, so a trickle would outlast it. */
 static void close_overdue(struct connections *all)
 {
-	all->swept_at_ms = all->now_ms;
+	all->swept_at_ms = clock_monotonic_ms();
 	for (const struct le *le = all->open.head; le; le = le->next) {
 		const struct connection *connection = le->data;
 
-		if (connection->deadline_ms && connection->deadline_ms <= all->now_ms)
+		if (connection->deadline_ms && connection->deadline_ms <= all->swept_at_ms)
 			shutdown(MHD_get_connection_info(connection->theirs,
 							 MHD_CONNECTION_INFO_CONNECTION_FD)
 					 ->connect_fd,
@@ -275,7 +276,7 @@ int64_t connections_run(struct connections *all)
 		list_unlink(&exchange->le);
 		MHD_resume_connection(exchange->connection->theirs);
 	}
-	if (all->now_ms - all->swept_at_ms >= SWEEP_MS)
+	if (clock_monotonic_ms() - all->swept_at_ms >= SWEEP_MS)
 		close_overdue(all);
 	for (const struct le *le = all->daemons.head; le; le = le->next) {
 		struct MHD_Daemon *running = ((const struct daemon *)le->data)->running;

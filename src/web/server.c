@@ -90,7 +90,6 @@ static void prepare(void *arg)
 	struct connections *all = &server->connections;
 
 	all->limits = *server->limits;
-	all->now_ms = clock_monotonic_ms();
 	follow_certificates(all);
 	move_all(&all->answered, &server->answered);
 }

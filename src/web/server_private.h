@@ -29,7 +29,6 @@ struct connections {
 	struct list arrived;  /* exchanges for the loop */
 	struct list answered; /* and from it */
 	struct web_limits limits;
-	uint64_t now_ms;
 	uint64_t swept_at_ms;
 	uint64_t refusals;
 	struct certificates *certificates;

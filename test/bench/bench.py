@@ -13,6 +13,7 @@ import memory
 import recorder
 import relay
 import servers
+import start_up
 import users
 from measure import LOAD_CORE
 
@@ -26,6 +27,7 @@ BENCHMARKS = {
     "memory": memory.benchmark,
     "latency": latency.benchmark,
     "areas": areas.benchmark,
+    "start-up": start_up.benchmark,
 }
 
 

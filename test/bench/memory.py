@@ -1,4 +1,4 @@
-"""Memory at rest: with every module, beside Kamailio, and for each pre-established session."""
+"""Memory at rest: beside Kamailio, with HTTP, and for each pre-established session."""
 
 import contextlib
 import subprocess
@@ -9,12 +9,13 @@ from measure import BUILD, Figures, pss_megabytes, report, scratch_folder, verdi
 from parties import pair
 
 SESSIONS = 3000
-MODULES = sorted(path.name for path in (BUILD.parent / "modules").iterdir())
+SERVE_HTTP = {"http", "identity", "documents", "metrics"}
+MODULES = sorted({path.name for path in (BUILD.parent / "modules").iterdir()} - SERVE_HTTP)
 EVERYTHING = "".join(
     f"module {name}\n" for name in MODULES if f"module {name}\n" not in servers.CONFIGURATION
 )
+EVERYTHING += "token_key key.pem\n"
 XCAP = "group_management_xcap_root http://127.0.0.1/xcap\n"  # it loads libcurl
-EVERYTHING += "token_key key.pem\ntoken_issuer https://example.org\ntoken_audience mcptt\n"
 
 
 def idle() -> Figures:
@@ -23,22 +24,24 @@ def idle() -> Figures:
         key = subprocess.check_output(["openssl", "genrsa", "2048"])
         public = subprocess.check_output(["openssl", "pkey", "-pubout"], input=key)
         (folder / "key.pem").write_bytes(public)
-        with servers.bare_mcpttd(folder, EVERYTHING):
-            pass  # it makes its databases
-        with servers.bare_mcpttd(folder, EVERYTHING) as pid:
-            time.sleep(2)
-            ours = pss_megabytes(pid)
-        with servers.bare_mcpttd(folder, EVERYTHING + XCAP) as pid:
-            time.sleep(2)
-            with_xcap = pss_megabytes(pid)
-        with servers.kamailio(folder) as pid:
-            time.sleep(2)
-            theirs = pss_megabytes(pid)
+        web = servers.web_lines(folder)
+
+        def size(server: contextlib.AbstractContextManager[int]) -> float:
+            with server as pid:
+                time.sleep(2)
+                return pss_megabytes(pid)
+
+        size(servers.bare_mcpttd(folder, EVERYTHING + web))  # it makes its signing key
+        ours, with_web, with_xcap = (
+            size(servers.bare_mcpttd(folder, EVERYTHING + more)) for more in ("", web, XCAP)
+        )
+        theirs = size(servers.kamailio(folder))
     return {
         "mcpttd, MB": ours,
         "Kamailio, MB": theirs,
         "mcpttd / Kamailio": ours / theirs,
-        "mcpttd with an XCAP root, MB": with_xcap,
+        "http, identity and documents add, MB": with_web - ours,
+        "an XCAP root adds, MB": with_xcap - ours,
     }
 
 
@@ -57,11 +60,15 @@ def per_session() -> Figures:
 
 
 def benchmark(rounds: int, seconds: int) -> bool:
-    print(f"\nIdle memory (PSS), with all {len(MODULES)} modules: {rounds} rounds", flush=True)
+    print(
+        f"\nIdle memory (PSS), with the {len(MODULES)} modules that serve no HTTP: {rounds} rounds",
+        flush=True,
+    )
     median = report([idle() | per_session() for _ in range(rounds)])
     return all(
         [
             verdict("no more than Kamailio's", median["mcpttd / Kamailio"] <= 1),
+            verdict("HTTP adds at most 6 MB", median["http, identity and documents add, MB"] <= 6),
             verdict("an idle session takes at most 16 KB", median["an idle session, KB"] <= 16),
         ]
     )

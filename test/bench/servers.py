@@ -91,6 +91,14 @@ def insert(folder: Path, statement: str, rows: Sequence[tuple[str | int, ...]]) 
         db.executemany(f"INSERT INTO {statement}", rows)
 
 
+def web_lines(folder: Path) -> str:
+    """The three modules that a handset starts from, with the certificate that init makes."""
+    command = [str(BUILD / "mcpttctl"), "-c", str(folder / "init.conf"), "init"]
+    subprocess.run([*command, "example.org", SERVER[0]], check=True, stdout=subprocess.DEVNULL)
+    lines = f"tls_certificate site.crt\ntls_key site.key\nhttp_listen https:{SERVER[0]}:8443\n"
+    return lines + "module http\nmodule identity\nmodule documents\n"
+
+
 def port_is_taken(address: Address = SERVER) -> bool:
     """Asks the kernel, so that nothing is sent to a server that is not ours."""
     bound = [line.split()[1] for line in Path("/proc/net/udp").read_text().splitlines()]

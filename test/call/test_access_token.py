@@ -1,6 +1,7 @@
 """The module access-token: TS 24.379 7.3, with the token of TS 33.180 annex B."""
 
 import hmac
+import json
 import time
 
 import pytest
@@ -10,6 +11,7 @@ from support.certificates import Authority
 from support.client import Client, add_users
 from support.device import hang_up
 from support.groups import Group, answer
+from support.other_server import OtherServer
 from support.server import MODULES, eventually, run
 from support.site import ANN, BOB, CAT
 from support.standing import Standing
@@ -53,7 +55,8 @@ def log_on(device, token):
 
 
 @pytest.mark.parametrize(
-    "algorithm, named", [("RS256", ""), ("RS512", "RS512 "), ("ES256", ""), ("ES384", "")]
+    "algorithm, named",
+    [("RS256", ""), ("RS512", "RS512 "), ("PS256", ""), ("ES256", ""), ("ES384", "")],
 )
 def test_a_good_token_logs_on(site, algorithm, named):
     signer = Signer(site.folder, "idms", algorithm)
@@ -82,6 +85,7 @@ def test_each_claim_is_checked(site, idms):
             {"scope": None},
         ],
         "names-no-user": [{"mcptt_id": CAT}, {"mcptt_id": None}, {"mcptt_id": "ann"}],
+        "too-long": [{"filler": "x" * 12300}],
     }
     for cause, changes in bad.items():
         for change in changes:
@@ -103,7 +107,6 @@ def test_a_forged_token_is_refused_and_no_token_is_logged(site):
     forged = [
         Signer(site.folder, "other").sign(claims(ANN)),
         signer.sign(claims(ANN), "RS512"),
-        signer.sign(claims(ANN, filler="x" * 12500)),
         signer.sign([1, 2]),
         f"{head}.{encode(claims(BOB))}.{signature}",
         f"{encode({'alg': 'none'})}.{payload}.",
@@ -122,6 +125,61 @@ def test_a_forged_token_is_refused_and_no_token_is_logged(site):
     assert [log_on(ann, token) for token in forged] == [REFUSED] * len(forged)
     assert log_on(ann, good) == (200, None)
     assert payload not in server.log() and signature[:20] not in server.log()
+
+
+def test_the_forms_that_other_identity_servers_give(site):
+    signer = Signer(site.folder, "idms")
+    server = site.start(f"token_key {signer.public}", modules=WITH_TOKENS)
+    ann = site.device(ANN, transport="tcp")
+    longest = signer.sign(claims(ANN, filler="x" * 11950))
+    assert 16200 < len(longest) <= 16384
+    tokens = [signer.sign(claims(ANN), typ=typ) for typ in ("at+jwt", "application/AT+JWT", None)]
+    tokens += [signer.sign(claims(ANN, iss=None, aud=None), kid=None), longest]
+    assert [log_on(ann, token) for token in tokens] == [(200, None)] * len(tokens)
+
+    for cause, token in {
+        "type": signer.sign(claims(ANN), typ="logout+jwt"),
+        "algorithm": f"{encode({'alg': 'HS256'})}.{encode(claims(ANN))}.AAAA",
+        "signature": Signer(site.folder, "other").sign(claims(ANN)),
+        "malformed": "opaque",
+    }.items():
+        assert log_on(ann, token) == REFUSED and last_cause_is(server, f"token-{cause}")
+
+
+@pytest.fixture
+def jwks(site):
+    """The key set of an identity server elsewhere, which has one key at first."""
+    jwks = OtherServer(site)
+    jwks.signers = [Signer(site.folder, "first")]
+    jwks.serve = lambda _: (200, {}, json.dumps({"keys": [s.jwk() for s in jwks.signers]}))
+    start(site, more=[f"token_jwks {jwks.url}/certs/"])
+    assert eventually(lambda: jwks.requests) and jwks.requests[0].path == "/certs/"
+    return jwks
+
+
+@pytest.mark.slow_clock
+def test_an_unknown_key_is_fetched_at_a_bounded_rate_and_its_request_waits(site, jwks):
+    ann, first = site.device(ANN), jwks.signers[0]
+    assert log_on(ann, first.sign(claims(ANN))) == (200, None) and len(jwks.requests) == 1
+    jwks.signers = [Signer(site.folder, "second", "PS256")]
+    assert log_on(ann, jwks.signers[0].sign(claims(ANN))) == (200, None)
+    for number in range(10):
+        assert log_on(ann, first.sign(claims(ANN), kid=f"guess{number}")) == REFUSED
+    assert last_cause_is(site.servers[0], "token-unknown-key") and len(jwks.requests) == 2
+    site.advance(10)
+    assert log_on(ann, first.sign(claims(ANN))) == REFUSED and len(jwks.requests) == 3
+
+
+@pytest.mark.parametrize(
+    "response, cause", [((500, {}, ""), "refuses"), ((200, {}, "<html>"), "no JWKS")]
+)
+def test_the_last_good_keys_serve_while_their_server_fails(site, jwks, response, cause):
+    ann, signer = site.device(ANN), jwks.signers[0]
+    assert log_on(ann, signer.sign(claims(ANN))) == (200, None)
+    jwks.serve = lambda _: response
+    assert log_on(ann, signer.sign(claims(ANN), kid="next")) == REFUSED
+    assert site.logged("warning token-keys-unavailable", cause)
+    assert log_on(ann, signer.sign(claims(ANN))) == (200, None)
 
 
 def test_keys_are_rotated_by_a_reload(site, idms):

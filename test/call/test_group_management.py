@@ -1,16 +1,19 @@
 """Group documents from a group management server: a stand-in notifier, and a plain web server."""
 
+import hashlib
 import os
 import socket
 import subprocess
 import sys
 from urllib.parse import quote
+from urllib.request import parse_http_list, parse_keqv_list
 
 import pytest
 
 from support.bodies import list_of
 from support.device import CONTROLLING, ICSI
 from support.groups import CREW, Elsewhere, Group, answer, insert, leave, publish, take_bye
+from support.other_server import OtherServer
 from support.regroups import INCIDENT, POLICE, Partner, talks_to
 from support.server import ROOT, eventually
 from support.sip import Dialog, Peer
@@ -271,6 +274,52 @@ def test_nothing_leads_a_fetch_to_another_server(site, monkeypatch):
         assert site.web.log.read_text().count("GET") == 1
         with pytest.raises(BlockingIOError):
             other.accept()
+
+
+def test_it_says_who_asks_and_answers_a_digest_challenge(site):
+    def serve(request):
+        given = parse_keqv_list(parse_http_list(request.headers.get("Authorization", "")[7:]))
+        if not given:
+            return 401, {"WWW-Authenticate": 'Digest realm="gms", nonce="n", qop="auth"'}, ""
+        secret, target = md5("mcptt:gms:w@rd"), md5(f"GET:{request.path}")
+        right = md5(f"{secret}:n:{given['nc']}:{given['cnonce']}:auth:{target}")
+        return (200, {}, document()) if given["response"] == right else (403, {}, "")
+
+    def md5(text):
+        return hashlib.md5(text.encode()).hexdigest()
+
+    xcap = OtherServer(site)
+    xcap.serve = serve
+    site.deploy(f"group_management_xcap_root {xcap.url.replace('//', '//mcptt:w%40rd@')}")
+    site.crew = Elsewhere(CREW, site=site)
+    affiliate(site, Notifier(site, CREW), changed(1))
+    assert [r.headers["X-3GPP-Asserted-Identity"] for r in xcap.requests] == [
+        f'"{CONTROLLING}"'
+    ] * 2
+    assert "w%40rd" not in site.near.log()
+
+
+@pytest.mark.slow_clock
+@pytest.mark.parametrize("fault", ["stale", "bad", "failed"])
+def test_only_the_tag_of_a_document_that_was_read_is_believed(site, fault):
+    xcap = OtherServer(site)
+    old, new = ({"ETag": '"1"'}, document()), ({"ETag": '"2"'}, document(members=[ANN]))
+    xcap.serve = lambda _: (200, *old)
+    site.deploy(f"group_management_xcap_root {xcap.url}")
+    site.crew, gms = Elsewhere(CREW, site=site), Notifier(site, CREW)
+    affiliate(site, gms, changed(1))
+    site.crew.start(site.ann, site.bob)
+
+    wrong = {"stale": (200, *old), "bad": (200, new[0], "<group"), "failed": (503, {}, "")}
+    responses = iter([wrong[fault], (200, *new)])
+    xcap.serve = lambda _: next(responses)
+    gms.notify(changed(2))
+    if fault == "failed":
+        assert site.logged("group-document-unavailable")
+        site.advance(5)
+        gms.accept(changed(2))
+    assert eventually(lambda: site.advance(0.1) or len(xcap.requests) == 3)
+    take_bye(site.bob)
 
 
 def test_regrouping_is_followed(site, gms):

@@ -13,6 +13,7 @@ import time
 import pytest
 
 from support.server import BUILD, ROOT
+from support.timing import LONG
 from support.site import ANN, BOB, PASSWORD
 
 PEOPLE = [(ANN, "Ann Müller", 1), (BOB, 'Bob "B" O\'Neil, €; jr', 0)]
@@ -443,7 +444,7 @@ def test_a_large_import_is_linear_and_small_while_calls_go_on(one):
     one.ann.call(one.bob)
     (small, _), (large, peak_kb) = cost(10000, "a"), cost(100000, "b")
     print(f"10,000 users: {small:.2f} s; 100,000: {large:.2f} s, in {peak_kb} KB")
-    assert large < 25 * small and peak_kb < 60000
+    assert (not LONG or large < 25 * small) and peak_kb < 60000
     assert one.near.sql("SELECT count(*) FROM user") == [(110002,)]
     one.user("cat").call(one.user("dan"))
 

@@ -26,6 +26,10 @@ static const struct {
 	{"configuration", fuzz_configuration},
 	{"import", fuzz_import},
 	{"control", fuzz_control},
+	{"token", fuzz_token},
+	{"sign-in", fuzz_sign_in},
+	{"selector", fuzz_selector},
+	{"login-form", fuzz_login_form},
 };
 
 static fuzz_target *chosen;

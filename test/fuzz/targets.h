@@ -25,3 +25,6 @@ fuzz_target fuzz_sip, fuzz_refer, fuzz_protection;
 /* operator.c. The first makes a site in the working folder. */
 void site_open(void);
 fuzz_target fuzz_configuration, fuzz_import, fuzz_control;
+
+/* web.c */
+fuzz_target fuzz_token, fuzz_sign_in, fuzz_selector, fuzz_login_form;

@@ -1,5 +1,6 @@
 """Runs each libFuzzer target, from seeds that the other tests make and from what it has found."""
 
+import json
 import os
 import re
 import subprocess
@@ -20,6 +21,8 @@ from support.server import RELEASE, ROOT
 from support.sip import digest, multipart
 from support.site import ANN, BOB
 from support.timing import LONG
+from support.tokens import Signer, claims
+from support.web import INITIAL, SERVICE_CONFIG, group_at, profile_of, ue_config_of
 
 FOUND = Path(__file__).parent / "found"
 EVERY_ELEMENT = {
@@ -180,6 +183,24 @@ SEEDS = {
     ],
     "import": lambda site, ann: imports(site),
     "control": lambda site, ann: COMMANDS,
+    "token": lambda site, ann: [
+        f"{json.dumps({'keys': [signer.jwk()]})}\n{signer.sign(claims(ANN, aud=['a'], nbf=1))}"
+        for signer in (Signer(site.folder, "k", algorithm) for algorithm in ("ES256", "PS256"))
+    ],
+    "sign-in": lambda site, ann: [
+        "response_type=code&client_id=a&redirect_uri=http%3A%2F%2F127.0.0.1%3A5%2Fb&scope=openid+x"
+        f"&state=%3Cb%3E%26%22&nonce=n&code_challenge={'A' * 43}&code_challenge_method=S256",
+        "Host: h\nAuthorization: Bearer x\n",
+    ],
+    "selector": lambda site, ann: [
+        *(INITIAL, SERVICE_CONFIG, profile_of(ANN), ue_config_of(ANN, "")),
+        f'{group_at(CREW)}/~~/group/*[1]/a:list/entry[2][@uri="b"]/@uri',
+        resource_list(f"http://h/xcap-root/{group_at('')}", profile_of("sip%3Aann%40h"))[1],
+    ],
+    "login-form": lambda site, ann: [
+        '<!doctype html><form method=post action="/a?b&amp;c"><input type=hidden name=s value="&lt;">'
+        '<input name="username"><input type="password" name="p"><button name=submit></form>'
+    ],
 }
 
 

@@ -65,7 +65,8 @@ class Client:
         if "--local" not in flags:
             flags += ("--local", site.stranger)
         command = [*prefix, BUILD / "mcptt-client", "--json", "--user", user, *flags]
-        command += ["--server", "%s:%s:%d" % (transport, *server.address)]
+        if "--start" not in flags:
+            command += ["--server", "%s:%s:%d" % (transport, *server.address)]
         environment = {**os.environ, "MCPTT_PASSWORD": password, **environment}
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         self.process = site.spawn(command, env=environment, bufsize=0, **pipes)

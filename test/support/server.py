@@ -16,11 +16,8 @@ BUILD = RELEASE / "sanitize"
 ALL_MODULES = tuple(sorted(path.name for path in (ROOT / "modules").iterdir()))
 # These change what every device sends or gets, or write all speech, so a test asks for them.
 INTRUSIVE = ("access-token", "xml-protection", "location", "recorder")
-WEB = (
-    "http",
-    "identity",
-    "documents",
-)  # these need keys of their own, and a signing key to be made
+# These need keys of their own, and a signing key to be made.
+WEB = ("http", "identity", "documents")
 MODULES = tuple(name for name in ALL_MODULES if name not in (*INTRUSIVE, *WEB, "metrics"))
 
 

@@ -141,7 +141,7 @@ def digest(challenge, username, password, method, uri, count=1, qop=True, cnonce
 class Peer:
     """One SIP socket, which talks to one server."""
 
-    def __init__(self, host, server, transport="udp", port=0, tls=None):
+    def __init__(self, host, server, transport="udp", port=0, tls=None, domain="example.org"):
         self.server = server
         self.transport = transport = "tls" if tls else transport
         kind = socket.SOCK_DGRAM if transport == "udp" else socket.SOCK_STREAM
@@ -153,7 +153,7 @@ class Peer:
             self.socket.connect(server)
         if tls:
             self.socket.settimeout(PATIENCE)
-            self.socket = tls.wrap_socket(self.socket, server_hostname="example.org")
+            self.socket = tls.wrap_socket(self.socket, server_hostname=domain)
         self.address = self.socket.getsockname()[:2]
         self.claims = host_port(self.address)  # what Via and Contact say
         self.stream = b""

@@ -62,6 +62,9 @@ class Site:
         return server
 
     def start(self, *lines, **options):
+        return self.prepare(*lines, **options).start()
+
+    def prepare(self, *lines, **options):
         """Making the databases is a third of a server's start, so the first one's are copied."""
         server = self.configure(*lines, **options)
         paths = [server.folder / name for name in ("profiles.db", "state.db")]
@@ -74,7 +77,7 @@ class Site:
             path.write_bytes(content)
         if not self.has_extensions:
             server.preload("test-plain")
-        return server.start()
+        return server
 
     def deploy(self, *lines, servers=1, transport="udp", mode="manual", **options):
         """Ann is on the first server and Bob on the last. The second, if any, controls calls."""

@@ -25,22 +25,30 @@ def claims(user, **changes):
 
 class Signer:
     def __init__(self, folder, name, algorithm="ES256", bits=2048):
-        self.algorithm = algorithm
+        self.name, self.algorithm = name, algorithm
         self.private, self.public = folder / f"{name}.key", folder / f"{name}.pem"
         kind = (
             ("RSA", f"rsa_keygen_bits:{bits}")
-            if algorithm[0] == "R"
+            if algorithm[0] in "RP"
             else ("EC", f"ec_paramgen_curve:P-{algorithm[2:]}")
         )
         openssl("genpkey", "-algorithm", kind[0], "-pkeyopt", kind[1], "-out", self.private)
         openssl("pkey", "-in", self.private, "-pubout", "-out", self.public)
 
-    def sign(self, payload, algorithm=None):
+    def jwk(self):
+        from authlib.jose import JsonWebKey  # only here, since the tests on ARM do without it
+
+        return {**JsonWebKey.import_key(self.public.read_bytes()).as_dict(), "kid": self.name}
+
+    def sign(self, payload, algorithm=None, **header):
         algorithm = algorithm or self.algorithm
-        signed = f"{encode({'alg': algorithm, 'typ': 'JWT', 'kid': 'k'})}.{encode(payload)}"
-        signature = openssl(
-            "dgst", f"-sha{algorithm[2:]}", "-sign", self.private, input=signed.encode()
+        header = {"alg": algorithm, "typ": "JWT", "kid": self.name, **header}
+        signed = (
+            f"{encode({name: value for name, value in header.items() if value})}.{encode(payload)}"
         )
+        padding = ("-sigopt", "rsa_padding_mode:pss", "-sigopt", "rsa_pss_saltlen:digest")
+        how = ("dgst", f"-sha{algorithm[2:]}", *(padding if algorithm[0] == "P" else ()))
+        signature = openssl(*how, "-sign", self.private, input=signed.encode())
         if algorithm[0] == "E":
             size = int(algorithm[2:]) // 8
             signature = b"".join(n.to_bytes(size, "big") for n in decode_dss_signature(signature))

@@ -53,7 +53,7 @@ struct dialog_plan account_plan(void)
 	return (struct dialog_plan){
 		.flow.peer = options.server,
 		.uri = options.service,
-		.from = options.user,
+		.from = options.sip_uri,
 		.to = options.service,
 		.max_forwards = MAX_FORWARDS,
 		.credentials = &account.credentials,
@@ -186,7 +186,7 @@ static void take_step(enum step step)
 
 int account_log_on(const struct hop *contact)
 {
-	struct pl user = text_of(strchr(options.user, ':') + 1);
+	struct pl user = text_of(strchr(options.sip_uri, ':') + 1);
 	char registrar[IDENTITY_MAX + sizeof("sip:")];
 
 	user = text_cut(&user, '@');
@@ -198,12 +198,18 @@ int account_log_on(const struct hop *contact)
 	int err = dialog_start(&account.publication, &plan);
 	re_snprintf(registrar, sizeof(registrar), "sip:%s", options.domain);
 	plan.uri = registrar;
-	plan.to = options.user;
+	plan.to = options.sip_uri;
 	if (!err)
 		err = dialog_start(&account.registration, &plan);
 	if (!err)
 		take_step(STEP_REGISTER);
 	return err;
+}
+
+void account_present_token(void)
+{
+	if (tmr_isrunning(&account.refresh) && account.step <= STEP_PUBLISH)
+		take_step(STEP_REGISTER);
 }
 
 bool account_log_off(void)

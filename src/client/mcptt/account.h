@@ -6,6 +6,9 @@
 /* Ends in EVENT_LOGGED_ON or EVENT_LOG_ON_FAILED. `contact` is where we listen. */
 int account_log_on(const struct hop *contact);
 
+/* The token is a new one. */
+void account_present_token(void);
+
 /* Ends in EVENT_LOGGED_OFF, unless it returns false because there is nothing to undo. */
 bool account_log_off(void);
 

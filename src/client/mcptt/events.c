@@ -1,5 +1,7 @@
 #include "client/mcptt/events.h"
 
+#include <libxml/chvalid.h>
+
 #include "base/text.h"
 #include "client/mcptt/options.h"
 #include "sip/header.h"
@@ -19,11 +21,24 @@ void events_watch(void (*watcher)(enum event event))
 	event_watcher = watcher;
 }
 
+/* Of a character of UTF-8 that is well formed and steers no terminal. Otherwise 0. */
+static int printable_length(const char *text)
+{
+	static const int lowest[] = {[1] = ' ', 0xa0, 0x800, 0x10000};
+	int length = 4;
+	int code = xmlGetUTF8Char((const xmlChar *)text, &length);
+
+	return code > 0 && code != 0x7f && code >= lowest[length] && xmlIsCharQ(code) ? length : 0;
+}
+
 void event_make_harmless(char *text)
 {
-	for (; *text; text++) {
-		if ((unsigned char)*text < ' ' || (unsigned char)*text > '~')
+	while (*text) {
+		int length = printable_length(text);
+
+		if (!length)
 			*text = '?';
+		text += MAX(length, 1);
 	}
 }
 

@@ -41,6 +41,10 @@
 	EVENT(EVENT_DONE, "done") \
 	EVENT(EVENT_LOCATED, "located") \
 	EVENT(EVENT_AREA, "area") \
+	EVENT(EVENT_CONFIGURED, "configured") \
+	EVENT(EVENT_GROUP_ADDED, "group-added") \
+	EVENT(EVENT_GROUP_CHANGED, "group-changed") \
+	EVENT(EVENT_GROUP_REMOVED, "group-removed") \
 	EVENT(EVENT_SENT, "sent") \
 	EVENT(EVENT_ERROR, "error")
 

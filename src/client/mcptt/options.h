@@ -22,7 +22,11 @@ struct options {
 	struct sa local;
 	struct certificate_files tls;
 	const char *tls_name;
-	char *user; /* the SIP identity */
+	char *start_url;  /* NULL unless it starts as a handset does */
+	const char *name; /* as it was given */
+	char *user;	  /* the MCPTT ID */
+	char *sip_uri;
+	bool has_server; /* from the command line */
 	char *domain;
 	char *service;
 	char *password;
@@ -50,6 +54,9 @@ struct options {
 };
 
 extern struct options options;
+
+/* A name is resolved once, by the system, and to IPv4 if it has that. */
+int options_set_server(struct pl hop, struct problem *problem);
 
 /* Reads "bob", "bob@example.org" or a whole URI. */
 int options_identity(char **identity, struct pl name);

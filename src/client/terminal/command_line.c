@@ -1,7 +1,6 @@
 #include "client/terminal/command_line.h"
 
 #include <getopt.h>
-#include <netdb.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -13,6 +12,7 @@
 #include "base/version.h"
 #include "client/audio/wav.h"
 #include "client/terminal/commands.h"
+#include "web/addresses.h"
 
 enum {
 	PASSWORD_FILE_MAX = 4096
@@ -20,12 +20,15 @@ enum {
 
 static const char usage[] =
 	"Usage: mcptt-client --user URI [OPTION]...\n"
+	"       mcptt-client --start URL --user NAME [--tls-ca FILE] [OPTION]...\n"
 	"       mcptt-client --kms URI --user-profile FILE [--ue-config FILE]\n"
 	"An MCPTT client. It logs on, and takes commands from the terminal, a pipe or a file.\n"
-	"The second form prints the URI of a user's key management server.\n"
+	"The second form starts as a handset does: it signs in, and learns the rest from the URL.\n"
+	"The third prints the URI of a user's key management server.\n"
 	"\n"
 	"  -u, --user URI            who you are, such as sip:ann@example.org\n"
 	"  -s, --server HOP          default udp:127.0.0.1:5060; also tcp:, tls:, and [::1]\n"
+	"      --start URL           the one that mcpttctl handset shows\n"
 	"      --tls-ca FILE         who may vouch for the server (default: the system's list)\n"
 	"      --tls-name NAME       the name in the server's certificate (default: your domain)\n"
 	"      --tls-certificate FILE  your own certificate and its key, if the server wants one\n"
@@ -53,6 +56,7 @@ static const char exit_statuses[] =
 static const struct option long_options[] = {
 	{"user", required_argument, NULL, 'u'},
 	{"server", required_argument, NULL, 's'},
+	{"start", required_argument, NULL, 'B'},
 	{"tls-ca", required_argument, NULL, 'c'},
 	{"tls-name", required_argument, NULL, 'n'},
 	{"tls-certificate", required_argument, NULL, 'e'},
@@ -79,7 +83,6 @@ static const struct option long_options[] = {
 	{0},
 };
 
-/* Many tries, so that a request gets through a radio link that loses a fifth of its packets. */
 static int read_password(const char *path, struct problem *problem)
 {
 	int err = text_file_read(&options.password, path, PASSWORD_FILE_MAX, problem);
@@ -156,44 +159,24 @@ static int take_media_option(int option, const char *value, struct problem *prob
 	}
 }
 
-/* A name is resolved once, by the system, and to IPv4 if it has that. */
-static int take_server(struct pl text, struct problem *problem)
-{
-	struct addrinfo hints = {.ai_family = AF_INET, .ai_socktype = SOCK_DGRAM};
-	struct addrinfo *found = NULL;
-	struct named_hop server;
-
-	if (named_hop_read(&server, text))
-		return problem_set(problem, EINVAL,
-				   "--server takes udp:, tcp: or tls:, then address:port");
-	options.server = server.hop;
-	if (!server.name[0])
-		return 0;
-
-	int status = getaddrinfo(server.name, NULL, &hints, &found);
-
-	hints.ai_family = AF_INET6;
-	if (status && getaddrinfo(server.name, NULL, &hints, &found))
-		return problem_set(problem, ENOENT, "--server %s: %s", server.name,
-				   gai_strerror(status));
-	sa_set_sa(&options.server.address, found->ai_addr);
-	sa_set_port(&options.server.address, sip_transp_port(server.hop.transport, server.port));
-	freeaddrinfo(found);
-	return 0;
-}
-
 static int take_option(int option, const char *value, struct problem *problem)
 {
 	struct pl text = text_of(value);
 
 	switch (option) {
 	case 'u':
-		return options_identity(&options.user, text)
-			       ? problem_set(problem, EINVAL,
-					     "--user takes a URI such as sip:ann@example.org")
-			       : 0;
+		options.name = value;
+		return 0;
 	case 's':
-		return take_server(text, problem);
+		options.has_server = true;
+		return options_set_server(text, problem);
+	case 'B':
+		return web_read_url(&options.start_url, &(struct config_value){.text = text},
+				    problem)
+			       ? problem_set(
+					 problem, EINVAL,
+					 "--start takes a URL such as https://192.0.2.1:8443/xcap-root")
+			       : 0;
 	case 'c':
 		return text_store(&options.tls.authorities, text);
 	case 'e':
@@ -256,7 +239,8 @@ static int make_client_id(void)
 	char host[256] = "";
 
 	gethostname(host, sizeof(host) - 1);
-	int err = md5_printf(hash, "%s %j %s", options.user, &options.local, host);
+	int err = md5_printf(hash, "%s %j %s", options.user ? options.user : options.name,
+			     &options.local, host);
 
 	hash[6] = (hash[6] & 0x0f) | 0x30; /* RFC 4122 4.3 */
 	hash[8] = (hash[8] & 0x3f) | 0x80;
@@ -266,23 +250,41 @@ static int make_client_id(void)
 				 hash + 10, (size_t)6);
 }
 
-static int fill_defaults(struct problem *problem)
+int command_line_complete(struct problem *problem)
 {
-	const char *password = getenv("MCPTT_PASSWORD");
-	const char *at =
-		options.user ? strchr(options.service ? options.service : options.user, '@') : NULL;
+	return sa_isset(&options.local, SA_ADDR) ? 0 : find_local_address(problem);
+}
 
-	if (!options.user)
-		return problem_set(problem, EINVAL, "--user is missing; see --help");
+static int name_user(struct problem *problem)
+{
+	if (options_identity(&options.user, text_of(options.name)))
+		return problem_set(problem, EINVAL,
+				   "--user takes a URI such as sip:ann@example.org");
+
+	const char *at = strchr(options.service ? options.service : options.user, '@');
+
 	if (!at && !options.service)
 		return problem_set(problem, EINVAL, "%s has no domain, so --service is needed",
 				   options.user);
-	if (!sa_isset(&options.local, SA_ADDR) && find_local_address(problem))
-		return EINVAL;
+	options.sip_uri = mem_ref(options.user);
+
 	int err = text_store(&options.domain,
 			     text_of(at ? at + 1 : strchr(options.service, ':') + 1));
+
 	if (!err && !options.service)
 		err = re_sdprintf(&options.service, "sip:mcptt@%s", options.domain);
+	return err ? err : command_line_complete(problem);
+}
+
+static int fill_defaults(struct problem *problem)
+{
+	const char *password = getenv("MCPTT_PASSWORD");
+
+	if (!options.name)
+		return problem_set(problem, EINVAL, "--user is missing; see --help");
+
+	int err = options.start_url ? 0 : name_user(problem);
+
 	if (!err && !options.password && password)
 		err = text_store(&options.password, text_of(password));
 	return err || options.client_id ? err : make_client_id();
@@ -319,7 +321,9 @@ int command_line_read(int argc, char *argv[])
 
 void command_line_free(void)
 {
+	mem_deref(options.start_url);
 	mem_deref(options.user);
+	mem_deref(options.sip_uri);
 	mem_deref(options.domain);
 	mem_deref(options.service);
 	mem_deref(options.password);

@@ -12,6 +12,7 @@
 #include "client/mcptt/pre_established.h"
 #include "client/mcptt/regroups.h"
 #include "client/mcptt/remote_control.h"
+#include "client/mcptt/start.h"
 #include "client/terminal/arguments.h"
 #include "client/terminal/remote_commands.h"
 
@@ -82,6 +83,10 @@ static int dial(const char *group_type, struct pl arguments, struct problem *pro
 	int err = group_type ? read_group(&group, text_cut_word(&arguments), problem)
 			     : read_callees(&plan.callees, &arguments, problem);
 
+	const struct own_group *known = documents_group(start_documents(), group);
+
+	if (known && known->is_chat)
+		plan.group_type = "chat";
 	if (!err && group && (err = uri_list_add(&plan.callees, text_of(group))))
 		problem_set(problem, err, "out of memory");
 	while (arguments.l && !err) {
@@ -126,6 +131,13 @@ static int run_chat(struct pl arguments, struct outcome *outcome, struct problem
 {
 	*outcome = until_connected;
 	return dial("chat", arguments, problem);
+}
+
+static int run_groups(struct pl arguments, struct outcome *outcome, struct problem *problem)
+{
+	(void)arguments;
+	(void)outcome;
+	return start_list_groups(problem);
 }
 
 static int run_answer(struct pl arguments, struct outcome *outcome, struct problem *problem)
@@ -398,6 +410,7 @@ static const struct {
 	{"dial", "USER [HOW]...", run_dial, "the same, but a script does not wait for the answer"},
 	{"group", "GROUP [HOW]...", run_group, "call a prearranged group, or join its call"},
 	{"chat", "GROUP [HOW]...", run_chat, "join a chat group"},
+	{"groups", NULL, run_groups, "with --start: list your groups"},
 	{"answer", NULL, run_answer, "answer the call that is ringing"},
 	{"hangup", NULL, run_hang_up, "end, cancel or decline the call"},
 	{"press", "[PRIORITY]", run_press, "ask for the floor"},
