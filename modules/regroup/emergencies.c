@@ -87,11 +87,11 @@ void emergency_follow_response(struct link *link, const struct message *response
 	bool cancels = CALLS->about_party(link->party).told < link->told_before;
 	bool stands = info_get(response->info, indication)
 			      ? info_is_true(response->info, indication)
-			      : response->status == 403 && !link->has_refused_urgency;
+			      : response->status == 403 && link->claim != CLAIM_REFUSED;
 
 	/* To refuse a further declarer says nothing of the state. */
 	if (CALLS->about_party(link->party).told != link->told_before || response->status < 300)
-		link->has_refused_urgency = !cancels && response->status >= 300;
+		link->claim = !cancels && response->status >= 300 ? CLAIM_REFUSED : CLAIM_NONE;
 	if (!link->is_up || !cancels || !stands || response->status < 300)
 		return;
 

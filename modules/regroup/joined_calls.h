@@ -17,6 +17,14 @@ struct joined_call {
 		*alert_passed_up; /* the declaration whose alert has been sent ahead, or NULL */
 };
 
+/* How far a link has come with telling its partner of the call's emergency or imminent peril. */
+enum link_claim {
+	CLAIM_NONE,	 /* nothing is open */
+	CLAIM_IN_INVITE, /* its INVITE tells of it */
+	CLAIM_PUT_OFF,	 /* such an INVITE was refused, so a re-INVITE is to tell of it */
+	CLAIM_REFUSED,	 /* the partner has refused a re-INVITE that did */
+};
+
 /* Attached to a party that is another server of a temporary group. */
 struct link {
 	struct le le;
@@ -33,10 +41,8 @@ struct link {
 
 	uint32_t retry_after; /* in seconds, as the partner has asked */
 	unsigned refusals;    /* in a row, of those that are worth another try */
-	bool goes_plain;      /* its INVITE tells of no emergency, since one that did was refused */
-	bool has_claimed_urgency; /* its INVITE does */
+	enum link_claim claim;
 	enum urgency told_before; /* our latest re-INVITE */
-	bool has_refused_urgency; /* the partner, by re-INVITE */
 	char *far_contact;	  /* of the dialog that stands */
 	uint64_t challenged_at;	  /* by an INVITE that would displace that */
 };

@@ -135,11 +135,11 @@ static void take_ending(struct link *link, const struct message *ending)
 		link->joined->alert_passed_up = mem_deref(link->joined->alert_passed_up);
 	else if (is_lost(ending) || next->retry_after)
 		next->refusals = MIN(link->refusals, (unsigned)DOUBLINGS_MAX) + 1;
-	next->goes_plain =
-		link->has_claimed_urgency && (ending->status == 403 || ending->status == 417);
+	if (link->claim == CLAIM_IN_INVITE && (ending->status == 403 || ending->status == 417))
+		next->claim = CLAIM_PUT_OFF;
 	if (next->retry_after && !CALLS->about_call(link->call).urgency)
 		fsm_enter(&next->fsm, LINK_TOLD_TO_WAIT);
-	else if (is_lost(ending) || next->goes_plain || next->retry_after)
+	else if (is_lost(ending) || next->claim == CLAIM_PUT_OFF || next->retry_after)
 		fsm_enter(&next->fsm, LINK_LOST);
 	else if (warnings_have(&ending->warnings, WARN_TOO_FEW_AFFILIATED))
 		fsm_enter(&next->fsm, LINK_NOBODY_THERE);
@@ -156,7 +156,7 @@ static void on_connecting(void *owner, const void *arg)
 		link->far_focus = mem_ref(given->message->contact);
 		link->far_contact = mem_ref(given->message->contact);
 		/* It may take from the declarer, by re-INVITE, what it would not from the group. */
-		if (link->goes_plain)
+		if (link->claim == CLAIM_PUT_OFF)
 			CALLS->note_told(link->party, ORDINARY);
 		emergency_follow_answer(link, given->message);
 	} else if (given->event == PARTY_IS_CONNECTED) {
@@ -366,14 +366,16 @@ int link_invite(struct party *party, struct leg **leg, struct call *branch,
 		alert_send_ahead(link);
 	}
 	/* What it has told us before may have been cancelled since. */
-	if (link->goes_plain || (link->is_up && emergency_rests_on(group->id, link->group))) {
+	if (link->claim == CLAIM_PUT_OFF ||
+	    (link->is_up && emergency_rests_on(group->id, link->group))) {
 		invitation->resource_priority = mem_deref(invitation->resource_priority);
 		error_keep(&err,
 			   FIRST_ERROR(message_set_info(invitation, INFO_EMERGENCY, NULL),
 				       message_set_info(invitation, INFO_ALERT, NULL),
 				       message_set_info(invitation, INFO_IMMINENT_PERIL, NULL)));
 	}
-	link->has_claimed_urgency = urgency_in(invitation) != ORDINARY;
+	if (urgency_in(invitation))
+		link->claim = CLAIM_IN_INVITE;
 	return err ? err : local_leg_send(leg, branch, invitation, link_legs_out, NULL);
 }
 

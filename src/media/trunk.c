@@ -149,8 +149,8 @@ static void keep_request(struct rider *rider, const struct floor_request *reques
 	rider->request = *request;
 }
 
-static struct rider *seat(struct endpoint *trunk, struct floor *floor,
-			  const struct floor_request *request, struct pl track)
+static struct rider *admit_rider(struct endpoint *trunk, struct floor *floor,
+				 const struct floor_request *request, struct pl track)
 {
 	struct rider *rider = find(trunk, request->reference);
 
@@ -188,7 +188,7 @@ void trunk_take_message(struct endpoint *trunk, struct floor *floor,
 	bool had_floor = rider && floor_is_held_by(rider->participant);
 
 	if (!rider || message->type == FLOOR_REQUEST)
-		rider = seat(trunk, floor, &request, fields[FIELD_TRACK_INFO].text);
+		rider = admit_rider(trunk, floor, &request, fields[FIELD_TRACK_INFO].text);
 	if (rider && message->type == FLOOR_REQUEST)
 		talker_details_read(&rider->details, message);
 	/* The header has the link's SSRC, which says nothing of this talker's speech. */
@@ -206,7 +206,7 @@ void trunk_take_claim(struct endpoint *trunk, struct floor *floor,
 		      const struct floor_request *claim)
 {
 	uint8_t track[TRACK_INFO_MAX];
-	struct rider *rider = seat(trunk, floor, claim, track_info_write(track, claim));
+	struct rider *rider = admit_rider(trunk, floor, claim, track_info_write(track, claim));
 
 	if (rider)
 		floor_claim(rider->participant, claim->ssrc);
