@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "media/bridge.h"
 #include "media/formats.h"
+#include "media/ports_private.h"
 #include "media/sources.h"
 
 static bool is_multicast(const struct sa *address)
@@ -120,21 +121,35 @@ static int take_ports_for(struct endpoint *endpoint, const struct description *o
 		       : take_ports(endpoint, at, apart);
 }
 
-void endpoint_close(struct endpoint *endpoint)
+static void leave_bridge(struct endpoint *endpoint)
 {
-	if (!endpoint)
-		return;
 	bridge_disconnect(endpoint);
 	list_unlink(&endpoint->in_ports);
 	endpoint->ports = mem_deref(endpoint->ports);
 	bridge_add_party(NULL, endpoint);
 }
 
+static bool may_be_talking(const struct endpoint *endpoint)
+{
+	return endpoint->in_bridge.list && (!endpoint->participant || endpoint->trunk ||
+					    floor_is_held_by(endpoint->participant));
+}
+
+void endpoint_close(struct endpoint *endpoint)
+{
+	if (!endpoint)
+		return;
+	/* A BYE must not overtake the last words before it. */
+	if (may_be_talking(endpoint))
+		port_set_catch_up(endpoint->ports);
+	leave_bridge(endpoint);
+}
+
 static void endpoint_destroy(void *arg)
 {
 	struct endpoint *endpoint = arg;
 
-	endpoint_close(endpoint);
+	leave_bridge(endpoint);
 	mem_deref(endpoint->sources);
 	mem_deref(endpoint->remote);
 	mem_deref(endpoint->model);

@@ -2,7 +2,7 @@
  * Opening and closing three sockets costs a third of a whole call, so sets are kept open for a
  * short while and used again. They rest first, until their old call has fallen silent.
  */
-#include "media/ports.h"
+#include "media/ports_private.h"
 
 #include <unistd.h>
 
@@ -58,6 +58,7 @@ static struct list pools;
 static struct list addresses;
 static uint16_t first_port;
 static size_t slot_count;
+static bool is_delivering; /* a packet, whose bytes the next one would overwrite */
 
 /* An SDP that names our own ports would have a packet circle for ever. */
 static bool is_our_own(const struct sa *source)
@@ -97,11 +98,26 @@ static bool receive(struct sockets *sockets, enum channel channel)
 	if (size < 0 || !sockets->set || is_our_own(&packet.source))
 		return size >= 0;
 	packet.size = (size_t)size;
-	if (packet.size > sizeof(bytes))
+	if (packet.size > sizeof(bytes)) {
 		media_counts.malformed++;
-	else
-		sockets->set->on_packet(sockets->set, &packet);
+		return true;
+	}
+	is_delivering = true;
+	sockets->set->on_packet(sockets->set, &packet);
+	is_delivering = false;
 	return true;
+}
+
+static void catch_up(struct sockets *sockets)
+{
+	for (size_t i = 0; i < CATCH_UP_MAX && receive(sockets, CHANNEL_SPEECH); i++)
+		;
+}
+
+void port_set_catch_up(struct port_set *set)
+{
+	if (!is_delivering)
+		catch_up(set->sockets);
 }
 
 static void on_readable(int flags, void *arg)
@@ -111,10 +127,8 @@ static void on_readable(int flags, void *arg)
 
 	(void)flags;
 	/* A Floor Release must not overtake the last words before it. */
-	for (size_t i = 0; channel == CHANNEL_FLOOR && i < CATCH_UP_MAX; i++) {
-		if (!receive(socket->sockets, CHANNEL_SPEECH))
-			break;
-	}
+	if (channel == CHANNEL_FLOOR)
+		catch_up(socket->sockets);
 	receive(socket->sockets, channel);
 }
 

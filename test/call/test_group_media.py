@@ -1,5 +1,6 @@
 """Speech in group calls: buffering, repacking, SRTP, large groups, and pre-established sessions."""
 import random
+import signal
 import struct
 import time
 
@@ -309,3 +310,22 @@ def test_emergencies_reach_a_session_by_reinvite(net):
     net.ann.dialog = ours.dialog
     assert change(net.ann, {"emergency-ind": "false"}, floor="").status == 200
     assert info_of(theirs.take_reinvite())["emergency-ind"] == "false"
+
+
+@pytest.mark.slow_clock
+@pytest.mark.parametrize("kind", ["group", "private"])
+def test_a_bye_does_not_overtake_the_last_words(one, kind):
+    crew, ann, bob = crew_of(one)
+    if kind == "group":
+        crew.start(ann, bob)
+        take_floor(ann, bob)
+    else:
+        ann.dialog, bob.dialog = ann.call(bob)
+    one.near.process.send_signal(signal.SIGSTOP)
+    try:
+        said = [ann.media.say() for _ in range(30)]
+        ann.dialog.send("BYE")
+    finally:
+        one.near.process.send_signal(signal.SIGCONT)
+    take_bye(bob)
+    assert [heard and heard.payload for heard in (bob.media.hear(0) for _ in said)] == said
