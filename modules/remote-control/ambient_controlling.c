@@ -70,8 +70,9 @@ static void on_listening(void *owner, const void *arg)
 	const char *sender = is_from_caller ? call->caller_id : call->callee_id;
 	struct message *outgoing = controlling_copy(event->message, NULL);
 
-	if (is_from_caller == call->caller_listens ? outgoing && ambient_hold_back(event, outgoing)
-						   : ambient_refuse_call_for_help(event, sender)) {
+	if (ambient_refuse_call_for_help(event, sender) ||
+	    (is_from_caller == call->caller_listens && outgoing &&
+	     ambient_hold_back(event, outgoing))) {
 		mem_deref(outgoing);
 		return;
 	}

@@ -32,7 +32,7 @@ bool ambient_hold_back(const struct leg_event *from_listener, struct message *ou
 	return true;
 }
 
-bool ambient_note_call_for_help(const struct leg_event *event, const char *user)
+static bool note_call_for_help(const struct leg_event *event, const char *user)
 {
 	bool is_one = false;
 
@@ -47,18 +47,18 @@ bool ambient_note_call_for_help(const struct leg_event *event, const char *user)
 }
 
 /* The refusal gives the true state (6.3.3.1.14), so that the radio places a call of its own. */
-bool ambient_refuse_call_for_help(const struct leg_event *from_heard, const char *user)
+bool ambient_refuse_call_for_help(const struct leg_event *event, const char *user)
 {
-	if (!ambient_note_call_for_help(from_heard, user))
+	if (!note_call_for_help(event, user))
 		return false;
 
 	struct message *refusal = message_ending(403, CAUSE);
 
 	for (size_t i = 0; refusal && i < ARRAY_SIZE(calls_for_help); i++) {
-		if (info_is_true(from_heard->message->info, calls_for_help[i]))
+		if (info_is_true(event->message->info, calls_for_help[i]))
 			message_set_flag(refusal, calls_for_help[i], false);
 	}
-	leg_send(from_heard->leg, LEG_MODIFIED, refusal);
+	leg_send(event->leg, LEG_MODIFIED, refusal);
 	mem_deref(refusal);
 	return true;
 }

@@ -142,22 +142,23 @@ static void pass_on_for_heard(struct participation *participation, const struct 
 {
 	if (leg_event_ends(event))
 		end_for_heard(participation, outgoing);
-	else if (event->leg == participation->client
-			 ? !ambient_refuse_call_for_help(event, participation->user->id)
-			 : !ambient_hold_back(event, outgoing))
+	else if (event->leg == participation->client || !ambient_hold_back(event, outgoing))
 		participation_pass_on(participation, event, outgoing);
 }
 
 static void pass_on(struct participation *participation, const struct leg_event *event,
 		    struct message *outgoing)
 {
-	if (participation->procedure) {
-		pass_on_for_heard(participation, event, outgoing);
+	const char *sender = event->leg == participation->client
+				     ? participation->user->id
+				     : info_get(event->message->info, INFO_CALLING_USER_ID);
+
+	if (ambient_refuse_call_for_help(event, sender))
 		return;
-	}
-	if (event->leg == participation->client)
-		ambient_note_call_for_help(event, participation->user->id);
-	participation_pass_on(participation, event, outgoing);
+	if (participation->procedure)
+		pass_on_for_heard(participation, event, outgoing);
+	else
+		participation_pass_on(participation, event, outgoing);
 }
 
 static void on_other_call(struct participation *participation, enum service role)

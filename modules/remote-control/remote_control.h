@@ -13,12 +13,11 @@ void ambient_control(struct leg *caller, const struct message *invite,
 void ambient_log(const struct call *call, const struct message *invite, const char *callee,
 		 const char *role);
 
-/* ambient_in_call.c. The first two return true if they have dealt with the event. */
+/* ambient_in_call.c. Both return true if they have dealt with the event. */
 /* Only new keys go on to the heard radio, and then `outgoing` has nothing that it might show. */
 bool ambient_hold_back(const struct leg_event *from_listener, struct message *outgoing);
-bool ambient_refuse_call_for_help(const struct leg_event *from_heard, const char *user);
-/* If it is a call for help, which nobody will get, this journals it as refused and returns true. */
-bool ambient_note_call_for_help(const struct leg_event *event, const char *user);
+/* From either party, since nobody would get it. `user` is its sender, or NULL. */
+bool ambient_refuse_call_for_help(const struct leg_event *event, const char *user);
 
 /* In remote-init the caller listens, and in local-init the caller is heard. */
 static inline bool caller_listens(const struct message *invite)

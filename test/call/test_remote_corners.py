@@ -283,11 +283,11 @@ def refusals(server):
 def test_a_listeners_reinvite_or_info_does_not_disturb_the_heard_user(site, servers, kind):
     listener, heard = listen(site.deploy(servers=servers), kind)
     site.sql("UPDATE profile SET allow_location_info_when_talking = 1")
-    for more in ([], [info(EMERGENCY)]):
+    for more, status in (([], 200), ([info({})], 200), ([info(EMERGENCY)], 403)):
         parts = [listener.media.sdp(floor="", extra=["a=recvonly"]), *more]
-        assert (
-            listener.dialog.ask("INVITE", {"Resource-Priority": "mcpttp.15"}, parts).status == 200
-        )
+        response = listener.dialog.ask("INVITE", {"Resource-Priority": "mcpttp.15"}, parts)
+        assert response.status == status
+    assert info_of(response) == {"emergency-ind": "false"}
     package = {"Info-Package": "g.3gpp.mcptt-info"}
     assert listener.dialog.ask("INFO", package, [report(1, 2)]).status == 200
     heard.expect_nothing()
@@ -314,7 +314,9 @@ def test_what_another_makers_focus_passes_on_from_a_listener_is_held_back(one):
     sent = focus.invite(uri=TERMINATING, headers=headers, parts=parts)
     one.bob.accept(one.bob.expect("INVITE"))
     dialog = focus.connect(sent)
-    assert dialog.ask("INVITE", parts=[focus.media.sdp(floor=""), info(EMERGENCY)]).status == 200
+    for elements, status in (({}, 200), (EMERGENCY, 403)):
+        parts = [focus.media.sdp(floor=""), info(elements)]
+        assert dialog.ask("INVITE", parts=parts).status == status
     assert dialog.ask("INFO", parts=[info(EMERGENCY)]).status == 200
     one.bob.expect_nothing()
 
@@ -333,9 +335,10 @@ def test_a_heard_users_emergency_is_refused_so_that_the_radio_calls(site, server
     assert info_of(cat.expect("INVITE"))["emergency-ind"] == "true"
 
 
-def test_so_is_one_that_another_makers_server_passes_to_our_focus(one):
+@pytest.mark.parametrize("kind", RIGHTS)
+def test_so_is_one_that_another_makers_server_passes_to_our_focus(one, kind):
     theirs = one.device("sip:pf@partner.example", add=False)
-    elements = {**ambient("local-init"), "mcptt-calling-user-id": CAT}
+    elements = {**ambient(kind), "mcptt-calling-user-id": CAT}
     parts = [theirs.media.sdp(floor=""), info(elements), resource_list(BOB)]
     sent = theirs.invite(uri=CONTROLLING, parts=parts)
     one.bob.accept(one.bob.expect("INVITE"))
