@@ -54,6 +54,7 @@ static void stop(void)
 	legs_flush();
 	parties_close();
 	notices_close();
+	far_alerts_close();
 	emergencies_close();
 	members_close();
 	sessions_close();

@@ -1,6 +1,7 @@
 """Emergencies, imminent peril and alerts on groups: 10.1.1.4.2 steps 9 to 13, and 12.1."""
 import pytest
 from support import floor
+from support.barrier import catch_up
 from support.bodies import info_of
 from support.groups import CREW, LISTEN, TALK, YARD, Affiliations, Group
 from support.groups import answer, change, crew_of, leave, take_bye, take_change
@@ -198,8 +199,12 @@ def test_step_13k_peril_during_an_emergency_joins_at_the_emergencys_level(one):
     crew.start(ann, bob, cat, elements=EMERGENCY)
     leave(cat)
     assert has(info_of(crew.join(cat, PERIL).answer), EMERGENCY, NO_PERIL)
+    probes = [take_change(device)[1] for device in (ann, bob)]
+    catch_up()
     assert change(cat, PERIL).outcome == (200, 149)
     assert has(info_of(cat.dialog.take("INFO")), EMERGENCY, NO_PERIL)
+    probes += [take_change(device)[1] for device in (ann, bob)]
+    assert all(has(each, EMERGENCY) and "imminentperil-ind" not in each for each in probes)
     bob.expect_nothing()
     assert declared(crew) == {("emergency", ANN)}
 
@@ -220,7 +225,9 @@ def test_an_upgrade_pre_empts_the_talker_and_a_cancellation_tells_everyone(net):
     bob.floor.release()
     ann.floor.expect(floor.POSITION_INFO)
     assert ann.floor.expect(floor.GRANTED).number(floor.INDICATOR) & 0x1000
-    assert change(ann, EMERGENCY, HIGHEST).status == change(bob, EMERGENCY, HIGHEST).status == 200
+    assert change(bob, EMERGENCY, HIGHEST).status == change(ann, EMERGENCY, HIGHEST).status == 200
+    assert has(take_change(bob)[1], EMERGENCY)
+    catch_up()
     cat.expect_nothing()
 
     refusal = change(bob, NO_EMERGENCY)

@@ -100,7 +100,7 @@ static int raise_alert(const struct admission *admission)
 	 */
 	err = store_write_end(err ? err : alert_keep(admission));
 	alert_note(admission);
-	alert_spread(notice_mark_source(alert_notice(admission), admission), admission);
+	notice_spread_alert(notice_mark_source(alert_notice(admission), admission), admission);
 	if (err)
 		return err;
 	if (is_newcomer) {
@@ -198,36 +198,67 @@ static void take_at_controlling(struct leg *leg, const struct message *request)
 	groups_serve(leg, request, decide);
 }
 
-static void on_outcome(bool accepted, void *implicit)
+/* What depends on the controlling function's response. Either may be NULL. */
+struct pending {
+	struct implicit *implicit;
+	struct far_alert *alert;
+};
+
+static void pending_destroy(void *arg)
 {
+	struct pending *pending = arg;
+
+	mem_deref(pending->implicit);
+	mem_deref(pending->alert);
+}
+
+static void on_outcome(bool accepted, void *arg)
+{
+	struct pending *pending = arg;
+
 	if (accepted)
-		affiliation_confirm(implicit, NULL);
-	mem_deref(implicit);
+		affiliation_confirm(pending->implicit, NULL);
+	far_alert_settle(pending->alert, accepted);
+	mem_deref(pending);
+}
+
+static int prepare_for_other_server(struct pending *pending, struct message *vouched)
+{
+	int err = acts_withhold(vouched);
+
+	if (err)
+		return err;
+	acts_note_sent(vouched, user_named_in(vouched), group_named_in(vouched), NULL);
+	if (info_is_true(vouched->info, INFO_ALERT))
+		pending->alert = far_alert_await(vouched);
+	else if (info_get(vouched->info, INFO_ALERT))
+		far_alerts_note_cancellation(vouched);
+	return 0;
 }
 
 /* `named` is the group that the client has sent it to. */
 static void originate_alert(struct leg *leg, const struct message *request, const char *named)
 {
-	struct implicit *implicit = NULL;
 	struct admission admission;
 
 	if (request_admits(&admission, &originating, leg, request)) {
 		struct message *vouched = participation_vouch(request, admission.user);
-		int err = vouched ? acts_pass_on(vouched, request, admission.user,
+		struct pending *pending =
+			vouched ? mem_zalloc(sizeof(*pending), pending_destroy) : NULL;
+		int err = pending ? acts_pass_on(vouched, request, admission.user,
 						 group_named_in(request), named)
 				  : ENOMEM;
 
 		if (!err && admission.next.identity)
-			err = acts_withhold(vouched);
-		if (!err && admission.next.identity)
-			acts_note_sent(vouched, admission.user->id, group_named_in(request), NULL);
+			err = prepare_for_other_server(pending, vouched);
 		if (!err)
-			err = affiliation_imply(&implicit, request, admission.user);
+			err = affiliation_imply(&pending->implicit, request, admission.user);
 		if (err)
 			leg_close_with(&leg, message_for_error(err));
 		else
 			request_relay_then(leg, vouched, SERVICE_CONTROLLING,
-					   group_named_in(request), on_outcome, implicit);
+					   group_named_in(request), on_outcome, mem_ref(pending));
+		mem_deref(pending);
 		mem_deref(vouched);
 	}
 	admission_clear(&admission);

@@ -23,6 +23,16 @@ int alert_end(struct group *group, const char *owner, const char *by);
 /* Follows another server's notice to the group's members, if that is of a cancellation. */
 void alert_follow_notice(const struct message *notice, const struct group *group);
 
+/* far_alerts.c. All take requests that have been vouched for. */
+/* A libre object, or NULL when out of memory, which the second takes too. */
+struct far_alert *far_alert_await(struct message *vouched);
+/* For a response that its sender gets. */
+void far_alert_settle(struct far_alert *alert, bool is_accepted);
+/* Sends and awaits one that has come in another request. */
+void far_alert_send(struct message *vouched);
+void far_alerts_note_cancellation(const struct message *vouched);
+void far_alerts_close(void);
+
 /* notices.c */
 enum audience {
 	ALL_OTHERS,
@@ -36,8 +46,10 @@ struct message *notice_alloc(const char *group, const char *user);
 struct message *notice_mark_source(struct message *notice, const struct admission *admission);
 /* These take the notice over. The first is to the affiliated members, but for its own user. */
 void notice_send(struct message *notice, struct group *group, enum audience audience);
-/* To all others, for an alert that no call carries. It is journalled if it reaches nobody. */
-void alert_spread(struct message *notice, const struct admission *admission);
+/* To all others, for an alert that no call carries. Its sender is told if it reaches nobody. */
+void notice_spread_alert(struct message *notice, const struct admission *admission);
 void notice_send_to(struct message *notice, const char *user);
 void notice_send_by(struct message *notice, enum service service, const char *addressee);
+/* Tells a user that its alert has reached nobody. `client_id` may be NULL. */
+void notice_tell_unheard(const char *group, const char *user, const char *client_id);
 void notices_close(void);

@@ -31,6 +31,7 @@ struct receipt {
 	struct tmr timer;
 	struct message *notice;
 	struct group *group;
+	char *client_id; /* its sender's, or NULL */
 };
 
 /* One notice of a mailing, until its response. */
@@ -93,6 +94,21 @@ void notice_send_by(struct message *notice, enum service service, const char *ad
 void notice_send_to(struct message *notice, const char *user)
 {
 	notice_send_by(notice, SERVICE_TERMINATING, user);
+}
+
+/*
+ * It is like the receipt of 6.3.3.1.20. A client that ignores alert-ind-rcvd sees only that its own
+ * alert stands: alert-ind false would cancel that, and one with no user might be anybody's.
+ */
+void notice_tell_unheard(const char *group, const char *user, const char *client_id)
+{
+	struct message *notice = notice_alloc(group, user);
+
+	if (notice && (message_set_flag(notice, INFO_ALERT, true) ||
+		       message_set_flag(notice, INFO_ALERT_RECEIVED, false) ||
+		       message_set_info(notice, INFO_CLIENT_ID, client_id)))
+		notice = mem_deref(notice);
+	notice_send_to(notice, user);
 }
 
 static void mailing_destroy(void *arg)
@@ -224,6 +240,7 @@ static void receipt_destroy(void *arg)
 
 	mem_deref(receipt->notice);
 	mem_deref(receipt->group);
+	mem_deref(receipt->client_id);
 }
 
 static void on_unheard(void *arg)
@@ -235,6 +252,8 @@ static void on_unheard(void *arg)
 
 	journal_note_unheard(&(struct event_record){
 		.user = user, .group = group->id, .detail = "alert", .calls_for_help = true});
+	if (stands)
+		notice_tell_unheard(group->id, user, receipt->client_id);
 	for (size_t i = 0; i < group->count && stands; i++) {
 		const struct member *member = &group->members[i];
 
@@ -245,7 +264,7 @@ static void on_unheard(void *arg)
 }
 
 /* One that has come from another server, or goes on to one, may have been heard there. */
-void alert_spread(struct message *notice, const struct admission *admission)
+void notice_spread_alert(struct message *notice, const struct admission *admission)
 {
 	struct group *group = admission->group;
 	bool is_awaited = notice && !admission->member->is_group && !group->host_is_remote;
@@ -254,6 +273,7 @@ void alert_spread(struct message *notice, const struct admission *admission)
 	if (receipt) {
 		receipt->notice = mem_ref(notice);
 		receipt->group = mem_ref(group);
+		receipt->client_id = mem_ref(admission->request->info->values[INFO_CLIENT_ID]);
 		list_append(&receipts, &receipt->le, receipt);
 		tmr_start(&receipt->timer, journal_unheard_ms(), on_unheard, receipt);
 	}

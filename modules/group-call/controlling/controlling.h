@@ -56,6 +56,8 @@ void reports_amend(struct group_call *call, struct message *declaration);
 /* hearing.c */
 /* From now on, only another party's answer shows that the caller is heard. */
 void hearing_await_help(struct group_call *call, char *caller, enum urgency urgency);
+/* The same, where nothing else would make the parties answer: each gets a re-INVITE. */
+void hearing_probe(struct group_call *call, char *caller, enum urgency urgency);
 /* The user has accepted a notice, which counts if it is in the call. `call` may be NULL. */
 void hearing_note_response(struct group_call *call, const char *user);
 

@@ -51,20 +51,47 @@ static bool tell_caller(const struct group_call *call)
 	return false;
 }
 
+static bool someone_rings(const struct group_call *call)
+{
+	const struct party *party = party_next(call, NULL);
+
+	while (party && !(party->fsm.state == INVITED && party->rings))
+		party = party_next(call, party);
+	return party != NULL;
+}
+
+/* The call goes on trying, since its caller is not yet talking. */
+static void on_start_timeout(void *arg)
+{
+	struct group_call *call = arg;
+
+	if (call->fsm.state != STARTING || !call->start.initiator)
+		return;
+	if (call->start.answers || someone_rings(call)) {
+		tmr_start(&call->hearing.timer, RINGING_MS, on_start_timeout, call);
+		return;
+	}
+	SHARE(call->hearing.caller, call->initiator);
+	hearing_report(call);
+	journal_tell_unheard(call->start.initiator->leg);
+}
+
+void hearing_await_start(struct group_call *call)
+{
+	tmr_start(&call->hearing.timer, journal_unheard_ms(), on_start_timeout, call);
+}
+
 static void on_ordinary_timeout(void *arg)
 {
 	struct group_call *call = arg;
 	bool has_listener = false;
-	bool rings = false;
 
-	for (const struct party *party = NULL; (party = party_next(call, party));) {
+	for (const struct party *party = NULL; (party = party_next(call, party));)
 		has_listener |=
 			party_has_joined(party) && str_cmp(party->user, call->hearing.caller) != 0;
-		rings |= party->fsm.state == INVITED && party->rings;
-	}
 	if (has_listener) {
 		stop(&call->hearing);
-	} else if (rings) {
+	} else if (someone_rings(call)) {
 		tmr_start(&call->hearing.timer, RINGING_MS, on_ordinary_timeout, call);
 	} else {
 		hearing_report(call);
@@ -75,9 +102,9 @@ static void on_ordinary_timeout(void *arg)
 
 void hearing_await_listener(struct group_call *call)
 {
-	if (call->hearing.caller)
+	if (hearing_awaits_help(call))
 		return;
-	call->hearing.caller = mem_ref(call->initiator);
+	SHARE(call->hearing.caller, call->initiator);
 	tmr_start(&call->hearing.timer, journal_unheard_ms(), on_ordinary_timeout, call);
 }
 
@@ -126,13 +153,26 @@ void hearing_await_help(struct group_call *call, char *caller, enum urgency urge
 {
 	struct hearing *hearing = &call->hearing;
 
-	if (hearing->urgency == urgency && str_cmp(hearing->caller, caller) == 0)
+	/* To ask again must not put off the moment at which the caller is told. */
+	if (hearing->urgency >= urgency && !hearing->is_reported &&
+	    str_cmp(hearing->caller, caller) == 0)
 		return;
 	stop(hearing);
 	hearing->caller = mem_ref(caller);
 	hearing->urgency = urgency;
 	floor_expect_company(call->floor, true);
 	tmr_start(&hearing->timer, journal_unheard_ms(), on_help_timeout, call);
+}
+
+void hearing_probe(struct group_call *call, char *caller, enum urgency urgency)
+{
+	hearing_await_help(call, caller, urgency);
+	for (struct party *party = NULL; (party = party_next(call, party));) {
+		if (!party_is_present(party) || str_cmp(party->user, caller) == 0)
+			continue;
+		party->may_be_stale = true;
+		party_schedule(party);
+	}
 }
 
 void hearing_note_answer(struct group_call *call, const char *user)

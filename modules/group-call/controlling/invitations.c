@@ -1,11 +1,17 @@
 /* TS 24.379 6.3.3.1.2 and 6.3.5.5: whom a call invites, and with what. */
 #include "../affiliation/affiliation.h"
 #include "../emergency/emergency.h"
+#include "base/clock.h"
 #include "base/errors.h"
 #include "base/settings.h"
 #include "media/bridge.h"
 #include "private.h"
 #include "sip/dialog.h"
+
+enum {
+	AGAIN_MIN_MS = 4000, /* an INVITE is given up after 32 s, so a device has at most 8 open */
+	PORTS_KEPT_PERCENT = 50, /* since each invitation may take ports of its own */
+};
 
 /* 6.3.4.1.2 step 6. The call's state is added as each invitation goes, since it may change. */
 static int copy_info_of_focus(struct message *invitation, const struct message *invite)
@@ -114,10 +120,23 @@ void invitations_add_absent(struct group_call *call)
 		bridge_expect_listeners(call->focus->bridge, group_call_settings.buffer_ms);
 }
 
+/* SIP repeats an INVITE ever more rarely, and a radio may come back into coverage at any time. */
+bool invitations_owe_another(const struct party *party)
+{
+	return hearing_awaits_help(party->call) && party->kind == PARTY_MEMBER &&
+	       party->fsm.state == INVITED && !party->has_responded && !party->leg->answered &&
+	       clock_monotonic_ms() - party->invited_at >= AGAIN_MIN_MS &&
+	       !ports_are_down_to(PORTS_KEPT_PERCENT);
+}
+
 void invitations_add_helpers(struct group_call *call)
 {
 	const struct group *group = call->group;
 
+	for (struct party *party = NULL; (party = party_next(call, party));) {
+		if (invitations_owe_another(party))
+			party_schedule(party);
+	}
 	for (size_t i = 0; i < group->count; i++) {
 		const struct member *member = &group->members[i];
 

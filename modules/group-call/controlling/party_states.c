@@ -3,8 +3,10 @@
  * A state's handler gets the leg's event, or NULL when the party has its turn.
  */
 #include "../emergency/emergency.h"
+#include "base/clock.h"
 #include "base/settings.h"
 #include "base/text.h"
+#include "call/race.h"
 #include "media/bridge.h"
 #include "media/focus.h"
 #include "private.h"
@@ -50,8 +52,12 @@ static void on_no_answer(void *party)
 }
 
 /* 10.1.1.4.1.1 */
-static void invite(struct party *party)
+static int send_invitation(struct leg **leg, struct party *party)
 {
+	/* Its device may have had none of the earlier ones. */
+	if (party->kind == PARTY_MEMBER)
+		party->told = ORDINARY;
+
 	struct message *invitation = with_urgency(party, party->call->invitation);
 	struct call *branch = invitation ? call_alloc_branch(party->call->log) : NULL;
 	int err = ENOMEM;
@@ -62,20 +68,69 @@ static void invite(struct party *party)
 		err = seam()->mark(invitation, party);
 	}
 	if (!err && party->kind != PARTY_MEMBER)
-		err = seam()->invite(party, &party->leg, branch, invitation);
+		err = seam()->invite(party, leg, branch, invitation);
 	else if (!err)
-		err = router_send_to(&party->leg, branch, invitation, SERVICE_TERMINATING,
-				     party->user);
+		err = router_send_to(leg, branch, invitation, SERVICE_TERMINATING, party->user);
 	mem_deref(branch);
 	mem_deref(invitation);
+	party->told = party->call->urgency;
+	party->invited_at = clock_monotonic_ms();
+	return err;
+}
+
+static void invite(struct party *party)
+{
+	int err = send_invitation(&party->leg, party);
+
 	if (err) {
 		party_remove(party, message_for_error(err));
 		return;
 	}
-	party->told = party->call->urgency;
-	party->rings = false;
+	party->rings = party->has_responded = false;
 	leg_set_handler(party->leg, party_take_event, party);
 	party_enter(party, party->fsm.state == DORMANT ? RECALLED : INVITED);
+}
+
+/* Unconfirmed is its server's guess, and says nothing of the device. */
+static bool is_from_device(const struct message *progress)
+{
+	return progress->status == 180 || progress->answer_state != ANSWER_STATE_UNCONFIRMED;
+}
+
+/* A race passes on only one 183, which must not hide the device's behind its server's. */
+static int count_as_ringing(struct message *response, const char *runner)
+{
+	(void)runner;
+	if (response->status < 200 && is_from_device(response))
+		response->status = 180;
+	return 0;
+}
+
+/*
+ * The earlier invitations stay open, unless they tell of another state. Over a slow link each 200
+ * would otherwise come too late for its own.
+ */
+static void invite_again(struct party *party)
+{
+	static const struct race_rules rules = {.adapt = count_as_ringing};
+	struct leg *further = NULL;
+	struct leg *race;
+
+	if (party->told != party->call->urgency) {
+		leg_close_with(&party->leg, message_ending(480, "no-answer"));
+		invite(party);
+		return;
+	}
+	if (race_alloc(&race, party->leg->call, &rules))
+		return;
+
+	int err = send_invitation(&further, party);
+
+	race_add(race, party->leg, 0, NULL);
+	race_add(race, further, err, NULL);
+	race_start(race);
+	party->leg = race;
+	leg_set_handler(race, party_take_event, party);
 }
 
 static void connect_party(struct party *party)
@@ -178,13 +233,17 @@ static void on_uninvited(void *party, const void *event)
 		invite(party);
 }
 
-static void on_invited(void *party, const void *arg)
+static void on_invited(void *owner, const void *arg)
 {
+	struct party *party = owner;
 	const struct leg_event *event = arg;
 
-	if (event && event->verb == LEG_ANSWER) {
+	if (!event && invitations_owe_another(party)) {
+		invite_again(party);
+	} else if (event && event->verb == LEG_ANSWER) {
 		take_answer(party, event->message);
 	} else if (event && event->verb == LEG_PROGRESS) {
+		party->has_responded |= is_from_device(event->message);
 		seam()->on_party(party, PARTY_PROGRESSES, event->message);
 		start_note_progress(party, event->message);
 	}

@@ -27,10 +27,12 @@ struct party {
 	struct leg *leg;
 	struct endpoint *endpoint;
 	void *attachment;
-	bool rings;  /* while it is INVITED: a person may yet answer */
-	char *alias; /* that it presents, or NULL */
+	bool rings;	     /* while it is INVITED: a person may yet answer */
+	bool has_responded;  /* the same: one of its devices has */
+	uint64_t invited_at; /* last */
+	char *alias;	     /* that it presents, or NULL */
 
-	bool may_be_stale; /* its user has logged on again */
+	bool may_be_stale; /* its user has logged on again, or a call for help needs its answer */
 	enum urgency told;
 	enum urgency telling;	/* while it is UPDATING */
 	struct message *report; /* the same; or NULL */
@@ -171,8 +173,12 @@ void invitations_fill_places(struct group_call *call);
 /* For a call for help that nobody hears: the affiliated members, and those who are named for that.
  */
 void invitations_add_helpers(struct group_call *call);
+/* Whether an invited member is to get a further invitation now. */
+bool invitations_owe_another(const struct party *party);
 
 /* hearing.c */
+/* For an ordinary call, whose initiator waits for its 200. */
+void hearing_await_start(struct group_call *call);
 /* For an ordinary call, whose initiator is connected before anybody has answered. */
 void hearing_await_listener(struct group_call *call);
 bool hearing_awaits_help(const struct group_call *call);

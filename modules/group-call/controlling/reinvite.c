@@ -138,9 +138,10 @@ static void accept_change(struct party *party, const struct admission *admission
 /*
  * A refresh may repeat what the client was told or has declared. That declares nothing new. A
  * server speaks for many, so emergency_apply judges its request by whom that names.
+ * `*is_own`: it repeats the user's own declaration.
  */
 static int drop_repetition(struct message *request, const struct party *party,
-			   const struct admission *admission)
+			   const struct admission *admission, bool *is_own)
 {
 	enum urgency urgency = party->call->urgency;
 	enum urgent_act act = urgency == EMERGENCY ? DECLARE_EMERGENCY : DECLARE_PERIL;
@@ -151,6 +152,7 @@ static int drop_repetition(struct message *request, const struct party *party,
 	    act_is_asked(request, RAISE_ALERT) ||
 	    (act_is_granted(admission, act) && declared != urgency))
 		return err;
+	*is_own = declared == urgency;
 	request->lacks = mem_deref(request->lacks);
 	return message_set_info(request,
 				urgency == EMERGENCY ? INFO_EMERGENCY : INFO_IMMINENT_PERIL, NULL);
@@ -168,16 +170,21 @@ void reinvite_take(struct party *party, const struct message *received)
 	const struct member *found = seam()->member_of(party, group);
 	struct member member = found ? *found : (struct member){0};
 	struct admission admission = {party->leg->call, request, .group = group, .member = &member};
+	bool calls_again = false;
 
 	member.id = party->user;
 	hearing_note_answer(party->call, party->user);
 
 	if (request && !message_set_info(request, INFO_REQUEST_URI, group->id) &&
-	    !drop_repetition(request, party, &admission) &&
+	    !drop_repetition(request, party, &admission, &calls_again) &&
 	    clause_admits(&clause, &admission, &refusal) &&
 	    clause_admits(&emergency_clause, &admission, &refusal)) {
 		accept_change(party, &admission);
 		party_note_declarer(party, received);
+		/* A second mayday looks like a refresh, whose interval only the user's server
+		 * knows. */
+		if (calls_again && party->call->urgency)
+			hearing_probe(party->call, party->user, party->call->urgency);
 	} else {
 		leg_send(party->leg, LEG_MODIFIED, refusal);
 		if (admission.failed && admission.failed->follow_up)

@@ -110,6 +110,9 @@ int start_begin(struct party *initiator, struct message *answer, bool is_held)
 	start->answer = mem_ref(answer);
 	start->is_held = is_held;
 	start->calls_for_help = hearing_awaits_help(initiator->call);
+	if (!start->calls_for_help && initiator->kind == PARTY_MEMBER &&
+	    !initiator->call->group->rules.is_chat)
+		hearing_await_start(initiator->call);
 	return is_held ? 0 : begin_waiting(initiator->call);
 }
 

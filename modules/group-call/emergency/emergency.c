@@ -83,7 +83,7 @@ static void raise_alert_alone(const struct admission *admission)
 
 	store_write_end(err ? err : alert_keep(admission));
 	alert_note(admission);
-	alert_spread(alert_notice(admission), admission);
+	notice_spread_alert(alert_notice(admission), admission);
 	seam()->on_alert(alert_notice(admission), admission->group);
 }
 
@@ -189,6 +189,31 @@ static void tell_of_declaration(const struct admission *admission, enum urgency 
 	mem_deref(notice);
 }
 
+/* Step 13f sends no notice of imminent peril during an emergency, so none can be answered. */
+static void seek_answer_to_outranked(const struct admission *admission, bool call_starts)
+{
+	struct group_call *call = call_of_group(admission->group->id);
+
+	hearing_probe(call, admission->member->id, IMMINENT_PERIL);
+	seam()->on_call(call, CALL_GROWS_URGENT);
+	if (admission->group->rules.is_chat && !call_starts)
+		invitations_add_absent(call);
+}
+
+static int keep_declaration(const struct admission *admission, enum urgency declared)
+{
+	const char *group = admission->group->id;
+	const char *user = admission->member->id;
+	int err = store_write_begin();
+
+	if (!err)
+		err = store_declare(group, user, declared);
+	if (!err && raises_alert(admission))
+		err = alert_keep(admission);
+	/* A full disk is no reason to refuse a call for help. */
+	return store_write_end(err) ? store_owe_declaration(group, user, declared) : 0;
+}
+
 int emergency_apply(const struct admission *admission, bool call_starts)
 {
 	const char *group = admission->group->id;
@@ -198,19 +223,15 @@ int emergency_apply(const struct admission *admission, bool call_starts)
 	enum urgency declared = act_is_granted(admission, DECLARE_EMERGENCY) ? EMERGENCY
 				: act_is_granted(admission, DECLARE_PERIL)   ? IMMINENT_PERIL
 									     : ORDINARY;
+	bool is_outranked = declared < was;
 
-	if (!declared || declared < was ||
-	    (declared == was && admission->member->is_group && !server_brings_news(admission)))
+	if (!declared || (admission->member->is_group &&
+			  (is_outranked || (declared == was && !server_brings_news(admission)))))
 		return 0;
 
-	int err = store_write_begin();
+	int err = is_outranked ? 0 : keep_declaration(admission, declared);
 
-	if (!err)
-		err = store_declare(group, user, declared);
-	if (!err && raises_alert(admission))
-		err = alert_keep(admission);
-	/* A full disk is no reason to refuse a call for help. */
-	if (store_write_end(err) && (err = store_owe_declaration(group, user, declared)))
+	if (err)
 		return err;
 
 	log_line(LOG_WARNING, "%s-declared group=%s user=%s", emergency_names[declared], group,
@@ -219,6 +240,10 @@ int emergency_apply(const struct admission *admission, bool call_starts)
 		.kind = declared == EMERGENCY ? "emergency-declared" : "imminent-peril-declared",
 		.user = sender_of(admission), .group = group, .call = call_id_of(call),
 		.calls_for_help = true);
+	if (is_outranked) {
+		seek_answer_to_outranked(admission, call_starts);
+		return 0;
+	}
 	if (raises_alert(admission))
 		alert_note(admission);
 	/* Behind another server, the declarer's own members may hear it. */

@@ -64,6 +64,19 @@ static bool may_make_chat_calls(struct admission *admission)
 	return admission->user->may[RIGHT_CHAT_CALL];
 }
 
+/* A call for help invites a silent member again, beside its earlier invitations. */
+static bool repeats_invitation(const struct served_user *served)
+{
+	const struct served_user *first = NULL;
+
+	if (served->endpoint || !served->session)
+		return false;
+	while ((first = served_user_next(served->participation->user->id, first)) &&
+	       first->session != served->session)
+		;
+	return first != served;
+}
+
 /* A call on the same group does not count, since the new one takes its place. */
 static bool has_room_for_group_call(struct admission *admission)
 {
@@ -79,7 +92,8 @@ static bool has_room_for_group_call(struct admission *admission)
 	     (served = served_user_next(user->id, served));)
 		count += str_cmp(served->group, group) != 0 &&
 			 str_cmp(served->host_group, group) != 0 &&
-			 !served->participation->client->call->is_in_doubt;
+			 !served->participation->client->call->is_in_doubt &&
+			 !repeats_invitation(served);
 	return count < user->max_group_calls;
 }
 
@@ -223,6 +237,8 @@ int participating_take_part(struct participation *participation, const struct ad
 	served->device = invite->sender;
 	served->group = mem_ref(invite->info->values[INFO_REQUEST_URI]);
 	served->invite = mem_ref(invite);
+	if (admission->next.identity)
+		declaration_await(served, invite);
 	if (act_is_asked(invite, DECLARE_EMERGENCY) != act_is_asked(invite, DECLARE_PERIL) &&
 	    !invite->lacks)
 		participation_correct_priority(
@@ -314,6 +330,8 @@ void participating_pass_on(struct participation *participation, const struct leg
 	}
 	if (served->invite && event->verb == LEG_REJECT && redirection_take(served, outgoing))
 		return;
+	if (event->verb == LEG_ANSWER || event->verb == LEG_MODIFIED || event->verb == LEG_REJECT)
+		declaration_take_response(served, outgoing);
 	if (event->verb == LEG_INFO && seam_renames_call(outgoing)) {
 		served_user_note_groups(served, outgoing->info);
 		return;

@@ -136,7 +136,7 @@ static void raise_alert_alone(const struct admission *admission)
 
 	struct message *addressed = seam()->address_alert(alert);
 
-	notice_send_by(message_copy(addressed), SERVICE_CONTROLLING, group_named_in(addressed));
+	far_alert_send(addressed);
 	mem_deref(addressed);
 	mem_deref(alert);
 }
@@ -168,28 +168,35 @@ static bool admits(struct message **refusal, const struct served_user *served,
 }
 
 /* Nothing else here will know of it. */
-static bool send_on(const struct served_user *served, struct message *request)
+static bool send_on(struct served_user *served, struct message *request)
 {
 	const struct participation *participation = served->participation;
 
 	if (acts_withhold(request))
 		return false;
+	/* It has been redirected: it is on record, and its time runs from the first try. */
+	if (served->invite && served->declaration.urgency)
+		return true;
 	if (urgency_in(request) != served->urgency || act_is_asked(request, RAISE_ALERT))
 		acts_note_sent(request, participation->user->id, served->group,
 			       participation->client->call->id);
+	declaration_await(served, request);
 	return true;
 }
 
-bool rights_admit_call(struct message **refusal, const struct served_user *served,
-		       struct message *invite, const struct destination *next)
+bool rights_admit_call(struct message **refusal, struct served_user *served, struct message *invite,
+		       const struct destination *next)
 {
-	return !next->identity ||
-	       ((!invite->lacks || admits(refusal, served, invite, next->identity)) &&
-		send_on(served, invite));
+	if (!next->identity) {
+		declaration_forget(served);
+		return true;
+	}
+	return (!invite->lacks || admits(refusal, served, invite, next->identity)) &&
+	       send_on(served, invite);
 }
 
 /* A refresh may repeat the state that the client has been told, and so asks for nothing. */
-bool rights_admit_change(struct message **refusal, const struct served_user *served,
+bool rights_admit_change(struct message **refusal, struct served_user *served,
 			 struct message *reinvite)
 {
 	bool is_emergency = served->urgency == EMERGENCY;

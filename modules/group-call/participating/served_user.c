@@ -17,6 +17,7 @@ static void served_user_destroy(void *arg)
 {
 	struct served_user *served = arg;
 
+	declaration_close(served);
 	seam_silence_twins(served->participation->user->id);
 	mem_deref(served->group);
 	mem_deref(served->host_group);
