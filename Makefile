@@ -55,7 +55,7 @@ SIP := $(call objects,src/sip)
 CORE := $(COMMON) $(STORE) $(SIP) $(call objects,src/media src/call)
 # The server links none of these. Each module and program takes those that it needs.
 web = $(patsubst %,$(OUT)/obj/src/web/%.o,$(1))
-WEB_SERVER := $(call web,server connections responses tls_credentials pump)
+WEB_SERVER := $(call web,server connections handshakes responses tls_credentials pump)
 WEB_CLIENT := $(call web,fetch libcurl pump addresses)
 DOCUMENTS := $(call objects,src/documents)
 COMMON_LIBRARIES = $(LIBRE) -lxml2 -lssl -lcrypto
@@ -297,6 +297,6 @@ $(OUT)/fuzzer: $(call objects,test/fuzz) $(FUZZED) $(CORE)
 
 $(OUT)/bench/%: $(OUT)/obj/test/bench/%.o
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) $^ -o $@
+	$(CC) $(CFLAGS) $(LDFLAGS) $^ -o $@ $(if $(filter handsets,$*),-lssl -lcrypto -pthread)
 
 -include $(shell find $(OUT)/obj -name '*.d' 2>/dev/null)

@@ -22,7 +22,7 @@ static const struct config_key keys[] = {
 	{"http_listen", web_read_listener, AT(listeners), .required = true, .repeatable = true,
 	 .clear = config_clear_list},
 	{"http_url", web_read_origin, AT(url), .clear = config_clear_object},
-	{"http_max_connections", config_read_number, LIVE(max_connections), "1024", 1, 16384},
+	{"http_max_connections", config_read_number, LIVE(max_connections), "2048", 1, 16384},
 	{"http_max_source_connections", config_read_number, LIVE(max_source_connections), "256", 1,
 	 16384},
 	{"http_max_source_rate", config_read_number, LIVE(max_source_rate), "500", 1, 1000000},

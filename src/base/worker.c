@@ -6,8 +6,11 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "base/clock.h"
+
 enum {
-	NICER_BY = 4
+	NICER_BY = 10,
+	TURN_US = 100, /* for results, after which the sockets have the loop */
 };
 
 struct work_queue {
@@ -72,6 +75,7 @@ static void hand_back(struct work *work)
 static void *serve(void *worker)
 {
 	/* On a core that it shares with the loop, speech and signalling go first. */
+	pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
 	setpriority(PRIO_PROCESS, (id_t)gettid(), getpriority(PRIO_PROCESS, 0) + NICER_BY);
 	for (struct work *work; (work = await_work(worker));) {
 		work->run(work->arg);
@@ -100,8 +104,11 @@ static void on_doorbell(int id, void *data, void *arg)
 	(void)id;
 	(void)data;
 	(void)arg;
-	while (deliver_one(false))
-		;
+	for (uint64_t began_us = clock_stopwatch_us(); deliver_one(false);) {
+		if (clock_stopwatch_us() - began_us > TURN_US && doorbell &&
+		    !mqueue_push(doorbell, 0, NULL))
+			return;
+	}
 }
 
 void worker_finish(struct worker *worker)

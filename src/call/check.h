@@ -81,4 +81,7 @@ bool role_may_begin(const struct leg_event *event, enum service role, bool is_se
 /* For a check: true for 0, and false for ENOENT and for a failure, which the admission keeps. */
 bool admission_found(struct admission *admission, int err);
 
+/* If it is a call for help, journals it as refused for that cause, and as unheard. */
+void admission_note_refusal(const struct admission *admission, const char *cause);
+
 void admission_clear(struct admission *admission);

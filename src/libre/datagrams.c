@@ -2,6 +2,7 @@
 
 #include <linux/sock_diag.h>
 
+#include "base/clock.h"
 #include "base/log.h"
 #include "base/settings.h"
 #include "libre/intake.h"
@@ -11,6 +12,7 @@
 enum {
 	DATAGRAM_MAX = 65536,
 	BATCH = 8,
+	BURST_US = 600, /* for which speech may have to wait */
 	BUFFER_BYTES = 4 << 20,
 };
 
@@ -42,7 +44,8 @@ static void take(const struct datagrams *datagrams, const struct sa *source, uin
 	mem_deref(message);
 }
 
-static void note_backlog(struct datagrams *datagrams, bool may_have_more)
+/* Returns whether there is one. */
+static bool note_backlog(struct datagrams *datagrams, bool may_have_more)
 {
 	uint32_t memory[SK_MEMINFO_VARS] = {0};
 	socklen_t size = sizeof(memory);
@@ -51,6 +54,16 @@ static void note_backlog(struct datagrams *datagrams, bool may_have_more)
 		getsockopt(datagrams->fd, SOL_SOCKET, SO_MEMINFO, memory, &size);
 	intake_note_backlog(&datagrams->waiting_since, memory[SK_MEMINFO_RMEM_ALLOC],
 			    memory[SK_MEMINFO_RCVBUF]);
+	return memory[SK_MEMINFO_RMEM_ALLOC] != 0;
+}
+
+/* The next burst is as many as would have fitted into BURST_US this time. */
+static void size_next_burst(struct datagrams *datagrams, int count, uint64_t took_us)
+{
+	uint64_t fitting = (uint64_t)MAX(count, 0) * BURST_US / (took_us + 1);
+
+	if (count > 0)
+		datagrams->burst = fitting > BATCH ? BATCH : MAX((int)fitting, 1);
 }
 
 static void on_readable(int flags, void *arg)
@@ -68,10 +81,10 @@ static void on_readable(int flags, void *arg)
 			(struct msghdr){&sources[i].u, sizeof(sources[i].u), &places[i], 1};
 	}
 
-	int count = recvmmsg(datagrams->fd, received, BATCH, 0, NULL);
+	int count = recvmmsg(datagrams->fd, received, (unsigned)datagrams->burst, 0, NULL);
+	uint64_t began_us = clock_stopwatch_us();
 
-	note_backlog(datagrams, count == BATCH);
-	if (count >= BATCH / 2)
+	if (note_backlog(datagrams, count == datagrams->burst) || count >= BATCH / 2)
 		loop_serve_last(datagrams->fd);
 	if (intake_burst)
 		intake_burst(true);
@@ -85,6 +98,7 @@ static void on_readable(int flags, void *arg)
 	outbox_close();
 	if (intake_burst)
 		intake_burst(false);
+	size_next_burst(datagrams, count, clock_stopwatch_us() - began_us);
 }
 
 int datagrams_start(struct datagrams *datagrams, int fd)
@@ -93,6 +107,7 @@ int datagrams_start(struct datagrams *datagrams, int fd)
 	int granted = 0;
 
 	datagrams->fd = fd;
+	datagrams->burst = BATCH;
 	if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &wanted, sizeof(wanted)))
 		setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &wanted, sizeof(wanted));
 	setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &wanted, sizeof(wanted));

@@ -9,6 +9,7 @@ struct datagrams {
 	void *arg;
 	size_t body_max;
 	int fd;
+	int burst; /* how many to read at once */
 	uint64_t waiting_since;
 };
 

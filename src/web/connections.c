@@ -17,9 +17,14 @@ enum {
 	SLOWEST_BYTES_A_MS = 2,
 	CONNECTION_MEMORY = WEB_HEADERS_MAX + 16384,
 	BACKLOG = 4096,
+	SOURCE_BUCKETS = 256,
 };
 
-#define TLS_VERSIONS "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"
+/* Of what a client offers, we take what costs us least. */
+#define TLS_CHOICES \
+	"NORMAL:-VERS-TLS1.0:-VERS-TLS1.1:%SERVER_PRECEDENCE:" \
+	"-CIPHER-ALL:+AES-128-GCM:+CHACHA20-POLY1305:+AES-256-GCM:" \
+	"-GROUP-ALL:+GROUP-X25519:+GROUP-SECP256R1:+GROUP-SECP384R1"
 
 struct daemon {
 	struct le le;
@@ -28,26 +33,24 @@ struct daemon {
 
 struct connection {
 	struct le le;
+	struct le of_source;
+	struct connections *all;
 	struct MHD_Connection *theirs;
 	struct sa source;
 	uint64_t deadline_ms; /* 0 while the loop has its request */
 	uint16_t refusal;     /* for having come past a limit, or 0 */
 	struct tls_credentials *credentials;
+	struct handshake handshake;
 };
 
-struct census {
-	uint32_t in_all;
-	uint32_t of_source;
-};
-
-static struct census count_connections(const struct connections *all, const struct sa *source)
+static uint32_t count_of_source(const struct connections *all, const struct sa *source)
 {
-	struct census census = {0};
+	uint32_t count = 0;
 
-	for (const struct le *le = all->open.head; le; le = le->next, census.in_all++)
-		census.of_source +=
-			sa_cmp(&((const struct connection *)le->data)->source, source, SA_ADDR);
-	return census;
+	for (const struct le *le = list_head(hash_list(all->by_source, sa_hash(source, SA_ADDR)));
+	     le; le = le->next)
+		count += sa_cmp(&((const struct connection *)le->data)->source, source, SA_ADDR);
+	return count;
 }
 
 static enum MHD_Result may_connect(void *arg, const struct sockaddr *address, socklen_t length)
@@ -59,9 +62,9 @@ static enum MHD_Result may_connect(void *arg, const struct sockaddr *address, so
 	if (sa_set_sa(&source, address))
 		return MHD_NO;
 
-	struct census others = count_connections(all, &source);
-	bool may = others.in_all < all->limits.max_connections + TOLD_IN_ALL &&
-		   others.of_source < all->limits.max_source_connections + TOLD_OF_ONE_SOURCE;
+	bool may = all->count < all->limits.max_connections + TOLD_IN_ALL &&
+		   count_of_source(all, &source) <
+			   all->limits.max_source_connections + TOLD_OF_ONE_SOURCE;
 
 	all->refusals += !may;
 	return may ? MHD_YES : MHD_NO;
@@ -78,7 +81,10 @@ static void connection_destroy(void *arg)
 {
 	struct connection *connection = arg;
 
+	connection->all->count--;
 	list_unlink(&connection->le);
+	hash_unlink(&connection->of_source);
+	list_unlink(&connection->handshake.le);
 	mem_deref(connection->credentials);
 }
 
@@ -91,22 +97,27 @@ static struct connection *connection_alloc(struct connections *all, struct MHD_C
 
 	if (!connection)
 		return NULL;
+	connection->all = all;
 	connection->theirs = theirs;
 	sa_set_sa(&connection->source,
 		  MHD_get_connection_info(theirs, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr);
 
-	struct census others = count_connections(all, &connection->source);
-
-	connection->refusal = others.of_source >= all->limits.max_source_connections ? 429
-			      : others.in_all >= all->limits.max_connections	     ? 503
-										     : 0;
+	connection->refusal =
+		count_of_source(all, &connection->source) >= all->limits.max_source_connections
+			? 429
+		: all->count >= all->limits.max_connections ? 503
+							    : 0;
 	allow_time(all, connection, 0);
 	list_append(&all->open, &connection->le, connection);
+	hash_append(all->by_source, sa_hash(&connection->source, SA_ADDR), &connection->of_source,
+		    connection);
+	all->count++;
 	/* The daemon itself knows only the certificate that it started with. */
 	if (tls && tls->tls_session) {
 		connection->credentials = mem_ref(all->credentials);
 		gnutls_credentials_set(tls->tls_session, GNUTLS_CRD_CERTIFICATE,
 				       all->credentials->loaded);
+		handshakes_add(&all->handshakes, &connection->handshake, theirs, tls->tls_session);
 	}
 	return connection;
 }
@@ -169,8 +180,7 @@ static enum MHD_Result send_response(const struct connections *all, struct excha
 	if (!exchange->response)
 		return MHD_NO;
 	/* Idle connections must not keep the next handsets out. */
-	if (connection->refusal ||
-	    count_connections(all, &connection->source).in_all > all->limits.max_connections / 2)
+	if (connection->refusal || all->count > all->limits.max_connections * 3 / 4)
 		MHD_add_response_header(exchange->response, "Connection", "close");
 	allow_time(all, connection, exchange->response_size);
 	return MHD_queue_response(connection->theirs, exchange->status, exchange->response);
@@ -278,11 +288,14 @@ int64_t connections_run(struct connections *all)
 	}
 	if (clock_monotonic_ms() - all->swept_at_ms >= SWEEP_MS)
 		close_overdue(all);
+	handshakes_resume_ready(&all->handshakes);
+	for (const struct le *le = all->daemons.head; le; le = le->next)
+		MHD_run(((const struct daemon *)le->data)->running);
+	handshakes_suspend(&all->handshakes);
 	for (const struct le *le = all->daemons.head; le; le = le->next) {
 		struct MHD_Daemon *running = ((const struct daemon *)le->data)->running;
 		MHD_UNSIGNED_LONG_LONG due_in_ms;
 
-		MHD_run(running);
 		has_more |= MHD_get_timeout(running, &due_in_ms) == MHD_YES && !due_in_ms;
 	}
 	return has_more ? 0 : all->open.head ? SWEEP_MS : PUMP_RESTS;
@@ -315,7 +328,7 @@ static struct MHD_Daemon *start_daemon(struct connections *all, int fd, bool is_
 	struct MHD_OptionItem tls_options[] = {
 		{is_secure ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, tls->chain},
 		{MHD_OPTION_HTTPS_MEM_KEY, 0, tls->key},
-		{MHD_OPTION_HTTPS_PRIORITIES, 0, (void *)TLS_VERSIONS},
+		{MHD_OPTION_HTTPS_PRIORITIES, 0, (void *)TLS_CHOICES},
 		{MHD_OPTION_END},
 	};
 
@@ -343,10 +356,14 @@ int connections_listen(struct connections *all, int epoll, const struct sa *addr
 	int err = daemon ? 0 : ENOMEM;
 	int fd = -1;
 
+	if (!err && !all->by_source)
+		err = hash_alloc(&all->by_source, SOURCE_BUCKETS);
 	if (!err && is_secure && !all->credentials)
 		err = all->certificates
 			      ? tls_credentials_alloc(&all->credentials, all->certificates)
 			      : ENOKEY;
+	if (!err && is_secure)
+		err = handshakes_open(&all->handshakes, epoll);
 	if (!err)
 		err = open_socket(&fd, address);
 	if (!err && !(daemon->running = start_daemon(all, fd, is_secure)))
@@ -375,7 +392,9 @@ void connections_close(struct connections *all)
 		all->limits.max_connections = 0;
 		connections_run(all);
 	} while (all->arrived.head);
+	handshakes_close(&all->handshakes);
 	list_flush(&all->daemons);
+	mem_deref(all->by_source);
 	mem_deref(all->credentials);
 	mem_deref(all->certificates);
 }

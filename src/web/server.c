@@ -9,7 +9,7 @@
 enum {
 	SECOND_US = 1000000,
 	BURST_US = 2 * SECOND_US,
-	TURN_US = 300, /* for handlers, after which speech and SIP have the loop */
+	TURN_US = 200, /* for handlers, after which speech and SIP have the loop */
 };
 
 struct web_server {

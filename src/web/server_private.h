@@ -22,10 +22,36 @@ struct exchange {
 	size_t response_size;
 };
 
+/* handshakes.c: those of TLS that are under way. To forget one, unlink it. */
+struct handshake {
+	struct le le;
+	struct MHD_Connection *theirs;
+	gnutls_session_t session;
+};
+
+struct handshakes {
+	struct list running;
+	struct list waiting; /* for the other end */
+	bool is_open;
+	int epoll; /* of those */
+};
+
+/* Adds its descriptor to `epoll`. */
+int handshakes_open(struct handshakes *all, int epoll);
+void handshakes_add(struct handshakes *all, struct handshake *handshake,
+		    struct MHD_Connection *theirs, gnutls_session_t session);
+/* Before the daemons run, and after. */
+void handshakes_resume_ready(struct handshakes *all);
+void handshakes_suspend(struct handshakes *all);
+void handshakes_close(struct handshakes *all);
+
 /* The worker's side. The loop touches it only between steps. */
 struct connections {
 	struct list daemons;
 	struct list open;
+	struct hash *by_source; /* the same connections */
+	uint32_t count;
+	struct handshakes handshakes;
 	struct list arrived;  /* exchanges for the loop */
 	struct list answered; /* and from it */
 	struct web_limits limits;

@@ -207,19 +207,23 @@ int xml_boolean(struct pl text, bool *value)
 	return *value || text_is(text, "false") || text_is(text, "0") ? 0 : EBADMSG;
 }
 
-/* The bytes of the character that `text` begins with, or 0 if XML cannot hold that as it is. */
-static size_t plain_length(const char *text)
+size_t xml_letter_length(const char *text)
 {
 	int length = (int)strnlen(text, 4);
 
 	if ((unsigned char)*text < 0x80)
-		return *text >= ' ' && !strchr("&<>\"", *text);
+		return *text >= ' ';
 
 	int letter = xmlGetUTF8Char((const xmlChar *)text, &length);
 	bool is_shortest = letter >= (length == 2 ? 0x80 : length == 3 ? 0x800 : 0x10000);
 
 	return (unsigned char)*text >= 0xc0 && is_shortest && xmlIsCharQ(letter) ? (size_t)length
 										 : 0;
+}
+
+static size_t plain_length(const char *text)
+{
+	return strchr("&<>\"", *text) ? 0 : xml_letter_length(text);
 }
 
 int xml_escape(struct re_printf *pf, const char *text)

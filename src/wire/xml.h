@@ -39,6 +39,9 @@ xmlNode *xml_walk(const xmlNode *node, const xmlNode *root);
 /* EBADMSG unless `text` is true, false, 1 or 0. */
 int xml_boolean(struct pl text, bool *value);
 
+/* The bytes of the character that `text` begins with. 0 below a space, and for bad UTF-8. */
+size_t xml_letter_length(const char *text);
+
 /* For "%H": a string as element text or as an attribute's value. What XML cannot hold is replaced.
  */
 int xml_escape(struct re_printf *pf, const char *text);

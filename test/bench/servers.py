@@ -123,6 +123,8 @@ def bare_mcpttd(
     (folder / "mcpttd.conf").write_text(lines)
     with running([build / "mcpttd", "-c", "mcpttd.conf"], folder, "server", SERVER_CORE) as process:
         await_listening(folder / "server.log", server)
+        while process.poll() is None and " started " not in (folder / "server.log").read_text():
+            time.sleep(0.05)  # for a signing key to be made
         yield process.pid
 
 

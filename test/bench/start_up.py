@@ -1,33 +1,40 @@
 """1,000 handsets that start together from the box alone, beside a call that is running."""
 
 import contextlib
+import hashlib
 import json
+import os
 import statistics
 import subprocess
-import sys
 import time
 from pathlib import Path
 
 import servers
-from handset import GROUP_SIZE, PASSWORD, group_of, md5, name_of
-from measure import HERE, Figures, cpu_seconds, percentiles, report, scratch_folder, verdict
+from measure import (
+    BUILD,
+    LOAD_CORE,
+    Figures,
+    cpu_seconds,
+    percentiles,
+    report,
+    scratch_folder,
+    verdict,
+)
 from parties import GRANTED, REQUEST, pair, speech
 
-HANDSETS = 1000
+HANDSETS, GROUP_SIZE, PASSWORD = 1000, 20, "secret"
 
 
 def enrol(folder: Path) -> None:
-    users = {number: f"sip:{name_of(number)}@example.org" for number in range(HANDSETS)}
-    servers.insert(folder, "user (id) VALUES (?)", [(user,) for user in users.values()])
-    servers.insert(
-        folder,
-        "password (user, username, realm, md5) VALUES (?, ?, 'example.org', ?)",
-        [(users[n], name_of(n), md5(name_of(n), "example.org", PASSWORD)) for n in users],
-    )
-    groups = [(group_of(number),) for number in range(0, HANDSETS, GROUP_SIZE)]
-    servers.insert(folder, "talkgroup (id) VALUES (?)", groups)
-    members = [(group_of(number), user) for number, user in users.items()]
-    servers.insert(folder, "member (talkgroup, user) VALUES (?, ?)", members)
+    names = [f"handset{number}" for number in range(HANDSETS)]
+    users = [f"sip:{name}@example.org" for name in names]
+    groups = [f"sip:crew{number // GROUP_SIZE}@example.org" for number in range(HANDSETS)]
+    sums = [hashlib.md5(f"{name}:example.org:{PASSWORD}".encode()).hexdigest() for name in names]
+    servers.insert(folder, "user (id) VALUES (?)", [(user,) for user in users])
+    passwords = "password (user, username, realm, md5) VALUES (?, ?, 'example.org', ?)"
+    servers.insert(folder, passwords, list(zip(users, names, sums)))
+    servers.insert(folder, "talkgroup (id) VALUES (?)", [(group,) for group in set(groups)])
+    servers.insert(folder, "member (talkgroup, user) VALUES (?, ?)", list(zip(groups, users)))
 
 
 def run() -> Figures:
@@ -35,6 +42,8 @@ def run() -> Figures:
         folder = scratch_folder(stack)
         lines = servers.web_lines(folder) + "module group-call\nfloor_t2_ms 180000\n"
         pid = stack.enter_context(servers.mcpttd(folder, lines))
+        for thread in {int(task) for task in os.listdir(f"/proc/{pid}/task")} - {pid}:
+            os.sched_setaffinity(thread, {LOAD_CORE})  # as on a box with a second core
         enrol(folder)
         talker, listener = pair(stack)
         port = talker.connect(listener)
@@ -43,8 +52,8 @@ def run() -> Figures:
         listener.speech.settimeout(0.5)
 
         # They share the load's core, and must not delay the call's two ends.
-        command = ["chrt", "--idle", "0", sys.executable, "-B", str(HERE / "handset.py")]
-        command += [str(HANDSETS), str(folder / "site-ca.crt")]
+        command = ["chrt", "--idle", "0", str(BUILD / "bench/handsets")]
+        command += [servers.SERVER[0], str(HANDSETS), PASSWORD]
         handsets = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
         stack.callback(handsets.terminate)
         passages_ns: list[int] = []
@@ -60,11 +69,12 @@ def run() -> Figures:
         cost = cpu_seconds(pid) - before
         if handsets.returncode:
             raise SystemExit("not every handset has started")
-        seconds = json.loads(handsets.communicate()[0])
+        seconds, turned_away = json.loads(handsets.communicate()[0])
     return {
         "until half are in their groups, s": statistics.median(seconds),
         "until all are, s": max(seconds),
         "the server's CPU per handset, ms": cost * 1000 / HANDSETS,
+        "requests that were turned away": turned_away,
         "packets lost": lost,
         **percentiles("a packet's passage", passages_ns),
     }

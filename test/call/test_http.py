@@ -3,6 +3,8 @@
 import contextlib
 import socket
 import ssl
+import time
+from pathlib import Path
 
 import pytest
 
@@ -129,6 +131,21 @@ def test_junk_and_half_a_handshake_harm_nothing(site):
                 connect(site, port=port).sendall(junk)
     assert web.status(INITIAL) == 200
     site.user("ann").call(site.user("bob"))
+
+
+def test_a_handshake_that_waits_for_the_other_end_takes_no_steps(site):
+    web = start(site, is_secure=True)
+    connect(site).sendall(b"\x16\x03\x01\x02\x00")
+    assert web.status(INITIAL) == 200
+    tasks = Path(f"/proc/{web.server.process.pid}/task").iterdir()
+    (worker,) = [task for task in tasks if (task / "comm").read_text() == "http\n"]
+
+    def wake_ups():
+        return int((worker / "schedstat").read_text().split()[2])
+
+    before, began = wake_ups(), time.monotonic()
+    time.sleep(0.5)
+    assert wake_ups() - before < 30 + 5 * (time.monotonic() - began)
 
 
 def test_the_certificate_follows_a_reload_and_open_connections_stay(site):

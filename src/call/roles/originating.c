@@ -28,10 +28,12 @@ void originating_start(struct leg *client, const struct admission *admission)
 	if (!err)
 		err = router_send(&network, admission->call, invite, &admission->next);
 	admitted.outgoing = invite;
-	if (err)
+	if (err) {
+		admission_note_refusal(admission, "cannot-be-sent");
 		leg_close_with(&client, message_for_error(err));
-	else
+	} else {
 		participation_start(&admitted, client, network, false);
+	}
 	mem_deref(invite);
 }
 

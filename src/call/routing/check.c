@@ -96,7 +96,7 @@ static int print_place(struct re_printf *pf, const struct place *place)
 }
 
 /* What a focus sends to a member or a callee is no call for help of that one's. */
-static void note_refusal(const struct admission *admission, const struct step *step)
+void admission_note_refusal(const struct admission *admission, const char *cause)
 {
 	const struct message *request = admission->request;
 	const struct call *call = admission->call;
@@ -105,7 +105,7 @@ static void note_refusal(const struct admission *admission, const struct step *s
 					       : info_get(request->info, INFO_REQUEST_URI);
 
 	if (admission->role == SERVICE_TERMINATING || request->focus ||
-	    strcmp(step->check, "callee_is_bound") == 0)
+	    strcmp(cause, "callee_is_bound") == 0)
 		return;
 
 	struct event_record event = {.user = admission->member ? admission->member->id
@@ -115,7 +115,7 @@ static void note_refusal(const struct admission *admission, const struct step *s
 				     .group = group,
 				     .call = call->id,
 				     .other = group ? NULL : call->to,
-				     .detail = step->check};
+				     .detail = cause};
 
 	if (admission->role == SERVICE_CONTROLLING && admission->type &&
 	    admission->type->is_private)
@@ -146,16 +146,16 @@ bool clause_admits(const struct clause *clause, struct admission *admission,
 	if (!step)
 		return true;
 	mark_refused_emergency(admission);
+	if (!admission->call->explanation)
+		admission_note_refusal(admission, admission->err ? "server-fault" : step->check);
 	if (admission->err) {
 		*refusal = message_for_error(admission->err);
 		return false;
 	}
-	if (!admission->call->explanation) {
+	if (!admission->call->explanation)
 		log_line(LOG_INFO, "refused %H status=%u warning=%u step=%H check=%s", call_print,
 			 admission->call, step->status, step->warning, print_place,
 			 &(struct place){clause, step}, step->check);
-		note_refusal(admission, step);
-	}
 	*refusal = message_response(step->status, step->warning);
 	if (!*refusal)
 		return false;

@@ -1,10 +1,9 @@
 #include "client/mcptt/events.h"
 
-#include <libxml/chvalid.h>
-
 #include "base/text.h"
 #include "client/mcptt/options.h"
 #include "sip/header.h"
+#include "wire/xml.h"
 
 enum {
 	WARNING_NO_SETTINGS = 146
@@ -21,24 +20,17 @@ void events_watch(void (*watcher)(enum event event))
 	event_watcher = watcher;
 }
 
-/* Of a character of UTF-8 that is well formed and steers no terminal. Otherwise 0. */
-static int printable_length(const char *text)
-{
-	static const int lowest[] = {[1] = ' ', 0xa0, 0x800, 0x10000};
-	int length = 4;
-	int code = xmlGetUTF8Char((const xmlChar *)text, &length);
-
-	return code > 0 && code != 0x7f && code >= lowest[length] && xmlIsCharQ(code) ? length : 0;
-}
-
+/* DEL, and the control characters of Latin-1, can steer a terminal too. */
 void event_make_harmless(char *text)
 {
-	while (*text) {
-		int length = printable_length(text);
+	for (size_t length; *text; text += MAX(length, 1U)) {
+		const unsigned char *bytes = (unsigned char *)text;
 
+		length = bytes[0] == 0x7f || (bytes[0] == 0xc2 && bytes[1] < 0xa0)
+				 ? 0
+				 : xml_letter_length(text);
 		if (!length)
 			*text = '?';
-		text += MAX(length, 1);
 	}
 }
 
