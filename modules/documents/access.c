@@ -114,6 +114,8 @@ int access_judge(struct document_order *order, struct row_reader *profiles,
 	order->subject = asker->user;
 	if (!asker->user)
 		return EACCES;
+	if (selector->lacks_owner)
+		return 0;
 	return (selector->kind == DOCUMENT_UE ? check_not_anothers
 					      : check_own)(profiles, selector->owner, asker->user);
 }

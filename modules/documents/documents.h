@@ -21,7 +21,9 @@ struct selector {
 	enum document_kind kind;
 	bool is_folder;
 	bool is_global;
-	char *owner; /* the identity after users/; these three may be NULL */
+	bool lacks_tree;  /* it is the folder of a whole AUID */
+	bool lacks_owner; /* or that of all users; either stands for the asker's own */
+	char *owner;	  /* the identity after users/; these three may be NULL */
 	char *group;
 	char *node;
 	uint8_t profile_index;

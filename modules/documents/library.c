@@ -151,7 +151,10 @@ static int list_document(struct listing *listing, const char *group, const char 
 	struct document_order order;
 	char tag[TAG_SIZE];
 	char *path = NULL;
-	int err = re_sdprintf(&path, "%s%s", selector->text, name);
+	const char *owner = selector->lacks_owner ? listing->inquiry->asker.user : NULL;
+	const char *tree = !selector->lacks_tree ? "" : selector->is_global ? "global/" : "users/";
+	int err = re_sdprintf(&path, "%s%s%H%s%s", selector->text, tree, web_escape,
+			      owner ? owner : "", owner ? "/" : "", name);
 
 	if (!err &&
 	    (listing->count == SELECTORS_MAX || differences_find(listing->lines, text_of(path)).p))

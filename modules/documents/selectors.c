@@ -60,10 +60,16 @@ static int read_document(struct selector *selector, struct pl rest)
 	while (selector->kind < DOCUMENT_KINDS &&
 	       !text_is(auid, document_types[selector->kind].auid))
 		selector->kind++;
-	selector->is_global = text_skip(&rest, "global/");
-	if (selector->kind == DOCUMENT_KINDS ||
-	    (!selector->is_global && (!text_skip(&rest, "users/") || !text_has(rest, '/'))))
+	if (selector->kind == DOCUMENT_KINDS)
 		return ENOENT;
+	selector->lacks_tree = !rest.l && selector->text[strlen(selector->text) - 1] == '/';
+	selector->is_global = text_skip(&rest, "global/") ||
+			      (selector->lacks_tree && selector->kind != DOCUMENT_PROFILE &&
+			       selector->kind != DOCUMENT_UE);
+	if (!selector->is_global && !selector->lacks_tree &&
+	    (!text_skip(&rest, "users/") || (rest.l && !text_has(rest, '/'))))
+		return ENOENT;
+	selector->lacks_owner = !selector->is_global && !rest.l;
 	if (!selector->is_global && read_identity(&selector->owner, text_cut(&rest, '/')))
 		return ENOMEM;
 	if (selector->kind == DOCUMENT_GROUP)
@@ -82,18 +88,23 @@ static bool is_one_line(struct pl text)
 	return text.l <= SELECTOR_MAX;
 }
 
+static const char *find_node_separator(struct pl path)
+{
+	const char *separator = text_find(path, "/~~/");
+
+	return separator ? separator : text_find(path, "/%7E%7E/");
+}
+
 /* `path` is the end of `whole`. A client that adds a path to a root that ends in "/" doubles that.
  */
 static int read_selector(struct selector **result, struct pl whole, struct pl path)
 {
 	struct selector *selector = mem_zalloc(sizeof(*selector), selector_destroy);
-	const char *separator = text_find(path, "/~~/");
+	const char *separator = find_node_separator(path);
 	int err = !selector	       ? ENOMEM
 		  : is_one_line(whole) ? text_store(&selector->text, whole)
 				       : ENOENT;
 
-	if (!separator)
-		separator = text_find(path, "/%7E%7E/");
 	if (!err && separator) {
 		struct pl node = text_span(separator + 1, path.p + path.l);
 
@@ -119,8 +130,11 @@ static void selectors_destroy(void *selectors)
 	list_flush(&((struct selectors *)selectors)->each);
 }
 
-static int add_entry(struct selectors *selectors, struct pl uri, const char *root)
+/* One for an element stands for its whole document. */
+static int add_entry(struct selectors *selectors, struct pl entry, const char *root)
 {
+	const char *separator = find_node_separator(entry);
+	struct pl uri = separator ? text_span(entry.p, separator) : entry;
 	struct selector *selector;
 	struct pl path = uri;
 
@@ -128,9 +142,7 @@ static int add_entry(struct selectors *selectors, struct pl uri, const char *roo
 
 	int err = read_selector(&selector, uri, path);
 
-	if (!err && selector->node)
-		mem_deref(selector);
-	else if (!err)
+	if (!err)
 		list_append(&selectors->each, &selector->le, selector);
 	return err == ENOENT ? 0 : err;
 }

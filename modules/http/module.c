@@ -1,6 +1,7 @@
 /* HTTP and HTTPS, as one service for the modules that have paths. */
 #include "call/module.h"
 #include "base/metric.h"
+#include "base/settings.h"
 #include "base/text.h"
 #include "http.h"
 #include "libre/certificates.h"
@@ -61,6 +62,17 @@ static int start(void)
 	return 0;
 }
 
+static bool is_taken_by_sip(const struct sa *address)
+{
+	for (const struct le *le = settings->listen.head; le; le = le->next) {
+		const struct hop *own = &((const struct address_setting *)le->data)->own.hop;
+
+		if (own->transport != SIP_TRANSP_UDP && sa_cmp(&own->address, address, SA_ALL))
+			return true;
+	}
+	return false;
+}
+
 static int check(struct problem *problem)
 {
 	const struct list *listeners = &http_settings.addresses.listeners;
@@ -72,6 +84,10 @@ static int check(struct problem *problem)
 			return problem_set(problem, EINVAL,
 					   "http_listen https: needs the key tls_certificate; "
 					   "mcpttctl renew-certificate makes one");
+		if (is_taken_by_sip(&listener->address))
+			return problem_set(problem, EINVAL,
+					   "http_listen %J: a line listen has that port",
+					   &listener->address);
 		if (!le->prev && !http_settings.addresses.url &&
 		    !sa_isset(&listener->address, SA_ADDR))
 			return problem_set(problem, EINVAL,

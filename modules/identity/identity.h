@@ -43,6 +43,8 @@ struct sign_in_request {
 	char *challenge;
 	char *challenge_method;
 	char *prompt;
+	char *object; /* these two are not supported */
+	char *object_uri;
 };
 
 /* EBADMSG if a field is there twice, or is too long. */

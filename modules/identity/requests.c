@@ -29,6 +29,8 @@ static const struct field {
 	FIELD("code_challenge", challenge),
 	FIELD("code_challenge_method", challenge_method),
 	FIELD("prompt", prompt),
+	FIELD("request", object),
+	FIELD("request_uri", object_uri),
 };
 
 static char **value_of(const struct sign_in_request *request, const struct field *field)
@@ -74,6 +76,9 @@ const char *requests_find_error(const struct sign_in_request *request, const cha
 		const char *error;
 		const char *description;
 	} faults[] = {
+		{request->object != NULL, "request_not_supported", "give the fields themselves"},
+		{request->object_uri != NULL, "request_uri_not_supported",
+		 "give the fields themselves"},
 		{!request->response_type, "invalid_request", "response_type is missing"},
 		{str_cmp(request->response_type, "code") != 0, "unsupported_response_type",
 		 "response_type must be code"},

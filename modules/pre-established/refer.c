@@ -280,8 +280,8 @@ static bool take_leaving(const struct sip_msg *refer, struct pl uri, struct admi
 		return false;
 	struct message *ending = message_ending(487, "left-by-refer");
 
-	referral_conclude(&referral, &(struct message){.status = 200});
 	calls_leave(established, ending, names_call(established, uri));
+	referral_conclude(&referral, &(struct message){.status = 200});
 	mem_deref(ending);
 	return true;
 }

@@ -9,7 +9,7 @@
 #include "base/clock.h"
 
 enum {
-	NICER_BY = 10,
+	NICER_BY = 4,
 	TURN_US = 100, /* for results, after which the sockets have the loop */
 };
 

@@ -217,7 +217,8 @@ int backup_run_restore(const struct invocation *invocation, struct problem *prob
 		re_printf(
 			invocation->json
 				? "{\"restored\":\"%H\"}\n"
-				: "Restored the databases from %H, and left the configuration as it is.\nThe old ones end in %s.\n",
+				: "Restored the databases from %H, and left the configuration as it is.\nThe old ones end in %s.\n"
+				  "Blocks, passwords and the signing key are the backup's again. Repeat any later block, passwd or rotate-key.\n",
 			output_text_printer(invocation->json), folder, ending);
 	return err;
 }

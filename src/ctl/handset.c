@@ -1,4 +1,5 @@
 /* mcpttctl handset: all that a user's handset must be given. */
+#include <openssl/x509v3.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -96,6 +97,44 @@ static void add_sign_in(struct card *card, const struct web_addresses *web)
 	add(card, "scope", "Scope", "%H", scopes_print, &(unsigned){ALL_SCOPES & ~SCOPE_KEYS});
 }
 
+static bool certificate_names(const char *path, struct pl host)
+{
+	X509 *own = NULL;
+	char name[SITE_NAME_SIZE];
+
+	if (text_skip(&host, "["))
+		host = text_cut(&host, ']');
+	pl_strcpy(&host, name, sizeof(name));
+
+	bool names = certificate_files_read(&own, path, &(struct problem){0}) ||
+		     X509_check_host(own, name, 0, 0, NULL) == 1 ||
+		     X509_check_ip_asc(own, name, 0) == 1;
+
+	X509_free(own);
+	return names;
+}
+
+/* A plain listener may be for a proxy, which then has the certificate. NULL if all is well. */
+static const char *find_obstacle(const struct web_addresses *web, const char *chain,
+				 const struct config *config)
+{
+	char url[WEB_URL_SIZE];
+	bool has_plain = false;
+
+	if (!web->listeners.head || !settings_have_module("documents"))
+		return "no URL, since the modules http and documents are off; see handsets.md";
+	if (!settings_have_module("identity") && !config_has_key(config, "idms_auth_endpoint"))
+		return "nowhere to sign in; load the module identity, or set idms_auth_endpoint";
+	for (const struct le *le = web->listeners.head; le; le = le->next)
+		has_plain |= !((const struct web_listener *)le->data)->is_secure;
+	re_snprintf(url, sizeof(url), "%H", web_print_url, web);
+	if (!has_plain && strncasecmp(url, "https:", strlen("https:")) != 0)
+		return "http_url says http, and the server speaks only https";
+	if (!has_plain && chain && !certificate_names(chain, web_host_of(text_of(url))))
+		return "the certificate does not name the URL's host; see mcpttctl renew-certificate";
+	return NULL;
+}
+
 static int fill(struct card *card, const struct user *user, const struct invocation *invocation,
 		struct problem *problem)
 {
@@ -105,11 +144,14 @@ static int fill(struct card *card, const struct user *user, const struct invocat
 		{"http_url", web_read_origin, offsetof(struct web_addresses, url)},
 		{0},
 	};
+	static const struct config_key tls_keys[] = {{"tls_certificate", config_read_path}, {0}};
 	struct web_addresses web = {0};
+	char *chain = NULL;
 	struct pl rest = text_of(user->id + strlen("sip:"));
 	struct pl name = text_cut(&rest, '@');
 	int64_t mark = 0;
-	int err = config_apply(invocation->config, keys, &web, problem);
+	int err = FIRST_ERROR(config_apply(invocation->config, keys, &web, problem),
+			      config_apply(invocation->config, tls_keys, (void *)&chain, problem));
 	bool has_web = !err && web.listeners.head;
 
 	store_password_mark(&mark, user->id);
@@ -122,17 +164,19 @@ static int fill(struct card *card, const struct user *user, const struct invocat
 	    mark ? "the one that mcpttctl passwd has set; it serves for SIP too"
 		 : "none yet; set one with: mcpttctl passwd %s",
 	    user->id);
-	if (user->is_blocked)
-		add(card, "warning", "Warning", "this user is blocked; see mcpttctl unblock");
-	else if (!has_web || !settings_have_module("documents"))
-		add(card, "warning", "Warning",
-		    "no URL, since the modules http and documents are off; see handsets.md");
+
+	const char *obstacle = user->is_blocked ? "this user is blocked; see mcpttctl unblock"
+						: find_obstacle(&web, chain, invocation->config);
+
+	if (obstacle)
+		add(card, "warning", "Warning", "%s", obstacle);
 	add(card, NULL, NULL, "For a handset that does not find these by itself:");
 	add_sip(card, user);
 	if (has_web && settings_have_module("identity"))
 		add_sign_in(card, &web);
 	list_flush(&web.listeners);
 	mem_deref(web.url);
+	mem_deref(chain);
 	return err ? err : card->err;
 }
 

@@ -17,13 +17,13 @@ enum {
 	JSON_BUCKETS = 16,
 };
 
-/* These wait for other servers, for radios or for another process. */
+/* These wait for other servers, for radios, for another process or for a key to be made. */
 static bool is_slow(const char *line)
 {
 	struct pl command = text_cut_word(&(struct pl){line, strlen(line)});
 
 	return text_is(command, "regroup") || text_is(command, "locate") ||
-	       text_is(command, "reload");
+	       text_is(command, "reload") || text_is(command, "rotate-key");
 }
 
 static int exchange(int fd, const char *line, struct mbuf *answer)

@@ -205,8 +205,9 @@ static void take_bye(struct session *session, const struct sip_msg *bye)
 		reply_stateless(bye, 481, NULL, NO_BODY);
 		return;
 	}
-	reply_ok(bye);
+	/* In this order, so that no speech that follows the 200 is relayed. */
 	session_tell_end(session, SESSION_BYE, bye);
+	reply_ok(bye);
 	session_finish(session);
 }
 

@@ -28,6 +28,8 @@ int store_shift_times(int64_t step_ms)
 		SHIFT(affiliation_publication, PAST(published_at)),
 		SHIFT(group_emergency, PAST(declared_at)),
 		SHIFT(regroup, PAST(changed_at)),
+		SHIFT(signing_key, FUTURE(expires_at)),
+		SHIFT(refresh_token, FUTURE(expires_at)),
 	};
 	int err = store_write_begin();
 

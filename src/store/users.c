@@ -169,12 +169,15 @@ static int row_named_password(sqlite3_stmt *row, void *arg)
 	return column_text(row, DIGEST_ALGORITHMS + 1, named->username);
 }
 
+/* One that was set for another SIP identity does not count. */
 int store_any_password(struct password *password, char **username, const char *user,
 		       const char *realm)
 {
 	static struct query query = {
-		PROFILES, "SELECT md5, sha256, disabled, username FROM user JOIN password"
-			  " ON password.user = user.id WHERE id = ? AND realm = ? LIMIT 1"};
+		PROFILES,
+		"SELECT md5, sha256, disabled, username FROM user JOIN password"
+		" ON password.user = user.id WHERE id = ? AND realm = ?"
+		" AND instr(':' || coalesce(sip_uri, id) || '@', ':' || username || '@') LIMIT 1"};
 
 	*password = (struct password){0};
 	return query_rows(&query, row_named_password, &(struct named_password){password, username},
@@ -185,38 +188,54 @@ static int row_mark(sqlite3_stmt *row, void *mark)
 {
 	const char *digest = (const char *)sqlite3_column_text(row, 0);
 
-	*(int64_t *)mark = digest ? 1 + (int64_t)(hash_joaat_str(digest) >> 8) : 0;
+	*(int64_t *)mark = digest ? 1 + (int64_t)((hash_joaat_str(digest) >> 8) +
+						  (uint32_t)sqlite3_column_int(row, 1)) %
+						    (1 << 24)
+				  : 0;
 	return 0;
 }
 
 int store_password_mark(int64_t *mark, const char *user)
 {
 	static struct query query = {
-		PROFILES, "SELECT coalesce(sha256, md5) FROM password WHERE user = ? LIMIT 1"};
+		PROFILES,
+		"SELECT coalesce(sha256, md5), changes FROM password WHERE user = ? LIMIT 1"};
 
 	*mark = 0;
 	return none_is_fine(query_rows(&query, row_mark, mark, "s", user));
+}
+
+static int row_changes(sqlite3_stmt *row, void *changes)
+{
+	*(int64_t *)changes = sqlite3_column_int64(row, 0);
+	return 0;
 }
 
 int store_set_passwords(const char *user, const char *realm, const struct password *passwords,
 			size_t count)
 {
 	static struct query begin = {PROFILES, "SAVEPOINT passwords"};
+	static struct query count_change = {
+		PROFILES, "SELECT max(changes) + NOT max(md5 IS ?) FROM password WHERE user = ?"};
 	static struct query forget = {PROFILES, "DELETE FROM password WHERE user = ?"};
-	static struct query insert = {PROFILES,
-				      "INSERT INTO password (user, username, realm, md5, sha256)"
-				      " VALUES (?, ?, ?, ?, ?)"};
+	static struct query insert = {
+		PROFILES, "INSERT INTO password (user, username, realm, md5, sha256, changes)"
+			  " VALUES (?, ?, ?, ?, ?, ?)"};
 	static struct query commit = {PROFILES, "RELEASE passwords"};
 	static struct query rollback = {PROFILES, "ROLLBACK TO passwords"};
+	int64_t changes = 0;
 	int err = query_run(&begin, "");
 
 	if (err)
 		return err;
-	err = query_run(&forget, "s", user);
+	err = query_rows(&count_change, row_changes, &changes, "ss",
+			 passwords[0].digests[DIGEST_MD5], user);
+	if (!err)
+		err = query_run(&forget, "s", user);
 	for (size_t i = 0; i < count && !err; i++)
-		err = query_run(&insert, "sssss", user, passwords[i].username, realm,
+		err = query_run(&insert, "sssssn", user, passwords[i].username, realm,
 				passwords[i].digests[DIGEST_MD5],
-				passwords[i].digests[DIGEST_SHA256]);
+				passwords[i].digests[DIGEST_SHA256], changes);
 	if (err)
 		query_run(&rollback, "");
 

@@ -185,7 +185,7 @@ FORMAT(3) static void ask_web(struct handset *handset, const char *form, const c
 	require(number_after(handset->response, "HTTP/1.1") / 200 == 1, handset->response);
 }
 
-FORMAT(2) static void md5(char hex[33], const char *format, ...)
+FORMAT(2) static void write_md5(char hex[33], const char *format, ...)
 {
 	char text[2 * FIELD_SIZE];
 	unsigned char sum[16];
@@ -248,9 +248,9 @@ static void write_credentials(char *header, const struct handset *handset, const
 	char target[33];
 	char proof[33];
 
-	md5(secret, "%s:example.org:%s", handset->name, password);
-	md5(target, "%s:" SERVICE, method);
-	md5(proof, "%s:%s:%08x:c:auth:%s", secret, handset->nonce, handset->sequence, target);
+	write_md5(secret, "%s:example.org:%s", handset->name, password);
+	write_md5(target, "%s:" SERVICE, method);
+	write_md5(proof, "%s:%s:%08x:c:auth:%s", secret, handset->nonce, handset->sequence, target);
 	snprintf(
 		header, FIELD_SIZE,
 		"Authorization: Digest username=\"%s\",realm=\"example.org\",nonce=\"%.256s\",qop=auth,"

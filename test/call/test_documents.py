@@ -287,6 +287,16 @@ def test_a_subscription_names_documents_and_folders_before_logging_on(site, web)
     assert list(once.next()) == [f"{web.root}/{SERVICE_CONFIG}"]
 
 
+def test_a_higher_folder_stands_for_ones_own_documents_and_an_element_for_its_document(site, web):
+    ann = site.device(ANN)
+    for path in (profile_of(ANN), ue_config_of(ANN), SERVICE_CONFIG, group_at(CREW)):
+        auid = path.split("/")[0]
+        for entry in (f"{auid}/", f"{auid}/users/", f"{path}/~~/*"):
+            ((told, (_, tag)),) = Changes(ann, entry).next().items()
+            assert tag == tag_of(web, told) == tag_of(web, path), entry
+        assert web.status(f"{auid}/", web.ann) == web.status(f"{auid}/users/", web.ann) == 404
+
+
 def test_a_subscription_that_is_refused(site, web):
     ann = site.device(ANN)
     for path in (profile_of(BOB), profile_of(BOB, ""), group_at(YARD)):

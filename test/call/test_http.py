@@ -184,6 +184,7 @@ def test_it_stops_cleanly_with_requests_under_way(site):
         ((), '"http_listen" is missing'),
         (("http_listen 127.0.0.1:8443",), "expected https: or http:"),
         (("http_listen https:127.0.0.1:8443",), "needs the key tls_certificate"),
+        (("http_listen http:127.0.0.1:5070", "listen tcp:127.0.0.1:5070"), "has that port"),
         (("http_listen http:0.0.0.0:8443",), "set http_url"),
         (("http_listen http:127.0.0.1:8443", "http_url https://a.example/b"), "with no path"),
         (("http_listen http://[::1]:8443/", "http_url https://a.example/"), ""),

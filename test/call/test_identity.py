@@ -139,6 +139,8 @@ def test_it_redirects_only_to_a_listed_uri(site):
         ({"code_challenge": "short"}, "invalid_request"),
         ({"response_type": "token"}, "unsupported_response_type"),
         ({"scope": "email"}, "invalid_scope"),
+        ({"request": "e30.e30."}, "request_not_supported"),
+        ({"request_uri": "urn:x"}, "request_uri_not_supported"),
         ({"prompt": "none"}, "login_required"),
     ],
 )
@@ -261,6 +263,24 @@ def test_what_ends_a_users_tokens_for_every_service(site, how):
         assert have_ended()
     fresh = web.sign_in("ann", "another" if how == "password" else PASSWORD)
     assert log_on(ann, fresh["access_token"]) == (200, None)
+
+
+def test_only_another_password_ends_tokens_and_the_first_does_not_bring_them_back(web):
+    tokens = web.sign_in("ann")
+    web.server.ask("passwd", ANN, PASSWORD)
+    assert (
+        web.status(SERVICE_CONFIG, tokens["access_token"]) == web.refresh(tokens).status_code == 200
+    )
+    web.server.ask("passwd", ANN, "another"), web.server.ask("passwd", ANN, PASSWORD)
+    assert web.status(SERVICE_CONFIG, tokens["access_token"]) == 401
+    assert error_of(web.refresh(tokens)) == "invalid_grant"
+
+
+def test_a_password_that_sip_no_longer_takes_does_not_sign_in(web):
+    web.server.ask("rename", "ann", "anne")
+    assert web.post(web.form_for(web.client()), "anne").status_code == 403
+    web.server.ask("passwd", "anne", PASSWORD)
+    assert web.token("anne")
 
 
 def test_access_token_needs_no_keys_and_takes_no_id_token(site):

@@ -121,6 +121,23 @@ def test_handset_prints_all_that_a_handset_must_be_given(site):
     assert "nobody" in web.server.failure("handset", "nobody")
 
 
+@pytest.mark.parametrize(
+    "old, new, words",
+    [
+        ("http_listen", "http_url https://example.org:8443\nhttp_listen", ""),
+        ("http_listen", "http_url https://other.example\nhttp_listen", "does not name"),
+        ("http_listen", "http_url http://example.org\nhttp_listen", "only https"),
+        ("module          identity", "", "nowhere to sign in"),
+    ],
+)
+def test_handset_warns_of_what_would_keep_it_out(site, old, new, words):
+    server = Web.init(site, starts=False).server
+    server.config.write_text(server.config.read_text().replace(old, new))
+    site.add_user(ANN)
+    warning = server.ask("handset", "ann").get("warning", "")
+    assert words in warning and bool(warning) == bool(words)
+
+
 def test_a_site_without_the_modules_is_told_why_it_has_no_url(site, server):
     site.add_user(ANN)
     card = server.ask("handset", "ann")

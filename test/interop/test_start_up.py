@@ -15,7 +15,6 @@ from support.bodies import info, info_of
 from support.device import Device
 from support.floor import GRANTED, TAKEN
 from support.groups import CREW, Group, answer, insert
-from support.sip import Message
 from support.web import DIFF, SERVICE_CONFIG, Form, Web, claims_of, group_at, profile_of
 
 KINDS = ("service", *(f"{each}_management_service" for each in ("key", "config", "group")))
@@ -180,13 +179,9 @@ def test_openmcx_from_power_on_to_a_group_call(site, shared, lines):
 
     def send(name, *swaps, headers=None):
         data = (shared / "samples" / f"openmcx-{name}.sip").read_bytes().decode()
-        for old, new in swaps:
-            assert old in data
-            data = data.replace(old, new)
-        head, _, body = data.partition("\r\n\r\n")
-        start, *lines = head.split("\r\n")
-        request = Message(start, [line.split(": ", 1) for line in lines], body)
-        request.set({"Content-Length": None, "Route": None, "Via": alice.via(), **(headers or {})})
+        request = mcop.edited_sample(data, swaps).set(
+            {"Route": None, "Via": alice.via(), **(headers or {})}
+        )
         return alice.send(alice.authorised(request))
 
     assert alice.final(send("register")).status == 200

@@ -19,7 +19,7 @@ class Authority:
         made = ("-keyout", self.key, "-out", self.certificate)
         openssl("req", "-x509", *EC, "-nodes", "-subj", f"/CN={name}", *signer, *made)
 
-    def issue(self, *names, file=None, subject="unused", days=2, key=EC):
+    def issue(self, *names, file=None, subject="unused", days=60, key=EC):
         """One file with the key and the chain. A name is such as DNS:example.org."""
         path = self.folder / f"{file or self.key.stem + names[0].replace(':', '-')}.pem"
         more = ("-addext", f"subjectAltName={','.join(names)}") if names else ()

@@ -30,6 +30,16 @@ def element(text, name):
     return None if node is None else "".join(node.itertext()).strip()
 
 
+def edited_sample(text, swaps):
+    for old, new in swaps:
+        assert old in text
+        text = text.replace(old, new)
+    head, _, body = text.partition("\r\n\r\n")
+    start, *lines = head.split("\r\n")
+    message = Message(start, [line.split(": ", 1) for line in lines], body)
+    return message.set({"Content-Length": None})
+
+
 class Handset(Peer):
     """Only addresses, ports, dialog numbers and digests differ from the recorded bytes."""
 
@@ -58,13 +68,7 @@ class Handset(Peer):
         text = re.sub(r"transport=\w+", f"transport={self.transport}", text)
         for medium, sock in (("audio", self.speech), ("application", self.floor)):
             text = re.sub(rf"m={medium} \d+", f"m={medium} {sock.getsockname()[1]}", text)
-        for old, new in swaps:
-            assert old in text
-            text = text.replace(old, new)
-        head, _, body = text.partition("\r\n\r\n")
-        start, *lines = head.split("\r\n")
-        message = Message(start, [line.split(": ", 1) for line in lines], body)
-        return message.set({"Content-Length": None})
+        return edited_sample(text, swaps)
 
     def credentials(self, request):
         """It answers the last challenge, always by MD5, under that challenge's label."""

@@ -79,8 +79,11 @@ void event_report_refusal(enum event event, const char *what, const struct sip_m
 {
 	if (!response) {
 		event_report(event, DETAILS({"status", .number = 408}, {"warning", .number = 0}),
-			     "%s: the server at %H does not answer.", what, hop_print,
-			     &options.server);
+			     "%s: the server at %H does not answer%s.", what, hop_print,
+			     &options.server,
+			     options.server.transport == SIP_TRANSP_TLS
+				     ? ", or --tls-ca does not vouch for it"
+				     : "");
 		return;
 	}
 	struct pl warning;
