@@ -59,6 +59,7 @@ start_site() {
 		"$build/mcpttd" -c "$1.conf" 2>"$1.log" &
 		server=$!
 		started="$server $started"
+		# shellcheck disable=SC2034
 		url=$(sed -n 's|^http_listen *https:|https://|p' "$1.conf")/xcap-root
 		await "$1.log" started $server && return
 	done

@@ -67,9 +67,9 @@ void library_release(struct inquiry *inquiry)
 static int begin(const struct inquiry *inquiry)
 {
 	int64_t version = 0;
-	int err = profiles ? 0 : row_reader_open(&profiles, settings->profiles_db);
 
-	if (err || (err = row_reader_begin(profiles, &version)))
+	if ((!profiles && row_reader_open(&profiles, settings->profiles_db)) ||
+	    row_reader_begin(profiles, &version))
 		return EIO;
 	if (version != memos.version || !site_facts_equal(&memos.site, &inquiry->site))
 		forget_tags();

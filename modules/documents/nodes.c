@@ -34,7 +34,7 @@ static int read_step(struct node_step *step, struct pl *rest)
 		return EBADMSG;
 	if (text_skip(rest, "[@")) {
 		struct pl name = without_prefix(text_cut(rest, '='));
-		char quote = rest->l ? rest->p[0] : '\0';
+		char quote = (char)(rest->l ? rest->p[0] : '\0');
 
 		re_snprintf(step->attribute, sizeof(step->attribute), "%r", &name);
 		if (!text_skip(rest, "\"") && !text_skip(rest, "'"))

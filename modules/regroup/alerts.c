@@ -72,7 +72,8 @@ void alert_send_ahead(struct link *uplink)
 	const char *user = declaration ? info_get(declaration->info, INFO_CALLING_USER_ID) : NULL;
 	enum urgency declared_here = ORDINARY;
 
-	if (!group_find(call.group, user) || !info_is_true(declaration->info, INFO_ALERT) ||
+	if (!user || !group_find(call.group, user) ||
+	    !info_is_true(declaration->info, INFO_ALERT) ||
 	    declaration == uplink->joined->alert_passed_up || partner_is_cut_off(call.group) ||
 	    store_urgency(&declared_here, call.group->id, user) || !declared_here)
 		return;

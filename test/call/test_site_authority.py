@@ -1,4 +1,4 @@
-"""What mcpttctl init makes for a handset's start: the CA, the certificate, and the handset's card."""
+"""The site's CA and certificate, and what mcpttctl handset prints."""
 
 import datetime
 import ipaddress

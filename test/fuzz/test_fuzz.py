@@ -198,7 +198,7 @@ SEEDS = {
         resource_list(f"http://h/xcap-root/{group_at('')}", profile_of("sip%3Aann%40h"))[1],
     ],
     "login-form": lambda site, ann: [
-        '<!doctype html><form method=post action="/a?b&amp;c"><input type=hidden name=s value="&lt;">'
+        '<html><form method=post action="/a?b&amp;c"><input type=hidden name=s value="&lt;">'
         '<input name="username"><input type="password" name="p"><button name=submit></form>'
     ],
 }

@@ -144,7 +144,7 @@ class Server:
         assert eventually(lambda: not self.holds()), self.holds()
 
     def sql(self, statement, *values, file="profiles.db"):
-        """Reading the schema costs more than most statements, so a connection lasts as the server."""
+        """Reading the schema costs more than most statements, so connections are kept."""
         if file not in self.connections:
             self.connections[file] = sqlite3.connect(self.folder / file, 5, check_same_thread=False)
         try:

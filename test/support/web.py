@@ -1,4 +1,4 @@
-"""A site with HTTP, and a handset's side of OpenID Connect and XCAP, by authlib, requests and curl."""
+"""A site with HTTP, and a handset's side of OpenID Connect and XCAP, by authlib and curl."""
 
 import base64
 import functools
