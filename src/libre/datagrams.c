@@ -57,13 +57,15 @@ static bool note_backlog(struct datagrams *datagrams, bool may_have_more)
 	return memory[SK_MEMINFO_RMEM_ALLOC] != 0;
 }
 
-/* The next burst is as many as would have fitted into BURST_US this time. */
-static void size_next_burst(struct datagrams *datagrams, int count, uint64_t took_us)
+/* While there is speech, it is as many as would have fitted into BURST_US this time. */
+static int size_next_burst(int count, uint64_t began_us)
 {
-	uint64_t fitting = (uint64_t)MAX(count, 0) * BURST_US / (took_us + 1);
+	if (count <= 0 || !loop_carries_speech(began_us))
+		return BATCH;
 
-	if (count > 0)
-		datagrams->burst = fitting > BATCH ? BATCH : MAX((int)fitting, 1);
+	uint64_t fitting = (uint64_t)count * BURST_US / (clock_stopwatch_us() - began_us + 1);
+
+	return fitting > BATCH ? BATCH : MAX((int)fitting, 1);
 }
 
 static void on_readable(int flags, void *arg)
@@ -98,7 +100,7 @@ static void on_readable(int flags, void *arg)
 	outbox_close();
 	if (intake_burst)
 		intake_burst(false);
-	size_next_burst(datagrams, count, clock_stopwatch_us() - began_us);
+	datagrams->burst = size_next_burst(count, began_us);
 }
 
 int datagrams_start(struct datagrams *datagrams, int fd)

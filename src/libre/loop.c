@@ -86,6 +86,23 @@ void loop_serve_last(int fd)
 	busy = fd;
 }
 
+static bool has_new_speech;
+
+void loop_note_speech(void)
+{
+	has_new_speech = true;
+}
+
+bool loop_carries_speech(uint64_t now_us)
+{
+	static uint64_t until_us;
+
+	if (has_new_speech)
+		until_us = now_us + 1000000;
+	has_new_speech = false;
+	return now_us < until_us;
+}
+
 static void put_busy_last(struct epoll_event *events, int count)
 {
 	for (int i = 0; busy >= 0 && i < count - 1; i++) {

@@ -8,6 +8,7 @@
 
 #include "base/dscp.h"
 #include "base/settings.h"
+#include "libre/loop.h"
 
 enum {
 	STRIDE = 4, /* keeps each set's first port even */
@@ -129,6 +130,8 @@ static void on_readable(int flags, void *arg)
 	/* A Floor Release must not overtake the last words before it. */
 	if (channel == CHANNEL_FLOOR)
 		catch_up(socket->sockets);
+	else
+		loop_note_speech();
 	receive(socket->sockets, channel);
 }
 
