@@ -1,12 +1,15 @@
 """The talking calls of relay.py, on a server that records them all and on one that records none."""
 
 import contextlib
+import os
+import signal
 import sqlite3
+import time
 from pathlib import Path
 
 import relay
 import servers
-from measure import Figures, report, scratch_folder, verdict
+from measure import Figures, cpu_seconds, report, scratch_folder, steadily, verdict
 
 
 def frames_kept(folder: Path) -> int:
@@ -22,13 +25,29 @@ def talk(stack: contextlib.ExitStack, folder: Path, records: bool) -> relay.Conv
     return relay.converse(stack, pid, place)
 
 
+def take_turns(both: list[relay.Conversations], seconds: int) -> list[float]:
+    """Each is stopped between its turns. A recorder that ran on would write each second of speech
+    in two pieces, which calls that go on talking do not make it do."""
+    before = [cpu_seconds(each.pid) for each in both]
+    try:
+        for talking, waiting in [both, both[::-1]] * seconds:
+            os.kill(waiting.pid, signal.SIGSTOP)
+            os.kill(talking.pid, signal.SIGCONT)
+            talking.talk_for_a_second()
+    finally:
+        for each in both:
+            os.kill(each.pid, signal.SIGCONT)
+    time.sleep(0.5)  # for the last second to be written
+    return [each.cost(seconds, cpu_seconds(each.pid) - at) for each, at in zip(both, before)]
+
+
 def run(seconds: int) -> Figures:
-    """The CPU is the whole process's, so it has what the recorder's thread does between turns."""
+    """The CPU is the whole process's, so it has the recorder's thread too."""
     with contextlib.ExitStack() as outer:
         folders = scratch_folder(outer), scratch_folder(outer)
         with contextlib.ExitStack() as stack:
             both = [talk(stack, folders[records], records) for records in (False, True)]
-            plain, recording = relay.take_turns(both, seconds)
+            plain, recording = take_turns(both, seconds)
         if (kept := frames_kept(folders[1])) < both[1].heard:
             raise SystemExit(f"{both[1].heard} packets were relayed, and {kept} recorded")
     return {
@@ -41,5 +60,5 @@ def run(seconds: int) -> Figures:
 def benchmark(rounds: int, seconds: int) -> bool:
     seconds = max(seconds // 4, 5)
     print(f"\n{relay.CALLS} calls recorded: {rounds} interleaved rounds of {seconds} s", flush=True)
-    median = report([run(seconds) for _ in range(rounds)])
+    median = report([steadily(lambda: run(seconds)) for _ in range(rounds)])
     return verdict("CPU at most 1.15 times that without", median["recording / not loaded"] <= 1.15)
