@@ -57,7 +57,7 @@ static bool note_backlog(struct datagrams *datagrams, bool may_have_more)
 	return memory[SK_MEMINFO_RMEM_ALLOC] != 0;
 }
 
-/* While there is speech, it is as many as would have fitted into BURST_US this time. */
+/* While there is speech, it is as many as would have filled BURST_US this time. */
 static int size_next_burst(int count, uint64_t began_us)
 {
 	if (count <= 0 || !loop_carries_speech(began_us))
@@ -65,7 +65,7 @@ static int size_next_burst(int count, uint64_t began_us)
 
 	uint64_t fitting = (uint64_t)count * BURST_US / (clock_stopwatch_us() - began_us + 1);
 
-	return fitting > BATCH ? BATCH : MAX((int)fitting, 1);
+	return fitting < BATCH ? (int)fitting + 1 : BATCH;
 }
 
 static void on_readable(int flags, void *arg)

@@ -7,7 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import servers
-from measure import BUILDS, Figures, cpu_seconds, percentiles, report, scratch_folder, steadily, verdict
+from measure import (
+    BUILDS,
+    Figures,
+    cpu_seconds,
+    percentiles,
+    report,
+    scratch_folder,
+    steadily,
+    verdict,
+)
 from parties import GRANTED, IDLE, RELEASE, REQUEST, Side, drain, pair, speech, speech_port
 
 CALLS = 500
